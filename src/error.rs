@@ -1,0 +1,96 @@
+//! The crate's one error type.
+
+use std::fmt;
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The class of an [`Error`], for programs that react to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An argument is outside its range.
+    Invalid,
+    /// Sizes or shapes disagree.
+    Shape,
+    /// A value is NaN or infinite.
+    NotFinite,
+    /// A matrix or stencil is not symmetric.
+    NotSymmetric,
+    /// A precision or covariance has a negative direction, or the posterior is improper.
+    NotPositiveDefinite,
+    /// An operator's adjoint is not the transpose of its forward map.
+    WrongAdjoint,
+    /// An iterative solve did not reach its tolerance.
+    NotConverged,
+    /// The model lacks the structure that a method needs, or a sampler lacks an ability.
+    Unsupported,
+    /// The work would not fit in memory.
+    TooLarge,
+    /// A file cannot be read, understood or written.
+    File,
+}
+
+/// What went wrong, and where possible what to do next.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+impl Error {
+    /// An error of the given kind, for operators and samplers written outside the crate.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self { kind, message }
+    }
+
+    /// The class of this error.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// Puts the place where it happened, such as a file or a term, before the message.
+    pub fn context(self, place: impl fmt::Display) -> Self {
+        Self::new(self.kind, format!("{place}: {}", self.message))
+    }
+
+    /// Adds a line of advice after the message.
+    pub fn advice(self, advice: impl fmt::Display) -> Self {
+        Self::new(self.kind, format!("{}\n  {advice}", self.message))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+// `main` and `unwrap` print the debug form, so it has to be readable too.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} [{:?}]", self.message, self.kind)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Builds an [`Error`] from a kind and a format string.
+macro_rules! error {
+    ($kind:ident, $($message:tt)+) => {
+        $crate::Error::new($crate::ErrorKind::$kind, format!($($message)+))
+    };
+}
+
+/// Returns an [`Error`] unless the condition holds. A NaN fails every comparison, so it is refused.
+macro_rules! ensure {
+    ($condition:expr, $kind:ident, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::error::error!($kind, $($message)+));
+        }
+    };
+}
+
+pub(crate) use {ensure, error};

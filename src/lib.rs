@@ -1,0 +1,5 @@
+//! Draw from high-dimensional Gaussian distributions, and prove that a sampler is right.
+
+mod error;
+
+pub use error::{Error, ErrorKind, Result};
