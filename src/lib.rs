@@ -1,5 +1,21 @@
-//! Draw from high-dimensional Gaussian distributions, and prove that a sampler is right.
+#![doc = include_str!("../README.md")]
 
 mod error;
+mod field;
+pub mod inference;
+#[cfg(feature = "io")]
+pub mod io;
+mod linalg;
+mod model;
+pub mod operator;
+#[cfg(feature = "io")]
+pub mod problems;
+mod sampler;
+pub mod verify;
 
 pub use error::{Error, ErrorKind, Result};
+pub use field::{Boundary, Field, Grid, Noise, Real, Scratch, Stream, Values};
+pub use model::{Builder, Gaussian, NoiseLaw, Stencil, Term};
+pub use operator::Operator;
+pub use sampler::*;
+pub use {nalgebra, nalgebra_sparse, rand};

@@ -1,3 +1,47 @@
-//! The command line.
+//! The `gaussdraw` command.
 
-fn main() {}
+mod arguments;
+mod commands;
+mod console;
+mod report;
+mod run;
+
+use std::process::ExitCode;
+
+use arguments::{Cli, Command, Scalar};
+use clap::Parser;
+use gaussdraw::{Real, Result};
+
+/// Counts the bytes in use, which `compare` reports for each sampler.
+#[global_allocator]
+static MEMORY: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
+
+/// The exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Status {
+    Done = 0,
+    Failed = 1,
+    Refused = 2,
+    Inconclusive = 3,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let outcome = cli.common.start_threads().and_then(|()| match cli.common.scalar {
+        Scalar::F32 => dispatch::<f32>(&cli),
+        Scalar::F64 => dispatch::<f64>(&cli),
+    });
+    let status = outcome.unwrap_or_else(|error| {
+        console::complain("error", &error.to_string());
+        Status::Refused
+    });
+    ExitCode::from(status as u8)
+}
+
+fn dispatch<T: Real>(Cli { command, common }: &Cli) -> Result<Status> {
+    match command {
+        Command::Compare(arguments) => commands::compare::run::<T>(arguments, common),
+        Command::Sample(arguments) => commands::sample::run::<T>(arguments, common),
+        Command::List => commands::list::run(common),
+    }
+}

@@ -1,0 +1,138 @@
+//! The arguments that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use gaussdraw::problems::{Centre, MatrixRole, NAMED, Problem};
+use gaussdraw::{Choice, Error, ErrorKind, Gaussian, Method, Real, Result};
+
+use crate::commands;
+
+const STATUSES: &str = "Exit status: 0 done or passed; 1 a check failed; 2 the input or request cannot be served; 3 a check was inconclusive.";
+
+/// Draw from high-dimensional Gaussian distributions, and prove that a sampler is right.
+#[derive(Parser)]
+#[command(name = "gaussdraw", version, after_help = STATUSES, allow_negative_numbers = true)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Check samplers against the exact answer, and time them
+    Compare(commands::compare::Arguments),
+    /// Draw from a Gaussian, and give its mean and standard deviation
+    Sample(commands::sample::Arguments),
+    /// List the named problems and the samplers
+    List,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Scalar {
+    F32,
+    F64,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+pub struct Common {
+    /// The folder for the results [default: a new one under gaussdraw-out/]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Replace the results in a folder that is already in use
+    #[arg(long, global = true)]
+    pub force: bool,
+    /// The seed [default: a random one, which is recorded]
+    #[arg(long, global = true, value_name = "S")]
+    pub seed: Option<u64>,
+    /// The number of threads [default: one for each core]
+    #[arg(long, global = true, value_name = "T", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// The type in which samplers compute
+    #[arg(long, global = true, value_enum, default_value = "f64")]
+    pub scalar: Scalar,
+    /// Print the results as one JSON object
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Show no progress
+    #[arg(long, global = true)]
+    pub quiet: bool,
+}
+
+impl Common {
+    pub fn start_threads(&self) -> Result<()> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
+        pool.use_current_thread().build_global().map_err(|cause| invalid(format!("cannot start the threads: {cause}")))
+    }
+}
+
+pub fn invalid(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Invalid, message)
+}
+
+/// What a matrix file needs to make a problem.
+#[derive(Args)]
+#[command(next_help_heading = "For a matrix file")]
+pub struct MatrixArguments {
+    /// The mean [default: zero]
+    #[arg(long, value_name = "FILE", conflicts_with = "rhs")]
+    mean: Option<PathBuf>,
+    /// The right-hand side b, so that the mean is Q⁻¹b
+    #[arg(long, value_name = "FILE", conflicts_with = "covariance")]
+    rhs: Option<PathBuf>,
+    /// The matrix is a covariance, not a precision
+    #[arg(long)]
+    covariance: bool,
+}
+
+impl MatrixArguments {
+    /// The problem that `source` names: a named one, a model file or a matrix file.
+    pub fn load<T: Real>(&self, source: &Path, size: Option<usize>) -> Result<Problem<T>> {
+        let name = source.to_string_lossy();
+        let file_like = source.is_file() || name.contains(['.', '/', '\\']);
+        let named = NAMED.iter().any(|named| named.name == name) || !file_like;
+        let model_file = source.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        if !named && size.is_some() {
+            return Err(invalid("--size resizes a named problem, but a file fixes its own size"));
+        }
+        if (named || model_file) && (self.mean.is_some() || self.rhs.is_some() || self.covariance) {
+            return Err(invalid("--mean, --rhs and --covariance go with a matrix file only"));
+        }
+        if named {
+            return Problem::named(&name, size);
+        }
+        if model_file {
+            return Problem::from_model_file(source);
+        }
+        let centre = self.mean.as_deref().map(Centre::Mean).or(self.rhs.as_deref().map(Centre::Rhs));
+        let role = if self.covariance { MatrixRole::Covariance } else { MatrixRole::Precision };
+        Problem::from_matrix_file(source, role, centre.unwrap_or(Centre::Zero))
+    }
+}
+
+/// A sampler as the user names it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pick {
+    Auto,
+    Named(Method),
+}
+
+impl Pick {
+    pub fn parse(name: &str) -> Result<Self> {
+        if name.trim() == "auto" { Ok(Self::Auto) } else { name.trim().parse().map(Self::Named) }
+    }
+
+    /// The method, and for `auto` the reason.
+    pub fn resolve<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> (Method, Option<String>) {
+        match self {
+            Self::Named(method) => (method, None),
+            Self::Auto => {
+                let Choice { method, reason, .. } = gaussdraw::choose(gaussian);
+                (method, Some(reason))
+            }
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! The harness's findings as tables, plots and JSON.
+
+use gaussdraw::verify::{Check, Report, Verdict};
+use serde_json::{Value, json};
+
+use crate::report::{Cell, Figure, Plot, Table, number};
+
+pub fn verdict_cell(verdict: Verdict, text: String) -> Cell {
+    match verdict {
+        Verdict::Pass => Cell::good(text),
+        Verdict::Fail => Cell::bad(text),
+        _ => Cell::muted(text),
+    }
+}
+
+/// A dash stands for a figure that does not exist.
+pub fn figure_text(value: Option<f64>, format: impl Fn(f64) -> String) -> String {
+    value.filter(|value| !value.is_nan()).map_or("–".into(), format)
+}
+
+pub fn checks_table(report: &Report) -> Table {
+    let mut table = Table::new(["check", "verdict", "statistic", "limit", "finding"]).align_right([2, 3]);
+    for Check { name, verdict, statistic, limit, finding, .. } in &report.checks {
+        let [statistic, limit] = [statistic, limit].map(|&value| figure_text(Some(value), number).into());
+        table.row([(*name).into(), verdict_cell(*verdict, verdict.to_string()), statistic, limit, finding.into()]);
+    }
+    table
+}
+
+pub fn report_json(report: &Report) -> Value {
+    let test = |check: &Check| json!({ "name": check.name, "verdict": check.verdict.to_string(), "statistic": check.statistic, "limit": check.limit, "finding": check.finding });
+    json!({
+        "verdict": report.verdict().to_string(),
+        "summary": report.summary(),
+        "mean_error": report.mean_error,
+        "covariance_error": report.covariance_error,
+        "errors_are_exact": report.errors_are_exact,
+        "spectral_radius": report.spectral_radius,
+        "draws": report.draws,
+        "effective_draws": report.effective_draws,
+        "detectable_mean_error": report.detectable_mean_error,
+        "detectable_variance_error": report.detectable_variance_error,
+        "tests": report.checks.iter().map(test).collect::<Vec<_>>(),
+    })
+}
+
+/// The mean and variance along each direction against their limits, and the draws' energies.
+pub fn profile_figures(report: &Report) -> Vec<Figure> {
+    let profile = &report.profile;
+    if profile.means.is_empty() {
+        return Vec::new();
+    }
+    let directions: Vec<f64> = (1..=profile.means.len()).map(|direction| direction as f64).collect();
+    let ends = [0.5, directions.len() as f64 + 0.5];
+    let against = |title: &str, unit: &str, (low, high): (f64, f64), values: &[f64]| {
+        Plot::new(title, "direction, softest first", unit).band("passes", &ends, &[low; 2], &[high; 2]).points(
+            "draws",
+            &directions,
+            values,
+        )
+    };
+    let variances = against(
+        "Mean square about the true mean",
+        "ratio to the true variance",
+        profile.variance_limits,
+        &profile.variances,
+    );
+    let far_out = profile.variances.iter().any(|&ratio| ratio > 10.0) && profile.variance_limits.0 > 0.0;
+    let grid: Vec<f64> = (-40..=40).map(|step| f64::from(step) / 10.0).collect();
+    let bell: Vec<f64> = grid.iter().map(|z| (-z * z / 2.0).exp() / std::f64::consts::TAU.sqrt()).collect();
+    let energies = Plot::new("Energy of each draw", "standard deviations from its expected value", "density");
+    vec![
+        against("Error of the mean", "standard deviations", (-profile.mean_limit, profile.mean_limit), &profile.means)
+            .figure(),
+        if far_out { variances.log_y() } else { variances }.figure(),
+        energies.histogram("draws", &profile.energies).line("limit in many dimensions", &grid, &bell).figure(),
+    ]
+}

@@ -1,0 +1,8 @@
+//! One module for each command, and the parts of reports that they share.
+
+pub mod compare;
+mod evidence;
+pub mod list;
+mod pictures;
+pub mod sample;
+mod trial;

@@ -1,0 +1,75 @@
+//! Pictures of a problem and of its posterior.
+
+use gaussdraw::problems::Problem;
+use gaussdraw::{ErrorKind, Field, Real, Result};
+
+use crate::report::{Figure, Page, Palette, field_figure, range_of};
+
+pub fn widened<T: Real>(values: &[T]) -> Vec<f64> {
+    values.iter().map(|value| value.widen()).collect()
+}
+
+/// The result of an ability, or nothing if the sampler lacks it.
+pub fn if_able<V>(outcome: Result<V>) -> Result<Option<V>> {
+    match outcome {
+        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// A moment of the posterior, and whether it is exact.
+pub struct Moment {
+    pub values: Vec<f64>,
+    pub exact: bool,
+}
+
+impl Moment {
+    pub fn exact<T: Real>(field: Field<T, 1>) -> Self {
+        Self { values: widened(field.as_slice()), exact: true }
+    }
+
+    pub fn square_root(self) -> Self {
+        Self { values: self.values.iter().map(|value| value.sqrt()).collect(), ..self }
+    }
+
+    pub fn source(&self) -> &'static str {
+        if self.exact { "exact" } else { "estimated" }
+    }
+}
+
+/// Adds the truth, the data, the mean, the standard deviation and some titled draws.
+///
+/// All but the standard deviation share one colour scale, so that they can be compared by eye.
+pub fn add_posterior<T: Real>(
+    page: &mut Page,
+    problem: &Problem<T>,
+    mean: Option<&Moment>,
+    sd: Option<&Moment>,
+    draws: &[(String, Vec<f64>)],
+) {
+    let shape = problem.shape();
+    let mut fields: Vec<&[f64]> = draws.iter().map(|draw| &draw.1[..]).collect();
+    fields.extend(mean.map(|mean| &mean.values[..]).into_iter().chain(problem.truth().map(|truth| truth.values())));
+    let range = (!fields.is_empty()).then(|| range_of(&fields));
+    let field = |title: String, values: &[f64]| field_figure(title, shape, values, range, Palette::Grey);
+    let mut figures: Vec<Figure> = problem.truth().iter().map(|truth| field("Truth".into(), truth.values())).collect();
+    for (index, data) in problem.data().iter().enumerate() {
+        let title = if problem.data().len() > 1 { format!("Data {}", index + 1) } else { "Data".into() };
+        // Sparse data would be lost in grey against the grey of the unmeasured sites.
+        let palette = if data.values().iter().any(|value| value.is_nan()) { Palette::Viridis } else { Palette::Grey };
+        figures.push(field_figure(
+            title,
+            data.shape(),
+            data.values(),
+            range.filter(|_| problem.truth().is_some()),
+            palette,
+        ));
+    }
+    figures.extend(mean.map(|mean| field(format!("Mean ({})", mean.source()), &mean.values)));
+    figures.extend(sd.map(|sd| {
+        let most = Some((0.0, range_of(&[&sd.values]).1));
+        field_figure(format!("Standard deviation ({})", sd.source()), shape, &sd.values, most, Palette::Viridis)
+    }));
+    page.figures(figures);
+    page.figures(draws.iter().map(|(title, values)| field(title.clone(), values)));
+}

@@ -1,0 +1,181 @@
+//! `gaussdraw sample`: draws, streamed to disk, with their mean and standard deviation.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use gaussdraw::inference::Moments;
+use gaussdraw::io::{NpyWriter, write_npy};
+use gaussdraw::{DrawInfo, Guarantee, Real, Result, Sampler};
+use rayon::prelude::*;
+use serde_json::json;
+
+use super::pictures::{Moment, add_posterior, if_able, widened};
+use crate::Status;
+use crate::arguments::{Common, MatrixArguments, Pick};
+use crate::console::{complain, facts_text, progress, shape_text};
+use crate::report::{Page, duration, number};
+use crate::run::Run;
+
+/// Draws shown in the report.
+const SHOWN: usize = 4;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A named problem, a model file or a matrix file
+    problem: PathBuf,
+    /// The sampler; `gaussdraw list` shows them all
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = Pick::parse)]
+    sampler: Pick,
+    /// The number of draws
+    #[arg(long, value_name = "K", default_value_t = 16)]
+    draws: usize,
+    /// Keep only the mean and the standard deviation
+    #[arg(long)]
+    no_draws: bool,
+    /// Sites on a side of a named problem
+    #[arg(long, value_name = "N")]
+    size: Option<usize>,
+    #[command(flatten)]
+    matrix: MatrixArguments,
+}
+
+/// What is kept of the draws as they pass.
+struct Tally {
+    moments: Moments,
+    shown: Vec<(String, Vec<f64>)>,
+    info: DrawInfo,
+    seconds: f64,
+}
+
+pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
+    let mut run = Run::new::<T>("sample", common)?;
+    let spinner = progress(common, "setting up", None);
+    let problem = arguments.matrix.load::<T>(&arguments.problem, arguments.size)?;
+    let start = Instant::now();
+    let (method, reason) = arguments.sampler.resolve(problem.gaussian());
+    let mut sampler = method.build(problem.gaussian())?;
+    let (setup_seconds, guarantee) = (start.elapsed().as_secs_f64(), sampler.guarantee());
+    drop(spinner);
+    if guarantee == Guarantee::Approximate {
+        complain("warning", &format!("`{method}` is approximate; `gaussdraw compare` measures its error"));
+    }
+
+    let tally = draw(&mut sampler, problem.shape(), arguments, &mut run)?;
+    let spinner = progress(common, "finding the moments", None);
+    let estimate =
+        |values: Vec<f64>, least: usize| (arguments.draws >= least).then_some(Moment { values, exact: false });
+    let mean = if_able(sampler.mean())?.map(Moment::exact).or_else(|| estimate(tally.moments.mean().to_vec(), 1));
+    let variances = if_able(sampler.variances())?.map(Moment::exact).or_else(|| estimate(tally.moments.variances(), 2));
+    let trace = variances.as_ref().map(|variances| variances.values.iter().sum::<f64>());
+    let (sd, log_det) = (variances.map(Moment::square_root), if_able(sampler.log_det())?);
+    drop(spinner);
+    for (name, moment) in [("mean.npy", &mean), ("sd.npy", &sd)] {
+        match moment {
+            Some(moment) => write_npy(
+                run.path(name)?,
+                problem.shape(),
+                &moment.values.iter().map(|&value| T::of(value)).collect::<Vec<_>>(),
+            )?,
+            None => complain(
+                "warning",
+                &format!("{name} is not written: `{method}` must estimate it, which takes more draws"),
+            ),
+        }
+    }
+
+    let name = arguments.problem.display().to_string();
+    let mut facts = vec![
+        ("problem", format!("{name}, {}, {}", shape_text(problem.shape()), T::NAME)),
+        ("sampler", reason.as_ref().map_or(method.to_string(), |reason| format!("{method}, because {reason}"))),
+        ("guarantee", guarantee.to_string()),
+        ("set-up", duration(setup_seconds)),
+        ("draws", format!("{} in {}", arguments.draws, duration(tally.seconds))),
+    ];
+    let steps = tally.info.iterations as f64 / arguments.draws as f64;
+    facts.extend((steps > 0.0).then(|| ("steps a draw", number(steps))));
+    facts.extend(tally.info.error.map(|error| ("largest error", format!("{} sd", number(error)))));
+    facts.extend(log_det.map(|log_det| ("log det Q", digits::<T>(log_det))));
+    facts.extend(
+        trace.zip(sd.as_ref()).map(|(trace, sd)| ("trace of Q⁻¹", format!("{} ({})", digits::<T>(trace), sd.source()))),
+    );
+    let mut page = Page::new(format!("Draws from {name}"));
+    page.facts(&facts);
+    add_posterior(&mut page, &problem, mean.as_ref(), sd.as_ref(), &tally.shown);
+    let results = json!({
+        "problem": name,
+        "shape": problem.shape(),
+        "sampler": method.name(),
+        "reason": reason,
+        "guarantee": guarantee.to_string(),
+        "draws": arguments.draws,
+        "iterations": tally.info.iterations,
+        "largest_error": tally.info.error,
+        "mean": mean.as_ref().map(Moment::source),
+        "sd": sd.as_ref().map(Moment::source),
+        "log_det": log_det,
+        "trace": trace,
+        "seconds": { "setup": setup_seconds, "draws": tally.seconds },
+    });
+    run.finish(&facts_text(&facts), &page, results)?;
+    Ok(Status::Done)
+}
+
+/// About as many digits as the scalar can be trusted with.
+fn digits<T: Real>(value: f64) -> String {
+    let decimals = if T::EPS > f64::EPSILON { 4 } else { 9 };
+    if value == 0.0 || (0.1..1e7).contains(&value.abs()) {
+        format!("{value:.decimals$}")
+    } else {
+        format!("{value:.decimals$e}")
+    }
+}
+
+/// Draws made in one call. It depends on the size alone, so the bytes do not depend on the threads.
+fn block_len(sites: usize) -> usize {
+    match sites {
+        ..=4096 => 16 * (4096 / sites),
+        _ => ((1 << 24) / sites).clamp(1, 16),
+    }
+}
+
+fn draw<T: Real>(
+    sampler: &mut Box<dyn Sampler<T, 1>>,
+    shape: &[usize],
+    arguments: &Arguments,
+    run: &mut Run,
+) -> Result<Tally> {
+    let (sites, count, seed) = (sampler.shape()[0], arguments.draws, run.seed);
+    let mut file = match arguments.no_draws {
+        true => None,
+        false => Some(NpyWriter::create(run.path("draws.npy")?, &[&[count], shape].concat())?),
+    };
+    let block = block_len(sites);
+    let threads = if sampler.guarantee() == Guarantee::Chain {
+        1
+    } else {
+        rayon::current_num_threads().min(count.div_ceil(block))
+    };
+    let mut forks = (1..threads).map(|_| sampler.fork()).collect::<Result<Vec<_>>>()?;
+    let mut workers: Vec<_> = std::iter::once(sampler).chain(&mut forks).collect();
+    let round = block * workers.len();
+    let mut buffer = vec![T::zero(); round.min(count) * sites];
+    let mut tally = Tally { moments: Moments::new(sites), shown: Vec::new(), info: DrawInfo::default(), seconds: 0.0 };
+    let bar = progress(run.common, "drawing", Some(count));
+    for first in (0..count).step_by(round) {
+        let (draws, start) = (&mut buffer[..round.min(count - first) * sites], Instant::now());
+        let blocks = workers.par_iter_mut().zip(draws.par_chunks_mut(block * sites)).enumerate();
+        let infos = blocks.map(|(index, (worker, out))| worker.draw_range(seed, (first + index * block) as u64, out));
+        infos.collect::<Result<Vec<_>>>()?.into_iter().for_each(|info| tally.info.merge(info));
+        tally.seconds += start.elapsed().as_secs_f64();
+        file.iter_mut().try_for_each(|file| file.append(draws))?;
+        tally.moments.add(draws)?;
+        tally.shown.extend(
+            (first..SHOWN)
+                .zip(draws.chunks_exact(sites))
+                .map(|(draw, values)| (format!("Draw {draw}"), widened(values))),
+        );
+        bar.inc((draws.len() / sites) as u64);
+    }
+    file.map_or(Ok(()), NpyWriter::finish)?;
+    Ok(tally)
+}

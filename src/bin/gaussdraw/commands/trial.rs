@@ -1,0 +1,100 @@
+//! One sampler's turn in a comparison: set up, measured and judged.
+
+use std::time::Instant;
+
+use gaussdraw::verify::{Harness, Report, Verdict};
+use gaussdraw::{DrawInfo, Gaussian, Guarantee, Method, Noise, Real, Result, Sampler, Stream};
+use indicatif::ProgressBar;
+
+use super::pictures::widened;
+use crate::MEMORY;
+
+pub struct Trial {
+    pub guarantee: Guarantee,
+    pub report: Report,
+    pub setup_seconds: f64,
+    pub draw_seconds: f64,
+    pub iterations: f64,
+    /// The most bytes in use during set-up and one draw, beyond the model's own.
+    pub memory: usize,
+    pub draw: Vec<f64>,
+}
+
+/// A sampler that has been set up and has drawn once.
+pub struct Entrant<T> {
+    pub sampler: Box<dyn Sampler<T, 1>>,
+    setup_seconds: f64,
+    memory: usize,
+    draw: Vec<T>,
+}
+
+impl<T: Real> Entrant<T> {
+    pub fn new(method: Method, gaussian: &Gaussian<T, 1>, seed: u64) -> Result<Self> {
+        let mut draw = vec![T::zero(); gaussian.sites()];
+        MEMORY.reset_peak_usage();
+        let (before, start) = (MEMORY.current_usage(), Instant::now());
+        let mut sampler = method.build(gaussian)?;
+        let setup_seconds = start.elapsed().as_secs_f64();
+        sampler.draw_into(&mut Stream::new(seed, u64::MAX), &mut draw)?;
+        Ok(Self { sampler, setup_seconds, memory: MEMORY.peak_usage().saturating_sub(before), draw })
+    }
+
+    pub fn judge(&mut self, harness: &Harness<T>, bar: &ProgressBar) -> Result<Trial> {
+        let mut timed = Timed { sampler: &mut *self.sampler, bar, seconds: 0.0, draws: 0, info: DrawInfo::default() };
+        let report = harness.judge(&mut timed)?;
+        let draws = timed.draws as f64;
+        Ok(Trial {
+            guarantee: timed.guarantee(),
+            report,
+            setup_seconds: self.setup_seconds,
+            draw_seconds: timed.seconds / draws,
+            iterations: timed.info.iterations as f64 / draws,
+            memory: self.memory,
+            draw: widened(&self.draw),
+        })
+    }
+}
+
+impl Trial {
+    /// The verdict on the sampler's own promise. An approximate one makes none.
+    pub fn promise(&self) -> Verdict {
+        if self.guarantee == Guarantee::Approximate { Verdict::Pass } else { self.report.verdict() }
+    }
+}
+
+/// Times the very draws that the harness tests.
+struct Timed<'a, T> {
+    sampler: &'a mut dyn Sampler<T, 1>,
+    bar: &'a ProgressBar,
+    seconds: f64,
+    draws: usize,
+    info: DrawInfo,
+}
+
+impl<T: Real> Sampler<T, 1> for Timed<'_, T> {
+    fn shape(&self) -> [usize; 1] {
+        self.sampler.shape()
+    }
+
+    fn guarantee(&self) -> Guarantee {
+        self.sampler.guarantee()
+    }
+
+    fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
+        self.sampler.draw_into(noise, out)
+    }
+
+    fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
+        let start = Instant::now();
+        let info = self.sampler.draw_range(seed, first, out)?;
+        self.seconds += start.elapsed().as_secs_f64();
+        self.draws += out.len() / self.shape()[0];
+        self.info.merge(info);
+        self.bar.set_prefix(format!("{} draws", self.draws));
+        Ok(info)
+    }
+
+    fn restart(&mut self, state: &[T]) -> Result<()> {
+        self.sampler.restart(state)
+    }
+}

@@ -1,0 +1,100 @@
+//! Making untrusted text harmless, and measuring it.
+
+/// Replaces whatever could steer a terminal, reorder a line or make XML invalid.
+pub fn printable(text: &str) -> String {
+    let replace = |c: char| match c {
+        '\t' | '\n' | '\r' | '\u{2028}' | '\u{2029}' => ' ',
+        '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}' => '\u{fffd}',
+        _ if c.is_control() => '\u{fffd}',
+        _ => c,
+    };
+    text.chars().map(replace).collect()
+}
+
+/// The only way that text enters HTML or SVG.
+pub fn escape(text: &str) -> String {
+    printable(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
+}
+
+/// Terminal columns: none for the common combining marks, two for East Asian scripts and emoji.
+pub fn columns(text: &str) -> usize {
+    text.chars().map(char_columns).sum()
+}
+
+fn char_columns(c: char) -> usize {
+    match u32::from(c) {
+        0x300..=0x36f | 0x1ab0..=0x1aff | 0x1dc0..=0x1dff | 0x20d0..=0x20ff => 0,
+        0x1160..=0x11ff | 0x200b..=0x200f | 0x3099..=0x309a | 0xfe00..=0xfe0f | 0xfeff => 0,
+        0x1100..=0x115f | 0x2e80..=0xa4cf | 0xac00..=0xd7a3 | 0xf900..=0xfaff => 2,
+        0xfe30..=0xfe6f | 0xff01..=0xff60 | 0xffe0..=0xffe6 => 2,
+        0x1f300..=0x1faff | 0x20000..=0x3fffd => 2,
+        _ => 1,
+    }
+}
+
+/// Width in pixels when set in Helvetica, erring on the wide side: the viewer picks the font.
+pub fn width(text: &str, size: f64) -> f64 {
+    let ems = |c: char| match c {
+        'i' | 'j' | 'l' => 0.25,
+        ' ' | '\u{a0}' | '.' | ',' | ':' | ';' | '/' | '[' | ']' | 'f' | 't' | 'I' => 0.29,
+        '(' | ')' | '-' | 'r' => 0.35,
+        'm' | 'w' | 'M' | '%' => 0.89,
+        'W' | '@' | '…' | '—' | '\u{fffd}' => 1.03,
+        'A'..='Z' | '&' => 0.78,
+        '⁰' | '¹' | '²' | '³' | '⁴'..='⁹' | '⁻' => 0.44,
+        '!'..='~' | '−' | '×' => 0.58,
+        _ => [0.0, 0.8, 1.25][char_columns(c)],
+    };
+    size * text.chars().map(ems).sum::<f64>()
+}
+
+/// Breaks text into at most `most_lines` lines of `room` pixels.
+///
+/// Text that is too long keeps its end, which is what tells one file name from another.
+pub fn wrap(text: &str, size: f64, room: f64, most_lines: usize) -> Vec<String> {
+    let text = printable(text);
+    let fits = |line: &str| width(line, size) <= room;
+    let mut rest = text.trim();
+    let mut lines = Vec::new();
+    while !fits(rest) && lines.len() + 1 < most_lines {
+        let cuts = rest.char_indices().map(|(at, _)| at);
+        let longest = cuts.take_while(|&at| fits(&rest[..at])).last().unwrap_or(0);
+        let word_end = rest[..longest].rfind([' ', '/']).filter(|&at| at > 0);
+        let (line, tail) = rest.split_at(word_end.map_or(longest, |at| at + 1));
+        lines.push(line.trim_end().to_owned());
+        rest = tail.trim_start();
+    }
+    if !fits(rest) {
+        let endings = rest.char_indices().rev();
+        let endings = endings.map(|(at, _)| format!("…{}", &rest[at..]));
+        lines.extend(endings.take_while(|ending| fits(ending)).last());
+    } else if !rest.is_empty() {
+        lines.push(rest.to_owned());
+    }
+    lines
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn markup_and_controls_become_text() {
+        assert_eq!(escape("<a b='&lt;\">"), "&lt;a b=&#39;&amp;lt;&quot;&gt;");
+        assert_eq!(escape("a\0\n\u{202e}\u{ffff}é"), "a� ��é");
+    }
+
+    #[test]
+    fn wrapping_breaks_at_words_and_keeps_the_end() {
+        assert_eq!(wrap("posterior mean", 10.0, 50.0, 2), ["posterior", "mean"]);
+        let lines = wrap(&format!("{}.npy", "é漢".repeat(99)), 10.0, 80.0, 2);
+        assert_eq!(lines.len(), 2);
+        assert!(lines.iter().all(|line| width(line, 10.0) <= 80.0));
+        assert!(lines[1].starts_with('…') && lines[1].ends_with(".npy"));
+    }
+}

@@ -1,0 +1,46 @@
+//! The sizes that a file may claim. Every claim passes here before memory is set aside for it.
+
+use crate::Result;
+use crate::error::{ensure, error};
+
+/// The most bytes in a file, or in a compressed one once unpacked.
+pub(super) const MAX_BYTES: u64 = 16 << 30;
+
+/// The most values that an image or a sparse matrix may expand into.
+const MAX_EXPANDED_VALUES: usize = 1 << 29;
+
+/// The most rows or columns in a sparse matrix, where even an empty row takes memory.
+const MAX_SPARSE_SIDE: usize = 1 << 28;
+
+/// The product of the lengths, unless it overflows.
+pub(super) fn element_count(shape: &[usize]) -> Result<usize> {
+    let count = shape.iter().try_fold(1_usize, |count, &length| count.checked_mul(length));
+    count.ok_or_else(|| error!(TooLarge, "the shape {shape:?} has too many values to count"))
+}
+
+/// The product of the lengths, for data that take far more room in memory than in their file.
+pub(super) fn expanded_count(shape: &[usize]) -> Result<usize> {
+    let count = element_count(shape)?;
+    ensure!(count > 0, File, "the shape {shape:?} holds no values");
+    ensure!(
+        count <= MAX_EXPANDED_VALUES,
+        TooLarge,
+        "the shape {shape:?} would expand to {count} values; the limit is {MAX_EXPANDED_VALUES}"
+    );
+    Ok(count)
+}
+
+pub(super) fn check_sparse_shape(rows: usize, columns: usize) -> Result<()> {
+    ensure!(rows > 0 && columns > 0, File, "the matrix is empty ({rows} × {columns})");
+    ensure!(
+        rows.max(columns) <= MAX_SPARSE_SIDE,
+        TooLarge,
+        "the matrix claims to be {rows} × {columns}; the limit is {MAX_SPARSE_SIDE} rows or columns"
+    );
+    Ok(())
+}
+
+/// Makes room for `count` more items, with an error rather than an abort if memory is refused.
+pub(super) fn reserve<T>(items: &mut Vec<T>, count: usize) -> Result<()> {
+    items.try_reserve(count).map_err(|_| error!(TooLarge, "there is not enough memory for {count} values"))
+}

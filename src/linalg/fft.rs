@@ -1,0 +1,235 @@
+//! Real Fourier transforms on any number of axes.
+//!
+//! A spectrum keeps the non-negative frequencies of the last axis, in row-major order. It is held as
+//! a real slice of (re, im) pairs, so that solvers treat it like any other vector. Neither direction
+//! is normalised: a round trip multiplies by the number of sites.
+
+use std::sync::Arc;
+
+use num_complex::Complex;
+use realfft::{ComplexToReal, RealToComplex};
+
+use super::vector;
+use crate::field::shape;
+use crate::{Noise, Real, Scratch};
+
+/// Columns transformed together, so that each cache line is fetched once.
+const COLUMNS: usize = 8;
+
+pub(crate) fn complex<T: Real>(spectrum: &[T]) -> &[Complex<T>] {
+    bytemuck::cast_slice(spectrum)
+}
+
+pub(crate) fn complex_mut<T: Real>(spectrum: &mut [T]) -> &mut [Complex<T>] {
+    bytemuck::cast_slice_mut(spectrum)
+}
+
+/// An immutable plan for one shape.
+#[derive(Clone)]
+pub(crate) struct Fft<T> {
+    shape: Vec<usize>,
+    to_complex: Arc<dyn RealToComplex<T>>,
+    to_real: Arc<dyn ComplexToReal<T>>,
+    /// Forward and inverse, for each axis but the last.
+    axes: Vec<[Arc<dyn rustfft::Fft<T>>; 2]>,
+    /// For each row of a spectrum, the row of the opposite frequencies.
+    opposite_rows: Vec<usize>,
+}
+
+impl<T: Real> Fft<T> {
+    pub(crate) fn new(shape: &[usize]) -> Self {
+        let shape = shape::squeeze(shape);
+        let (leading, last) = shape.split_at(shape.len() - 1);
+        let (to_complex, to_real) = T::plan_real(last[0]);
+        let axes = leading.iter().map(|&side| T::plan_complex(side).into()).collect();
+        let opposite_rows = shape::map(leading, |at| {
+            shape::index(leading, at.iter().zip(leading).map(|(at, side)| (side - at) % side))
+        });
+        Self { shape, to_complex, to_real, axes, opposite_rows }
+    }
+
+    pub(crate) fn sites(&self) -> usize {
+        shape::len(&self.shape)
+    }
+
+    /// The number of complex values in a spectrum.
+    pub(crate) fn frequencies(&self) -> usize {
+        self.opposite_rows.len() * self.row_frequencies()
+    }
+
+    /// The same count, without making a plan.
+    pub(crate) fn frequencies_of(shape: &[usize]) -> usize {
+        let last = shape::squeeze(shape).pop().unwrap_or(1);
+        shape::len(shape) / last * (last / 2 + 1)
+    }
+
+    fn row_sites(&self) -> usize {
+        self.to_complex.len()
+    }
+
+    fn row_frequencies(&self) -> usize {
+        self.row_sites() / 2 + 1
+    }
+
+    /// The columns of a spectrum that hold their own opposite frequencies.
+    fn edge_columns(&self) -> impl Iterator<Item = usize> + use<T> {
+        let nyquist = self.row_sites().is_multiple_of(2).then_some(self.row_sites() / 2);
+        std::iter::once(0).chain(nyquist)
+    }
+
+    /// The frequency at `position` in a spectrum, in cycles across the grid on each axis.
+    pub(crate) fn frequency_text(&self, position: usize) -> String {
+        let mut shape = self.shape.clone();
+        shape[self.axes.len()] = self.row_frequencies();
+        shape::site_text(&shape, position)
+    }
+
+    /// Sums a symmetric function over all frequencies, from its values on those that are kept.
+    pub(crate) fn sum(&self, value: impl Fn(usize) -> f64) -> f64 {
+        2.0 * (0..self.frequencies()).map(&value).sum::<f64>() - self.sum_over_edges(value)
+    }
+
+    fn sum_over_edges(&self, value: impl Fn(usize) -> f64) -> f64 {
+        let column = |first| (first..self.frequencies()).step_by(self.row_frequencies());
+        self.edge_columns().flat_map(column).map(value).sum()
+    }
+
+    /// The inner product of two fields, from their spectra.
+    pub(crate) fn dot(&self, a: &[T], b: &[T]) -> f64 {
+        let edges = self.sum_over_edges(|at| (2 * at..2 * at + 2).map(|part| a[part].widen() * b[part].widen()).sum());
+        (2.0 * vector::dot(a, b) - edges) / self.sites() as f64
+    }
+
+    /// The spectrum of white noise of variance `2/sites`, drawn without a transform.
+    pub(crate) fn fill_white(&self, noise: &mut dyn Noise<T>, spectrum: &mut [T]) {
+        noise.fill_normal(spectrum);
+        self.make_hermitian(spectrum, std::f64::consts::FRAC_1_SQRT_2);
+    }
+
+    /// Replaces each value in the edge columns by `factor` times its sum with its opposite's conjugate.
+    pub(crate) fn make_hermitian(&self, spectrum: &mut [T], factor: f64) {
+        let (spectrum, width) = (complex_mut(spectrum), self.row_frequencies());
+        for (row, &opposite) in self.opposite_rows.iter().enumerate().filter(|(row, opposite)| row <= opposite) {
+            for column in self.edge_columns() {
+                let (here, there) = (row * width + column, opposite * width + column);
+                let value = (spectrum[here] + spectrum[there].conj()) * T::of(factor);
+                (spectrum[here], spectrum[there]) = (value, value.conj());
+            }
+        }
+    }
+
+    pub(crate) fn forward(&self, field: &[T], spectrum: &mut [T], scratch: &mut Scratch<T>) {
+        let (spectrum, sites) = (complex_mut(spectrum), self.row_sites());
+        scratch.with(sites + 2 * self.to_complex.get_scratch_len(), |room, _| {
+            let (copy, room) = room.split_at_mut(sites);
+            for (row, out) in field.chunks_exact(sites).zip(spectrum.chunks_exact_mut(self.row_frequencies())) {
+                copy.copy_from_slice(row);
+                self.to_complex.process_with_scratch(copy, out, complex_mut(room)).expect("lengths match the plan");
+            }
+        });
+        self.transform_leading_axes(spectrum, 0, scratch);
+    }
+
+    /// Destroys `spectrum`.
+    pub(crate) fn inverse(&self, spectrum: &mut [T], field: &mut [T], scratch: &mut Scratch<T>) {
+        let spectrum = complex_mut(spectrum);
+        self.transform_leading_axes(spectrum, 1, scratch);
+        scratch.with(2 * self.to_real.get_scratch_len(), |room, _| {
+            for (row, out) in
+                spectrum.chunks_exact_mut(self.row_frequencies()).zip(field.chunks_exact_mut(self.row_sites()))
+            {
+                // Only round-off is left in these.
+                self.edge_columns().for_each(|column| row[column].im = T::zero());
+                self.to_real.process_with_scratch(row, out, complex_mut(room)).expect("lengths match the plan");
+            }
+        });
+    }
+
+    /// The spectrum of `field`, in a new vector.
+    pub(crate) fn spectrum_of(&self, field: &[T]) -> Vec<T> {
+        let mut spectrum = vec![T::zero(); 2 * self.frequencies()];
+        self.forward(field, &mut spectrum, &mut Scratch::new());
+        spectrum
+    }
+
+    /// Transforms `field`, lets `edit` change the spectrum, and transforms back.
+    pub(crate) fn filter(&self, field: &mut [T], scratch: &mut Scratch<T>, edit: impl FnOnce(&mut [Complex<T>])) {
+        scratch.with(2 * self.frequencies(), |spectrum, scratch| {
+            self.forward(field, spectrum, scratch);
+            edit(complex_mut(spectrum));
+            self.inverse(spectrum, field, scratch);
+        });
+    }
+
+    fn transform_leading_axes(&self, spectrum: &mut [Complex<T>], direction: usize, scratch: &mut Scratch<T>) {
+        let mut slab_len = spectrum.len();
+        for plan in self.axes.iter().map(|plans| &plans[direction]) {
+            let (side, stride) = (plan.len(), slab_len / plan.len());
+            scratch.with(2 * (COLUMNS * side + plan.get_inplace_scratch_len()), |room, _| {
+                let (columns, room) = complex_mut(room).split_at_mut(COLUMNS * side);
+                for slab in spectrum.chunks_exact_mut(slab_len) {
+                    for first in (0..stride).step_by(COLUMNS) {
+                        let count = COLUMNS.min(stride - first);
+                        for (at, row) in slab.chunks_exact(stride).enumerate() {
+                            for (column, &value) in row[first..first + count].iter().enumerate() {
+                                columns[column * side + at] = value;
+                            }
+                        }
+                        plan.process_with_scratch(&mut columns[..count * side], room);
+                        for (at, row) in slab.chunks_exact_mut(stride).enumerate() {
+                            for (column, value) in row[first..first + count].iter_mut().enumerate() {
+                                *value = columns[column * side + at];
+                            }
+                        }
+                    }
+                }
+            });
+            slab_len = stride;
+        }
+    }
+}
+
+/// The least length from `len` upward whose only factors are 2, 3 and 5.
+pub(crate) fn fast_len(len: usize) -> usize {
+    let without = |mut rest: usize, factor: usize| {
+        while rest.is_multiple_of(factor) {
+            rest /= factor;
+        }
+        rest
+    };
+    (len.max(1)..).find(|&len| [2, 3, 5].into_iter().fold(len, without) == 1).unwrap_or(len)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Stream;
+
+    #[test]
+    fn transforms_match_the_definition_on_awkward_shapes() {
+        let shapes: [&[usize]; 10] =
+            [&[1], &[7], &[12], &[5, 1], &[3, 20], &[17, 7], &[2, 3, 4], &[32, 16], &[16, 48], &[4, 16, 16]];
+        let mut scratch = Scratch::new();
+        for shape in shapes {
+            let fft = Fft::<f64>::new(shape);
+            let mut field = vec![0.0; fft.sites()];
+            Stream::new(1, 0).fill_normal(&mut field);
+            let mut spectrum = fft.spectrum_of(&field);
+            let mut kept = fft.shape.clone();
+            kept[fft.axes.len()] = fft.row_frequencies();
+            for (position, value) in complex(&spectrum).iter().enumerate() {
+                let frequency = shape::coordinates(&kept, position);
+                let waves = shape::map(&fft.shape, |at| {
+                    let turns = (0..at.len()).map(|axis| (at[axis] * frequency[axis]) as f64 / fft.shape[axis] as f64);
+                    Complex::cis(-std::f64::consts::TAU * turns.sum::<f64>())
+                });
+                let expected: Complex<f64> = waves.iter().zip(&field).map(|(wave, x)| wave * x).sum();
+                assert!((value - expected).norm() < 1e-11, "{shape:?}");
+            }
+            assert!((fft.dot(&spectrum, &spectrum) / vector::dot(&field, &field) - 1.0).abs() < 1e-13);
+            let mut back = vec![f64::NAN; field.len()];
+            fft.inverse(&mut spectrum, &mut back, &mut scratch);
+            assert!(back.iter().zip(&field).all(|(back, x)| (back / field.len() as f64 - x).abs() < 1e-13));
+        }
+    }
+}

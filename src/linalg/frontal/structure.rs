@@ -1,0 +1,174 @@
+//! The tree of fronts, which depends on the pattern of the matrix alone.
+
+use crate::linalg::sparse::Sparse;
+
+#[derive(Clone, Debug)]
+struct Node {
+    /// Where the front starts in `sites` and `slots`.
+    start: usize,
+    own: usize,
+    boundary: usize,
+    parent: Option<usize>,
+    children: Vec<usize>,
+}
+
+/// A stretch of a boundary whose sites are also consecutive in the parent's front.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Run {
+    pub start: usize,
+    pub slot: usize,
+    pub len: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Structure {
+    size: usize,
+    nodes: Vec<Node>,
+    /// The fronts, one after another: own sites, then the boundary.
+    sites: Vec<u32>,
+    /// For each boundary site, its place in the parent's front.
+    slots: Vec<u32>,
+    /// Children before parents, and each subtree in one piece.
+    postorder: Vec<usize>,
+}
+
+impl Structure {
+    /// The fronts that arise from eliminating `groups` of sites in turn from a symmetric matrix.
+    ///
+    /// `arrange` puts a node's boundary in order. Any order is right; a good one makes long runs.
+    pub(crate) fn new<'a>(
+        matrix: &Sparse,
+        groups: impl Iterator<Item = &'a [u32]> + Clone,
+        mut arrange: impl FnMut(usize, &mut [u32]),
+    ) -> Self {
+        let size = matrix.nrows();
+        let mut owners = vec![0u32; size];
+        let mut nodes = Vec::new();
+        for (node, group) in groups.clone().enumerate() {
+            group.iter().for_each(|&site| owners[site as usize] = node as u32);
+            nodes.push(Node { start: 0, own: group.len(), boundary: 0, parent: None, children: Vec::new() });
+        }
+        let mut tree = Self { size, nodes, sites: Vec::new(), slots: Vec::new(), postorder: Vec::new() };
+        let (mut seen_by, mut places) = (vec![u32::MAX; size], vec![0u32; size]);
+        let mut boundary = Vec::new();
+        for (node, group) in groups.enumerate() {
+            boundary.clear();
+            let mut reach = |site: usize| {
+                if owners[site] > node as u32 && seen_by[site] != node as u32 {
+                    seen_by[site] = node as u32;
+                    boundary.push(site as u32);
+                }
+            };
+            for &child in tree.children(node) {
+                tree.boundary(child).iter().for_each(|&site| reach(site as usize));
+            }
+            for &site in group {
+                matrix.pattern().lane(site as usize).iter().copied().for_each(&mut reach);
+            }
+            arrange(node, &mut boundary);
+            let parent = boundary.iter().map(|&site| owners[site as usize] as usize).min();
+            tree.place(node, group, &boundary, parent, &mut places);
+        }
+        tree.postorder = tree.depth_first();
+        tree
+    }
+
+    /// Records a node's front. Its children are already placed; `places` is scratch, one for each site.
+    fn place(&mut self, node: usize, own: &[u32], boundary: &[u32], parent: Option<usize>, places: &mut [u32]) {
+        let entry = &mut self.nodes[node];
+        (entry.start, entry.boundary, entry.parent) = (self.sites.len(), boundary.len(), parent);
+        self.sites.extend(own.iter().chain(boundary));
+        self.slots.resize(self.sites.len(), 0);
+        for (place, &site) in self.front(node).iter().enumerate() {
+            places[site as usize] = place as u32;
+        }
+        for &child in &self.nodes[node].children {
+            for at in self.boundary_span(child) {
+                self.slots[at] = places[self.sites[at] as usize];
+            }
+        }
+        if let Some(parent) = parent {
+            self.nodes[parent].children.push(node);
+        }
+    }
+
+    fn depth_first(&self) -> Vec<usize> {
+        let mut stack: Vec<usize> = (0..self.len()).filter(|&node| self.parent(node).is_none()).collect();
+        let mut order = Vec::with_capacity(self.len());
+        while let Some(node) = stack.pop() {
+            order.push(node);
+            stack.extend(self.children(node));
+        }
+        order.reverse();
+        order
+    }
+
+    /// The number of sites.
+    pub(crate) fn size(&self) -> usize {
+        self.size
+    }
+
+    /// The number of nodes.
+    pub(crate) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub(super) fn postorder(&self) -> &[usize] {
+        &self.postorder
+    }
+
+    pub(super) fn parent(&self, node: usize) -> Option<usize> {
+        self.nodes[node].parent
+    }
+
+    pub(super) fn children(&self, node: usize) -> &[usize] {
+        &self.nodes[node].children
+    }
+
+    /// The numbers of own and of boundary sites.
+    pub(crate) fn sizes(&self, node: usize) -> (usize, usize) {
+        (self.nodes[node].own, self.nodes[node].boundary)
+    }
+
+    pub(super) fn front(&self, node: usize) -> &[u32] {
+        &self.sites[self.nodes[node].start..self.boundary_span(node).end]
+    }
+
+    fn boundary_span(&self, node: usize) -> std::ops::Range<usize> {
+        let Node { start, own, boundary, .. } = self.nodes[node];
+        start + own..start + own + boundary
+    }
+
+    fn boundary(&self, node: usize) -> &[u32] {
+        &self.sites[self.boundary_span(node)]
+    }
+
+    pub(super) fn slots(&self, node: usize) -> &[u32] {
+        &self.slots[self.boundary_span(node)]
+    }
+
+    /// The runs of a node's boundary. None straddles the end of the parent's own sites.
+    pub(super) fn runs(&self, node: usize, runs: &mut Vec<Run>) {
+        let own = self.parent(node).map_or(0, |parent| self.nodes[parent].own);
+        let mut start = 0;
+        runs.clear();
+        for slots in self.slots(node).chunk_by(|&a, &b| a + 1 == b && b as usize != own) {
+            runs.push(Run { start, slot: slots[0] as usize, len: slots.len() });
+            start += slots.len();
+        }
+    }
+
+    /// The floating-point operations of a factorisation in which no nodes share their work.
+    pub(crate) fn operations(&self) -> f64 {
+        let cost = |node: &Node| {
+            let (own, boundary) = (node.own as f64, node.boundary as f64);
+            own * (own * own / 3.0 + own * boundary + boundary * boundary)
+        };
+        self.nodes.iter().map(cost).sum()
+    }
+
+    /// The size of the largest front, which is the tree's largest state.
+    pub(crate) fn largest_front(&self) -> usize {
+        self.nodes.iter().map(|node| node.own + node.boundary).max().unwrap_or(0)
+    }
+}

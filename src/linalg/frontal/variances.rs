@@ -1,0 +1,85 @@
+//! Every marginal variance, by one downward pass: selected inversion (Takahashi et al., 1973).
+//!
+//! A node reads the covariance `Σ` of its boundary from its parent's front. Then `x = A x_b + B z`
+//! has covariance `A Σ Aᵀ + B Bᵀ`, and cross-covariance `A Σ` with the boundary.
+
+use std::borrow::Cow;
+
+use faer::Accum;
+use faer::prelude::*;
+
+use super::Recursion;
+use crate::Real;
+use crate::field::kernels::threads_for;
+
+impl<T: Real> Recursion<T> {
+    pub(crate) fn variances(&self) -> Vec<T> {
+        let tree = &*self.tree;
+        let mut stage_of = vec![0; tree.len()];
+        for (index, stage) in self.stages.iter().enumerate() {
+            stage.nodes.iter().for_each(|&node| stage_of[node] = index);
+        }
+        let mut shared: Vec<Option<Cow<[T]>>> = vec![None; self.stages.len()];
+        let mut variances = vec![T::zero(); tree.size()];
+        // The ancestors of the current node, with their fronts' covariances.
+        let (mut path, mut spare) = (Vec::<(usize, Vec<T>)>::new(), Vec::new());
+        let mut runs = Vec::new();
+        for &node in tree.postorder().iter().rev() {
+            while let Some((_, finished)) = path.pop_if(|(above, _)| Some(*above) != tree.parent(node)) {
+                spare.push(finished);
+            }
+            let (own, boundary) = tree.sizes(node);
+            let height = own + boundary;
+            let mut covariance: Vec<T> = spare.pop().unwrap_or_default();
+            covariance.resize(covariance.len().max(height * height), T::zero());
+            if let Some((parent, above)) = path.last() {
+                let above_height = tree.front(*parent).len();
+                tree.runs(node, &mut runs);
+                for (column, &slot) in covariance[own * height..].chunks_exact_mut(height).zip(tree.slots(node)) {
+                    let source = &above[slot as usize * above_height..];
+                    for run in &runs {
+                        column[own + run.start..][..run.len].copy_from_slice(&source[run.slot..][..run.len]);
+                    }
+                }
+                // The first child is visited last. Without this, a chain would keep every covariance.
+                if tree.children(*parent)[0] == node {
+                    spare.extend(path.pop().map(|(_, finished)| finished));
+                }
+            }
+
+            let stage = &self.stages[stage_of[node]];
+            let panel = shared[stage_of[node]].take().unwrap_or_else(|| stage.explicit());
+            let front = MatMut::from_column_major_slice_mut(&mut covariance[..height * height], height, height);
+            propagate(front, MatRef::from_column_major_slice(&panel, height, own), tree.children(node).is_empty());
+            if stage.nodes[0] != node {
+                shared[stage_of[node]] = Some(panel);
+            }
+            for (at, &site) in tree.front(node)[..own].iter().enumerate() {
+                variances[site as usize] = covariance[at * height + at];
+            }
+            path.push((node, covariance));
+        }
+        variances
+    }
+}
+
+/// Completes a front's covariance from its boundary block. A leaf needs only the diagonal.
+fn propagate<T: Real>(front: MatMut<T>, panel: MatRef<T>, leaf: bool) {
+    let (height, own) = panel.shape();
+    let par = threads_for(own * height * height);
+    let (noise_gain, gain) = panel.split_at_row(own);
+    let (mut columns, rest) = front.split_at_col_mut(own);
+    let (mirrored, boundary) = rest.split_at_row_mut(own);
+    let (mut inner, mut cross) = columns.rb_mut().split_at_row_mut(own);
+    T::product(cross.rb_mut(), Accum::Replace, boundary.rb(), gain, T::one(), par);
+    if leaf {
+        let dot = |a: MatRef<T>, b: MatRef<T>, at: usize| {
+            a.col(at).iter().zip(b.col(at).iter()).map(|(&a, &b)| a * b).sum::<T>()
+        };
+        (0..own).for_each(|at| inner[(at, at)] = dot(noise_gain, noise_gain, at) + dot(gain, cross.rb(), at));
+    } else {
+        T::product(inner.rb_mut(), Accum::Replace, noise_gain.transpose(), noise_gain, T::one(), par);
+        T::product(inner, Accum::Add, gain.transpose(), cross.rb(), T::one(), par);
+        T::copy(mirrored, cross.rb().transpose());
+    }
+}

@@ -1,0 +1,9 @@
+//! Numerical kernels on slices: transforms, iterative solves and factorisations.
+
+pub(crate) mod cg;
+pub(crate) mod dense;
+pub(crate) mod fft;
+pub(crate) mod frontal;
+pub(crate) mod ordering;
+pub(crate) mod sparse;
+pub(crate) mod vector;

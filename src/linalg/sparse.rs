@@ -1,0 +1,142 @@
+//! Assembly and inspection of sparse matrices. Assembly is in `f64` whatever the model's scalar.
+
+use nalgebra::DMatrix;
+use nalgebra_sparse::CsrMatrix;
+
+use crate::error::{ensure, error};
+use crate::{Real, Result};
+
+pub(crate) type Sparse = CsrMatrix<f64>;
+
+/// The columns and values of one row.
+pub(crate) fn row<T: Copy>(matrix: &CsrMatrix<T>, row: usize) -> impl Iterator<Item = (usize, T)> + Clone {
+    let span = matrix.row_offsets()[row]..matrix.row_offsets()[row + 1];
+    let columns = matrix.col_indices()[span.clone()].iter().copied();
+    columns.zip(matrix.values()[span].iter().copied())
+}
+
+/// Builds a matrix a row at a time. `fill` pushes (column, value) pairs; repeats are summed.
+pub(crate) fn from_rows(rows: usize, columns: usize, mut fill: impl FnMut(usize, &mut Vec<(usize, f64)>)) -> Sparse {
+    let (mut offsets, mut indices, mut values) = (Vec::with_capacity(rows + 1), Vec::new(), Vec::new());
+    let mut entries = Vec::new();
+    offsets.push(0);
+    for row in 0..rows {
+        entries.clear();
+        fill(row, &mut entries);
+        entries.sort_by_key(|entry| entry.0);
+        for repeats in entries.chunk_by(|a, b| a.0 == b.0) {
+            indices.push(repeats[0].0);
+            values.push(repeats.iter().map(|entry| entry.1).sum());
+        }
+        offsets.push(indices.len());
+    }
+    CsrMatrix::try_from_csr_data(rows, columns, offsets, indices, values).expect("columns are sorted and in range")
+}
+
+pub(crate) fn from_dense<T: Real>(matrix: &DMatrix<T>) -> Sparse {
+    from_rows(matrix.nrows(), matrix.ncols(), |row, entries| {
+        entries.extend(matrix.row(row).iter().map(|value| value.widen()).enumerate().filter(|entry| entry.1 != 0.0));
+    })
+}
+
+pub(crate) fn convert<T: Real, U: Real>(matrix: &CsrMatrix<T>) -> CsrMatrix<U> {
+    let values = matrix.values().iter().map(|value| U::of(value.widen())).collect();
+    CsrMatrix::try_from_pattern_and_values(matrix.pattern().clone(), values).expect("one value for each entry")
+}
+
+pub(crate) fn diagonal_matrix(len: usize, value: impl Fn(usize) -> f64) -> Sparse {
+    from_rows(len, len, |row, entries| entries.push((row, value(row))))
+}
+
+pub(crate) fn diagonal(matrix: &Sparse) -> Vec<f64> {
+    let entry = |at| row(matrix, at).find(|entry| entry.0 == at).map_or(0.0, |entry| entry.1);
+    (0..matrix.nrows()).map(entry).collect()
+}
+
+/// `left · diag(weight) · right`. Inner indices of weight zero leave no entry.
+pub(crate) fn product(left: &Sparse, weight: impl Fn(usize) -> f64, right: &Sparse) -> Sparse {
+    // Where each column stands in the current row, valid only if it points back at that column.
+    let mut slots = vec![0; right.ncols()];
+    from_rows(left.nrows(), right.ncols(), |at, entries| {
+        for (inner, a) in row(left, at).filter(|&(inner, _)| weight(inner) != 0.0) {
+            let weight = weight(inner);
+            for (column, b) in row(right, inner) {
+                // Grouped so that `Mᵀ W M` is symmetric to the last bit.
+                let value = weight * (a * b);
+                match entries.get_mut(slots[column]) {
+                    Some(entry) if entry.0 == column => entry.1 += value,
+                    _ => {
+                        slots[column] = entries.len();
+                        entries.push((column, value));
+                    }
+                }
+            }
+        }
+    })
+}
+
+/// `Σ weights[k] · matrices[k]`. The pattern does not depend on the weights.
+pub(crate) fn weighted_sum(matrices: &[&Sparse], weights: &[f64]) -> Sparse {
+    from_rows(matrices[0].nrows(), matrices[0].ncols(), |at, entries| {
+        for (matrix, weight) in matrices.iter().zip(weights) {
+            entries.extend(row(matrix, at).map(|(column, value)| (column, weight * value)));
+        }
+    })
+}
+
+/// `y += factor · matrix · x`, summed in `f64`.
+pub(crate) fn add_product<M: Real, T: Real>(y: &mut [T], factor: f64, matrix: &CsrMatrix<M>, x: &[T]) {
+    for (at, y) in y.iter_mut().enumerate() {
+        let sum: f64 = row(matrix, at).map(|(column, value)| value.widen() * x[column].widen()).sum();
+        *y += T::of(factor * sum);
+    }
+}
+
+/// Inverses and long sums of products lose a few digits, and text files drop more.
+pub(crate) fn symmetry_tolerance(epsilon: f64) -> f64 {
+    (64.0 * epsilon).max(1e-9)
+}
+
+/// The greatest distance along any axis of `grid`, the shorter way round, between two columns of one row.
+///
+/// If `square`, distances are from the row's own site instead.
+pub(crate) fn reach(matrix: &Sparse, grid: &[usize], square: bool) -> usize {
+    let along = |(&side, stride): (&usize, usize)| {
+        let of_row = |row: usize| {
+            let columns = matrix.pattern().lane(row);
+            let origin = if square { row } else { columns.first().copied().unwrap_or(0) } / stride % side;
+            let offsets = columns.iter().map(|column| (column / stride % side + side + side / 2 - origin) % side);
+            let (least, most) = offsets.fold((side / 2, side / 2), |(least, most), at| (least.min(at), most.max(at)));
+            if square { (side / 2 - least).max(most - side / 2) } else { most - least }
+        };
+        (0..matrix.nrows()).map(of_row).max().unwrap_or(0)
+    };
+    grid.iter().zip(crate::field::shape::strides(grid)).map(along).max().unwrap_or(0)
+}
+
+/// The symmetric part of a square, finite matrix that is symmetric up to round-off in `epsilon`.
+///
+/// An entry is judged against its two diagonal entries, so the units of each variable drop out.
+pub(crate) fn symmetric_part(matrix: &Sparse, epsilon: f64, what: &str) -> Result<Sparse> {
+    let (rows, columns) = (matrix.nrows(), matrix.ncols());
+    ensure!(rows == columns, Shape, "{what} is not square: it is {rows}×{columns}");
+    if let Some((row, column, value)) = matrix.triplet_iter().find(|entry| !entry.2.is_finite()) {
+        return Err(error!(NotFinite, "{what} is not finite: entry ({row}, {column}), counting from 0, is {value}"));
+    }
+    let (transposed, scales) = (matrix.transpose(), diagonal(matrix));
+    if transposed == *matrix {
+        return Ok(transposed);
+    }
+    let tolerance = symmetry_tolerance(epsilon);
+    for (row, column, gap) in weighted_sum(&[matrix, &transposed], &[1.0, -1.0]).triplet_iter() {
+        let entry = |matrix: &Sparse| matrix.get_entry(row, column).map_or(0.0, |entry| entry.into_value());
+        ensure!(
+            gap.abs() <= tolerance * scales[row].abs().sqrt() * scales[column].abs().sqrt(),
+            NotSymmetric,
+            "{what} is not symmetric: entry ({row}, {column}), counting from 0, is {:e} but ({column}, {row}) is {:e}",
+            entry(matrix),
+            entry(&transposed)
+        );
+    }
+    Ok(weighted_sum(&[matrix, &transposed], &[0.5, 0.5]))
+}

@@ -1,0 +1,144 @@
+//! The public model and its builder.
+
+use std::fmt;
+
+use nalgebra::DMatrix;
+use nalgebra_sparse::CsrMatrix;
+
+use super::{Model, NoiseLaw, Term};
+use crate::linalg::sparse;
+use crate::{Field, Grid, Operator, Real, Result, Scratch, Values};
+
+/// A Gaussian on a grid of `D` axes, stated as a sum of terms.
+///
+/// Its precision is `Q = Σ wₖ Qₖ` and its mean is `Q⁻¹ b`, with `b = Σ wₖ bₖ`. Cloning is cheap.
+/// Whether `Q` is positive definite is found out when a sampler is set up.
+///
+/// ```
+/// use gaussdraw::operator::Identity;
+/// use gaussdraw::{Gaussian, Grid, Stencil};
+///
+/// let data = [0.3, f64::NAN, f64::NAN, 1.2, 0.9];
+/// let posterior = Gaussian::on(Grid::reflect([5]))
+///     .prior(Stencil::laplacian())
+///     .observe(Identity::new([5]), data, 25.0)
+///     .build()?;
+/// assert_eq!(posterior.weights(), [1.0, 25.0]);
+/// # Ok::<(), gaussdraw::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Gaussian<T, const D: usize> {
+    shape: [usize; D],
+    pub(crate) model: Model<T>,
+}
+
+/// Collects the terms of a [`Gaussian`].
+#[derive(Clone)]
+#[must_use]
+pub struct Builder<T, const D: usize> {
+    grid: Grid<D>,
+    terms: Vec<Term<T>>,
+}
+
+impl<T: Real, const D: usize> Builder<T, D> {
+    /// Adds a term of any kind.
+    pub fn term(mut self, term: Term<T>) -> Self {
+        self.terms.push(term);
+        self
+    }
+
+    /// Adds a prior: a [`Stencil`](crate::Stencil), or any [`Term`].
+    pub fn prior(self, prior: impl Into<Term<T>>) -> Self {
+        self.term(prior.into())
+    }
+
+    /// Adds the measurement `data = M x + noise`. A number stands for white noise of that precision.
+    pub fn observe(
+        self,
+        operator: impl Operator<T> + 'static,
+        data: impl Into<Values<T>>,
+        noise: impl Into<NoiseLaw<T>>,
+    ) -> Self {
+        self.term(Term::measurement(operator, data, noise))
+    }
+
+    /// Checks every term: shapes, finiteness, symmetry and adjoints.
+    pub fn build(self) -> Result<Gaussian<T, D>> {
+        let shape = self.grid.shape();
+        Ok(Gaussian { shape, model: Model::new(&shape, self.grid.boundary(), self.terms)? })
+    }
+}
+
+impl<T: Real, const D: usize> Gaussian<T, D> {
+    /// Starts a model on `grid`.
+    pub fn on(grid: Grid<D>) -> Builder<T, D> {
+        Builder { grid, terms: Vec::new() }
+    }
+
+    /// The shape of a draw.
+    pub fn shape(&self) -> [usize; D] {
+        self.shape
+    }
+
+    /// The number of unknowns.
+    pub fn sites(&self) -> usize {
+        self.model.sites()
+    }
+
+    /// Each term's weight, in the order in which the terms were added.
+    pub fn weights(&self) -> &[f64] {
+        &self.model.weights
+    }
+
+    /// The same terms with other weights. Nothing is rebuilt or copied.
+    pub fn reweighted(&self, weights: &[f64]) -> Result<Self> {
+        Ok(Self { shape: self.shape, model: self.model.reweighted(weights)? })
+    }
+
+    /// The same model with flat vectors for draws. Samplers still see the grid.
+    pub fn flattened(&self) -> Gaussian<T, 1> {
+        Gaussian::flat(self.model.clone())
+    }
+
+    /// `Q x`.
+    pub fn apply_precision(&self, x: impl Into<Values<T>>) -> Result<Field<T, D>> {
+        self.model.require_precision()?;
+        let (x, mut product) = (x.into().shaped(&self.model.shape, "the field")?, Field::zeros(self.shape));
+        self.model.apply(&x, product.as_mut_slice(), &mut Scratch::new());
+        Ok(product)
+    }
+
+    /// `b`, which is `Q` times the mean.
+    pub fn rhs(&self) -> Result<Field<T, D>> {
+        self.model.require_precision()?;
+        self.model.rhs().map_or_else(|| Ok(Field::zeros(self.shape)), |rhs| Field::new(self.shape, rhs))
+    }
+
+    /// `Q` as a sparse matrix, if every term has one.
+    pub fn precision_matrix(&self) -> Result<CsrMatrix<T>> {
+        let terms = self.model.sparse_terms()?;
+        Ok(sparse::convert(&sparse::weighted_sum(&terms.iter().collect::<Vec<_>>(), self.weights())))
+    }
+}
+
+impl<T: Real> Gaussian<T, 1> {
+    /// `N(mean, precision⁻¹)`.
+    pub fn from_precision(mean: impl Into<Values<T>>, precision: &CsrMatrix<T>) -> Result<Self> {
+        Self::on(Grid::vector(precision.nrows())).prior(Term::precision(precision).with_mean(mean)).build()
+    }
+
+    /// `N(mean, covariance)`. The covariance may be singular.
+    pub fn from_covariance(mean: impl Into<Values<T>>, covariance: DMatrix<T>) -> Result<Self> {
+        Self::on(Grid::vector(covariance.nrows())).prior(Term::covariance(covariance).with_mean(mean)).build()
+    }
+
+    pub(crate) fn flat(model: Model<T>) -> Self {
+        Self { shape: [model.sites()], model }
+    }
+}
+
+impl<T: Real, const D: usize> fmt::Debug for Gaussian<T, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Gaussian").field("shape", &self.shape).field("weights", &self.weights()).finish_non_exhaustive()
+    }
+}

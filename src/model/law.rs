@@ -1,0 +1,99 @@
+//! What every kind of term can do, at weight 1.
+
+use std::sync::Arc;
+
+use super::{CovarianceTerm, Whitener};
+use crate::linalg::fft::Fft;
+use crate::linalg::sparse::Sparse;
+use crate::operator::symbol::Filter;
+use crate::{Noise, Operator, Real, Result, Scratch};
+
+/// One term `Qₖ` of the precision, with its share `bₖ` of the right-hand side.
+pub(crate) trait Law<T: Real>: Send + Sync {
+    /// `out += weight · Qₖ x`.
+    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>);
+
+    /// `out += scale · η`, with `η ~ N(0, Qₖ)`.
+    fn add_perturbation(
+        &self,
+        noise: &mut dyn Noise<T>,
+        scale: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()>;
+
+    /// `bₖ`, unless it is zero.
+    fn rhs(&self) -> Option<&[T]>;
+
+    fn sparse(&self) -> Option<Sparse>;
+
+    /// The longest coupling along an axis of the grid, unless the matrix is missing or too full to form.
+    fn reach(&self, grid: &[usize]) -> Option<usize> {
+        Some(crate::linalg::sparse::reach(&self.sparse()?, grid, true))
+    }
+
+    /// `Qₖ` in the Fourier basis of a grid of this shape, if it has such a form.
+    fn spectrum(&self, _shape: &[usize]) -> Option<Spectrum> {
+        None
+    }
+
+    /// The term as it was stated, from which the harness builds its own reference.
+    fn definition(&self) -> Definition<'_, T> {
+        Definition::Precision
+    }
+}
+
+pub(crate) enum Definition<'a, T> {
+    /// `Qₖ` and `bₖ` were given outright.
+    Precision,
+    /// `target = M x + noise`.
+    Measurement {
+        operator: &'a dyn Operator<T>,
+        noise: &'a Whitener<T>,
+        target: &'a [T],
+    },
+    Covariance(&'a CovarianceTerm<T>),
+}
+
+/// `Qₖ = circulant + Σ Hᵀ diag(weights) H`, the sum being over filters `H`.
+#[derive(Clone, Debug)]
+pub(crate) struct Spectrum {
+    /// The eigenvalues of the circulant part, one for each frequency.
+    pub circulant: Vec<f64>,
+    pub bands: Vec<WeightedBand>,
+    /// False if the term departs from this form near the edges of the grid.
+    pub exact: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct WeightedBand {
+    /// Absent for the identity.
+    pub filter: Option<Arc<Filter>>,
+    /// One for each site.
+    pub weights: Vec<f64>,
+}
+
+impl WeightedBand {
+    /// Adds the eigenvalues of the circulant nearest to this band (T. Chan, 1988).
+    pub(crate) fn add_nearest_circulant(&self, eigenvalues: &mut [f64]) {
+        let mean = self.weights.iter().sum::<f64>() / self.weights.len() as f64;
+        match &self.filter {
+            Some(filter) => {
+                eigenvalues.iter_mut().zip(&filter.gains).for_each(|(value, gain)| *value += mean * gain.norm_sqr())
+            }
+            None => eigenvalues.iter_mut().for_each(|value| *value += mean),
+        }
+    }
+}
+
+impl Spectrum {
+    pub(crate) fn zero(shape: &[usize], exact: bool) -> Self {
+        Self { circulant: vec![0.0; Fft::<f64>::frequencies_of(shape)], bands: Vec::new(), exact }
+    }
+
+    pub(crate) fn nearest_circulant(&self) -> Vec<f64> {
+        let mut eigenvalues = self.circulant.clone();
+        self.bands.iter().for_each(|band| band.add_nearest_circulant(&mut eigenvalues));
+        eigenvalues
+    }
+}

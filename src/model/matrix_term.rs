@@ -1,0 +1,116 @@
+//! A term given by a precision matrix.
+//!
+//! Drawing from `N(0, Q)` needs some square root of `Q`. A diagonally dominant matrix, such as a
+//! graph's Laplacian, has one for free: a row for each edge. Any other is factored on first use.
+
+use std::sync::{Arc, OnceLock};
+
+use super::law::Law;
+use crate::error::ensure;
+use crate::field::{narrow, shape};
+use crate::linalg::dense::{self, Root};
+use crate::linalg::frontal::{Recursion, Sharing, eliminate};
+use crate::linalg::ordering::minimum_degree;
+use crate::linalg::sparse::{self, Sparse};
+use crate::linalg::vector;
+use crate::{Noise, Real, Result, Scratch};
+
+/// Up to this size a singular matrix can be factored densely, with pivoting.
+const DENSE_LIMIT: usize = 2000;
+
+pub(super) struct MatrixTerm<T> {
+    matrix: Sparse,
+    pub rhs: Option<Vec<T>>,
+    root: OnceLock<Result<SquareRoot<T>>>,
+}
+
+enum SquareRoot<T> {
+    Edges(Sparse),
+    Dense(Root<T>),
+    /// `Q` times a draw from `N(0, Q⁻¹)`.
+    Factor(Recursion<T>),
+}
+
+impl<T: Real> MatrixTerm<T> {
+    pub(super) fn new(matrix: &Sparse, grid: &[usize]) -> Result<Self> {
+        let matrix = sparse::symmetric_part(matrix, T::EPS, "the precision matrix")?;
+        let (size, sites) = (matrix.nrows(), shape::len(grid));
+        ensure!(size == sites, Shape, "the precision matrix is {size}×{size}, but the field has {sites} unknowns");
+        Ok(Self { matrix, rhs: None, root: OnceLock::new() })
+    }
+
+    fn square_root(&self) -> Result<SquareRoot<T>> {
+        if let Some(edges) = edge_root(&self.matrix) {
+            return Ok(SquareRoot::Edges(edges));
+        }
+        let size = self.matrix.nrows();
+        if size <= DENSE_LIMIT {
+            let dense = narrow::<T>(nalgebra::DMatrix::from(&self.matrix).as_slice());
+            return Root::new(&dense, size, "the precision matrix").map(SquareRoot::Dense);
+        }
+        let factor = eliminate(&Arc::new(minimum_degree(&self.matrix)?), &self.matrix, Sharing::None);
+        factor.map(|(recursion, _)| SquareRoot::Factor(recursion)).map_err(|error| {
+            let advice = "State the term as an operator, or use `cholesky`, which needs only the sum of the terms to be definite.";
+            error.context("perturbing a large matrix needs it to be positive definite or diagonally dominant").advice(advice)
+        })
+    }
+}
+
+/// `R` with `R Rᵀ = matrix`: a column for each off-diagonal pair, and one for each diagonal's excess.
+fn edge_root(matrix: &Sparse) -> Option<Sparse> {
+    let mut columns: Vec<[(usize, f64); 2]> = Vec::new();
+    for (site, diagonal) in sparse::diagonal(matrix).into_iter().enumerate() {
+        let neighbours = sparse::row(matrix, site).filter(|entry| entry.0 != site);
+        let excess = diagonal - neighbours.clone().map(|entry| entry.1.abs()).sum::<f64>();
+        if excess < -16.0 * f64::EPSILON * diagonal {
+            return None;
+        }
+        columns.extend((excess > 0.0).then(|| [(site, excess.sqrt()), (site, 0.0)]));
+        for (other, value) in neighbours.filter(|entry| entry.0 < site) {
+            let size = value.abs().sqrt();
+            columns.push([(site, size), (other, size.copysign(value))]);
+        }
+    }
+    Some(sparse::from_rows(columns.len(), matrix.nrows(), |at, entries| entries.extend(columns[at])).transpose())
+}
+
+impl<T: Real> Law<T> for MatrixTerm<T> {
+    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) {
+        sparse::add_product(out, weight, &self.matrix, x);
+    }
+
+    fn add_perturbation(
+        &self,
+        noise: &mut dyn Noise<T>,
+        scale: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        match self.root.get_or_init(|| self.square_root()).as_ref().map_err(Clone::clone)? {
+            SquareRoot::Edges(edges) => scratch.with(edges.ncols(), |white, _| {
+                noise.fill_normal(white);
+                sparse::add_product(out, scale, edges, white);
+            }),
+            SquareRoot::Dense(root) => scratch.with(root.rank() + out.len(), |room, _| {
+                let (white, draw) = room.split_at_mut(root.rank());
+                noise.fill_normal(white);
+                dense::multiply(draw, root.matrix(), white);
+                vector::add_scaled(out, scale, draw);
+            }),
+            SquareRoot::Factor(recursion) => scratch.with(out.len(), |draw, scratch| {
+                noise.fill_normal(draw);
+                recursion.downward(draw, 1, scratch);
+                sparse::add_product(out, scale, &self.matrix, draw);
+            }),
+        }
+        Ok(())
+    }
+
+    fn rhs(&self) -> Option<&[T]> {
+        self.rhs.as_deref()
+    }
+
+    fn sparse(&self) -> Option<Sparse> {
+        Some(self.matrix.clone())
+    }
+}

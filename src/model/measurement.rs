@@ -1,0 +1,180 @@
+//! A term `m = M x + n` with `n ~ N(0, R)`, so that `Qₖ = Mᵀ R⁻¹ M` and `bₖ = Mᵀ R⁻¹ m`.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::law::{Definition, Law, Spectrum, WeightedBand};
+use super::{NoiseLaw, Whitener};
+use crate::error::{ensure, error};
+use crate::field::shape;
+use crate::linalg::sparse::{self, Sparse};
+use crate::linalg::vector;
+use crate::operator::{Symbol, check_adjoint};
+use crate::{Noise, Operator, Real, Result, Scratch, Values};
+
+/// Correlated noise fills `Qₖ`, so beyond this many data no matrix is offered.
+const CORRELATED_LIMIT: usize = 1024;
+
+/// Products for each unknown beyond which forming `Qₖ` is not worth it.
+const MOST_COUPLINGS: usize = 5000;
+
+pub(super) struct Measurement<T> {
+    operator: Arc<dyn Operator<T>>,
+    noise: Whitener<T>,
+    target: Vec<T>,
+    rhs: Option<Vec<T>>,
+}
+
+impl<T: Real> Measurement<T> {
+    pub(super) fn new(
+        operator: Arc<dyn Operator<T>>,
+        data: Option<Values<T>>,
+        noise: NoiseLaw<T>,
+        grid: &[usize],
+    ) -> Result<Self> {
+        let (input, output) = (operator.input_shape(), operator.output_shape());
+        ensure!(
+            shape::agree(input, grid),
+            Shape,
+            "the operator takes {} values, but the field is {}",
+            shape::text(input),
+            shape::text(grid)
+        );
+        check_adjoint(&*operator)?;
+        let mut target = match data {
+            Some(data) => data.shaped(output, "the data")?,
+            None => vec![T::zero(); operator.output_len()],
+        };
+        if let Some(at) = target.iter().position(|value| value.is_infinite()) {
+            return Err(error!(NotFinite, "datum {} is infinite in {}", shape::site_text(output, at), T::NAME));
+        }
+        let noise = noise.prepare(&mut target, output)?;
+        let rhs = target.iter().any(|value| !value.is_zero()).then(|| {
+            let (mut weighed, mut rhs, mut scratch) =
+                (target.clone(), vec![T::zero(); operator.input_len()], Scratch::new());
+            noise.weigh(&mut weighed, &mut scratch);
+            operator.apply_adjoint(&weighed, &mut rhs, &mut scratch);
+            rhs
+        });
+        Ok(Self { operator, noise, target, rhs })
+    }
+
+    /// `out += factor · Mᵀ y`, for the `y` that `fill` writes.
+    fn add_adjoint(
+        &self,
+        factor: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+        fill: impl FnOnce(&mut [T], &mut Scratch<T>),
+    ) {
+        scratch.with(self.target.len() + out.len(), |room, scratch| {
+            let (data, field) = room.split_at_mut(self.target.len());
+            fill(data, scratch);
+            self.operator.apply_adjoint(data, field, scratch);
+            vector::add_scaled(out, factor, field);
+        });
+    }
+
+    /// With independent noise, each filter of the symbol collects a weight at every site that it is read at.
+    fn weighted_bands(&self, symbol: &Symbol) -> Option<Vec<WeightedBand>> {
+        let sites = self.operator.input_len();
+        let (mut bands, mut data) = (Vec::<WeightedBand>::new(), 0..self.target.len());
+        for band in &symbol.bands {
+            let address = band.filter.as_ref().map(Arc::as_ptr);
+            let known = bands.iter().position(|known| known.filter.as_ref().map(Arc::as_ptr) == address);
+            let index = known.unwrap_or_else(|| {
+                bands.push(WeightedBand { filter: band.filter.clone(), weights: vec![0.0; sites] });
+                bands.len() - 1
+            });
+            for output in 0..band.picks.as_ref().map_or(sites, |picks| picks.len()) {
+                let site = band.picks.as_ref().map_or(output, |picks| picks[output] as usize);
+                bands[index].weights[site] += self.noise.precision(data.next()?)?;
+            }
+        }
+        data.is_empty().then_some(bands)
+    }
+}
+
+impl<T: Real> Law<T> for Measurement<T> {
+    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
+        self.add_adjoint(weight, out, scratch, |data, scratch| {
+            self.operator.apply(x, data, scratch);
+            self.noise.weigh(data, scratch);
+        });
+    }
+
+    fn add_perturbation(
+        &self,
+        noise: &mut dyn Noise<T>,
+        scale: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        self.add_adjoint(scale, out, scratch, |data, scratch| {
+            noise.fill_normal(data);
+            self.noise.whiten(data, true, scratch);
+        });
+        Ok(())
+    }
+
+    fn rhs(&self) -> Option<&[T]> {
+        self.rhs.as_deref()
+    }
+
+    fn sparse(&self) -> Option<Sparse> {
+        let data = self.target.len();
+        let independent = matches!(self.noise, Whitener::White | Whitener::Diagonal { .. });
+        let mut matrix = (independent || data <= CORRELATED_LIMIT).then(|| self.operator.sparse())??;
+        if (matrix.nrows(), matrix.ncols()) != (data, self.operator.input_len()) {
+            return None;
+        }
+        if !independent {
+            let (mut whitener, mut scratch) = (DMatrix::<T>::identity(data, data), Scratch::new());
+            whitener
+                .as_mut_slice()
+                .chunks_exact_mut(data.max(1))
+                .for_each(|column| self.noise.whiten(column, false, &mut scratch));
+            matrix = sparse::product(&sparse::from_dense(&whitener), |_| 1.0, &matrix);
+        }
+        Some(sparse::product(&matrix.transpose(), |datum| self.noise.precision(datum).unwrap_or(1.0), &matrix))
+    }
+
+    fn reach(&self, grid: &[usize]) -> Option<usize> {
+        let bands = self.operator.symbol().map_or(Vec::new(), |symbol| symbol.bands);
+        let long_filter = bands.iter().flat_map(|band| &band.filter).any(|filter| !filter.short);
+        let independent = matches!(self.noise, Whitener::White | Whitener::Diagonal { .. });
+        let matrix = (independent && !long_filter).then(|| self.operator.sparse())??;
+        let couplings: usize = matrix.row_iter().map(|row| row.nnz().pow(2)).sum();
+        (couplings <= MOST_COUPLINGS * matrix.ncols()).then(|| sparse::reach(&matrix, grid, false))
+    }
+
+    fn spectrum(&self, grid: &[usize]) -> Option<Spectrum> {
+        let (symbol, grid) = (self.operator.symbol()?, shape::squeeze(grid));
+        if symbol.bands.iter().flat_map(|band| &band.filter).any(|filter| filter.shape != grid) {
+            return None;
+        }
+        let mut spectrum = Spectrum::zero(&grid, symbol.exact);
+        if let Whitener::Circulant { precisions, .. } = &self.noise {
+            let [band] = symbol.bands.as_slice() else { return None };
+            if band.picks.is_some() || shape::squeeze(self.operator.output_shape()) != grid {
+                return None;
+            }
+            let power = |at: usize| band.filter.as_ref().map_or(1.0, |filter| filter.gains[at].norm_sqr());
+            spectrum.circulant = precisions.iter().enumerate().map(|(at, precision)| precision * power(at)).collect();
+            return Some(spectrum);
+        }
+        for band in self.weighted_bands(&symbol)? {
+            if band.weights.iter().all(|&weight| weight == band.weights[0]) {
+                band.add_nearest_circulant(&mut spectrum.circulant);
+            } else {
+                spectrum.bands.push(band);
+            }
+        }
+        Some(spectrum)
+    }
+
+    fn definition(&self) -> Definition<'_, T> {
+        Definition::Measurement { operator: &*self.operator, noise: &self.noise, target: &self.target }
+    }
+}

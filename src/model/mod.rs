@@ -1,0 +1,21 @@
+//! The statement of a Gaussian: its terms, their noise and their weights.
+
+mod covariance;
+mod gaussian;
+pub(crate) mod law;
+mod likeness;
+mod matrix_term;
+mod measurement;
+mod noise_law;
+mod stencil;
+mod stencil_term;
+mod sum;
+mod term;
+
+pub(crate) use covariance::CovarianceTerm;
+pub use gaussian::{Builder, Gaussian};
+pub use noise_law::NoiseLaw;
+pub(crate) use noise_law::Whitener;
+pub use stencil::Stencil;
+pub(crate) use sum::{Model, term_name};
+pub use term::Term;

@@ -1,0 +1,92 @@
+//! Stationary precisions, given by one row.
+
+use crate::field::{shape, widen};
+use crate::operator::laplacian_kernel;
+use crate::{Field, Real};
+
+/// A stationary precision: `Q x` is the convolution of `x` with a symmetric kernel.
+///
+/// The model's grid supplies the boundary. The named stencils adapt to its number of axes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stencil(Recipe);
+
+#[derive(Clone, Debug, PartialEq)]
+enum Recipe {
+    /// `Δ^power + ridge`, where `Δ` is the positive Laplacian.
+    Laplacian {
+        squared: bool,
+        ridge: f64,
+    },
+    Entries {
+        shape: Vec<usize>,
+        weights: Vec<f64>,
+    },
+}
+
+impl Stencil {
+    /// The names that model files know.
+    pub const NAMES: [&str; 4] = ["thin-plate", "wood-grain", "laplacian", "biharmonic"];
+
+    /// A stencil from its entries, centred on element `⌊size/2⌋` of each axis.
+    pub fn new<T: Real, const D: usize>(entries: &Field<T, D>) -> Self {
+        Self::from_entries(&entries.shape(), widen(entries.as_slice()))
+    }
+
+    pub(crate) fn from_entries(shape: &[usize], weights: Vec<f64>) -> Self {
+        Self(Recipe::Entries { shape: shape.to_vec(), weights })
+    }
+
+    /// `Δ² + 0.01`. On two axes it is the thin plate of Table I in Fieguth (2003).
+    pub fn thin_plate() -> Self {
+        Self(Recipe::Laplacian { squared: true, ridge: 0.01 })
+    }
+
+    /// The anisotropic texture of Table I in Fieguth (2003), on two axes.
+    pub fn wood_grain() -> Self {
+        let rows = [
+            [0.0, -0.0091, 0.0517, 0.0008, 0.0],
+            [0.0058, 0.1405, -0.5508, 0.1164, 0.0085],
+            [-0.0139, -0.2498, 1.0, -0.2498, -0.0139],
+            [0.0085, 0.1164, -0.5508, 0.1405, 0.0058],
+            [0.0, 0.0008, 0.0517, -0.0091, 0.0],
+        ];
+        Self::from_entries(&[5, 5], rows.concat())
+    }
+
+    /// The positive Laplacian `Δ`: a membrane, or a first-order random walk. It leaves constants free.
+    pub fn laplacian() -> Self {
+        Self(Recipe::Laplacian { squared: false, ridge: 0.0 })
+    }
+
+    /// `Δ²`, which penalises curvature. It leaves constants free.
+    pub fn biharmonic() -> Self {
+        Self(Recipe::Laplacian { squared: true, ridge: 0.0 })
+    }
+
+    /// The stencil with one of the [`NAMES`](Self::NAMES).
+    pub fn named(name: &str) -> Option<Self> {
+        let all = [Self::thin_plate, Self::wood_grain, Self::laplacian, Self::biharmonic];
+        Self::NAMES.iter().position(|known| *known == name).map(|at| all[at]())
+    }
+
+    /// The shape and entries on a grid of `axes` axes.
+    pub(crate) fn entries(&self, axes: usize) -> (Vec<usize>, Vec<f64>) {
+        let (squared, ridge) = match &self.0 {
+            Recipe::Entries { shape, weights } => return (shape.clone(), weights.clone()),
+            Recipe::Laplacian { squared, ridge } => (*squared, *ridge),
+        };
+        let (mut sides, mut weights) = (vec![3; axes], laplacian_kernel(axes));
+        if squared {
+            let wide = vec![5; axes];
+            let places = shape::map(&sides, |at| shape::index(&wide, at.iter().copied()));
+            let mut square = vec![0.0; shape::len(&wide)];
+            for (a, left) in places.iter().zip(&weights) {
+                places.iter().zip(&weights).for_each(|(b, right)| square[a + b] += left * right);
+            }
+            (sides, weights) = (wide, square);
+        }
+        let centre = weights.len() / 2;
+        weights[centre] += ridge;
+        (sides, weights)
+    }
+}

@@ -1,0 +1,153 @@
+//! A term given by a stencil.
+//!
+//! On a torus `Q` is circulant, and `N(0, Q)` is drawn by one transform. The other boundaries are
+//! sections of a circulant `C` on a larger torus: with zeros `Q = Eᵀ C E` where `E` pads, and with
+//! mirrors `Q = Eᵀ C E / 2ᴰ` where `E` reflects every axis. So `Eᵀ` of a draw there is a draw here.
+
+use std::sync::OnceLock;
+
+use super::Stencil;
+use super::law::{Law, Spectrum};
+use crate::error::{ensure, error};
+use crate::field::shape;
+use crate::linalg::fft::{Fft, complex_mut, fast_len};
+use crate::linalg::sparse::Sparse;
+use crate::linalg::vector;
+use crate::operator::{Convolution, Extent};
+use crate::{Boundary, Noise, Operator, Real, Result, Scratch};
+
+pub(super) struct StencilTerm<T> {
+    convolution: Convolution<T>,
+    boundary: Boundary,
+    sides: Vec<usize>,
+    weights: Vec<f64>,
+    pub rhs: Option<Vec<T>>,
+    embedding: OnceLock<Result<Embedding<T>>>,
+}
+
+struct Embedding<T> {
+    fft: Fft<T>,
+    amplitudes: Vec<T>,
+    /// The site that each position of the large torus folds onto.
+    sites: Vec<Option<u32>>,
+}
+
+impl<T: Real> StencilTerm<T> {
+    pub(super) fn new(stencil: &Stencil, grid: &[usize], boundary: Boundary) -> Result<Self> {
+        let (sides, weights) = stencil.entries(grid.len());
+        Convolution::<T>::on(grid, &sides, &weights, Extent::Same(boundary))?;
+        let (sides, weights) = symmetrised(&sides, &weights, boundary, T::EPS)?;
+        let convolution = Convolution::on(grid, &sides, &weights, Extent::Same(boundary))?;
+        Ok(Self { convolution, boundary, sides, weights, rhs: None, embedding: OnceLock::new() })
+    }
+
+    fn embed(&self) -> Result<Embedding<T>> {
+        let grid = self.convolution.input_shape();
+        let side = |axis: usize| match self.boundary {
+            Boundary::Periodic => grid[axis],
+            Boundary::Reflect => 2 * grid[axis],
+            Boundary::Zero => fast_len(grid[axis] + self.sides[axis] / 2),
+        };
+        let torus: Vec<usize> = (0..grid.len()).map(side).collect();
+        let filter =
+            Convolution::<T>::on(&torus, &self.sides, &self.weights, Extent::Same(Boundary::Periodic))?.filter();
+        let fft = Fft::new(&torus);
+        if let Some(at) = filter.gains.iter().position(|gain| gain.re < 0.0) {
+            let (value, frequency) = (filter.gains[at].re, fft.frequency_text(at));
+            return Err(error!(
+                NotPositiveDefinite,
+                "the stencil is not positive semidefinite: its spectrum is {value:.3e} at frequency {frequency}"
+            ));
+        }
+        let copies = if self.boundary == Boundary::Reflect { 1 << grid.len() } else { 1 };
+        let amplitudes =
+            filter.gains.iter().map(|gain| T::of((gain.re / (2 * copies * fft.sites()) as f64).sqrt())).collect();
+        let sites = shape::map(&torus, |at| {
+            let fold = |site: usize, axis: usize| {
+                Some(site * grid[axis] + self.boundary.resolve(at[axis] as isize, grid[axis])?)
+            };
+            (0..grid.len()).try_fold(0, fold).map(|site| site as u32)
+        });
+        Ok(Embedding { fft, amplitudes, sites })
+    }
+}
+
+/// The stencil on odd sides, after checking that it gives a symmetric matrix.
+fn symmetrised(sides: &[usize], weights: &[f64], boundary: Boundary, epsilon: f64) -> Result<(Vec<usize>, Vec<f64>)> {
+    let odd: Vec<usize> = sides.iter().map(|side| side | 1).collect();
+    let inside = |at: &[usize]| at.iter().zip(sides).all(|(at, side)| at < side);
+    let mut weights =
+        shape::map(&odd, |at| if inside(at) { weights[shape::index(sides, at.iter().copied())] } else { 0.0 });
+    let tolerance = (16.0 * epsilon).max(1e-9) * weights.iter().fold(0.0, |most, weight| weight.abs().max(most));
+    let single_axes = (0..odd.len()).filter(|_| boundary == Boundary::Reflect).map(Some);
+    for only in std::iter::once(None).chain(single_axes) {
+        let flip = |axis: usize, at: usize| if only.is_none_or(|only| only == axis) { odd[axis] - 1 - at } else { at };
+        let mirrors =
+            shape::map(&odd, |at| shape::index(&odd, at.iter().enumerate().map(|(axis, &at)| flip(axis, at))));
+        let rule = if only.is_none() { "about its centre" } else { "along each axis, as a reflecting boundary needs" };
+        for (at, &mirror) in mirrors.iter().enumerate() {
+            ensure!(
+                (weights[at] - weights[mirror]).abs() <= tolerance,
+                NotSymmetric,
+                "the stencil is not symmetric {rule}: entry {} is {} but {} is {}",
+                shape::site_text(&odd, at),
+                weights[at],
+                shape::site_text(&odd, mirror),
+                weights[mirror]
+            );
+        }
+        weights = mirrors.iter().zip(&weights).map(|(&mirror, weight)| 0.5 * (weight + weights[mirror])).collect();
+    }
+    Ok((odd, weights))
+}
+
+impl<T: Real> Law<T> for StencilTerm<T> {
+    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
+        scratch.with(x.len(), |product, scratch| {
+            self.convolution.apply(x, product, scratch);
+            vector::add_scaled(out, weight, product);
+        });
+    }
+
+    fn add_perturbation(
+        &self,
+        noise: &mut dyn Noise<T>,
+        scale: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        let Embedding { fft, amplitudes, sites } =
+            self.embedding.get_or_init(|| self.embed()).as_ref().map_err(Clone::clone)?;
+        scratch.with(2 * fft.frequencies() + fft.sites(), |room, scratch| {
+            let (spectrum, draw) = room.split_at_mut(2 * fft.frequencies());
+            fft.fill_white(noise, spectrum);
+            vector::update(complex_mut(spectrum), amplitudes, |value, amplitude| value * (amplitude * T::of(scale)));
+            fft.inverse(spectrum, draw, scratch);
+            for (site, &value) in sites.iter().zip(&*draw) {
+                site.iter().for_each(|&site| out[site as usize] += value);
+            }
+        });
+        Ok(())
+    }
+
+    fn rhs(&self) -> Option<&[T]> {
+        self.rhs.as_deref()
+    }
+
+    fn sparse(&self) -> Option<Sparse> {
+        self.convolution.sparse()
+    }
+
+    fn reach(&self, _: &[usize]) -> Option<usize> {
+        self.sides.iter().map(|side| side / 2).max()
+    }
+
+    fn spectrum(&self, _: &[usize]) -> Option<Spectrum> {
+        let circulant = self.convolution.filter().gains.iter().map(|gain| gain.re).collect();
+        Some(Spectrum {
+            circulant,
+            bands: Vec::new(),
+            exact: self.boundary == Boundary::Periodic || self.weights.len() == 1,
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! A weighted sum of terms on a grid: the model as samplers see it, free of the number of axes.
+
+use std::sync::Arc;
+
+use super::law::{Definition, Law};
+use super::{CovarianceTerm, Term};
+use crate::error::{ensure, error};
+use crate::field::shape;
+use crate::linalg::sparse::Sparse;
+use crate::linalg::vector;
+use crate::{Boundary, Real, Result, Scratch};
+
+/// Cloning shares the terms.
+#[derive(Clone)]
+pub(crate) struct Model<T> {
+    pub shape: Vec<usize>,
+    pub laws: Vec<Arc<dyn Law<T>>>,
+    pub weights: Vec<f64>,
+}
+
+impl<T: Real> Model<T> {
+    pub(crate) fn new(shape: &[usize], boundary: Boundary, terms: Vec<Term<T>>) -> Result<Self> {
+        shape::checked_len(shape)?;
+        ensure!(!terms.is_empty(), Invalid, "a Gaussian needs at least one term");
+        let several = terms.len() > 1;
+        let build = |(index, term): (usize, Term<T>)| {
+            term.build(shape, boundary).map_err(|error| if several { error.context(term_name(index)) } else { error })
+        };
+        let (laws, weights): (Vec<_>, Vec<_>) = terms.into_iter().enumerate().map(build).collect::<Result<_>>()?;
+        Self { shape: shape.to_vec(), laws, weights: Vec::new() }.reweighted(&weights)
+    }
+
+    pub(crate) fn reweighted(&self, weights: &[f64]) -> Result<Self> {
+        ensure!(
+            weights.len() == self.laws.len(),
+            Shape,
+            "{} weights were given for {} terms",
+            weights.len(),
+            self.laws.len()
+        );
+        for (index, &weight) in weights.iter().enumerate() {
+            let valid = T::of(weight).is_normal() && weight > 0.0;
+            ensure!(
+                valid,
+                Invalid,
+                "{}: a weight or precision must be positive and finite in {}, not {weight:e}",
+                term_name(index),
+                T::NAME
+            );
+        }
+        Ok(Self { weights: weights.to_vec(), ..self.clone() })
+    }
+
+    pub(crate) fn sites(&self) -> usize {
+        shape::len(&self.shape)
+    }
+
+    pub(crate) fn terms(&self) -> impl Iterator<Item = (&dyn Law<T>, f64)> {
+        self.laws.iter().map(|law| &**law).zip(self.weights.iter().copied())
+    }
+
+    /// `out ← Q x`.
+    pub(crate) fn apply(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) {
+        out.fill(T::zero());
+        self.terms().for_each(|(law, weight)| law.add_apply(x, weight, out, scratch));
+    }
+
+    /// `b`, unless every term's is zero.
+    pub(crate) fn rhs(&self) -> Option<Vec<T>> {
+        let mut sum = None;
+        for (rhs, weight) in self.terms().filter_map(|(law, weight)| Some((law.rhs()?, weight))) {
+            vector::add_scaled(sum.get_or_insert_with(|| vec![T::zero(); rhs.len()]), weight, rhs);
+        }
+        sum
+    }
+
+    /// Each term's matrix, at weight 1.
+    pub(crate) fn sparse_terms(&self) -> Result<Vec<Sparse>> {
+        self.require_precision()?;
+        let missing = |index| error!(Unsupported, "{} has no sparse matrix", term_name(index));
+        self.laws.iter().enumerate().map(|(index, law)| law.sparse().ok_or_else(|| missing(index))).collect()
+    }
+
+    /// `Q` as a dense matrix.
+    pub(crate) fn dense_precision(&self) -> Vec<T> {
+        let (sites, mut scratch) = (self.sites(), Scratch::new());
+        let (mut matrix, mut unit) = (vec![T::zero(); sites * sites], vec![T::zero(); sites]);
+        for (law, weight) in self.terms() {
+            if let Some(term) = law.reach(&self.shape).and_then(|_| law.sparse()) {
+                term.triplet_iter()
+                    .for_each(|(row, column, value)| matrix[row * sites + column] += T::of(weight * value));
+                continue;
+            }
+            for (site, column) in matrix.chunks_exact_mut(sites).enumerate() {
+                unit[site] = T::one();
+                law.add_apply(&unit, weight, column, &mut scratch);
+                unit[site] = T::zero();
+            }
+        }
+        matrix
+    }
+
+    /// The covariance term that is singular, or else the first, and the model without it.
+    pub(crate) fn split_covariance(&self) -> Option<(&CovarianceTerm<T>, f64, Self)> {
+        let (index, term) = self.covariances().min_by_key(|(_, term)| term.root.is_invertible())?;
+        let mut rest = self.clone();
+        rest.laws.remove(index);
+        Some((term, rest.weights.remove(index), rest))
+    }
+
+    /// Refuses a model with a singular covariance, since it has no `Q`.
+    pub(crate) fn require_precision(&self) -> Result<()> {
+        self.covariances().try_for_each(|(_, term)| term.require_precision())
+    }
+
+    fn covariances(&self) -> impl Iterator<Item = (usize, &CovarianceTerm<T>)> {
+        self.laws.iter().enumerate().filter_map(|(index, law)| match law.definition() {
+            Definition::Covariance(term) => Some((index, term)),
+            _ => None,
+        })
+    }
+}
+
+/// Terms are numbered from 1 in messages, as a reader counts them in a model file.
+pub(crate) fn term_name(index: usize) -> String {
+    format!("term {}", index + 1)
+}

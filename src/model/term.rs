@@ -1,0 +1,153 @@
+//! Terms as the user states them. They are checked when the model is built.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+use nalgebra_sparse::CsrMatrix;
+
+use super::law::Law;
+use super::matrix_term::MatrixTerm;
+use super::measurement::Measurement;
+use super::stencil_term::StencilTerm;
+use super::{CovarianceTerm, NoiseLaw, Stencil};
+use crate::error::ensure;
+use crate::field::shape;
+use crate::linalg::sparse::{self, Sparse};
+use crate::{Boundary, Operator, Real, Result, Scratch, Values};
+
+/// One term of a Gaussian: it adds `weight · Qₖ` to the precision and `weight · bₖ` to the right-hand side.
+#[derive(Clone)]
+pub struct Term<T> {
+    kind: Kind<T>,
+    weight: f64,
+    centre: Option<Centre<T>>,
+}
+
+#[derive(Clone)]
+enum Kind<T> {
+    Stencil(Stencil),
+    Precision(Sparse),
+    Covariance(DMatrix<T>),
+    Measurement(Arc<dyn Operator<T>>, Option<Values<T>>, NoiseLaw<T>),
+}
+
+#[derive(Clone)]
+enum Centre<T> {
+    Mean(Values<T>),
+    Rhs(Values<T>),
+}
+
+impl<T: Real> Term<T> {
+    fn new(kind: Kind<T>) -> Self {
+        Self { kind, weight: 1.0, centre: None }
+    }
+
+    /// A stationary precision.
+    pub fn stencil(stencil: Stencil) -> Self {
+        Self::new(Kind::Stencil(stencil))
+    }
+
+    /// A sparse precision matrix over the sites in row-major order. It may be singular.
+    pub fn precision(matrix: &CsrMatrix<T>) -> Self {
+        Self::from_sparse(sparse::convert(matrix))
+    }
+
+    /// A dense precision matrix. It may be singular.
+    pub fn dense_precision(matrix: &DMatrix<T>) -> Self {
+        Self::from_sparse(sparse::from_dense(matrix))
+    }
+
+    pub(crate) fn from_sparse(matrix: Sparse) -> Self {
+        Self::new(Kind::Precision(matrix))
+    }
+
+    /// A covariance matrix. If it is singular, only the dense sampler applies.
+    pub fn covariance(matrix: DMatrix<T>) -> Self {
+        Self::new(Kind::Covariance(matrix))
+    }
+
+    /// The measurement `data = M x + noise`. A NaN datum was not measured.
+    pub fn measurement(
+        operator: impl Operator<T> + 'static,
+        data: impl Into<Values<T>>,
+        noise: impl Into<NoiseLaw<T>>,
+    ) -> Self {
+        let noise = noise.into();
+        let weight = noise.weight();
+        Self::new(Kind::Measurement(Arc::new(operator), Some(data.into()), noise)).weighted(weight)
+    }
+
+    /// The penalty `‖M x‖²`: a measurement of zeros with unit noise.
+    pub fn penalty(operator: impl Operator<T> + 'static) -> Self {
+        Self::new(Kind::Measurement(Arc::new(operator), None, 1.0.into()))
+    }
+
+    /// Multiplies the term's weight, and so its precision, by `weight`.
+    pub fn weighted(self, weight: f64) -> Self {
+        Self { weight: self.weight * weight, ..self }
+    }
+
+    /// Centres a prior on `mean` instead of zero.
+    pub fn with_mean(self, mean: impl Into<Values<T>>) -> Self {
+        Self { centre: Some(Centre::Mean(mean.into())), ..self }
+    }
+
+    /// Gives `bₖ` outright, for a stencil or a precision matrix.
+    pub fn with_rhs(self, rhs: impl Into<Values<T>>) -> Self {
+        Self { centre: Some(Centre::Rhs(rhs.into())), ..self }
+    }
+
+    pub(super) fn build(self, grid: &[usize], boundary: Boundary) -> Result<(Arc<dyn Law<T>>, f64)> {
+        let sites = shape::len(grid);
+        let (mean, rhs) = match self.centre {
+            Some(Centre::Mean(mean)) => (Some(mean.finite(grid, "the mean")?), None),
+            Some(Centre::Rhs(rhs)) => (None, Some(rhs.finite(grid, "the right-hand side")?)),
+            None => (None, None),
+        };
+        let outright = matches!(self.kind, Kind::Stencil(_) | Kind::Precision(_));
+        ensure!(
+            outright || rhs.is_none(),
+            Invalid,
+            "only a stencil or a precision matrix takes a right-hand side; give a mean or data"
+        );
+        let rhs_of = |law: &dyn Law<T>| {
+            let Some(mean) = &mean else { return rhs };
+            let mut rhs = vec![T::zero(); sites];
+            law.add_apply(mean, 1.0, &mut rhs, &mut Scratch::new());
+            Some(rhs)
+        };
+        let law: Arc<dyn Law<T>> = match self.kind {
+            Kind::Stencil(stencil) => {
+                let mut law = StencilTerm::new(&stencil, grid, boundary)?;
+                law.rhs = rhs_of(&law);
+                Arc::new(law)
+            }
+            Kind::Precision(matrix) => {
+                let mut law = MatrixTerm::new(&matrix, grid)?;
+                law.rhs = rhs_of(&law);
+                Arc::new(law)
+            }
+            Kind::Covariance(matrix) => {
+                Arc::new(CovarianceTerm::new(&matrix, mean.unwrap_or_else(|| vec![T::zero(); sites]))?)
+            }
+            Kind::Measurement(operator, mut data, noise) => {
+                if let Some(mean) = mean {
+                    ensure!(
+                        data.is_none(),
+                        Invalid,
+                        "a measurement has data, not a mean; `NoiseLaw::with_mean` gives its noise one"
+                    );
+                    data = Some(operator.map(mean)?.into());
+                }
+                Arc::new(Measurement::new(operator, data, noise, grid)?)
+            }
+        };
+        Ok((law, self.weight))
+    }
+}
+
+impl<T: Real> From<Stencil> for Term<T> {
+    fn from(stencil: Stencil) -> Self {
+        Self::stencil(stencil)
+    }
+}

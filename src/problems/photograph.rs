@@ -1,0 +1,40 @@
+//! Problems on a real photograph: `camera.png` from scikit-image, by Lav Varshney (CC0).
+
+use super::fields::noisy;
+use super::{Problem, values};
+use crate::io::decode_image;
+use crate::linalg::vector::dot;
+use crate::operator::Convolution;
+use crate::{Boundary, Field, Gaussian, Grid, Operator, Real, Result, Stencil, Term};
+
+/// The photograph in grey levels from 0 to 255. Each pixel is the mean over its square of the original.
+pub(super) fn photograph(size: usize) -> Result<Field<f64, 2>> {
+    let image = decode_image(include_bytes!("../../assets/camera.png"))?;
+    let (side, pixels) = (image.rows(), image.plane(0, 0));
+    // In units of which an original pixel has `size`, and a new one `side`.
+    let overlaps = |new: usize| {
+        let (start, end) = (new * side, (new + 1) * side);
+        (start / size..end.div_ceil(size))
+            .map(move |old| (old, (end.min((old + 1) * size) - start.max(old * size)) as f64 / side as f64))
+    };
+    Ok(Field::from_fn([size, size], |[row, column]| {
+        let along_row =
+            |old_row: usize| overlaps(column).map(|(old, share)| share * pixels[old_row * side + old]).sum::<f64>();
+        overlaps(row).map(|(old, share)| share * along_row(old)).sum()
+    }))
+}
+
+/// The noise has a standard deviation of one grey level. The prior's weight is the most likely one for
+/// the photograph itself.
+pub(super) fn deblur<T: Real>(size: usize) -> Result<Problem<T>> {
+    let (shape, photograph) = ([size, size], photograph(size.max(1))?);
+    let level = photograph.as_slice().iter().sum::<f64>() / (size * size) as f64;
+    let (truth, grid) = (photograph.map(|value| value - level), Grid::periodic(shape));
+    let roughness = Gaussian::on(grid).prior(Stencil::thin_plate()).build()?.apply_precision(&truth)?;
+    let weight = (size * size) as f64 / dot(truth.as_slice(), roughness.as_slice()).max(1.0);
+    let psf = Field::filled([3, 3], 1.0 / 9.0);
+    let data = noisy(&shape, Convolution::new(grid, &psf)?.map(&truth)?, 1.0)?;
+    let blurred = Term::measurement(Convolution::new(grid, &psf.map(T::of))?, values(data.clone()), 1.0);
+    let terms = vec![Term::stencil(Stencil::thin_plate()).weighted(weight), blurred];
+    Problem::new(&shape, Boundary::Periodic, terms)?.simulated(data, truth.into_vec())
+}

@@ -1,0 +1,74 @@
+//! The choice of a sampler from the model's structure.
+
+use super::{Method, fourier};
+use crate::field::shape;
+use crate::model::Model;
+use crate::{Gaussian, Real, Result, Sampler};
+
+/// Up to this size a dense factor takes a few milliseconds.
+const SMALL: usize = 256;
+
+/// Up to this size a dense factor is cheaper than a bad choice.
+const MODERATE: usize = 2000;
+
+/// The operations in a factorisation that takes about a minute.
+const MOST_OPERATIONS: f64 = 2e12;
+
+/// A method, and why it suits a model.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Choice {
+    /// The method.
+    pub method: Method,
+    /// A clause such as "every term is circulant".
+    pub reason: String,
+}
+
+/// The sampler that [`choose`] picks, set up.
+pub fn auto<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
+    choose(gaussian).method.build(gaussian)
+}
+
+/// Picks a method without setting it up. An exact one is preferred wherever it is affordable.
+///
+/// ```
+/// use gaussdraw::{Gaussian, Grid, Method, Stencil, choose};
+///
+/// let prior = Gaussian::<f64, 2>::on(Grid::periodic([64, 64])).prior(Stencil::thin_plate()).build()?;
+/// assert_eq!(choose(&prior).method, Method::Fourier);
+/// assert_eq!(choose(&prior).reason, "every term is circulant");
+/// # Ok::<(), gaussdraw::Error>(())
+/// ```
+pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
+    let (method, reason) = decide(&gaussian.model);
+    Choice { method, reason }
+}
+
+fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
+    let (sites, grid) = (model.sites(), shape::squeeze(&model.shape));
+    if model.split_covariance().is_some() {
+        return (Method::Dense, "a term is a dense covariance".into());
+    }
+    if fourier::eigenvalues(model).is_ok() {
+        return (Method::Fourier, "every term is circulant".into());
+    }
+    if sites <= SMALL {
+        return (Method::Dense, format!("there are only {sites} unknowns"));
+    }
+    let matrix_free = |reason: &str| match sites {
+        ..=MODERATE => (Method::Dense, format!("{reason}, and there are only {sites} unknowns")),
+        _ => (Method::Po, reason.to_owned()),
+    };
+    let reaches: Option<Vec<_>> = model.laws.iter().map(|law| law.reach(&model.shape)).collect();
+    let Some(reaches) = reaches else { return matrix_free("a term has no sparse matrix, or a very full one") };
+    let reach = reaches.into_iter().max().unwrap_or(0);
+    let longest = grid.iter().copied().max().unwrap_or(1);
+    if grid.len() == 1 || 4 * reach > longest {
+        return (Method::Cholesky, "the precision is sparse, but follows no grid of several axes".into());
+    }
+    // Nested dissection costs a few dense factorisations of its first separator.
+    if 20.0 * ((reach * sites / longest) as f64).powi(3) > MOST_OPERATIONS {
+        return matrix_free(&format!("a factor of this grid with couplings of length {reach} would take minutes"));
+    }
+    (Method::Tree, format!("the precision is sparse on a grid, with couplings of length {reach}"))
+}

@@ -1,0 +1,115 @@
+//! The dense sampler on nalgebra's fixed-size matrices.
+
+use nalgebra::{SMatrix, SVector};
+
+use super::check_len;
+use crate::error::ensure;
+use crate::linalg::dense::pivoted_root;
+use crate::linalg::sparse::symmetry_tolerance;
+use crate::{DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler};
+
+/// Exact draws of `N` values, `x = mean + R z`, with no allocation in set-up or in a draw.
+///
+/// ```
+/// use gaussdraw::nalgebra::{matrix, vector};
+/// use gaussdraw::{FixedDense, Stream};
+///
+/// let sampler = FixedDense::from_covariance(vector![1.0, 2.0], matrix![4.0, 0.0; 0.0, 0.0])?;
+/// assert_eq!(sampler.draw_vector(&mut Stream::new(1, 0))[1], 2.0);
+/// # Ok::<(), gaussdraw::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct FixedDense<T, const N: usize> {
+    mean: [T; N],
+    /// The columns of `R`.
+    root: [[T; N]; N],
+}
+
+impl<T: Real, const N: usize> FixedDense<T, N> {
+    /// `N(mean, covariance)`. The covariance may be singular.
+    pub fn from_covariance(mean: SVector<T, N>, covariance: SMatrix<T, N, N>) -> Result<Self> {
+        Ok(Self::factor(mean, covariance, "the covariance matrix")?.0)
+    }
+
+    /// `N(mean, precision⁻¹)`.
+    pub fn from_precision(mean: SVector<T, N>, precision: SMatrix<T, N, N>) -> Result<Self> {
+        let (factor, order, rank) = Self::factor(mean, precision, "the precision matrix")?;
+        ensure!(
+            rank == N,
+            NotPositiveDefinite,
+            "the precision matrix is not positive definite: its rank is {rank} of {N}"
+        );
+        // With its rows in pivot order the factor is triangular, so back substitution inverts its transpose.
+        let mut root = [[T::zero(); N]; N];
+        for (unit, column) in root.iter_mut().enumerate() {
+            for (row, lower) in factor.root.iter().enumerate().take(unit + 1).rev() {
+                let known: T = order[row + 1..].iter().map(|&later| lower[later] * column[later]).sum();
+                column[order[row]] = (if row == unit { T::one() } else { T::zero() } - known) / lower[order[row]];
+            }
+        }
+        Ok(Self { root, ..factor })
+    }
+
+    /// A root of `matrix`, the order of its pivots, and its rank.
+    fn factor(mean: SVector<T, N>, matrix: SMatrix<T, N, N>, what: &str) -> Result<(Self, [usize; N], usize)> {
+        ensure!(mean.iter().all(|value| value.is_finite()), NotFinite, "the mean is not finite");
+        let entry = |row: usize, column: usize| matrix[(row, column)].widen();
+        for (row, column) in (0..N * N).map(|at| (at / N, at % N)) {
+            let (value, mirror) = (entry(row, column), entry(column, row));
+            ensure!(
+                value.is_finite() && mirror.is_finite(),
+                NotFinite,
+                "{what} is not finite at entry ({row}, {column})"
+            );
+            let allowed =
+                symmetry_tolerance(T::EPS) * entry(row, row).abs().sqrt() * entry(column, column).abs().sqrt();
+            let symmetric = value == mirror || (value - mirror).abs() <= allowed;
+            ensure!(
+                symmetric,
+                NotSymmetric,
+                "{what} is not symmetric: entry ({row}, {column}) is {value:e}, not {mirror:e}"
+            );
+        }
+        let (mut root, mut order) = ([[T::zero(); N]; N], [0; N]);
+        let rank = pivoted_root(matrix.as_slice(), root.as_flattened_mut(), &mut order, &mut [T::zero(); N], what)?;
+        Ok((Self { mean: mean.into(), root }, order, rank))
+    }
+
+    /// A draw, on the stack.
+    pub fn draw_vector(&self, noise: &mut dyn Noise<T>) -> SVector<T, N> {
+        let (mut x, mut white) = (self.mean, [T::zero(); N]);
+        noise.fill_normal(&mut white);
+        for (column, white) in self.root.iter().zip(white) {
+            x.iter_mut().zip(column).for_each(|(x, &entry)| *x += entry * white);
+        }
+        x.into()
+    }
+}
+
+impl<T: Real, const N: usize> Sampler<T, 1> for FixedDense<T, N> {
+    fn shape(&self) -> [usize; 1] {
+        [N]
+    }
+
+    fn guarantee(&self) -> Guarantee {
+        Guarantee::Exact
+    }
+
+    fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
+        check_len(out, N)?;
+        out.copy_from_slice(self.draw_vector(noise).as_slice());
+        Ok(DrawInfo::default())
+    }
+
+    fn mean(&mut self) -> Result<Field<T, 1>> {
+        Ok(self.mean.to_vec().into())
+    }
+
+    fn variances(&mut self) -> Result<Field<T, 1>> {
+        Ok(Field::from_fn([N], |[row]| self.root.iter().map(|column| column[row] * column[row]).sum()))
+    }
+
+    fn fork(&self) -> Result<Box<dyn Sampler<T, 1>>> {
+        Ok(Box::new(*self))
+    }
+}

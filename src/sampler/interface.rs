@@ -1,0 +1,167 @@
+//! What a sampler does, promises and reports.
+
+use std::fmt;
+
+use crate::error::{ensure, error};
+use crate::field::shape;
+use crate::{Error, Field, Noise, Real, Result, Stream};
+
+/// What a sampler promises about its draws. The harness holds it to this and no more.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Guarantee {
+    /// Independent draws from the target, up to round-off.
+    Exact,
+    /// Independent draws, each within this distance of an exact one in the `Q`-norm.
+    ///
+    /// So no linear functional is off by more than this many of its own standard deviations.
+    Tolerance(f64),
+    /// A Markov chain whose stationary law is the target.
+    Chain,
+    /// No promise. The harness measures the error.
+    Approximate,
+}
+
+impl fmt::Display for Guarantee {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Exact => f.write_str("exact"),
+            Self::Tolerance(tolerance) if *tolerance < 1e-4 => write!(f, "within {tolerance:e}"),
+            Self::Tolerance(tolerance) => write!(f, "within {tolerance}"),
+            Self::Chain => f.write_str("chain"),
+            Self::Approximate => f.write_str("approximate"),
+        }
+    }
+}
+
+/// How one draw, or several, went. A direct sampler returns the default.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct DrawInfo {
+    /// The steps of an iterative method, in total.
+    pub iterations: usize,
+    /// The largest bound on a draw's error in the `Q`-norm, where one is known.
+    pub error: Option<f64>,
+    /// The proposals that were refused.
+    pub rejections: usize,
+}
+
+impl DrawInfo {
+    /// Adds the record of more draws.
+    pub fn merge(&mut self, other: Self) {
+        self.iterations += other.iterations;
+        self.rejections += other.rejections;
+        self.error = self.error.into_iter().chain(other.error).reduce(f64::max);
+    }
+}
+
+/// A way to draw fields of `D` axes from one Gaussian.
+///
+/// The first three methods make a sampler. The rest are conveniences, or abilities that only some
+/// have: those return an error of kind [`Unsupported`](crate::ErrorKind::Unsupported) by default.
+pub trait Sampler<T: Real, const D: usize>: Send {
+    /// The shape of a draw.
+    fn shape(&self) -> [usize; D];
+
+    /// What this sampler promises.
+    fn guarantee(&self) -> Guarantee;
+
+    /// Overwrites `out` with a draw in row-major order, taking all randomness from `noise`.
+    fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo>;
+
+    /// A draw in a new field.
+    fn draw(&mut self, noise: &mut dyn Noise<T>) -> Result<Field<T, D>> {
+        let mut field = Field::zeros(self.shape());
+        self.draw_into(noise, field.as_mut_slice())?;
+        Ok(field)
+    }
+
+    /// Fills `out` with draws number `first`, `first + 1`, … of the run with this seed.
+    ///
+    /// Draw `k` takes its noise from `Stream::new(seed, k)`. Factored samplers do several at once,
+    /// which is faster and changes only the round-off.
+    fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
+        let (sites, mut info) = (shape::len(&self.shape()), DrawInfo::default());
+        whole_draws(out, sites)?;
+        for (out, draw) in out.chunks_exact_mut(sites).zip(first..) {
+            info.merge(self.draw_into(&mut Stream::new(seed, draw), out)?);
+        }
+        Ok(info)
+    }
+
+    /// The mean, without Monte Carlo error.
+    fn mean(&mut self) -> Result<Field<T, D>> {
+        Err(unable("compute the mean"))
+    }
+
+    /// Every marginal variance, without Monte Carlo error.
+    fn variances(&mut self) -> Result<Field<T, D>> {
+        Err(unable("compute the variances"))
+    }
+
+    /// `log det Q`.
+    fn log_det(&self) -> Result<f64> {
+        Err(unable("compute the log-determinant"))
+    }
+
+    /// Multiplies `x` by the covariance.
+    fn apply_covariance(&mut self, _x: &mut [T]) -> Result<()> {
+        Err(unable("multiply by the covariance"))
+    }
+
+    /// Changes the weights of the model's terms, keeping whatever does not depend on them.
+    fn reweight(&mut self, _weights: &[f64]) -> Result<()> {
+        Err(unable("be reweighted"))
+    }
+
+    /// Sets the state from which a Markov chain takes its next step.
+    fn restart(&mut self, _state: &[T]) -> Result<()> {
+        Err(unable("be restarted from a state"))
+    }
+
+    /// A sampler for another thread. It shares the plan, and has a workspace of its own.
+    fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
+        Err(unable("be shared between threads"))
+    }
+}
+
+fn unable(ability: &str) -> Error {
+    error!(Unsupported, "this sampler cannot {ability}")
+}
+
+pub(crate) fn check_len<T>(buffer: &[T], sites: usize) -> Result<()> {
+    ensure!(buffer.len() == sites, Shape, "the buffer holds {} values, but the field has {sites}", buffer.len());
+    Ok(())
+}
+
+/// The number of draws that fill `buffer`.
+pub(crate) fn whole_draws<T>(buffer: &[T], sites: usize) -> Result<usize> {
+    let len = buffer.len();
+    ensure!(sites > 0 && len.is_multiple_of(sites), Shape, "{len} values are not a whole number of draws of {sites}");
+    Ok(len / sites)
+}
+
+/// Hides the number of axes, so that the code behind it is compiled once.
+pub(crate) struct Flat<'a, T, const D: usize>(pub &'a mut dyn Sampler<T, D>);
+
+impl<T: Real, const D: usize> Sampler<T, 1> for Flat<'_, T, D> {
+    fn shape(&self) -> [usize; 1] {
+        [shape::len(&self.0.shape())]
+    }
+
+    fn guarantee(&self) -> Guarantee {
+        self.0.guarantee()
+    }
+
+    fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
+        self.0.draw_into(noise, out)
+    }
+
+    fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
+        self.0.draw_range(seed, first, out)
+    }
+
+    fn restart(&mut self, state: &[T]) -> Result<()> {
+        self.0.restart(state)
+    }
+}

@@ -1,0 +1,36 @@
+//! The [`Sampler`] trait and its families.
+//!
+//! | Type | Needs | Guarantee |
+//! | --- | --- | --- |
+//! | [`Dense`], [`FixedDense`] | Few unknowns | Exact |
+//! | [`Cholesky`] | A sparse precision | Exact |
+//! | [`Tree`] | A sparse precision on a grid | Exact |
+//! | [`Fourier`] | Circulant terms | Exact |
+//! | [`Po`] | Only products with each operator and its adjoint | Within a tolerance |
+//!
+//! [`auto`] chooses among them, and [`Method`] finds one by its name.
+
+mod auto;
+mod cholesky;
+mod dense;
+mod factor;
+mod fixed;
+mod fourier;
+mod interface;
+mod po;
+mod registry;
+mod singular;
+mod tree;
+
+pub use auto::{Choice, auto, choose};
+pub use cholesky::Cholesky;
+pub use dense::Dense;
+#[cfg(feature = "io")]
+pub(crate) use dense::MOST_SITES as MOST_DENSE_SITES;
+pub use fixed::FixedDense;
+pub use fourier::Fourier;
+pub use interface::{DrawInfo, Guarantee, Sampler};
+pub(crate) use interface::{Flat, check_len, whole_draws};
+pub use po::{Po, PoOptions, Preconditioner, Start};
+pub use registry::Method;
+pub use tree::Tree;

@@ -1,0 +1,93 @@
+//! The samplers by name.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::{Cholesky, Dense, Fourier, Po, PoOptions, Preconditioner, Start, Tree, choose};
+use crate::error::error;
+use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
+
+/// Makes [`Method`] from one row for each sampler: its name, what it needs, and how to set it up.
+macro_rules! methods {
+    ($($variant:ident $name:literal $needs:literal $build:expr;)+) => {
+        /// A sampler with its default settings, to be chosen at run time.
+        ///
+        /// ```
+        /// use gaussdraw::{Gaussian, Grid, Guarantee, Method, Stencil};
+        ///
+        /// let prior = Gaussian::<f64, 2>::on(Grid::zero([9, 7])).prior(Stencil::laplacian()).build()?;
+        /// assert_eq!("tree".parse::<Method>()?.build(&prior)?.guarantee(), Guarantee::Exact);
+        /// # Ok::<(), gaussdraw::Error>(())
+        /// ```
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Method {
+            $(#[doc = concat!("`", $name, "`: ", $needs, ".")] $variant,)+
+        }
+
+        impl Method {
+            /// Every method.
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            /// Its name on the command line.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)+ }
+            }
+
+            /// What it does and needs, in a line.
+            pub fn summary(self) -> &'static str {
+                match self { $(Self::$variant => $needs,)+ }
+            }
+
+            fn set_up<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
+                Ok(match self { $(Self::$variant => Box::new($build(gaussian)?),)+ })
+            }
+        }
+    };
+}
+
+methods! {
+    Dense "dense" "dense Cholesky factor; any model of up to 20,000 unknowns" Dense::new;
+    Cholesky "cholesky" "sparse Cholesky factor; needs a sparse precision" Cholesky::new;
+    Fourier "fourier" "one transform a draw; needs periodic, stationary terms" Fourier::new;
+    Po "po" "perturbation-optimisation by conjugate gradients; needs no matrix" Po::new;
+    Tree "tree" "multiscale recursion; needs a sparse precision on a grid" Tree::new;
+    PoTruncated "po-truncated" "five plain steps of conjugate gradients; a control that is meant to fail" truncated_po;
+}
+
+fn truncated_po<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Po<T, D>> {
+    Po::with(gaussian, PoOptions::default().preconditioner(Preconditioner::None).truncated(5, Start::Zero))
+}
+
+impl Method {
+    /// Sets the sampler up. If it cannot serve the model, the error says why and names one that can.
+    pub fn build<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
+        self.set_up(gaussian).map_err(|error| {
+            if !matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge) {
+                return error;
+            }
+            // The one sampler that needs no matrix is the way out when the usual choice is too large.
+            let other = Some(choose(gaussian).method).filter(|&other| other != self).unwrap_or(Self::Po);
+            let error = error.context(format_args!("`{self}` cannot serve this problem"));
+            if other == self { error } else { error.advice(format_args!("Use `{other}`.")) }
+        })
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        Self::ALL.iter().copied().find(|method| method.name() == name).ok_or_else(|| {
+            let names: Vec<_> = Self::ALL.iter().map(|method| method.name()).collect();
+            error!(Invalid, "there is no sampler `{name}`")
+                .advice(format_args!("The samplers are {}.", names.join(", ")))
+        })
+    }
+}

@@ -1,0 +1,173 @@
+//! The exact check.
+//!
+//! A direct sampler is a map `x = m + B z`, and a linear chain is `x′ = m + G (x − μ) + B z`. Feeding
+//! zeros and unit vectors reads off `m`, `B` and `G`. After whitening, the target is the law of the draws,
+//! or the chain's fixed point, exactly if `m = 0` and `G Gᵀ + B Bᵀ = I`.
+//!
+//! The unit vectors are made long, so that a solver's tolerance and the round-off of a large mean
+//! vanish against them. Real noise then shows whether the map is affine at all.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::reference::Reference;
+use super::report::{largest, ratio_text};
+use super::sample::Lens;
+use super::{Check, Report, Verdict};
+use crate::field::{narrow, widen};
+use crate::{ErrorKind, Guarantee, Noise, Real, Result, Sampler, Stream};
+
+/// Draws with real noise that must agree with the map.
+const TRIALS: u64 = 8;
+
+/// Round-off above this would hide real faults.
+const MOST_ROUND_OFF: f64 = 0.05;
+
+/// `m` and `[G B]`.
+type Map = (DVector<f64>, DMatrix<f64>);
+
+/// Hands out given values and then zeros, and counts what is asked.
+struct Script<'a> {
+    values: &'a [f64],
+    asked: usize,
+}
+
+impl<T: Real> Noise<T> for Script<'_> {
+    fn fill_normal(&mut self, out: &mut [T]) {
+        out.iter_mut()
+            .zip(self.asked..)
+            .for_each(|(out, at)| *out = T::of(self.values.get(at).copied().unwrap_or(0.0)));
+        self.asked += out.len();
+    }
+}
+
+/// A sampler seen as a function from whitened state and noise to whitened draw.
+struct Subject<'a, T> {
+    sampler: &'a mut dyn Sampler<T, 1>,
+    reference: &'a Reference,
+    /// The length of the state: zero unless the sampler is a chain.
+    states: usize,
+    /// How much noise the last draw took.
+    asked: usize,
+}
+
+impl<T: Real> Subject<'_, T> {
+    /// `input` is the state, then the noise.
+    fn run(&mut self, input: &[f64]) -> Result<DVector<f64>> {
+        let (Reference { mean, whitener, root, .. }, (state, values)) = (self.reference, input.split_at(self.states));
+        if self.states > 0 {
+            self.sampler.restart(&narrow((mean + root * DVector::from_column_slice(state)).as_slice()))?;
+        }
+        let (mut noise, mut draw) = (Script { values, asked: 0 }, vec![T::nan(); mean.len()]);
+        self.sampler.draw_into(&mut noise, &mut draw)?;
+        self.asked = noise.asked;
+        Ok(whitener * (DVector::from_vec(widen(&draw)) - mean))
+    }
+
+    /// The map, or why the sampler has none.
+    fn read_map(&mut self, length: f64, slack: f64) -> Result<Result<Map, String>> {
+        let centre = self.run(&vec![0.0; self.states])?;
+        let (asked, inputs) = (self.asked, self.states + self.asked);
+        let mut map = DMatrix::zeros(centre.len(), inputs);
+        let mut input = vec![0.0; inputs];
+        for at in 0..inputs {
+            input[at] = length;
+            map.set_column(at, &((self.run(&input)? - &centre) / length));
+            input[at] = 0.0;
+            if self.asked != asked {
+                return Ok(Err("the amount of noise that it takes varies".into()));
+            }
+        }
+        for trial in 0..TRIALS {
+            Stream::new(0, trial).fill_normal(&mut input);
+            let expected = &map * DVector::from_column_slice(&input);
+            let gap = (self.run(&input)? - &centre - &expected).norm();
+            if gap.is_nan() || gap > slack + self.reference.covariance_round_off * expected.norm() {
+                return Ok(Err(format!("a draw is {gap:.1e} sd from the sum of its parts")));
+            }
+        }
+        Ok(Ok((centre, map)))
+    }
+}
+
+pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Reference) -> Result<Report> {
+    let skipped = |finding| {
+        Ok(Report { checks: vec![Check::without_figures("exact law", Verdict::Skipped, finding)], ..Report::default() })
+    };
+    if reference.mean_round_off > MOST_ROUND_OFF {
+        return skipped(format!(
+            "round-off in {} may reach {:.1e} sd on this target",
+            T::NAME,
+            reference.mean_round_off
+        ));
+    }
+    let (guarantee, rank) = (sampler.guarantee(), reference.whitener.nrows());
+    let independent = matches!(guarantee, Guarantee::Exact | Guarantee::Tolerance(_));
+    let chain = !independent && sampler.restart(&narrow(reference.mean.as_slice())).is_ok();
+    if guarantee == Guarantee::Chain && !chain {
+        return skipped("the chain cannot be restarted from a given state".into());
+    }
+    let tolerance = if let Guarantee::Tolerance(tolerance) = guarantee { tolerance } else { 0.0 };
+    // A power of two, so that scaling adds no round-off.
+    let length = T::EPS.powf(-0.6).log2().floor().exp2();
+    let mut subject = Subject { sampler, reference, states: if chain { rank } else { 0 }, asked: 0 };
+    let (centre, map) = match subject.read_map(length, 2.0 * (tolerance + reference.mean_round_off)) {
+        Ok(Ok(found)) => found,
+        Ok(Err(reason)) => return skipped(format!("the sampler is not an affine map of its noise: {reason}")),
+        Err(error) if error.kind() == ErrorKind::NotConverged => {
+            return skipped(format!("on long unit vectors, {error}"));
+        }
+        Err(error) => return Err(error),
+    };
+
+    let names = Lens::<T>::names(reference);
+    let name = |at: usize| names.get(at).map_or("every direction", String::as_str);
+    let (at, mean_error) = largest(centre.iter().copied());
+    let finding = format!("mean off by {:.1e} sd along {}", mean_error.abs(), name(at));
+    let mean = Check::new("exact mean", centre.norm(), tolerance + reference.mean_round_off, finding);
+
+    let error = &map * map.transpose() - DMatrix::identity(rank, rank);
+    let (at, worst) = largest(error.iter().copied());
+    let (row, column) = (at % rank.max(1), at / rank.max(1));
+    let finding = match row == column {
+        true => format!("variance {} along {}", ratio_text(1.0 + worst), name(row)),
+        false => format!(
+            "covariance off by {:.1e} between {} and {}",
+            worst.abs(),
+            name(row.min(column)),
+            name(row.max(column))
+        ),
+    };
+    let blur = 4.0 * (tolerance + reference.mean_round_off) * (map.ncols() as f64).sqrt() / length;
+    let covariance = Check::new("exact covariance", worst.abs(), reference.covariance_round_off + blur, finding);
+
+    let mut report = Report { checks: vec![mean, covariance], errors_are_exact: true, ..Report::default() };
+    (report.mean_error, report.covariance_error) = (Some(mean_error.abs()), Some(worst.abs()));
+    if chain {
+        let radius = spectral_radius(map.columns(0, rank).into_owned());
+        let finding = format!("the chain keeps {radius:.6} of its state at each step");
+        report.checks.push(Check::new(
+            "spectral radius",
+            radius,
+            1.0 - reference.covariance_round_off.max(1e-9),
+            finding,
+        ));
+        report.spectral_radius = Some(radius);
+    }
+    Ok(report)
+}
+
+/// The limit of `‖Gᵏ‖^(1/k)`, by repeated squaring. Unlike an eigensolver, this cannot fail to converge.
+fn spectral_radius(mut matrix: DMatrix<f64>) -> f64 {
+    let mut logarithm = 0.0;
+    for squarings in 0..36 {
+        let norm = matrix.norm();
+        if norm == 0.0 {
+            return 0.0;
+        }
+        logarithm += norm.ln() / f64::from(squarings).exp2();
+        // Subnormal numbers are slow, and nothing next to the norm.
+        matrix.apply(|entry| *entry = if entry.abs() < 1e-100 * norm { 0.0 } else { *entry / norm });
+        matrix = &matrix * &matrix;
+    }
+    logarithm.exp()
+}

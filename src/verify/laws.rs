@@ -1,0 +1,74 @@
+//! Tails of the null distributions, far enough out for a false-failure rate of 10⁻³⁰.
+
+use std::f64::consts::SQRT_2;
+
+use statrs::function::beta::beta_reg;
+use statrs::function::erf::{erfc, erfc_inv};
+use statrs::function::gamma::{gamma_lr, gamma_ur};
+
+/// Beyond this, Wilson and Hilferty's cube root is more accurate than the series in `f64`.
+const MANY_DEGREES: f64 = 1e6;
+
+pub(crate) fn normal_cdf(x: f64) -> f64 {
+    0.5 * erfc(-x / SQRT_2)
+}
+
+/// The `z` with `P(|Z| > z) = chance`.
+pub(crate) fn normal_limit(chance: f64) -> f64 {
+    SQRT_2 * erfc_inv(chance)
+}
+
+/// `P(X < x)` and `P(X > x)` for `X ~ χ²`.
+pub(super) fn chi_square_tails(x: f64, degrees: f64) -> (f64, f64) {
+    match x {
+        ..=0.0 => (0.0, 1.0),
+        _ if !x.is_finite() => (1.0, 0.0),
+        _ if degrees > MANY_DEGREES => {
+            let variance = 2.0 / (9.0 * degrees);
+            let z = ((x / degrees).cbrt() - 1.0 + variance) / variance.sqrt();
+            (normal_cdf(z), normal_cdf(-z))
+        }
+        _ => (gamma_lr(degrees / 2.0, x / 2.0), gamma_ur(degrees / 2.0, x / 2.0)),
+    }
+}
+
+/// The root mean square of this many standard normals is outside these limits with this chance.
+pub(super) fn rms_limits(count: f64, chance: f64) -> (f64, f64) {
+    let tails = |rms: f64| chi_square_tails(count * rms * rms, count);
+    (crossing(20.0, |rms| tails(rms).0 > chance / 2.0), crossing(20.0, |rms| tails(rms).1 < chance / 2.0))
+}
+
+/// The cosine between two white vectors of this length exceeds this in size with this chance.
+pub(super) fn cosine_limit(len: f64, chance: f64) -> f64 {
+    crossing(1.0, |cosine| len > 1.0 && beta_reg((len - 1.0) / 2.0, 0.5, 1.0 - cosine * cosine) < chance)
+}
+
+/// An empirical distribution function strays this far with at most this chance (Massart, 1990).
+pub(super) fn distribution_limit(count: f64, chance: f64) -> f64 {
+    ((2.0 / chance).ln() / (2.0 * count)).sqrt()
+}
+
+/// Where, between zero and `high`, a condition starts to hold.
+fn crossing(mut high: f64, holds: impl Fn(f64) -> bool) -> f64 {
+    let mut low = 0.0;
+    for _ in 0..50 {
+        let middle = (low + high) / 2.0;
+        *if holds(middle) { &mut high } else { &mut low } = middle;
+    }
+    high
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn limits_match_closed_forms() {
+        assert!((normal_limit(0.05) - 1.959_963_985).abs() < 1e-8);
+        // χ² with two degrees is exponential, and a cosine in three dimensions is uniform.
+        assert!((rms_limits(2.0, 2e-12).1.powi(2) + 1e-12f64.ln()).abs() < 1e-8);
+        assert!((cosine_limit(3.0, 0.01) - 0.99).abs() < 1e-10);
+        let (series, cube_root) = (rms_limits(MANY_DEGREES, 1e-9), rms_limits(MANY_DEGREES + 1e-3, 1e-9));
+        assert!((series.0 - cube_root.0).abs().max((series.1 - cube_root.1).abs()) < 1e-8);
+    }
+}

@@ -1,0 +1,175 @@
+//! What the harness found.
+
+use std::fmt;
+
+/// The outcome of a check, or of a whole report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Nothing is wrong, as far as the report's resolution goes.
+    Pass,
+    /// The draws do not follow the target.
+    Fail,
+    /// The evidence is too weak to say.
+    Inconclusive,
+    /// This check does not apply. A whole report never has this verdict.
+    Skipped,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Pass => "pass",
+            Self::Fail => "fail",
+            Self::Inconclusive => "inconclusive",
+            Self::Skipped => "skipped",
+        })
+    }
+}
+
+/// One test.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Check {
+    /// A short, fixed name, such as `"worst variance"`.
+    pub name: &'static str,
+    /// The outcome.
+    pub verdict: Verdict,
+    /// The measured departure from the target.
+    pub statistic: f64,
+    /// The greatest departure that passes.
+    pub limit: f64,
+    /// What was found, and where, in words.
+    pub finding: String,
+}
+
+impl Check {
+    /// A statistic that is NaN fails.
+    pub(super) fn new(name: &'static str, statistic: f64, limit: f64, finding: String) -> Self {
+        Self {
+            name,
+            verdict: if statistic <= limit { Verdict::Pass } else { Verdict::Fail },
+            statistic,
+            limit,
+            finding,
+        }
+    }
+
+    pub(super) fn without_figures(name: &'static str, verdict: Verdict, finding: String) -> Self {
+        Self { name, verdict, statistic: f64::NAN, limit: f64::NAN, finding }
+    }
+}
+
+/// The draws along each tested direction, from the softest to the stiffest, for plotting.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Profile {
+    /// The error of the mean, in standard deviations.
+    pub means: Vec<f64>,
+    /// The greatest such error that passes.
+    pub mean_limit: f64,
+    /// The mean square about the true mean, over the true variance.
+    pub variances: Vec<f64>,
+    /// The least and greatest such ratios that pass.
+    pub variance_limits: (f64, f64),
+    /// Each draw's `(x − μ)ᵀQ(x − μ)`, as standard deviations from its expected value.
+    pub energies: Vec<f64>,
+}
+
+/// The checks on one sampler. Printing it gives one line for each.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// The checks, in the order in which they ran.
+    pub checks: Vec<Check>,
+    /// The largest error of the mean along a tested direction, in standard deviations.
+    pub mean_error: Option<f64>,
+    /// The largest error of an entry of the whitened covariance, which should be the identity.
+    pub covariance_error: Option<f64>,
+    /// Whether those two errors are exact. If not, they include Monte Carlo error.
+    pub errors_are_exact: bool,
+    /// The factor by which a linear chain forgets its start at each step.
+    pub spectral_radius: Option<f64>,
+    /// The number of real draws made.
+    pub draws: usize,
+    /// How many independent draws they are worth along the direction that mixes most slowly.
+    pub effective_draws: f64,
+    /// The error of the mean along one tested direction, in standard deviations, that is caught half the time.
+    pub detectable_mean_error: Option<f64>,
+    /// The relative excess of variance along one tested direction that is caught half the time.
+    pub detectable_variance_error: Option<f64>,
+    /// The figures behind the statistical tests.
+    pub profile: Profile,
+}
+
+impl Report {
+    /// Fails if any check fails. Passes only if some check passes and none is in doubt.
+    pub fn verdict(&self) -> Verdict {
+        let any = |verdict| self.checks.iter().any(|check| check.verdict == verdict);
+        match (any(Verdict::Fail), any(Verdict::Inconclusive) || !any(Verdict::Pass)) {
+            (true, _) => Verdict::Fail,
+            (_, true) => Verdict::Inconclusive,
+            _ => Verdict::Pass,
+        }
+    }
+
+    /// The findings behind the verdict, or for a pass how fine an error would have been caught.
+    pub fn summary(&self) -> String {
+        let verdict = self.verdict();
+        if verdict != Verdict::Pass {
+            let reasons = |verdict| self.checks.iter().filter(move |check| check.verdict == verdict).take(2);
+            let reasons = reasons(verdict).chain(reasons(Verdict::Skipped).filter(|_| verdict != Verdict::Fail));
+            return reasons.map(|check| check.finding.as_str()).collect::<Vec<_>>().join("; ");
+        }
+        let exact = self.errors_are_exact.then(|| "mean and covariance are right to round-off".to_owned());
+        let resolution = self.detectable_mean_error.zip(self.detectable_variance_error).map(|(mean, variance)| {
+            format!(
+                "{:.0} effective draws would catch a mean off by {mean:.2} sd, or a variance off by {:.0}%, along one direction",
+                self.effective_draws,
+                100.0 * variance
+            )
+        });
+        exact.into_iter().chain(resolution).collect::<Vec<_>>().join("; ")
+    }
+
+    /// Adds the statistical tests to the exact check, whose errors are the better ones.
+    pub(super) fn followed_by(mut self, mut tests: Self) -> Self {
+        if self.errors_are_exact {
+            (tests.mean_error, tests.covariance_error) = (self.mean_error, self.covariance_error);
+        }
+        self.checks.append(&mut tests.checks);
+        Self {
+            checks: self.checks,
+            errors_are_exact: self.errors_are_exact,
+            spectral_radius: self.spectral_radius,
+            ..tests
+        }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.verdict(), self.summary())?;
+        self.checks
+            .iter()
+            .try_for_each(|check| write!(f, "\n  {:12} {:22} {}", check.verdict, check.name, check.finding))
+    }
+}
+
+/// "40% too small", for a ratio to the true value.
+pub(super) fn ratio_text(ratio: f64) -> String {
+    let percent = 100.0 * (ratio - 1.0).abs();
+    let side = if ratio < 1.0 { "small" } else { "large" };
+    match percent {
+        _ if ratio >= 1e4 => format!("{ratio:.1e} times too large"),
+        _ if ratio >= 3.0 => format!("{ratio:.0} times too large"),
+        ..0.01 => format!("{percent:.1e}% too {side}"),
+        ..10.0 | 99.5..100.0 => format!("{percent:.2}% too {side}"),
+        _ => format!("{percent:.0}% too {side}"),
+    }
+}
+
+/// The position and value of the entry of greatest size. NaN counts as the greatest.
+pub(super) fn largest(values: impl IntoIterator<Item = f64>) -> (usize, f64) {
+    values.into_iter().enumerate().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).unwrap_or((0, 0.0))
+}

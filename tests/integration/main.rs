@@ -1,0 +1,17 @@
+//! Tests through the public interface. They share one binary, so the crate is linked once.
+//!
+//! Statistical tests are seeded, and use the harness's false-failure rate of 10⁻⁶ unless they state another.
+
+#[cfg(feature = "cli")]
+mod cli;
+mod conformance;
+#[cfg(feature = "io")]
+mod formats;
+mod harness;
+mod models;
+mod noise;
+mod operators;
+mod proposition;
+mod refusals;
+mod support;
+mod work;

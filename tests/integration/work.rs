@@ -1,0 +1,57 @@
+//! The work that a draw does, counted and never timed.
+
+use gaussdraw::nalgebra::{SMatrix, SVector};
+use gaussdraw::*;
+
+use crate::models;
+
+#[test]
+fn after_the_first_a_draw_allocates_nothing() {
+    for case in models::all::<f64>().unwrap() {
+        for (method, mut sampler) in
+            Method::ALL.iter().filter_map(|method| Some((method, method.build(&case.gaussian).ok()?)))
+        {
+            let mut out = vec![0.0; 3 * case.gaussian.sites()];
+            let mut draw = |seed| {
+                sampler.draw_into(&mut Stream::new(seed, 0), &mut out[..case.gaussian.sites()]).unwrap();
+                sampler.draw_range(seed, 0, &mut out).unwrap();
+            };
+            draw(0);
+            assert_eq!(allocation_counter::measure(|| draw(1)).count_total, 0, "{method} on {}", case.name);
+        }
+    }
+}
+
+#[test]
+fn the_fixed_size_sampler_never_allocates() {
+    let allocations = allocation_counter::measure(|| {
+        let matrix = SMatrix::<f32, 4, 4>::identity().add_scalar(0.5);
+        for sampler in [
+            FixedDense::from_covariance(SVector::zeros(), matrix),
+            FixedDense::from_precision(SVector::zeros(), matrix),
+        ] {
+            assert!(sampler.unwrap().draw_vector(&mut Stream::new(0, 0)).norm() > 0.0);
+        }
+    });
+    assert_eq!(allocations.count_total, 0);
+}
+
+fn steps(target: &Gaussian<f64, 2>, preconditioner: Preconditioner) -> usize {
+    let mut sampler = Po::with(target, PoOptions::default().preconditioner(preconditioner)).unwrap();
+    sampler.draw_into(&mut Stream::new(0, 0), &mut vec![0.0; target.sites()]).unwrap().iterations
+}
+
+#[test]
+fn the_circulant_preconditioner_saves_most_steps() {
+    assert_eq!(steps(&models::deblurring(Grid::periodic([64, 64])).unwrap(), Preconditioner::Auto), 1);
+    let frames = models::superresolution([64, 64], 31).unwrap();
+    assert!(steps(&frames, Preconditioner::Auto) <= 3 && steps(&frames, Preconditioner::None) > 30);
+}
+
+#[test]
+fn a_stationary_tree_computes_few_of_its_nodes() {
+    let tree =
+        Tree::new(&Gaussian::<f64, 2>::on(Grid::periodic([128, 128])).prior(Stencil::thin_plate()).build().unwrap())
+            .unwrap();
+    assert!(10 * tree.distinct_nodes() < tree.nodes(), "{} of {}", tree.distinct_nodes(), tree.nodes());
+}
