@@ -76,7 +76,7 @@ fn bad_input_is_refused_with_its_cause_and_leaves_nothing() {
     for (matrix, cause) in [
         ("1,2,3\n4,5,6\n", "not square"),
         ("2,1\n0,2\n", "not symmetric"),
-        ("1,inf\ninf,1\n", "finite"),
+        ("1,inf\ninf,1\n", "is inf"),
         ("1,2\n2,1\n", "not positive definite"),
     ] {
         desk.write("bad.csv", matrix).refuses("sample bad.csv", cause);

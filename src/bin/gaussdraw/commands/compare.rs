@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::evidence::{checks_table, figure_text, profile_figures, report_json, verdict_cell};
 use super::pictures::{Moment, add_posterior, if_able};
-use super::trial::{Entrant, Trial};
+use super::trial::{Entrant, Trial, warm_up};
 use crate::Status;
 use crate::arguments::{Common, MatrixArguments, Pick};
 use crate::console::{progress, shape_text};
@@ -65,6 +65,7 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         (None, None) => USUAL_SIZES.map(Some).to_vec(),
         (_, size) => vec![size],
     };
+    warm_up::<T>()?;
     let play = |size| Round::<T>::play(source, arguments.matrix.load(source, size)?, arguments, &run);
     let rounds = sizes.into_iter().map(play).collect::<Result<Vec<_>>>()?;
 
@@ -142,7 +143,7 @@ impl<T: Real> Round<T> {
             let excuse = if verdict == Verdict::Fail && trial.promise() == Verdict::Pass { " (expected)" } else { "" };
             let error = |value| {
                 figure_text(value, |value| {
-                    format!("{}{}", if report.errors_are_exact { "" } else { "~" }, number(value))
+                    format!("{}{}", if report.errors_are_exact { "" } else { "≈" }, number(value))
                 })
             };
             let figures = [
@@ -176,7 +177,7 @@ impl<T: Real> Round<T> {
         let passed = self.trials().map(|(_, trial)| &trial.report).find(|report| report.verdict() == Verdict::Pass);
         let resolution = passed.map(|report| format!("pass: {}", report.summary()));
         let estimated = self.trials().any(|(_, trial)| !trial.report.errors_are_exact);
-        let key = estimated.then(|| "~: measured from draws, so mostly chance when the verdict is a pass".to_owned());
+        let key = estimated.then(|| "≈: measured from draws, so mostly chance when the verdict is a pass".to_owned());
         self.rows.iter().filter_map(note).chain(resolution).chain(key).collect()
     }
 

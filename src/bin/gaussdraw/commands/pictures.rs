@@ -3,7 +3,7 @@
 use gaussdraw::problems::Problem;
 use gaussdraw::{ErrorKind, Field, Real, Result};
 
-use crate::report::{Figure, Page, Palette, field_figure, range_of};
+use crate::report::{Figure, Page, Palette, field_figure, number, range_of};
 
 pub fn widened<T: Real>(values: &[T]) -> Vec<f64> {
     values.iter().map(|value| value.widen()).collect()
@@ -67,8 +67,15 @@ pub fn add_posterior<T: Real>(
     }
     figures.extend(mean.map(|mean| field(format!("Mean ({})", mean.source()), &mean.values)));
     figures.extend(sd.map(|sd| {
-        let most = Some((0.0, range_of(&[&sd.values]).1));
-        field_figure(format!("Standard deviation ({})", sd.source()), shape, &sd.values, most, Palette::Viridis)
+        let (least, most) = range_of(&[&sd.values]);
+        let level = if most - least <= 1e-4 * most { format!(", {} everywhere", number(most)) } else { String::new() };
+        field_figure(
+            format!("Standard deviation ({}){level}", sd.source()),
+            shape,
+            &sd.values,
+            Some((0.0, most)),
+            Palette::Viridis,
+        )
     }));
     page.figures(figures);
     page.figures(draws.iter().map(|(title, values)| field(title.clone(), values)));

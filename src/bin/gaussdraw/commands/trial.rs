@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use gaussdraw::problems::Problem;
 use gaussdraw::verify::{Harness, Report, Verdict};
 use gaussdraw::{DrawInfo, Gaussian, Guarantee, Method, Noise, Real, Result, Sampler, Stream};
 use indicatif::ProgressBar;
@@ -60,6 +61,12 @@ impl Trial {
     pub fn promise(&self) -> Verdict {
         if self.guarantee == Guarantee::Approximate { Verdict::Pass } else { self.report.verdict() }
     }
+}
+
+/// The matrix kernels take a large buffer on first use in each thread, which is no sampler's doing.
+pub fn warm_up<T: Real>() -> Result<()> {
+    let problem = Problem::<T>::named("lattice", Some(16))?;
+    rayon::broadcast(|_| Method::Dense.build(problem.gaussian()).map(drop)).into_iter().collect()
 }
 
 /// Times the very draws that the harness tests.

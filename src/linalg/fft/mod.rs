@@ -4,17 +4,17 @@
 //! a real slice of (re, im) pairs, so that solvers treat it like any other vector. Neither direction
 //! is normalised: a round trip multiplies by the number of sites.
 
+mod axis;
+mod lanes;
+
 use std::sync::Arc;
 
 use num_complex::Complex;
-use realfft::{ComplexToReal, RealToComplex};
 
+use self::axis::{Columns, Rows};
 use super::vector;
 use crate::field::shape;
 use crate::{Noise, Real, Scratch};
-
-/// Columns transformed together, so that each cache line is fetched once.
-const COLUMNS: usize = 8;
 
 pub(crate) fn complex<T: Real>(spectrum: &[T]) -> &[Complex<T>] {
     bytemuck::cast_slice(spectrum)
@@ -28,10 +28,9 @@ pub(crate) fn complex_mut<T: Real>(spectrum: &mut [T]) -> &mut [Complex<T>] {
 #[derive(Clone)]
 pub(crate) struct Fft<T> {
     shape: Vec<usize>,
-    to_complex: Arc<dyn RealToComplex<T>>,
-    to_real: Arc<dyn ComplexToReal<T>>,
-    /// Forward and inverse, for each axis but the last.
-    axes: Vec<[Arc<dyn rustfft::Fft<T>>; 2]>,
+    rows: Arc<Rows<T>>,
+    /// For each axis but the last.
+    axes: Arc<[Columns<T>]>,
     /// For each row of a spectrum, the row of the opposite frequencies.
     opposite_rows: Vec<usize>,
 }
@@ -40,12 +39,12 @@ impl<T: Real> Fft<T> {
     pub(crate) fn new(shape: &[usize]) -> Self {
         let shape = shape::squeeze(shape);
         let (leading, last) = shape.split_at(shape.len() - 1);
-        let (to_complex, to_real) = T::plan_real(last[0]);
-        let axes = leading.iter().map(|&side| T::plan_complex(side).into()).collect();
+        let rows = Arc::new(Rows::new(shape::len(leading), last[0]));
+        let axes = leading.iter().map(|&side| Columns::new(side)).collect();
         let opposite_rows = shape::map(leading, |at| {
             shape::index(leading, at.iter().zip(leading).map(|(at, side)| (side - at) % side))
         });
-        Self { shape, to_complex, to_real, axes, opposite_rows }
+        Self { shape, rows, axes, opposite_rows }
     }
 
     pub(crate) fn sites(&self) -> usize {
@@ -64,7 +63,7 @@ impl<T: Real> Fft<T> {
     }
 
     fn row_sites(&self) -> usize {
-        self.to_complex.len()
+        self.shape[self.axes.len()]
     }
 
     fn row_frequencies(&self) -> usize {
@@ -118,31 +117,32 @@ impl<T: Real> Fft<T> {
         }
     }
 
+    /// The edge columns come out Hermitian to the last bit, or a solver would try to fit their round-off.
     pub(crate) fn forward(&self, field: &[T], spectrum: &mut [T], scratch: &mut Scratch<T>) {
-        let (spectrum, sites) = (complex_mut(spectrum), self.row_sites());
-        scratch.with(sites + 2 * self.to_complex.get_scratch_len(), |room, _| {
-            let (copy, room) = room.split_at_mut(sites);
-            for (row, out) in field.chunks_exact(sites).zip(spectrum.chunks_exact_mut(self.row_frequencies())) {
-                copy.copy_from_slice(row);
-                self.to_complex.process_with_scratch(copy, out, complex_mut(room)).expect("lengths match the plan");
-            }
-        });
-        self.transform_leading_axes(spectrum, 0, scratch);
+        self.rows.forward(field, complex_mut(spectrum), scratch);
+        self.transform_leading_axes(complex_mut(spectrum), false, scratch);
+        self.make_hermitian(spectrum, 0.5);
     }
 
     /// Destroys `spectrum`.
     pub(crate) fn inverse(&self, spectrum: &mut [T], field: &mut [T], scratch: &mut Scratch<T>) {
         let spectrum = complex_mut(spectrum);
-        self.transform_leading_axes(spectrum, 1, scratch);
-        scratch.with(2 * self.to_real.get_scratch_len(), |room, _| {
-            for (row, out) in
-                spectrum.chunks_exact_mut(self.row_frequencies()).zip(field.chunks_exact_mut(self.row_sites()))
-            {
-                // Only round-off is left in these.
-                self.edge_columns().for_each(|column| row[column].im = T::zero());
-                self.to_real.process_with_scratch(row, out, complex_mut(room)).expect("lengths match the plan");
-            }
-        });
+        self.transform_leading_axes(spectrum, true, scratch);
+        for row in spectrum.chunks_exact_mut(self.row_frequencies()) {
+            // Only round-off is left in these.
+            self.edge_columns().for_each(|column| row[column].im = T::zero());
+        }
+        self.rows.inverse(spectrum, field, scratch);
+    }
+
+    /// Where a spectrum keeps a frequency, and whether it keeps the conjugate, under the opposite one.
+    pub(crate) fn position(&self, frequency: &[usize]) -> (usize, bool) {
+        let (last, width) = (self.axes.len(), self.row_frequencies());
+        let row = shape::index(&self.shape[..last], frequency.iter().copied());
+        match frequency[last] < width {
+            true => (row * width + frequency[last], false),
+            false => (self.opposite_rows[row] * width + self.row_sites() - frequency[last], true),
+        }
     }
 
     /// The spectrum of `field`, in a new vector.
@@ -161,35 +161,16 @@ impl<T: Real> Fft<T> {
         });
     }
 
-    fn transform_leading_axes(&self, spectrum: &mut [Complex<T>], direction: usize, scratch: &mut Scratch<T>) {
+    fn transform_leading_axes(&self, spectrum: &mut [Complex<T>], inverse: bool, scratch: &mut Scratch<T>) {
         let mut slab_len = spectrum.len();
-        for plan in self.axes.iter().map(|plans| &plans[direction]) {
-            let (side, stride) = (plan.len(), slab_len / plan.len());
-            scratch.with(2 * (COLUMNS * side + plan.get_inplace_scratch_len()), |room, _| {
-                let (columns, room) = complex_mut(room).split_at_mut(COLUMNS * side);
-                for slab in spectrum.chunks_exact_mut(slab_len) {
-                    for first in (0..stride).step_by(COLUMNS) {
-                        let count = COLUMNS.min(stride - first);
-                        for (at, row) in slab.chunks_exact(stride).enumerate() {
-                            for (column, &value) in row[first..first + count].iter().enumerate() {
-                                columns[column * side + at] = value;
-                            }
-                        }
-                        plan.process_with_scratch(&mut columns[..count * side], room);
-                        for (at, row) in slab.chunks_exact_mut(stride).enumerate() {
-                            for (column, value) in row[first..first + count].iter_mut().enumerate() {
-                                *value = columns[column * side + at];
-                            }
-                        }
-                    }
-                }
-            });
-            slab_len = stride;
+        for (plan, side) in self.axes.iter().zip(&self.shape) {
+            spectrum.chunks_exact_mut(slab_len).for_each(|slab| plan.run(slab, slab_len / side, inverse, scratch));
+            slab_len /= side;
         }
     }
 }
 
-/// The least length from `len` upward whose only factors are 2, 3 and 5.
+/// The least length from `len` upward that is even, and whose only factors are 2, 3 and 5.
 pub(crate) fn fast_len(len: usize) -> usize {
     let without = |mut rest: usize, factor: usize| {
         while rest.is_multiple_of(factor) {
@@ -197,7 +178,7 @@ pub(crate) fn fast_len(len: usize) -> usize {
         }
         rest
     };
-    (len.max(1)..).find(|&len| [2, 3, 5].into_iter().fold(len, without) == 1).unwrap_or(len)
+    (len.max(1)..).find(|&len| len.is_multiple_of(2) && [2, 3, 5].into_iter().fold(len, without) == 1).unwrap_or(len)
 }
 
 #[cfg(test)]
@@ -207,8 +188,21 @@ mod tests {
 
     #[test]
     fn transforms_match_the_definition_on_awkward_shapes() {
-        let shapes: [&[usize]; 10] =
-            [&[1], &[7], &[12], &[5, 1], &[3, 20], &[17, 7], &[2, 3, 4], &[32, 16], &[16, 48], &[4, 16, 16]];
+        let shapes: [&[usize]; 13] = [
+            &[1],
+            &[7],
+            &[12],
+            &[5, 1],
+            &[3, 20],
+            &[17, 7],
+            &[2, 3, 4],
+            &[32, 16],
+            &[16, 48],
+            &[4, 16, 16],
+            &[30, 90],
+            &[25, 2],
+            &[9, 14],
+        ];
         let mut scratch = Scratch::new();
         for shape in shapes {
             let fft = Fft::<f64>::new(shape);
