@@ -2,6 +2,7 @@
 
 mod error;
 mod field;
+pub mod imaging;
 pub mod inference;
 #[cfg(feature = "io")]
 pub mod io;

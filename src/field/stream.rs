@@ -44,6 +44,11 @@ impl Stream {
         Self { state, block: [0.0; BLOCK], used: BLOCK }
     }
 
+    /// A seed for another generator, which also depends on these two alone.
+    pub(crate) fn word(seed: u64, draw: u64) -> u64 {
+        scramble(scramble(!seed) ^ scramble(draw).rotate_left(32))
+    }
+
     #[inline(always)]
     fn next_words(&mut self) -> [u64; PAIRS] {
         let [a, b, c, d] = &mut self.state;
@@ -66,8 +71,13 @@ impl Stream {
     #[inline(always)]
     fn refill(&mut self) {
         let (radii, angles) = (self.next_words(), self.next_words());
+        // Short loops let the processor overlap their long chains of dependent steps.
+        let mut squares = [0.0; PAIRS];
         for pair in 0..PAIRS {
-            (self.block[pair], self.block[PAIRS + pair]) = box_muller(radii[pair], angles[pair]);
+            squares[pair] = squared_radius(radii[pair]);
+        }
+        for pair in 0..PAIRS {
+            (self.block[pair], self.block[PAIRS + pair]) = box_muller(squares[pair], angles[pair]);
         }
         self.used = 0;
     }
@@ -102,11 +112,20 @@ fn scramble(word: u64) -> u64 {
     word ^ (word >> 31)
 }
 
+#[inline(always)]
+fn from_one_to_two(word: u64) -> f64 {
+    f64::from_bits(1f64.to_bits() | (word >> 12))
+}
+
+#[inline(always)]
+fn squared_radius(word: u64) -> f64 {
+    -2.0 * logarithm(2.0 - from_one_to_two(word))
+}
+
 /// The angle covers a quarter turn; its word's two lowest bits choose which.
 #[inline(always)]
-fn box_muller(radius_word: u64, angle_word: u64) -> (f64, f64) {
-    let from_one_to_two = |word: u64| f64::from_bits(1f64.to_bits() | (word >> 12));
-    let radius = (-2.0 * logarithm(2.0 - from_one_to_two(radius_word))).sqrt();
+fn box_muller(squared_radius: f64, angle_word: u64) -> (f64, f64) {
+    let radius = squared_radius.sqrt();
     let radius = f64::from_bits(radius.to_bits() ^ (angle_word << 63));
     let angle = (from_one_to_two(angle_word) - 1.5) * FRAC_PI_2;
     let cosine = polynomial(&const { alternating_factorials::<9>(0) }, angle * angle);
@@ -140,11 +159,15 @@ const fn alternating_factorials<const N: usize>(first: usize) -> [f64; N] {
     coefficients
 }
 
+/// Horner's rule in `x²`, which halves the chain of dependent steps.
 #[inline(always)]
 fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
-    let mut sum = coefficients[N - 1];
-    for term in (0..N - 1).rev() {
-        sum = sum * x + coefficients[term];
+    let pair = |first: usize| {
+        if first + 1 < N { coefficients[first] + coefficients[first + 1] * x } else { coefficients[first] }
+    };
+    let mut sum = pair((N - 1) / 2 * 2);
+    for index in (0..(N - 1) / 2).rev() {
+        sum = sum * (x * x) + pair(2 * index);
     }
     sum
 }
@@ -162,7 +185,7 @@ mod tests {
             let fraction = |word: u64| (word >> 12) as f64 / (1u64 << 52) as f64;
             let radius = (-2.0 * (1.0 - fraction(radius_word)).ln()).sqrt();
             let (sine, cosine) = ((fraction(angle_word) - 0.5) * FRAC_PI_2).sin_cos();
-            let (x, y) = box_muller(radius_word, angle_word);
+            let (x, y) = box_muller(squared_radius(radius_word), angle_word);
             assert!((x - radius * cosine).abs().max((y - radius * sine).abs()) <= 1e-15 * radius);
         }
     }

@@ -27,6 +27,8 @@ pub(crate) enum Goal {
     Error { tolerance: f64, floor: f64 },
     /// The preconditioned residual has shrunk by this factor.
     Residual(f64),
+    /// The preconditioned residual has this size.
+    Size(f64),
     /// Take every step allowed.
     None,
 }
@@ -87,6 +89,7 @@ impl Solver {
                     _ if size <= 0.0 => true,
                     Goal::Error { tolerance, .. } => error <= Some(tolerance),
                     Goal::Residual(factor) => size <= factor * factor * first,
+                    Goal::Size(limit) => size <= limit * limit,
                     // Beyond this the recurrence would underflow.
                     Goal::None => size <= T::EPS.powi(4) * first,
                 };
@@ -149,6 +152,11 @@ impl Solver {
     /// Between a quarter of the greatest Ritz value and that value itself, roughly.
     fn stiffness(&self) -> f64 {
         self.steps.iter().map(|step| 1.0 / step.length).fold(0.0, f64::max)
+    }
+
+    /// How much the last solve lowered the squared error.
+    pub(crate) fn progress(&self) -> f64 {
+        self.steps.iter().map(|step| step.length * step.before).sum()
     }
 
     /// Whether the last solve found a direction whose curvature is round-off.

@@ -6,4 +6,5 @@ pub(crate) mod fft;
 pub(crate) mod frontal;
 pub(crate) mod ordering;
 pub(crate) mod sparse;
+pub(crate) mod special;
 pub(crate) mod vector;

@@ -92,6 +92,14 @@ impl<T: Real> Law<T> for CovarianceTerm<T> {
         Some(&self.information().1)
     }
 
+    fn centre(&self) -> Option<&[T]> {
+        Some(&self.mean)
+    }
+
+    fn degrees(&self) -> Option<usize> {
+        Some(self.root.rank())
+    }
+
     fn sparse(&self) -> Option<Sparse> {
         let whitener = self.whitener();
         let whitener =

@@ -108,6 +108,13 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
         Ok(product)
     }
 
+    /// One term's `(x − mean)ᵀ Qₖ (x − mean)`, or for a measurement its squared misfit, at weight 1.
+    pub fn energy(&self, term: usize, x: impl Into<Values<T>>) -> Result<f64> {
+        self.model.require_precision()?;
+        self.model.check_term(term)?;
+        self.model.energy(term, &x.into().shaped(&self.model.shape, "the field")?, &mut Scratch::new())
+    }
+
     /// `b`, which is `Q` times the mean.
     pub fn rhs(&self) -> Result<Field<T, D>> {
         self.model.require_precision()?;

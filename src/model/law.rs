@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::{CovarianceTerm, Whitener};
+use crate::field::shape;
 use crate::linalg::fft::Fft;
 use crate::linalg::sparse::Sparse;
+use crate::linalg::vector;
 use crate::operator::symbol::Filter;
 use crate::{Noise, Operator, Real, Result, Scratch};
 
@@ -26,6 +28,35 @@ pub(crate) trait Law<T: Real>: Send + Sync {
     fn rhs(&self) -> Option<&[T]>;
 
     fn sparse(&self) -> Option<Sparse>;
+
+    /// The mean `mₖ`, with `bₖ = Qₖ mₖ`, if it was given.
+    fn centre(&self) -> Option<&[T]> {
+        None
+    }
+
+    /// `(x − mₖ)ᵀ Qₖ (x − mₖ)`, unless only `bₖ` is known.
+    fn energy(&self, x: &[T], scratch: &mut Scratch<T>) -> Option<f64> {
+        (self.centre().is_some() || self.rhs().is_none()).then(|| {
+            scratch.with(2 * x.len(), |room, scratch| {
+                let (offset, product) = room.split_at_mut(x.len());
+                offset.copy_from_slice(x);
+                self.centre().iter().for_each(|centre| vector::add_scaled(offset, -1.0, centre));
+                product.fill(T::zero());
+                self.add_apply(offset, 1.0, product, scratch);
+                vector::dot(offset, product)
+            })
+        })
+    }
+
+    /// The `r` in the term's normalising factor `weight^(r/2)`: a prior's rank, or the number of data.
+    fn degrees(&self) -> Option<usize> {
+        super::rank::rank(&self.sparse()?)
+    }
+
+    /// The same measurement with data simulated from `x`. A prior has none.
+    fn simulated(&self, _x: &[T], _weight: f64, _noise: &mut dyn Noise<T>) -> Option<Arc<dyn Law<T>>> {
+        None
+    }
 
     /// The longest coupling along an axis of the grid, unless the matrix is missing or too full to form.
     fn reach(&self, grid: &[usize]) -> Option<usize> {
@@ -63,6 +94,8 @@ pub(crate) struct Spectrum {
     pub bands: Vec<WeightedBand>,
     /// False if the term departs from this form near the edges of the grid.
     pub exact: bool,
+    /// A shift along each long axis that leaves the term unchanged, though it departs from this form.
+    pub repeats: Option<Vec<usize>>,
 }
 
 #[derive(Clone, Debug)]
@@ -88,7 +121,22 @@ impl WeightedBand {
 
 impl Spectrum {
     pub(crate) fn zero(shape: &[usize], exact: bool) -> Self {
-        Self { circulant: vec![0.0; Fft::<f64>::frequencies_of(shape)], bands: Vec::new(), exact }
+        Self { circulant: vec![0.0; Fft::<f64>::frequencies_of(shape)], bands: Vec::new(), exact, repeats: None }
+    }
+
+    /// The least shift along each axis that leaves the term unchanged on a torus.
+    pub(crate) fn period(&self, grid: &[usize]) -> Option<Vec<usize>> {
+        let along = |(&side, stride): (&usize, usize)| {
+            let repeats = |period: usize, band: &WeightedBand| {
+                band.weights
+                    .chunks_exact(side * stride)
+                    .all(|slab| slab[period * stride..] == slab[..(side - period) * stride])
+            };
+            (1..side)
+                .find(|&period| side.is_multiple_of(period) && self.bands.iter().all(|band| repeats(period, band)))
+                .unwrap_or(side)
+        };
+        if self.exact { Some(grid.iter().zip(shape::strides(grid)).map(along).collect()) } else { self.repeats.clone() }
     }
 
     pub(crate) fn nearest_circulant(&self) -> Vec<f64> {

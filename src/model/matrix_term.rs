@@ -21,6 +21,7 @@ const DENSE_LIMIT: usize = 2000;
 pub(super) struct MatrixTerm<T> {
     matrix: Sparse,
     pub rhs: Option<Vec<T>>,
+    pub mean: Option<Vec<T>>,
     root: OnceLock<Result<SquareRoot<T>>>,
 }
 
@@ -36,7 +37,7 @@ impl<T: Real> MatrixTerm<T> {
         let matrix = sparse::symmetric_part(matrix, T::EPS, "the precision matrix")?;
         let (size, sites) = (matrix.nrows(), shape::len(grid));
         ensure!(size == sites, Shape, "the precision matrix is {size}×{size}, but the field has {sites} unknowns");
-        Ok(Self { matrix, rhs: None, root: OnceLock::new() })
+        Ok(Self { matrix, rhs: None, mean: None, root: OnceLock::new() })
     }
 
     fn square_root(&self) -> Result<SquareRoot<T>> {
@@ -108,6 +109,10 @@ impl<T: Real> Law<T> for MatrixTerm<T> {
 
     fn rhs(&self) -> Option<&[T]> {
         self.rhs.as_deref()
+    }
+
+    fn centre(&self) -> Option<&[T]> {
+        self.mean.as_deref()
     }
 
     fn sparse(&self) -> Option<Sparse> {

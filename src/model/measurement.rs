@@ -19,9 +19,12 @@ const CORRELATED_LIMIT: usize = 1024;
 /// Products for each unknown beyond which forming `Qₖ` is not worth it.
 const MOST_COUPLINGS: usize = 5000;
 
+#[derive(Clone)]
 pub(super) struct Measurement<T> {
     operator: Arc<dyn Operator<T>>,
-    noise: Whitener<T>,
+    noise: Arc<Whitener<T>>,
+    /// Whether it is a penalty, whose zeros are no data.
+    pub is_prior: bool,
     target: Vec<T>,
     rhs: Option<Vec<T>>,
 }
@@ -49,15 +52,24 @@ impl<T: Real> Measurement<T> {
         if let Some(at) = target.iter().position(|value| value.is_infinite()) {
             return Err(error!(NotFinite, "datum {} is infinite in {}", shape::site_text(output, at), T::NAME));
         }
-        let noise = noise.prepare(&mut target, output)?;
+        let noise = Arc::new(noise.prepare(&mut target, output)?);
+        Ok(Self { operator, noise, is_prior: false, target: Vec::new(), rhs: None }.aimed_at(target))
+    }
+
+    fn aimed_at(self, target: Vec<T>) -> Self {
         let rhs = target.iter().any(|value| !value.is_zero()).then(|| {
             let (mut weighed, mut rhs, mut scratch) =
-                (target.clone(), vec![T::zero(); operator.input_len()], Scratch::new());
-            noise.weigh(&mut weighed, &mut scratch);
-            operator.apply_adjoint(&weighed, &mut rhs, &mut scratch);
+                (target.clone(), vec![T::zero(); self.operator.input_len()], Scratch::new());
+            self.noise.weigh(&mut weighed, &mut scratch);
+            self.operator.apply_adjoint(&weighed, &mut rhs, &mut scratch);
             rhs
         });
-        Ok(Self { operator, noise, target, rhs })
+        Self { target, rhs, ..self }
+    }
+
+    /// The number of data with a precision above zero.
+    fn measured(&self) -> usize {
+        (0..self.target.len()).filter(|&datum| self.noise.precision(datum) != Some(0.0)).count()
     }
 
     /// `out += factor · Mᵀ y`, for the `y` that `fill` writes.
@@ -122,9 +134,37 @@ impl<T: Real> Law<T> for Measurement<T> {
         self.rhs.as_deref()
     }
 
+    fn energy(&self, x: &[T], scratch: &mut Scratch<T>) -> Option<f64> {
+        scratch.with(self.target.len(), |misfit, scratch| {
+            self.operator.apply(x, misfit, scratch);
+            vector::add_scaled(misfit, -1.0, &self.target);
+            self.noise.whiten(misfit, false, scratch);
+            Some(vector::dot(misfit, misfit))
+        })
+    }
+
+    fn degrees(&self) -> Option<usize> {
+        if !self.is_prior {
+            return Some(self.measured());
+        }
+        let known = self.operator.rank().filter(|_| self.measured() == self.target.len());
+        known.or_else(|| super::rank::rank(&self.sparse()?))
+    }
+
+    fn simulated(&self, x: &[T], weight: f64, noise: &mut dyn Noise<T>) -> Option<Arc<dyn Law<T>>> {
+        (!self.is_prior).then(|| {
+            let (mut data, mut error) = (self.target.clone(), self.target.clone());
+            self.operator.apply(x, &mut data, &mut Scratch::new());
+            noise.fill_normal(&mut error);
+            self.noise.colour(&mut error);
+            vector::add_scaled(&mut data, weight.sqrt().recip(), &error);
+            Arc::new(self.clone().aimed_at(data)) as _
+        })
+    }
+
     fn sparse(&self) -> Option<Sparse> {
         let data = self.target.len();
-        let independent = matches!(self.noise, Whitener::White | Whitener::Diagonal { .. });
+        let independent = matches!(*self.noise, Whitener::White | Whitener::Diagonal { .. });
         let mut matrix = (independent || data <= CORRELATED_LIMIT).then(|| self.operator.sparse())??;
         if (matrix.nrows(), matrix.ncols()) != (data, self.operator.input_len()) {
             return None;
@@ -143,7 +183,7 @@ impl<T: Real> Law<T> for Measurement<T> {
     fn reach(&self, grid: &[usize]) -> Option<usize> {
         let bands = self.operator.symbol().map_or(Vec::new(), |symbol| symbol.bands);
         let long_filter = bands.iter().flat_map(|band| &band.filter).any(|filter| !filter.short);
-        let independent = matches!(self.noise, Whitener::White | Whitener::Diagonal { .. });
+        let independent = matches!(*self.noise, Whitener::White | Whitener::Diagonal { .. });
         let matrix = (independent && !long_filter).then(|| self.operator.sparse())??;
         let couplings: usize = matrix.row_iter().map(|row| row.nnz().pow(2)).sum();
         (couplings <= MOST_COUPLINGS * matrix.ncols()).then(|| sparse::reach(&matrix, grid, false))
@@ -154,8 +194,9 @@ impl<T: Real> Law<T> for Measurement<T> {
         if symbol.bands.iter().flat_map(|band| &band.filter).any(|filter| filter.shape != grid) {
             return None;
         }
-        let mut spectrum = Spectrum::zero(&grid, symbol.exact);
-        if let Whitener::Circulant { precisions, .. } = &self.noise {
+        let repeats = symbol.repeats.clone().filter(|_| matches!(*self.noise, Whitener::White));
+        let mut spectrum = Spectrum { repeats, ..Spectrum::zero(&grid, symbol.exact) };
+        if let Whitener::Circulant { precisions, .. } = &*self.noise {
             let [band] = symbol.bands.as_slice() else { return None };
             if band.picks.is_some() || shape::squeeze(self.operator.output_shape()) != grid {
                 return None;

@@ -8,7 +8,7 @@ use crate::field::{narrow, shape, widen};
 use crate::linalg::dense::{self, Root};
 use crate::linalg::fft::Fft;
 use crate::linalg::{sparse, vector};
-use crate::operator::{Convolution, Extent};
+use crate::operator::{Convolution, DenseMatrix, Extent, Operator};
 use crate::{Boundary, Field, Real, Result, Scratch, Values};
 
 /// The law `N(m, R)` of a measurement's noise. A plain number converts to white noise of that precision.
@@ -164,6 +164,25 @@ impl<T: Real> Whitener<T> {
                 });
             }
         }
+    }
+
+    /// Turns white noise into this noise. An unmeasured datum gets none.
+    pub(super) fn colour(&self, values: &mut [T]) {
+        let covariance = match self {
+            Self::White => return,
+            Self::Diagonal { precisions } => {
+                return vector::update(values, precisions, |value, precision| {
+                    if precision.is_zero() { precision } else { value / precision.sqrt() }
+                });
+            }
+            Self::Full { covariance, .. } => &DenseMatrix::from_finite(covariance.clone()) as &dyn Operator<f64>,
+            Self::Circulant { covariance, .. } => covariance,
+        };
+        // `R Wᵀ z` has covariance `R`.
+        self.whiten(values, true, &mut Scratch::new());
+        let mut coloured = vec![0.0; values.len()];
+        covariance.apply(&widen(values), &mut coloured, &mut Scratch::new());
+        values.copy_from_slice(&narrow(&coloured));
     }
 
     /// `values ← R⁻¹ values`.

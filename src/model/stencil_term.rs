@@ -22,6 +22,7 @@ pub(super) struct StencilTerm<T> {
     sides: Vec<usize>,
     weights: Vec<f64>,
     pub rhs: Option<Vec<T>>,
+    pub mean: Option<Vec<T>>,
     embedding: OnceLock<Result<Embedding<T>>>,
 }
 
@@ -38,7 +39,7 @@ impl<T: Real> StencilTerm<T> {
         Convolution::<T>::on(grid, &sides, &weights, Extent::Same(boundary))?;
         let (sides, weights) = symmetrised(&sides, &weights, boundary, T::EPS)?;
         let convolution = Convolution::on(grid, &sides, &weights, Extent::Same(boundary))?;
-        Ok(Self { convolution, boundary, sides, weights, rhs: None, embedding: OnceLock::new() })
+        Ok(Self { convolution, boundary, sides, weights, rhs: None, mean: None, embedding: OnceLock::new() })
     }
 
     fn embed(&self) -> Result<Embedding<T>> {
@@ -138,16 +139,23 @@ impl<T: Real> Law<T> for StencilTerm<T> {
         self.convolution.sparse()
     }
 
+    fn centre(&self) -> Option<&[T]> {
+        self.mean.as_deref()
+    }
+
+    fn degrees(&self) -> Option<usize> {
+        // A section of a semidefinite convolution is definite.
+        let section = (self.boundary == Boundary::Zero).then(|| self.convolution.input_len());
+        section.or_else(|| self.convolution.rank())
+    }
+
     fn reach(&self, _: &[usize]) -> Option<usize> {
         self.sides.iter().map(|side| side / 2).max()
     }
 
     fn spectrum(&self, _: &[usize]) -> Option<Spectrum> {
         let circulant = self.convolution.filter().gains.iter().map(|gain| gain.re).collect();
-        Some(Spectrum {
-            circulant,
-            bands: Vec::new(),
-            exact: self.boundary == Boundary::Periodic || self.weights.len() == 1,
-        })
+        let exact = self.boundary == Boundary::Periodic || self.weights.len() == 1;
+        Some(Spectrum { circulant, bands: Vec::new(), exact, repeats: None })
     }
 }

@@ -14,6 +14,7 @@ use crate::{Boundary, Real, Result, Scratch};
 #[derive(Clone)]
 pub(crate) struct Model<T> {
     pub shape: Vec<usize>,
+    pub boundary: Boundary,
     pub laws: Vec<Arc<dyn Law<T>>>,
     pub weights: Vec<f64>,
 }
@@ -27,10 +28,15 @@ impl<T: Real> Model<T> {
             term.build(shape, boundary).map_err(|error| if several { error.context(term_name(index)) } else { error })
         };
         let (laws, weights): (Vec<_>, Vec<_>) = terms.into_iter().enumerate().map(build).collect::<Result<_>>()?;
-        Self { shape: shape.to_vec(), laws, weights: Vec::new() }.reweighted(&weights)
+        Self { shape: shape.to_vec(), boundary, laws, weights: Vec::new() }.reweighted(&weights)
     }
 
     pub(crate) fn reweighted(&self, weights: &[f64]) -> Result<Self> {
+        self.check_weights(weights)?;
+        Ok(Self { weights: weights.to_vec(), ..self.clone() })
+    }
+
+    pub(crate) fn check_weights(&self, weights: &[f64]) -> Result<()> {
         ensure!(
             weights.len() == self.laws.len(),
             Shape,
@@ -48,7 +54,43 @@ impl<T: Real> Model<T> {
                 T::NAME
             );
         }
-        Ok(Self { weights: weights.to_vec(), ..self.clone() })
+        Ok(())
+    }
+
+    /// Puts another term, with its own weight, in the place of one.
+    pub(crate) fn replace(&mut self, index: usize, term: Term<T>) -> Result<()> {
+        self.check_term(index)?;
+        let ((law, weight), mut weights) = (term.build(&self.shape, self.boundary)?, self.weights.clone());
+        weights[index] = weight;
+        self.check_weights(&weights)?;
+        (self.laws[index], self.weights) = (law, weights);
+        Ok(())
+    }
+
+    pub(crate) fn check_term(&self, index: usize) -> Result<()> {
+        ensure!(
+            index < self.laws.len(),
+            Invalid,
+            "there is no term {index}: the model has {}, counted from 0",
+            self.laws.len()
+        );
+        Ok(())
+    }
+
+    /// One term's `(x − mₖ)ᵀ Qₖ (x − mₖ)`, or its squared misfit to its data, at weight 1.
+    pub(crate) fn energy(&self, index: usize, x: &[T], scratch: &mut Scratch<T>) -> Result<f64> {
+        let energy = self.laws[index].energy(x, scratch);
+        energy.ok_or_else(|| {
+            error!(Unsupported, "{} has a right-hand side but no mean, so it has no energy", term_name(index))
+        })
+    }
+
+    /// One term's weighted share of `b − Q x`.
+    pub(crate) fn pull(&self, index: usize, x: &[T]) -> Vec<T> {
+        let mut pull = vec![T::zero(); x.len()];
+        self.laws[index].rhs().iter().for_each(|rhs| vector::add_scaled(&mut pull, self.weights[index], rhs));
+        self.laws[index].add_apply(x, -self.weights[index], &mut pull, &mut Scratch::new());
+        pull
     }
 
     pub(crate) fn sites(&self) -> usize {
@@ -124,4 +166,10 @@ impl<T: Real> Model<T> {
 /// Terms are numbered from 1 in messages, as a reader counts them in a model file.
 pub(crate) fn term_name(index: usize) -> String {
     format!("term {}", index + 1)
+}
+
+/// The least and the greatest factor by which a weight has changed.
+pub(crate) fn drift(now: &[f64], then: &[f64]) -> (f64, f64) {
+    let factors = now.iter().zip(then).map(|(now, then)| now / then);
+    (factors.clone().fold(f64::INFINITY, f64::min), factors.fold(0.0, f64::max))
 }

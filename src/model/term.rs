@@ -82,6 +82,11 @@ impl<T: Real> Term<T> {
         Self::new(Kind::Measurement(Arc::new(operator), None, 1.0.into()))
     }
 
+    /// The penalty `Σ precisions[i] · (M x)[i]²`.
+    pub fn uneven_penalty(operator: impl Operator<T> + 'static, precisions: impl Into<Values<T>>) -> Self {
+        Self::new(Kind::Measurement(Arc::new(operator), None, NoiseLaw::precisions(precisions)))
+    }
+
     /// Multiplies the term's weight, and so its precision, by `weight`.
     pub fn weighted(self, weight: f64) -> Self {
         Self { weight: self.weight * weight, ..self }
@@ -119,18 +124,19 @@ impl<T: Real> Term<T> {
         let law: Arc<dyn Law<T>> = match self.kind {
             Kind::Stencil(stencil) => {
                 let mut law = StencilTerm::new(&stencil, grid, boundary)?;
-                law.rhs = rhs_of(&law);
+                (law.rhs, law.mean) = (rhs_of(&law), mean);
                 Arc::new(law)
             }
             Kind::Precision(matrix) => {
                 let mut law = MatrixTerm::new(&matrix, grid)?;
-                law.rhs = rhs_of(&law);
+                (law.rhs, law.mean) = (rhs_of(&law), mean);
                 Arc::new(law)
             }
             Kind::Covariance(matrix) => {
                 Arc::new(CovarianceTerm::new(&matrix, mean.unwrap_or_else(|| vec![T::zero(); sites]))?)
             }
             Kind::Measurement(operator, mut data, noise) => {
+                let is_prior = data.is_none();
                 if let Some(mean) = mean {
                     ensure!(
                         data.is_none(),
@@ -139,7 +145,9 @@ impl<T: Real> Term<T> {
                     );
                     data = Some(operator.map(mean)?.into());
                 }
-                Arc::new(Measurement::new(operator, data, noise, grid)?)
+                let mut law = Measurement::new(operator, data, noise, grid)?;
+                law.is_prior = is_prior;
+                Arc::new(law)
             }
         };
         Ok((law, self.weight))

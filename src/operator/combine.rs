@@ -140,6 +140,6 @@ impl<T: Real> Operator<T> for Stack<T> {
     fn symbol(&self) -> Option<Symbol> {
         let parts: Vec<_> = self.parts.iter().map(|part| part.symbol()).collect::<Option<_>>()?;
         let exact = parts.iter().all(|part| part.exact);
-        Some(Symbol { bands: parts.into_iter().flat_map(|part| part.bands).collect(), exact })
+        Some(Symbol { bands: parts.into_iter().flat_map(|part| part.bands).collect(), exact, repeats: None })
     }
 }

@@ -14,7 +14,7 @@ use super::{Operator, Symbol, shapes};
 use crate::error::ensure;
 use crate::field::kernels::vectorised;
 use crate::field::{shape, widen};
-use crate::linalg::fft::{Fft, fast_len};
+use crate::linalg::fft::{Fft, fast_len, narrowed};
 use crate::linalg::{sparse, vector};
 use crate::{Boundary, Field, Grid, Real, Result, Scratch, Values};
 
@@ -63,6 +63,8 @@ struct Plan<T> {
     input: Padding,
     output: Padding,
     method: Method<T>,
+    /// Whether the box is the grid itself.
+    in_place: bool,
 }
 
 enum Method<T> {
@@ -162,12 +164,11 @@ impl<T: Real> Convolution<T> {
                 padded = if in_place { self.input.clone() } else { padded.into_iter().map(fast_len).collect() };
                 let filter = if in_place { self.filter() } else { Arc::new(kernel.on_torus(&padded, |_| 0)) };
                 let sites = shape::len(&padded) as f64;
-                let gains =
-                    filter.gains.iter().map(|gain| Complex::new(T::of(gain.re / sites), T::of(gain.im / sites)));
+                let gains = filter.gains.iter().map(|gain| narrowed(gain / sites));
                 Method::Transform(Fft::new(&padded), gains.collect())
             };
             let (input, output) = self.paddings(&padded, |axis| if in_place { 0 } else { kernel.margin(axis) });
-            Plan { input, output, method }
+            Plan { input, output, method, in_place }
         })
     }
 }
@@ -205,6 +206,10 @@ impl<T: Real> Plan<T> {
     fn run(&self, from: &[T], to: &mut [T], adjoint: bool, scratch: &mut Scratch<T>) {
         let (enter, leave) = if adjoint { (&self.output, &self.input) } else { (&self.input, &self.output) };
         let len = enter.len();
+        let amplify = |spectrum: &mut [Complex<T>], gains: &[Complex<T>]| match adjoint {
+            true => vector::update(spectrum, gains, |value, gain| value * gain.conj()),
+            false => vector::update(spectrum, gains, |value, gain| value * gain),
+        };
         match &self.method {
             Method::Direct(taps, reach) => scratch.with(2 * len + reach, |room, _| {
                 // The box is one long row. What runs over the end of a true row is never kept.
@@ -219,11 +224,13 @@ impl<T: Real> Plan<T> {
                 );
                 leave.fold(result, to);
             }),
+            Method::Transform(fft, gains) if self.in_place => {
+                to.copy_from_slice(from);
+                fft.filter(to, scratch, |spectrum| amplify(spectrum, gains));
+            }
             Method::Transform(fft, gains) => scratch.with(len, |padded, scratch| {
                 enter.extend(from, padded);
-                fft.filter(padded, scratch, |spectrum| {
-                    vector::update(spectrum, gains, |value, gain| value * if adjoint { gain.conj() } else { gain });
-                });
+                fft.filter(padded, scratch, |spectrum| amplify(spectrum, gains));
                 leave.fold(padded, to);
             }),
         }
@@ -283,6 +290,36 @@ impl<T: Real> Operator<T> for Convolution<T> {
             entries.extend(taps.iter().filter_map(|&(offset, weight)| Some((window[offset]? as usize, weight))));
             shape::advance(&self.output, &mut at);
         }))
+    }
+
+    fn rank(&self) -> Option<usize> {
+        let Kernel { shape: sides, taps, extent, .. } = &*self.kernel;
+        let mirrored = |axis: usize, (reach, weight): &(Vec<usize>, f64)| {
+            let mut mirror = reach.clone();
+            mirror[axis] = sides[axis] - 1 - reach[axis];
+            sides[axis] % 2 == 1 && taps.contains(&(mirror, *weight))
+        };
+        // The transform diagonalises a torus. Mirroring makes one of twice the size, with the cosines' eigenvalues.
+        let times = match extent {
+            _ if taps.is_empty() => return Some(0),
+            Extent::Valid | Extent::Full => return Some(self.input_len().min(self.output_len())),
+            Extent::Same(Boundary::Periodic) => 1,
+            Extent::Same(Boundary::Reflect)
+                if (0..sides.len()).all(|axis| taps.iter().all(|tap| mirrored(axis, tap))) =>
+            {
+                2
+            }
+            Extent::Same(_) => return None,
+        };
+        let torus: Vec<usize> = self.input.iter().map(|side| times * side).collect();
+        let (filter, fft) = (self.kernel.on_torus(&torus, |axis| self.kernel.margin(axis)), Fft::<T>::new(&torus));
+        let long: Vec<usize> = (0..torus.len()).filter(|&axis| torus[axis] > 1).collect();
+        let (mut rank, mut frequency) = (0, vec![0; long.len().max(1)]);
+        shape::for_each(&self.input, |at| {
+            frequency.iter_mut().zip(&long).for_each(|(frequency, &axis)| *frequency = at[axis]);
+            rank += usize::from(filter.gains[fft.position(&frequency).0] != Complex::ZERO);
+        });
+        Some(rank)
     }
 
     fn symbol(&self) -> Option<Symbol> {

@@ -99,7 +99,11 @@ impl<T: Real> DenseMatrix<T> {
     pub fn new(matrix: DMatrix<T>) -> Result<Self> {
         let rows = matrix.nrows();
         refuse_infinite(matrix.iter().enumerate().map(|(at, &value)| (at % rows, at / rows, value)))?;
-        Ok(Self { input: [matrix.ncols()], output: [rows], matrix })
+        Ok(Self::from_finite(matrix))
+    }
+
+    pub(crate) fn from_finite(matrix: DMatrix<T>) -> Self {
+        Self { input: [matrix.ncols()], output: [matrix.nrows()], matrix }
     }
 
     fn view(&self) -> MatRef<'_, T> {

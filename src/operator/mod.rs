@@ -65,6 +65,11 @@ pub trait Operator<T: Real>: Send + Sync {
         None
     }
 
+    /// The rank of `M`, if its structure gives it.
+    fn rank(&self) -> Option<usize> {
+        None
+    }
+
     /// The number of columns of `M`.
     fn input_len(&self) -> usize {
         shape::len(self.input_shape())
@@ -119,6 +124,10 @@ impl<T: Real, O: Operator<T> + ?Sized> Operator<T> for Arc<O> {
 
     fn symbol(&self) -> Option<Symbol> {
         (**self).symbol()
+    }
+
+    fn rank(&self) -> Option<usize> {
+        (**self).rank()
     }
 }
 

@@ -18,6 +18,8 @@ pub struct Symbol {
     pub(crate) bands: Vec<Band>,
     /// False if the operator departs from this form near the edges of the grid.
     pub(crate) exact: bool,
+    /// If it departs from this form, a shift along each long axis that still only permutes its outputs.
+    pub(crate) repeats: Option<Vec<usize>>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -59,7 +61,7 @@ impl Symbol {
     }
 
     pub(crate) fn single(filter: Option<Arc<Filter>>, picks: Option<Arc<[u32]>>) -> Self {
-        Self { bands: vec![Band { filter, picks }], exact: true }
+        Self { bands: vec![Band { filter, picks }], exact: true, repeats: None }
     }
 
     /// The symbol of `self` followed by `next`, for an input of `sites` values.
@@ -84,6 +86,7 @@ impl Symbol {
             Some(Band { filter, picks })
         };
         let bands = next.bands.iter().map(follow).collect::<Option<_>>()?;
-        Some(Self { bands, exact: self.exact && next.exact })
+        let repeats = next.repeats.clone().filter(|_| self.exact && first.picks.is_none());
+        Some(Self { bands, exact: self.exact && next.exact, repeats })
     }
 }

@@ -4,11 +4,13 @@ mod fields;
 mod model_file;
 mod named;
 mod photograph;
+mod scenes;
 mod section;
 
 use std::path::Path;
 
 pub use named::{NAMED, Named};
+pub use scenes::Experiment;
 
 use crate::field::{narrow, shape};
 use crate::io::{self, Array};

@@ -1,9 +1,9 @@
 //! The list of named problems.
 
 use super::section::suggestion;
-use super::{Problem, fields, photograph};
+use super::{Problem, fields, photograph, scenes};
 use crate::error::{ensure, error};
-use crate::{Real, Result, Stencil};
+use crate::{Error, Real, Result, Stencil};
 
 /// The seed from which every named problem's data are simulated.
 pub(super) const SEED: u64 = 2012;
@@ -23,17 +23,28 @@ pub struct Named {
     pub summary: &'static str,
 }
 
+fn unknown(name: &str) -> Error {
+    error!(Invalid, "there is no problem `{name}`{}", suggestion(name, NAMED.iter().map(|named| named.name)))
+}
+
+/// The size asked for, or the problem's usual one.
+pub(super) fn size_of(name: &str, size: Option<usize>) -> Result<usize> {
+    let usual = NAMED.iter().find(|named| named.name == name).ok_or_else(|| unknown(name))?.size;
+    let size = size.unwrap_or(usual);
+    ensure!((1..=MOST_SIZE).contains(&size), Invalid, "the size must be from 1 to {MOST_SIZE}");
+    Ok(size)
+}
+
 macro_rules! problems {
     ($($name:literal $size:literal $summary:literal $build:expr;)+) => {
         /// The named problems. Their data are simulated from a fixed seed.
         pub const NAMED: &[Named] = &[$(Named { name: $name, size: $size, summary: $summary }),+];
 
         pub(super) fn build<T: Real>(name: &str, size: Option<usize>) -> Result<Problem<T>> {
-            let valid = size.is_none_or(|size| (1..=MOST_SIZE).contains(&size));
-            ensure!(valid, Invalid, "the size must be from 1 to {MOST_SIZE}");
+            let size = size_of(name, size)?;
             match name {
-                $($name => $build(size.unwrap_or($size)),)+
-                _ => Err(error!(Invalid, "there is no problem `{name}`{}", suggestion(name, NAMED.iter().map(|named| named.name)))),
+                $($name => $build(size),)+
+                _ => Err(unknown(name)),
             }
         }
     };
@@ -41,6 +52,9 @@ macro_rules! problems {
 
 problems! {
     "photo-deblur" 256 "a photograph under a periodic 3×3 box blur, with a thin-plate prior" photograph::deblur;
+    "orieux-2012" 256 "five blurred frames at half the resolution, on a torus" |size| scenes::problem("orieux-2012", size);
+    "feron" 279 "forty frames at fractional shifts, with a factor that is not whole" |size| scenes::problem("feron", size);
+    "orieux-notebook" 256 "a 5×5 box blur that is not periodic" |size| scenes::problem("orieux-notebook", size);
     "thin-plate" 128 "Fieguth's thin-plate prior on a torus" |size| fields::prior(Stencil::thin_plate(), size);
     "wood-grain" 128 "Fieguth's wood-grain prior on a torus" |size| fields::prior(Stencil::wood_grain(), size);
     "thin-plate-column" 128 "the thin plate, measured along its central column" |size| fields::column(Stencil::thin_plate(), size);

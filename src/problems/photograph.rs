@@ -27,7 +27,7 @@ pub(super) fn photograph(size: usize) -> Result<Field<f64, 2>> {
 /// The noise has a standard deviation of one grey level. The prior's weight is the most likely one for
 /// the photograph itself.
 pub(super) fn deblur<T: Real>(size: usize) -> Result<Problem<T>> {
-    let (shape, photograph) = ([size, size], photograph(size.max(1))?);
+    let (shape, photograph) = ([size, size], photograph(size)?);
     let level = photograph.as_slice().iter().sum::<f64>() / (size * size) as f64;
     let (truth, grid) = (photograph.map(|value| value - level), Grid::periodic(shape));
     let roughness = Gaussian::on(grid).prior(Stencil::thin_plate()).build()?.apply_precision(&truth)?;

@@ -24,6 +24,12 @@ pub struct Choice {
     pub reason: String,
 }
 
+impl Choice {
+    pub(crate) fn new(method: Method, reason: impl Into<String>) -> Self {
+        Self { method, reason: reason.into() }
+    }
+}
+
 /// The sampler that [`choose`] picks, set up.
 pub fn auto<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
     choose(gaussian).method.build(gaussian)
@@ -41,7 +47,7 @@ pub fn auto<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Box<dy
 /// ```
 pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
     let (method, reason) = decide(&gaussian.model);
-    Choice { method, reason }
+    Choice::new(method, reason)
 }
 
 fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
@@ -49,8 +55,10 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     if model.split_covariance().is_some() {
         return (Method::Dense, "a term is a dense covariance".into());
     }
-    if fourier::eigenvalues(model).is_ok() {
-        return (Method::Fourier, "every term is circulant".into());
+    match fourier::period(model).map(|period| shape::len(&period)) {
+        Ok(1) => return (Method::Fourier, "every term is circulant".into()),
+        Ok(aliases) => return (Method::Fourier, format!("the terms couple frequencies only in blocks of {aliases}")),
+        Err(_) => {}
     }
     if sites <= SMALL {
         return (Method::Dense, format!("there are only {sites} unknowns"));

@@ -55,6 +55,25 @@ impl DrawInfo {
     }
 }
 
+/// What is left of a Gaussian's terms when the field is integrated out.
+///
+/// With `Eₖ` the terms' energies, `∫ exp(−½ Σ wₖ Eₖ(x)) dx` is proportional to `exp(−½ (log_det + misfit))`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Evidence {
+    /// `log det Q`.
+    pub log_det: f64,
+    /// The least value of `Σ wₖ Eₖ(x)`, which is at the mean.
+    pub misfit: f64,
+}
+
+impl Evidence {
+    /// The two parts.
+    pub fn new(log_det: f64, misfit: f64) -> Self {
+        Self { log_det, misfit }
+    }
+}
+
 /// A way to draw fields of `D` axes from one Gaussian.
 ///
 /// The first three methods make a sampler. The rest are conveniences, or abilities that only some
@@ -102,6 +121,11 @@ pub trait Sampler<T: Real, const D: usize>: Send {
     /// `log det Q`.
     fn log_det(&self) -> Result<f64> {
         Err(unable("compute the log-determinant"))
+    }
+
+    /// The evidence at other weights, where that costs less than a draw. The sampler keeps its own weights.
+    fn evidence(&mut self, _weights: &[f64]) -> Result<Evidence> {
+        Err(unable("compute the evidence cheaply"))
     }
 
     /// Multiplies `x` by the covariance.

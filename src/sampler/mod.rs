@@ -5,8 +5,9 @@
 //! | [`Dense`], [`FixedDense`] | Few unknowns | Exact |
 //! | [`Cholesky`] | A sparse precision | Exact |
 //! | [`Tree`] | A sparse precision on a grid | Exact |
-//! | [`Fourier`] | Circulant terms | Exact |
+//! | [`Fourier`] | Periodic terms | Exact |
 //! | [`Po`] | Only products with each operator and its adjoint | Within a tolerance |
+//! | [`Rjpo`] | The same | A Markov chain |
 //!
 //! [`auto`] chooses among them, and [`Method`] finds one by its name.
 
@@ -29,8 +30,9 @@ pub use dense::Dense;
 pub(crate) use dense::MOST_SITES as MOST_DENSE_SITES;
 pub use fixed::FixedDense;
 pub use fourier::Fourier;
-pub use interface::{DrawInfo, Guarantee, Sampler};
+pub use interface::{DrawInfo, Evidence, Guarantee, Sampler};
 pub(crate) use interface::{Flat, check_len, whole_draws};
-pub use po::{Po, PoOptions, Preconditioner, Start};
+pub(crate) use po::Reversible;
+pub use po::{Po, PoOptions, Preconditioner, Rjpo, Start};
 pub use registry::Method;
 pub use tree::Tree;

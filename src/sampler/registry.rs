@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Cholesky, Dense, Fourier, Po, PoOptions, Preconditioner, Start, Tree, choose};
+use super::{Cholesky, Dense, Fourier, Po, PoOptions, Preconditioner, Rjpo, Start, Tree, choose};
 use crate::error::error;
 use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
 
@@ -49,8 +49,9 @@ macro_rules! methods {
 methods! {
     Dense "dense" "dense Cholesky factor; any model of up to 20,000 unknowns" Dense::new;
     Cholesky "cholesky" "sparse Cholesky factor; needs a sparse precision" Cholesky::new;
-    Fourier "fourier" "one transform a draw; needs periodic, stationary terms" Fourier::new;
+    Fourier "fourier" "one transform a draw; needs periodic terms that are stationary or decimated" Fourier::new;
     Po "po" "perturbation-optimisation by conjugate gradients; needs no matrix" Po::new;
+    Rjpo "rjpo" "reversible-jump perturbation-optimisation; a chain that needs no matrix" Rjpo::new;
     Tree "tree" "multiscale recursion; needs a sparse precision on a grid" Tree::new;
     PoTruncated "po-truncated" "five plain steps of conjugate gradients; a control that is meant to fail" truncated_po;
 }

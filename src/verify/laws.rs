@@ -1,22 +1,12 @@
 //! Tails of the null distributions, far enough out for a false-failure rate of 10⁻³⁰.
 
-use std::f64::consts::SQRT_2;
-
 use statrs::function::beta::beta_reg;
-use statrs::function::erf::{erfc, erfc_inv};
 use statrs::function::gamma::{gamma_lr, gamma_ur};
+
+use crate::linalg::special::{crossing, normal_cdf};
 
 /// Beyond this, Wilson and Hilferty's cube root is more accurate than the series in `f64`.
 const MANY_DEGREES: f64 = 1e6;
-
-pub(crate) fn normal_cdf(x: f64) -> f64 {
-    0.5 * erfc(-x / SQRT_2)
-}
-
-/// The `z` with `P(|Z| > z) = chance`.
-pub(crate) fn normal_limit(chance: f64) -> f64 {
-    SQRT_2 * erfc_inv(chance)
-}
 
 /// `P(X < x)` and `P(X > x)` for `X ~ χ²`.
 pub(super) fn chi_square_tails(x: f64, degrees: f64) -> (f64, f64) {
@@ -48,19 +38,10 @@ pub(super) fn distribution_limit(count: f64, chance: f64) -> f64 {
     ((2.0 / chance).ln() / (2.0 * count)).sqrt()
 }
 
-/// Where, between zero and `high`, a condition starts to hold.
-fn crossing(mut high: f64, holds: impl Fn(f64) -> bool) -> f64 {
-    let mut low = 0.0;
-    for _ in 0..50 {
-        let middle = (low + high) / 2.0;
-        *if holds(middle) { &mut high } else { &mut low } = middle;
-    }
-    high
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::linalg::special::normal_limit;
 
     #[test]
     fn limits_match_closed_forms() {

@@ -5,6 +5,7 @@
 //! | [`exact`] | Feeds the sampler unit vectors, and reads off its mean and covariance | Dense |
 //! | [`moments`] | Whitens real draws by the exact posterior, and tests them | Dense |
 //! | [`at_scale`] | Tests the energy of real draws, and their spread along chosen directions | Any |
+//! | [`geweke`] | Tests a whole Gibbs sampler against its priors | Small |
 //!
 //! [`judge`] runs those that suit the size, and a [`Harness`] keeps its reference for several samplers.
 //! The reference is built from the terms' definitions, and shares no solver with any sampler.
@@ -22,6 +23,7 @@
 //! ```
 
 mod affine;
+mod geweke;
 mod harness;
 mod laws;
 mod options;
@@ -31,6 +33,7 @@ mod report;
 mod sample;
 mod statistics;
 
+pub use geweke::geweke;
 pub use harness::Harness;
 pub use options::Options;
 pub use report::{Check, Profile, Report, Verdict};

@@ -6,11 +6,12 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::laws::{chi_square_tails, cosine_limit, distribution_limit, normal_cdf, normal_limit, rms_limits};
+use super::laws::{chi_square_tails, cosine_limit, distribution_limit, rms_limits};
 use super::reference::ascending_eigen;
 use super::report::{largest, ratio_text};
 use super::sample::Sample;
 use super::{Check, Profile, Report, Verdict};
+use crate::linalg::special::{normal_cdf, normal_limit};
 
 /// The number of tests among which the false-failure rate is split.
 const TESTS: f64 = 12.0;

@@ -8,6 +8,9 @@ mod conformance;
 #[cfg(feature = "io")]
 mod formats;
 mod harness;
+#[cfg(feature = "io")]
+mod imaging;
+mod inference;
 mod models;
 mod noise;
 mod operators;

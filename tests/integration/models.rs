@@ -67,6 +67,21 @@ pub fn superresolution<T: Real>(shape: [usize; 2], psf_side: usize) -> Result<Ga
         .build()
 }
 
+fn decimated<T: Real, const D: usize>(shape: [usize; D], factor: [usize; D], terms: u64) -> Result<Gaussian<T, D>> {
+    let grid = Grid::periodic(shape);
+    let mut builder = Gaussian::on(grid).prior(Stencil::laplacian());
+    for term in 0..terms {
+        let camera = Convolution::new(grid, &random_field([2; D], term))?.then(Selection::decimation(
+            grid,
+            factor,
+            [term as usize; D],
+        )?)?;
+        let data = normals(camera.output_len(), term);
+        builder = builder.observe(camera, data, 5.0);
+    }
+    builder.build()
+}
+
 /// Dense in its first row and column, so that any good ordering permutes it.
 pub fn arrow(side: usize) -> DMatrix<f64> {
     DMatrix::from_fn(side, side, |row, column| match (row.min(column), row.max(column)) {
@@ -119,7 +134,10 @@ pub fn all<T: Real>() -> Result<Vec<Case<T>>> {
         case("valid blur", valid.build()?, false, true),
         case("full covariances", regression.build()?, false, true),
         case("closures", closure.build()?, false, false),
-        case("five frames", superresolution([10, 12], 9)?, false, true),
+        case("five frames", superresolution([10, 12], 9)?, true, true),
+        case("three decimated terms", decimated([6, 9], [2, 3], 2)?, true, true),
+        case("decimated volume", decimated([4, 3, 6], [2, 1, 2], 1)?, true, true),
+        case("decimated series", decimated([15], [3], 1)?, true, true),
         case("arrow", from_precision(&arrow(12))?, false, true),
         case("full precision", from_precision(&random_covariance(9, 11))?, false, true),
         case("Q = [4]", from_precision(&DMatrix::from_element(1, 1, 4.0))?, false, true),

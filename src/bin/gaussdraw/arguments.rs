@@ -26,6 +26,10 @@ pub enum Command {
     Compare(commands::compare::Arguments),
     /// Draw from a Gaussian, and give its mean and standard deviation
     Sample(commands::sample::Arguments),
+    /// Estimate a sharper, larger scene from blurred and shifted frames, with its uncertainty
+    Superres(commands::imaging::Superres),
+    /// Estimate the scene behind one blurred image, with its uncertainty
+    Deconvolve(commands::imaging::Deconvolve),
     /// List the named problems and the samplers
     List,
 }
@@ -127,10 +131,14 @@ impl Pick {
 
     /// The method, and for `auto` the reason.
     pub fn resolve<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> (Method, Option<String>) {
+        self.or_choose(|| gaussdraw::choose(gaussian))
+    }
+
+    pub fn or_choose(self, choose: impl FnOnce() -> Choice) -> (Method, Option<String>) {
         match self {
             Self::Named(method) => (method, None),
             Self::Auto => {
-                let Choice { method, reason, .. } = gaussdraw::choose(gaussian);
+                let Choice { method, reason, .. } = choose();
                 (method, Some(reason))
             }
         }

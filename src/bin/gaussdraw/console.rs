@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use gaussdraw::{Error, ErrorKind, Result};
+use gaussdraw::{Error, ErrorKind, Method, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::arguments::Common;
@@ -48,6 +48,10 @@ pub fn progress(common: &Common, task: &str, len: Option<usize>) -> ProgressBar 
 /// `"4×6"`.
 pub fn shape_text(shape: &[usize]) -> String {
     shape.iter().map(usize::to_string).collect::<Vec<_>>().join("×")
+}
+
+pub fn sampler_text(method: Method, reason: Option<&str>) -> String {
+    reason.map_or(method.to_string(), |reason| format!("{method}, because {reason}"))
 }
 
 /// One line for each fact, with the values aligned.

@@ -15,7 +15,8 @@ use crate::report::Page;
 const FORMAT: u32 = 1;
 
 /// Everything that a run may write. `--force` removes these, and nothing else.
-const RESULTS: [&str; 6] = ["run.json", "report.html", "draws.npy", "draws.npy.partial", "mean.npy", "sd.npy"];
+const RESULTS: [&str; 8] =
+    ["run.json", "report.html", "draws.npy", "draws.npy.partial", "mean.npy", "sd.npy", "chains.csv", "shifts.csv"];
 
 pub struct Run<'a> {
     pub common: &'a Common,

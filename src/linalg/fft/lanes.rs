@@ -25,11 +25,11 @@ pub(super) struct Wide<T>(pub Slot<T>);
 impl<T: Real> Wide<T> {
     #[inline(always)]
     fn each(value: impl Fn(usize) -> (T, T)) -> Self {
-        let mut slot = [[T::zero(); LANES]; 2];
+        let (mut re, mut im) = ([T::zero(); LANES], [T::zero(); LANES]);
         for lane in 0..LANES {
-            (slot[0][lane], slot[1][lane]) = value(lane);
+            (re[lane], im[lane]) = value(lane);
         }
-        Self(slot)
+        Self([re, im])
     }
 
     #[inline(always)]
@@ -82,8 +82,7 @@ pub(super) struct Plan<T> {
 
 /// `exp(−2πi step/len)`.
 pub(super) fn root<T: Real>(step: usize, len: usize) -> Complex<T> {
-    let root = Complex::cis(-TAU * step as f64 / len as f64);
-    Complex::new(T::of(root.re), T::of(root.im))
+    super::narrowed(Complex::cis(-TAU * step as f64 / len as f64))
 }
 
 impl<T: Real> Plan<T> {

@@ -6,12 +6,14 @@
 
 mod axis;
 mod lanes;
+mod pattern;
 
 use std::sync::Arc;
 
 use num_complex::Complex;
 
 use self::axis::{Columns, Rows};
+pub(crate) use self::pattern::Pattern;
 use super::vector;
 use crate::field::shape;
 use crate::{Noise, Real, Scratch};
@@ -22,6 +24,10 @@ pub(crate) fn complex<T: Real>(spectrum: &[T]) -> &[Complex<T>] {
 
 pub(crate) fn complex_mut<T: Real>(spectrum: &mut [T]) -> &mut [Complex<T>] {
     bytemuck::cast_slice_mut(spectrum)
+}
+
+pub(crate) fn narrowed<T: Real>(value: Complex<f64>) -> Complex<T> {
+    Complex::new(T::of(value.re), T::of(value.im))
 }
 
 /// An immutable plan for one shape.
@@ -74,6 +80,11 @@ impl<T: Real> Fft<T> {
     fn edge_columns(&self) -> impl Iterator<Item = usize> + use<T> {
         let nyquist = self.row_sites().is_multiple_of(2).then_some(self.row_sites() / 2);
         std::iter::once(0).chain(nyquist)
+    }
+
+    /// Whether the opposite of the frequency at this position is kept too.
+    pub(crate) fn is_edge(&self, position: usize) -> bool {
+        self.edge_columns().any(|column| column == position % self.row_frequencies())
     }
 
     /// The frequency at `position` in a spectrum, in cycles across the grid on each axis.

@@ -1,10 +1,14 @@
 //! Perturbation-optimisation.
 
 mod equations;
+mod margins;
 mod options;
+mod reversible;
 mod solver;
 
 pub use options::{PoOptions, Preconditioner, Start};
+pub(crate) use reversible::Reversible;
+pub use reversible::Rjpo;
 use solver::Solver;
 
 use super::check_len;
@@ -59,6 +63,18 @@ impl<T: Real, const D: usize> Po<T, D> {
     }
 }
 
+impl<T: Real> Po<T, 1> {
+    /// A draw, and each term's energy there if the solve gives them for free. Otherwise `energies` is left empty.
+    pub(crate) fn draw_with_energies(
+        &mut self,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+        energies: &mut Vec<f64>,
+    ) -> Result<DrawInfo> {
+        self.state.minimise(Some(noise), out, Some(energies))
+    }
+}
+
 impl<T: Real> State<T> {
     fn new(model: &Model<T>, options: PoOptions) -> Result<Self> {
         let mut scratch = Scratch::new();
@@ -68,16 +84,23 @@ impl<T: Real> State<T> {
     }
 
     /// The minimiser of the criterion, perturbed if there is noise.
-    fn minimise(&mut self, noise: Option<&mut dyn Noise<T>>, out: &mut [T]) -> Result<DrawInfo> {
+    fn minimise(
+        &mut self,
+        noise: Option<&mut dyn Noise<T>>,
+        out: &mut [T],
+        energies: Option<&mut Vec<f64>>,
+    ) -> Result<DrawInfo> {
         let Self { solver, previous, scratch } = self;
         check_len(out, solver.equations.model.sites())?;
-        scratch.with(2 * solver.equations.len(), |room, scratch| {
-            let (x, residual) = room.split_at_mut(solver.equations.len());
+        let len = solver.equations.len();
+        scratch.with(2 * len, |room, scratch| {
+            let (x, residual) = room.split_at_mut(len);
             match noise {
                 Some(noise) => solver.perturb(noise, residual, scratch)?,
                 None => residual.fill(T::zero()),
             }
-            solver.start(x, residual);
+            solver.add_data(residual);
+            x.fill(T::zero());
             if let Some(previous) = previous {
                 solver.equations.apply(previous, x, scratch);
                 vector::add_scaled(residual, -1.0, x);
@@ -85,6 +108,15 @@ impl<T: Real> State<T> {
             }
             let info = solver.solve(x, residual, scratch)?;
             previous.iter_mut().for_each(|previous| previous.copy_from_slice(x));
+            if let Some(energies) = energies {
+                // Rounding would spoil the orthogonality that this relies on, over a long solve or in `f32`.
+                let trusted = info.iterations <= 30 && solver.options.truncation.is_none() && T::EPS <= f64::EPSILON;
+                energies.resize(solver.equations.model.laws.len(), 0.0);
+                if !trusted || solver.energies(x, solver.progress(), residual, energies).is_none() {
+                    energies.clear();
+                }
+            }
+            solver.add_anchor(x, 1.0);
             solver.equations.leave(x, out, scratch);
             Ok(info)
         })
@@ -128,13 +160,13 @@ impl<T: Real, const D: usize> Sampler<T, D> for Po<T, D> {
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
-        self.state.minimise(Some(noise), out)
+        self.state.minimise(Some(noise), out, None)
     }
 
     fn mean(&mut self) -> Result<Field<T, D>> {
         self.state.require_convergence()?;
         let mut mean = Field::zeros(self.shape);
-        self.state.minimise(None, mean.as_mut_slice())?;
+        self.state.minimise(None, mean.as_mut_slice(), None)?;
         Ok(mean)
     }
 

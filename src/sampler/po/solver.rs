@@ -6,12 +6,13 @@
 
 use std::sync::Arc;
 
-use super::PoOptions;
 use super::equations::Equations;
+use super::{PoOptions, Preconditioner};
 use crate::error::{ensure, error};
 use crate::linalg::cg::{self, Goal, Outcome, System};
 use crate::linalg::vector;
-use crate::model::Model;
+use crate::model::law::Law;
+use crate::model::{Model, drift};
 use crate::sampler::singular;
 use crate::{DrawInfo, Noise, Real, Result, Scratch, Stream};
 
@@ -22,6 +23,8 @@ struct Anchor<T> {
     point: Vec<T>,
     /// `bₖ − Qₖ point` for each term.
     residuals: Vec<Vec<T>>,
+    /// Each term's energy at the point, if it has one.
+    energies: Option<Vec<f64>>,
 }
 
 #[derive(Clone)]
@@ -41,8 +44,7 @@ impl<T: Real> Solver<T> {
         let mut best: Option<(usize, Self)> = None;
         let mut failure = None;
         for equations in Equations::candidates(model, options.preconditioner)? {
-            let (cost, calibration) = (equations.step_cost(), (model.weights.clone(), 0.0));
-            let mut solver = Self { equations, options, calibration, anchor: None, cg: cg::Solver::default() };
+            let (cost, mut solver) = (equations.step_cost(), Self::bare(equations, options));
             if options.truncation.is_some() {
                 solver.anchor_at(vec![T::zero(); solver.equations.len()], scratch);
                 return Ok(solver);
@@ -54,26 +56,47 @@ impl<T: Real> Solver<T> {
         }
         let failure = || failure.unwrap_or_else(|| error!(Unsupported, "no preconditioner applies"));
         let (_, mut solver) = best.ok_or_else(failure)?;
-        solver.settle(scratch)?;
         let mut trial = vec![T::zero(); solver.equations.len()];
         solver.perturb(&mut Stream::new(0, 1), &mut trial, scratch)?;
-        solver.solve_and_verify(&trial, scratch)?;
+        solver.solve_and_verify(trial, scratch)?;
+        solver.settle(scratch)?;
+        Ok(solver)
+    }
+
+    fn bare(equations: Equations<T>, options: PoOptions) -> Self {
+        let calibration = (equations.model.weights.clone(), 0.0);
+        Self { equations, options, calibration, anchor: None, cg: cg::Solver::default() }
+    }
+
+    /// A solver for [`solve_roughly`](Self::solve_roughly) alone. It is `lasting` if it will serve many steps.
+    pub(super) fn uncalibrated(model: &Model<T>, lasting: bool, scratch: &mut Scratch<T>) -> Result<Self> {
+        let mut solver =
+            Self::bare(Equations::candidates(model, Preconditioner::Auto)?.swap_remove(0), PoOptions::default());
+        let len = solver.equations.len();
+        let mut point = vec![T::zero(); len];
+        // For a single step, only `f32` is so short of digits that an anchor is worth a solve.
+        if let Some(rhs) = model.rhs().filter(|_| lasting || T::EPS > f64::EPSILON) {
+            let mut residual = vec![T::zero(); len];
+            solver.equations.enter(&rhs, &mut residual, scratch);
+            solver.solve_roughly(&mut point, &mut residual, (len as f64).sqrt() / 100.0, scratch)?;
+        }
+        solver.anchor_at(point, scratch);
         Ok(solver)
     }
 
     pub(super) fn reweight(&mut self, weights: &[f64], scratch: &mut Scratch<T>) -> Result<()> {
         self.equations.reweight(weights)?;
-        if self.options.truncation.is_none() && self.drift() > MOST_DRIFT {
+        let (least, most) = drift(weights, &self.calibration.0);
+        if most > MOST_DRIFT * least {
+            self.equations.fit_preconditioner();
+            if self.calibration.1 == 0.0 {
+                self.calibration.0 = weights.to_vec();
+                return Ok(());
+            }
             self.calibrate(usize::MAX, scratch)?;
             self.settle(scratch)?;
         }
         Ok(())
-    }
-
-    /// The preconditioned spectrum has moved by at most this factor since calibration.
-    fn drift(&self) -> f64 {
-        let ratios = self.equations.model.weights.iter().zip(&self.calibration.0).map(|(now, then)| now / then);
-        ratios.clone().fold(0.0, f64::max) / ratios.fold(f64::INFINITY, f64::min)
     }
 
     /// Returns the number of steps that it took.
@@ -97,7 +120,10 @@ impl<T: Real> Solver<T> {
         if let Some(rhs) = self.equations.model.rhs() {
             let mut entered = vec![T::zero(); self.equations.len()];
             self.equations.enter(&rhs, &mut entered, scratch);
-            let mean = self.solve_and_verify(&entered, scratch)?;
+            drop(rhs);
+            let mean = self.solve_and_verify(entered, scratch)?;
+            // The solver's buffers go before the terms take theirs.
+            *scratch = Scratch::new();
             self.anchor_at(mean, scratch);
         }
         Ok(())
@@ -107,34 +133,51 @@ impl<T: Real> Solver<T> {
         let (equations, sites) = (&self.equations, self.equations.model.sites());
         let mut field = vec![T::zero(); sites];
         equations.leave(&mut point.clone(), &mut field, scratch);
-        let residual = |(law, _): (&dyn crate::model::law::Law<T>, f64)| {
+        let residual = |law: &Arc<dyn Law<T>>| {
             let mut residual = law.rhs().map_or_else(|| vec![T::zero(); sites], <[T]>::to_vec);
             law.add_apply(&field, -1.0, &mut residual, scratch);
             let mut entered = vec![T::zero(); point.len()];
             equations.enter(&residual, &mut entered, scratch);
             entered
         };
-        self.anchor = Some(Arc::new(Anchor { residuals: equations.model.terms().map(residual).collect(), point }));
+        let residuals = equations.model.laws.iter().map(residual).collect();
+        let energies = equations.model.laws.iter().map(|law| law.energy(&field, scratch)).collect();
+        self.anchor = Some(Arc::new(Anchor { point, residuals, energies }));
+    }
+
+    /// Each term's energy at `anchor + step`, with no product with `Q`, if all terms but one are circulant.
+    ///
+    /// `Eₖ = Eₖ(anchor) − 2 stepᵀ(bₖ − Qₖ anchor) + stepᵀQₖ step`, and the last parts add up to `curvature`.
+    pub(super) fn energies(&self, step: &[T], mut curvature: f64, work: &mut [T], out: &mut [f64]) -> Option<()> {
+        let (anchor, weights) = (self.anchor.as_ref()?, &self.equations.model.weights);
+        let mut other = None;
+        for (term, (out, start)) in out.iter_mut().zip(anchor.energies.as_ref()?).enumerate() {
+            *out = start - 2.0 * self.equations.dot(step, &anchor.residuals[term]);
+            match self.equations.circulant_energy(term, step, work) {
+                Some(own) => (*out, curvature) = (*out + own, curvature - weights[term] * own),
+                None => other.replace(term).is_none().then_some(())?,
+            }
+        }
+        other.iter().for_each(|&term| out[term] += curvature / weights[term]);
+        Some(())
     }
 
     /// Solves, and checks with a fresh residual that round-off has not outgrown the tolerance.
     ///
     /// The error bound cannot see this: the recurrence's own residual keeps falling.
-    fn solve_and_verify(&mut self, rhs: &[T], scratch: &mut Scratch<T>) -> Result<Vec<T>> {
-        let (mut x, mut work) = (vec![T::zero(); rhs.len()], rhs.to_vec());
+    fn solve_and_verify(&mut self, rhs: Vec<T>, scratch: &mut Scratch<T>) -> Result<Vec<T>> {
+        let (mut x, mut work) = (vec![T::zero(); rhs.len()], rhs.clone());
         self.solve(&mut x, &mut work, scratch)?;
         let mut error = f64::INFINITY;
         // The first correction is only refinement, which a solve from the anchor gets for free.
         for _ in 0..2 {
             self.equations.apply(&x, &mut work, scratch);
-            vector::update(&mut work, rhs, |product, rhs| rhs - product);
-            let (mut correction, residual) = (vec![T::zero(); rhs.len()], work.clone());
-            self.solve(&mut correction, &mut work, scratch)?;
-            error = self.equations.dot(&correction, &residual).abs().sqrt();
+            vector::update(&mut work, &rhs, |product, rhs| rhs - product);
+            self.solve(&mut x, &mut work, scratch)?;
+            error = self.cg.progress().sqrt();
             if error <= self.options.tolerance {
                 return Ok(x);
             }
-            vector::add_scaled(&mut x, 1.0, &correction);
         }
         let error = error!(
             NotConverged,
@@ -150,13 +193,15 @@ impl<T: Real> Solver<T> {
         self.equations.perturb(noise, out, scratch)
     }
 
-    /// Sets `x` to the anchor, and adds `b − Q x` to `residual`.
-    pub(super) fn start(&self, x: &mut [T], residual: &mut [T]) {
-        let Some(anchor) = &self.anchor else { return x.fill(T::zero()) };
-        x.copy_from_slice(&anchor.point);
-        for (term, &weight) in anchor.residuals.iter().zip(&self.equations.model.weights) {
-            vector::add_scaled(residual, weight, term);
-        }
+    /// Adds `b − Q anchor` to `residual`.
+    pub(super) fn add_data(&self, residual: &mut [T]) {
+        let terms = self.anchor.iter().flat_map(|anchor| &anchor.residuals);
+        terms.zip(&self.equations.model.weights).for_each(|(term, &weight)| vector::add_scaled(residual, weight, term));
+    }
+
+    /// `x += sign · anchor`.
+    pub(super) fn add_anchor(&self, x: &mut [T], sign: f64) {
+        self.anchor.iter().for_each(|anchor| vector::add_scaled(x, sign, &anchor.point));
     }
 
     /// Adds `Q⁻¹ residual` to `x`, to the tolerance or for the steps that the options ask.
@@ -167,9 +212,26 @@ impl<T: Real> Solver<T> {
         Ok(DrawInfo { iterations: outcome.steps, error: outcome.error, rejections: 0 })
     }
 
+    /// Adds `Q⁻¹ residual` to `x` until the preconditioned residual is this small, and returns the steps.
+    pub(super) fn solve_roughly(
+        &mut self,
+        x: &mut [T],
+        residual: &mut [T],
+        size: f64,
+        scratch: &mut Scratch<T>,
+    ) -> Result<usize> {
+        Ok(self.converge(x, residual, (Goal::Size(size), self.options.max_iterations), scratch)?.steps)
+    }
+
+    /// `xᵀQx` for the last solve's `x`, if that started from zero.
+    pub(super) fn progress(&self) -> f64 {
+        self.cg.progress()
+    }
+
+    /// Since calibration `Q` has shrunk by at most the least factor, and the preconditioner grown by the greatest.
     fn floor(&self) -> f64 {
-        // Without a preconditioner the likeness is a multiple of the identity, which drifts no further.
-        self.calibration.1 / self.drift()
+        let (least, most) = drift(&self.equations.model.weights, &self.calibration.0);
+        self.calibration.1 * least / if self.equations.has_costly_preconditioner() { 1.0 } else { most }
     }
 
     fn converge(

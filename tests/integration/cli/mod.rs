@@ -1,6 +1,7 @@
 //! The binary, run as a user runs it.
 
 mod compare;
+mod imaging;
 mod model_file;
 mod sample;
 

@@ -2,6 +2,7 @@
 
 pub mod compare;
 mod evidence;
+pub mod imaging;
 pub mod list;
 mod pictures;
 pub mod sample;

@@ -12,7 +12,7 @@ use serde_json::json;
 use super::pictures::{Moment, add_posterior, if_able, widened};
 use crate::Status;
 use crate::arguments::{Common, MatrixArguments, Pick};
-use crate::console::{complain, facts_text, progress, shape_text};
+use crate::console::{complain, facts_text, progress, sampler_text, shape_text};
 use crate::report::{Page, duration, number};
 use crate::run::Run;
 
@@ -86,7 +86,7 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let name = arguments.problem.display().to_string();
     let mut facts = vec![
         ("problem", format!("{name}, {}, {}", shape_text(problem.shape()), T::NAME)),
-        ("sampler", reason.as_ref().map_or(method.to_string(), |reason| format!("{method}, because {reason}"))),
+        ("sampler", sampler_text(method, reason.as_deref())),
         ("guarantee", guarantee.to_string()),
         ("set-up", duration(setup_seconds)),
         ("draws", format!("{} in {}", arguments.draws, duration(tally.seconds))),

@@ -1,0 +1,36 @@
+//! Unsupervised super-resolution and deconvolution, after Orieux, Féron and Giovannelli (2012).
+//!
+//! Each frame is the blurred scene, sampled on a coarser and shifted grid, plus white noise of unknown
+//! precision. The scene has a smoothness prior of unknown weight. A [`Restoration`] states that model, and a
+//! [`Gibbs`](crate::inference::Gibbs) sampler then gives the scene, its uncertainty and both precisions.
+//!
+//! ```
+//! use gaussdraw::imaging::{Psf, Restoration, Settings};
+//! use gaussdraw::inference::Schedule;
+//! use gaussdraw::{Field, Noise, Stream};
+//!
+//! let mut noise = Field::<f64, 2>::zeros([40, 30]);
+//! Stream::new(1, 0).fill_normal(noise.as_mut_slice());
+//! let image = Field::from_fn([40, 30], |[row, column]| 30.0 * ((row * column) as f64 / 90.0).sin() + noise[[row, column]]);
+//!
+//! let restoration = Restoration::<f64>::new(&[image], &Settings::new(Psf::gaussian(2.0)?))?;
+//! let posterior = restoration.gibbs()?.run(Schedule::default().burn_in(20).sweeps(30))?;
+//! assert_eq!(restoration.crop(posterior.moments().mean())?.shape(), [40, 30]);
+//! # Ok::<(), gaussdraw::Error>(())
+//! ```
+
+mod edges;
+mod geometry;
+mod guess;
+mod psf;
+mod registration;
+mod resampling;
+mod rescaling;
+mod restoration;
+mod settings;
+
+pub(crate) use geometry::Geometry;
+pub use psf::Psf;
+pub use registration::estimate_shifts;
+pub use restoration::Restoration;
+pub use settings::{Border, Prior, Settings};

@@ -1,0 +1,106 @@
+//! What chains have recorded.
+
+use super::diagnostics::Draws;
+use super::{Diagnostics, Moments, Quantile};
+use crate::error::{ensure, error};
+use crate::{DrawInfo, Real, Result};
+
+/// The output of one or more chains: the field's moments, and each recorded number at every sweep.
+///
+/// Recorded numbers are indexed as in [`names`](Self::names). An index out of range panics.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Posterior {
+    pub(crate) names: Vec<String>,
+    pub(crate) burn_in: usize,
+    pub(crate) sweeps: usize,
+    /// By chain, then by name, then by sweep.
+    pub(crate) traces: Vec<Vec<Vec<f64>>>,
+    pub(crate) moments: Moments,
+    pub(crate) info: DrawInfo,
+}
+
+impl Posterior {
+    pub(super) fn empty(names: Vec<String>, burn_in: usize, sites: usize) -> Self {
+        let traces = vec![vec![Vec::new(); names.len()]];
+        Self { names, burn_in, sweeps: 0, traces, moments: Moments::new(sites), info: DrawInfo::default() }
+    }
+
+    pub(super) fn record<T: Real>(&mut self, values: &[f64], field: &[T], info: DrawInfo) -> Result<()> {
+        self.traces[0].iter_mut().zip(values).for_each(|(trace, &value)| trace.push(value));
+        self.sweeps += 1;
+        if self.sweeps > self.burn_in {
+            self.info.merge(info);
+            self.moments.add(field)?;
+        }
+        Ok(())
+    }
+
+    /// Pools chains that ran to the same length.
+    pub fn join(parts: impl IntoIterator<Item = Self>) -> Result<Self> {
+        let mut parts = parts.into_iter();
+        let mut whole = parts.next().ok_or_else(|| error!(Invalid, "a run needs at least one chain"))?;
+        for part in parts {
+            let alike = (&part.names, part.burn_in, part.sweeps) == (&whole.names, whole.burn_in, whole.sweeps);
+            ensure!(alike, Shape, "the chains differ in their length or in what they record");
+            whole.moments.merge(&part.moments)?;
+            whole.info.merge(part.info);
+            whole.traces.extend(part.traces);
+        }
+        Ok(whole)
+    }
+
+    /// What each sweep recorded.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The number of chains.
+    pub fn chains(&self) -> usize {
+        self.traces.len()
+    }
+
+    /// The sweeps of each chain, burn-in included.
+    pub fn sweeps(&self) -> usize {
+        self.sweeps
+    }
+
+    /// The sweeps at the start of each chain that count for nothing but the traces.
+    pub fn burn_in(&self) -> usize {
+        self.burn_in.min(self.sweeps)
+    }
+
+    /// One recorded number at every sweep of one chain, burn-in included.
+    pub fn trace(&self, chain: usize, index: usize) -> &[f64] {
+        &self.traces[chain][index]
+    }
+
+    /// The mean and variance of the field.
+    pub fn moments(&self) -> &Moments {
+        &self.moments
+    }
+
+    /// The work of the kept draws of the field.
+    pub fn info(&self) -> DrawInfo {
+        self.info
+    }
+
+    /// The summary of one recorded number.
+    pub fn diagnostics(&self, index: usize) -> Diagnostics {
+        self.kept(index).diagnostics()
+    }
+
+    /// A quantile of one recorded number. The level is held to the range from 0 to 1.
+    pub fn quantile(&self, index: usize, level: f64) -> Quantile {
+        self.kept(index).quantile(level.clamp(0.0, 1.0))
+    }
+
+    fn kept(&self, index: usize) -> Draws {
+        match self.sweeps - self.burn_in() {
+            0 => Draws { values: vec![f64::NAN], len: 1 },
+            len => Draws {
+                values: self.traces.iter().flat_map(|chain| &chain[index][self.burn_in..]).copied().collect(),
+                len,
+            },
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! The Fourier sampler.
+
+mod blocks;
+mod circulant;
+mod pencil;
+
+use std::sync::{Arc, OnceLock};
+
+use self::blocks::Blocks;
+use self::circulant::Circulant;
+use self::pencil::Pencil;
+use super::{Evidence, check_len};
+use crate::error::{ensure, error};
+use crate::field::shape;
+use crate::linalg::fft::Fft;
+use crate::model::{Model, term_name};
+use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
+
+/// The most frequencies that may alias together. Memory grows in proportion.
+const MOST_ALIASES: usize = 64;
+
+/// Exact draws on a torus of any size, when every term is stationary or repeats with a short period.
+///
+/// The transform diagonalises a circulant `Q`, with eigenvalues `λ`. So the spectrum of a draw is
+/// `b̂/λ + ẑ/√λ`. The spectrum `ẑ` of white noise is itself white and is drawn directly, which leaves
+/// one real transform a draw: `O(n log n)`.
+///
+/// Decimation by `F` couples only the `Fᴰ` frequencies that alias together, so periodic super-resolution
+/// is block diagonal in the same basis, and costs little more.
+///
+/// ```
+/// use gaussdraw::{Fourier, Gaussian, Grid, Sampler, Stencil, Stream};
+///
+/// let prior = Gaussian::<f32, 2>::on(Grid::periodic([101, 64])).prior(Stencil::wood_grain()).build()?;
+/// let texture = Fourier::new(&prior)?.draw(&mut Stream::new(1, 0))?;
+/// assert_eq!(texture.shape(), [101, 64]);
+/// # Ok::<(), gaussdraw::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Fourier<T, const D: usize> {
+    shape: [usize; D],
+    engine: Engine<T>,
+}
+
+/// `Q` in the Fourier basis. Spectra here are divided by the number of sites, ready for the inverse transform.
+trait Spectral<T>: Send + Sync {
+    fn reweight(&mut self, model: &Model<T>) -> Result<()>;
+
+    /// The spectrum of a draw, or without noise of the mean.
+    fn spectrum(&self, noise: Option<&mut dyn Noise<T>>, out: &mut [T], scratch: &mut Scratch<T>);
+
+    /// Takes a plain spectrum to that of `Q⁻¹` times the field.
+    fn solve(&self, spectrum: &mut [T], scratch: &mut Scratch<T>);
+
+    fn log_det(&self) -> f64;
+
+    /// Both terms of a two-term model, diagonalised together.
+    fn pencil(&self, model: &Model<T>, mean: &[T]) -> Result<Pencil>;
+
+    fn copy(&self) -> Box<dyn Spectral<T>>;
+}
+
+impl<T> Clone for Box<dyn Spectral<T>> {
+    fn clone(&self) -> Self {
+        self.copy()
+    }
+}
+
+#[derive(Clone)]
+struct Engine<T> {
+    model: Model<T>,
+    fft: Fft<T>,
+    period: Vec<usize>,
+    spectral: Box<dyn Spectral<T>>,
+    origin: Arc<Origin<T>>,
+    scratch: Scratch<T>,
+}
+
+/// The model as it was given. The pencil is built from this on first use, so it does not depend on later weights.
+struct Origin<T> {
+    model: Model<T>,
+    spectral: Box<dyn Spectral<T>>,
+    pencil: OnceLock<Result<Pencil>>,
+}
+
+impl<T: Real, const D: usize> Fourier<T, D> {
+    /// Finds each term's eigenvalues, or its blocks.
+    pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
+        Ok(Self { shape: gaussian.shape(), engine: Engine::new(&gaussian.model)? })
+    }
+}
+
+/// The shift along each long axis that leaves every term unchanged, or why there is no short one.
+pub(super) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>> {
+    let grid = shape::squeeze(&model.shape);
+    let mut period = vec![1; grid.len()];
+    for (index, law) in model.laws.iter().enumerate() {
+        let refuse = |reason: &str| error!(Unsupported, "{} is not circulant: {reason}", term_name(index));
+        let spectrum = law.spectrum(&model.shape).ok_or_else(|| refuse("it is neither a stencil nor a convolution"))?;
+        let own =
+            spectrum.period(&grid).ok_or_else(|| refuse("its boundary is not periodic, or its factor not whole"))?;
+        for (period, own) in period.iter_mut().zip(own) {
+            *period *= (1..=own).find(|times| (times * *period).is_multiple_of(own)).unwrap_or(own);
+        }
+        if shape::len(&period) > MOST_ALIASES
+            || period.iter().zip(&grid).any(|(&period, &side)| period == side && side > 3)
+        {
+            return Err(refuse("its sites are not measured alike, nor in a short repeating pattern"));
+        }
+    }
+    Ok(period)
+}
+
+impl<T: Real> Engine<T> {
+    fn new(model: &Model<T>) -> Result<Self> {
+        let (period, fft) = (period(model)?, Fft::new(&model.shape));
+        let spectral: Box<dyn Spectral<T>> = match shape::len(&period) {
+            1 => Box::new(Circulant::new(model, &fft)?),
+            _ => Box::new(Blocks::new(model, &fft, &period)?),
+        };
+        let origin = Arc::new(Origin { model: model.clone(), spectral: spectral.copy(), pencil: OnceLock::new() });
+        Ok(Self { model: model.clone(), fft, period, spectral, origin, scratch: Scratch::new() })
+    }
+
+    fn draw(&mut self, noise: Option<&mut dyn Noise<T>>, out: &mut [T]) -> Result<DrawInfo> {
+        check_len(out, self.fft.sites())?;
+        synthesise(&*self.spectral, &self.fft, noise, out, &mut self.scratch);
+        Ok(DrawInfo::default())
+    }
+
+    fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {
+        check_len(x, self.fft.sites())?;
+        self.scratch.with(2 * self.fft.frequencies(), |spectrum, scratch| {
+            self.fft.forward(x, spectrum, scratch);
+            self.spectral.solve(spectrum, scratch);
+            self.fft.inverse(spectrum, x, scratch);
+        });
+        Ok(())
+    }
+
+    /// They repeat with the period, so one solve for each site of a cell finds them all.
+    fn variances(&mut self) -> Result<Vec<T>> {
+        let (grid, period) = (shape::squeeze(&self.model.shape), self.period.clone());
+        let mut cell = Vec::new();
+        for site in shape::map(&period, |at| shape::index(&grid, at.iter().copied())) {
+            let mut impulse = vec![T::zero(); self.fft.sites()];
+            impulse[site] = T::one();
+            self.apply_covariance(&mut impulse)?;
+            cell.push(impulse[site]);
+        }
+        Ok(shape::map(&grid, |at| cell[shape::index(&period, at.iter().zip(&period).map(|(at, period)| at % period))]))
+    }
+
+    fn evidence(&mut self, weights: &[f64]) -> Result<Evidence> {
+        ensure!(self.model.laws.len() == 2, Unsupported, "only two terms can be diagonalised together");
+        self.model.check_weights(weights)?;
+        let Origin { model, spectral, pencil } = &*self.origin;
+        let pencil = pencil.get_or_init(|| {
+            let mut mean = vec![T::zero(); model.sites()];
+            synthesise(&**spectral, &self.fft, None, &mut mean, &mut self.scratch);
+            spectral.pencil(model, &mean)
+        });
+        Ok(pencil.as_ref().map_err(Clone::clone)?.evidence(weights))
+    }
+}
+
+fn synthesise<T: Real>(
+    spectral: &dyn Spectral<T>,
+    fft: &Fft<T>,
+    noise: Option<&mut dyn Noise<T>>,
+    out: &mut [T],
+    scratch: &mut Scratch<T>,
+) {
+    scratch.with(2 * fft.frequencies(), |spectrum, scratch| {
+        spectral.spectrum(noise, spectrum, scratch);
+        fft.inverse(spectrum, out, scratch);
+    });
+}
+
+impl<T: Real, const D: usize> Sampler<T, D> for Fourier<T, D> {
+    fn shape(&self) -> [usize; D] {
+        self.shape
+    }
+
+    fn guarantee(&self) -> Guarantee {
+        Guarantee::Exact
+    }
+
+    fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
+        self.engine.draw(Some(noise), out)
+    }
+
+    fn mean(&mut self) -> Result<Field<T, D>> {
+        let mut mean = Field::zeros(self.shape);
+        self.engine.draw(None, mean.as_mut_slice())?;
+        Ok(mean)
+    }
+
+    fn variances(&mut self) -> Result<Field<T, D>> {
+        Field::new(self.shape, self.engine.variances()?)
+    }
+
+    fn log_det(&self) -> Result<f64> {
+        Ok(self.engine.spectral.log_det())
+    }
+
+    fn evidence(&mut self, weights: &[f64]) -> Result<Evidence> {
+        self.engine.evidence(weights)
+    }
+
+    fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {
+        self.engine.apply_covariance(x)
+    }
+
+    fn reweight(&mut self, weights: &[f64]) -> Result<()> {
+        let model = self.engine.model.reweighted(weights)?;
+        self.engine.spectral.reweight(&model)?;
+        self.engine.model = model;
+        Ok(())
+    }
+
+    fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
+        Ok(Box::new(self.clone()))
+    }
+}
