@@ -1,9 +1,11 @@
 //! Dense square roots of covariances, on column-major slices.
 
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::prelude::{Reborrow, ReborrowMut};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+use super::vector;
 use crate::error::ensure;
-use crate::field::kernels::threads_for;
+use crate::field::kernels::{Kernels, threads_for};
 use crate::{Real, Result};
 
 /// `R` with `R Rᵀ = C` and one column for each dimension of the range of `C`.
@@ -50,6 +52,12 @@ impl<T: Real> Root<T> {
         MatRef::from_column_major_slice(&self.columns, self.size, self.rank())
     }
 
+    /// The rows that have pivots, and the lower triangle that they make.
+    pub(crate) fn pivot_triangle(&self) -> (Vec<usize>, Vec<T>) {
+        let rank = self.rank();
+        (self.pivots.clone(), (0..rank * rank).map(|at| self.matrix()[(self.pivots[at % rank], at / rank)]).collect())
+    }
+
     /// `log det C`, if `C` is invertible.
     pub(crate) fn log_det(&self) -> Option<f64> {
         let pivots = self.pivots.iter().enumerate().map(|(column, &row)| self.matrix()[(row, column)]);
@@ -59,7 +67,7 @@ impl<T: Real> Root<T> {
     /// `R⁻¹`, if `C` is invertible. It turns `N(0, C)` into white noise.
     pub(crate) fn inverse(&self) -> Option<Vec<T>> {
         let size = self.is_invertible().then_some(self.size)?;
-        let lower: Vec<T> = (0..size * size).map(|at| self.matrix()[(self.pivots[at % size], at / size)]).collect();
+        let (_, lower) = self.pivot_triangle();
         let mut inverse = vec![T::zero(); size * size];
         self.pivots.iter().enumerate().for_each(|(row, column)| inverse[column * size + row] = T::one());
         let unpermuted = MatMut::from_column_major_slice_mut(&mut inverse, size, size);
@@ -138,4 +146,44 @@ pub(crate) fn multiply<T: Real>(y: &mut [T], matrix: MatRef<T>, x: &[T]) {
     let y = MatMut::from_column_major_slice_mut(y, matrix.nrows(), 1);
     let x = MatRef::from_column_major_slice(x, matrix.ncols(), 1);
     T::product(y, Accum::Replace, matrix, x, T::one(), Par::Seq);
+}
+
+/// Overwrites the upper triangle with `R` of `matrix = Q R`, and returns its number of rows.
+///
+/// This is blocked Householder QR (Schreiber and Van Loan, 1989). Unlike a rank-revealing one, it never
+/// takes a small column for zero, so the units of the columns do not matter.
+pub(crate) fn triangularise(mut matrix: MatMut<f64>) -> usize {
+    const BLOCK: usize = 32;
+    let ((rows, columns), size) = (matrix.shape(), matrix.nrows().min(matrix.ncols()));
+    for first in (0..size).step_by(BLOCK) {
+        let (height, width) = (rows - first, BLOCK.min(size - first));
+        let (mut panel, mut rest) =
+            matrix.rb_mut().submatrix_mut(first, first, height, columns - first).split_at_col_mut(width);
+        let mut work: Vec<f64> = (0..height * width).map(|at| panel[(at % height, at / height)]).collect();
+        // Reflector `k` is `I − v vᵀ` with `|v|² = 2`, or the identity.
+        let mut reflectors = vec![0.0; height * width];
+        for (column, reflector) in reflectors.chunks_exact_mut(height).enumerate() {
+            let (reflector, remaining) = (&mut reflector[column..], &mut work[column * height..]);
+            reflector.copy_from_slice(&remaining[column..height]);
+            let length = vector::dot(reflector, reflector).sqrt().copysign(reflector[0]);
+            if length != 0.0 {
+                reflector[0] += length;
+                vector::scale(reflector, (length * reflector[0]).sqrt().recip());
+            }
+            for other in remaining.chunks_exact_mut(height).map(|other| &mut other[column..]) {
+                vector::add_scaled(other, -vector::dot(reflector, other), reflector);
+            }
+            (0..=column).for_each(|row| panel[(row, column)] = work[column * height + row]);
+        }
+        // The reflectors in turn are `I − V (I + L)⁻¹ Vᵀ`, with `L` the strict lower triangle of `Vᵀ V`.
+        let (reflectors, par) =
+            (MatRef::from_column_major_slice(&reflectors, height, width), threads_for(4 * height * width * columns));
+        let (mut overlaps, mut shares) = (Mat::zeros(width, width), Mat::zeros(width, rest.ncols()));
+        f64::product(overlaps.as_mut(), Accum::Replace, reflectors.transpose(), reflectors, 1.0, Par::Seq);
+        (0..width).for_each(|at| overlaps[(at, at)] = 1.0);
+        f64::product(shares.as_mut(), Accum::Replace, reflectors.transpose(), rest.rb(), 1.0, par);
+        f64::solve_lower(overlaps.as_ref(), shares.as_mut(), Par::Seq);
+        f64::product(rest.rb_mut(), Accum::Add, reflectors, shares.as_ref(), -1.0, par);
+    }
+    size
 }

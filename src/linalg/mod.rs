@@ -7,4 +7,5 @@ pub(crate) mod frontal;
 pub(crate) mod ordering;
 pub(crate) mod sparse;
 pub(crate) mod special;
+pub(crate) mod toeplitz;
 pub(crate) mod vector;

@@ -47,7 +47,7 @@ impl<T: Real, const D: usize> Builder<T, D> {
         self
     }
 
-    /// Adds a prior: a [`Stencil`](crate::Stencil), or any [`Term`].
+    /// Adds a prior: a [`Stencil`](crate::Stencil), a [`Kernel`](crate::Kernel), or any [`Term`].
     pub fn prior(self, prior: impl Into<Term<T>>) -> Self {
         self.term(prior.into())
     }

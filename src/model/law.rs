@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{CovarianceTerm, Whitener};
+use super::{CovarianceTerm, KernelTerm, Whitener};
 use crate::field::shape;
 use crate::linalg::fft::Fft;
 use crate::linalg::sparse::Sparse;
@@ -53,6 +53,11 @@ pub(crate) trait Law<T: Real>: Send + Sync {
         super::rank::rank(&self.sparse()?)
     }
 
+    /// Whether it is a measurement rather than a prior.
+    fn has_data(&self) -> bool {
+        false
+    }
+
     /// The same measurement with data simulated from `x`. A prior has none.
     fn simulated(&self, _x: &[T], _weight: f64, _noise: &mut dyn Noise<T>) -> Option<Arc<dyn Law<T>>> {
         None
@@ -84,6 +89,7 @@ pub(crate) enum Definition<'a, T> {
         target: &'a [T],
     },
     Covariance(&'a CovarianceTerm<T>),
+    Kernel(&'a KernelTerm<T>),
 }
 
 /// `Qₖ = circulant + Σ Hᵀ diag(weights) H`, the sum being over filters `H`.

@@ -151,6 +151,10 @@ impl<T: Real> Law<T> for Measurement<T> {
         known.or_else(|| super::rank::rank(&self.sparse()?))
     }
 
+    fn has_data(&self) -> bool {
+        !self.is_prior
+    }
+
     fn simulated(&self, x: &[T], weight: f64, noise: &mut dyn Noise<T>) -> Option<Arc<dyn Law<T>>> {
         (!self.is_prior).then(|| {
             let (mut data, mut error) = (self.target.clone(), self.target.clone());

@@ -2,12 +2,14 @@
 
 mod covariance;
 mod gaussian;
+mod kernel;
 pub(crate) mod law;
 mod likeness;
 mod matrix_term;
 mod measurement;
 mod noise_law;
 mod rank;
+mod split;
 mod stencil;
 mod stencil_term;
 mod sum;
@@ -15,8 +17,11 @@ mod term;
 
 pub(crate) use covariance::CovarianceTerm;
 pub use gaussian::{Builder, Gaussian};
+pub use kernel::Kernel;
+pub(crate) use kernel::KernelTerm;
 pub use noise_law::NoiseLaw;
 pub(crate) use noise_law::Whitener;
+pub(crate) use split::{Covariance, Split};
 pub use stencil::Stencil;
 pub(crate) use sum::{Model, drift, term_name};
 pub use term::Term;

@@ -195,7 +195,7 @@ impl<T: Real> Whitener<T> {
     }
 
     /// The precision of one datum, if the noise is independent.
-    pub(super) fn precision(&self, datum: usize) -> Option<f64> {
+    pub(crate) fn precision(&self, datum: usize) -> Option<f64> {
         match self {
             Self::White => Some(1.0),
             Self::Diagonal { precisions } => Some(precisions[datum].widen()),

@@ -142,24 +142,39 @@ impl<T: Real> Model<T> {
         matrix
     }
 
+    /// The same grid with only some of the terms.
+    pub(crate) fn only(&self, keep: impl Fn(&dyn Law<T>) -> bool) -> Self {
+        let (laws, weights) =
+            self.laws.iter().cloned().zip(self.weights.iter().copied()).filter(|term| keep(&*term.0)).unzip();
+        Self { laws, weights, ..self.clone() }
+    }
+
     /// The covariance term that is singular, or else the first, and the model without it.
-    pub(crate) fn split_covariance(&self) -> Option<(&CovarianceTerm<T>, f64, Self)> {
-        let (index, term) = self.covariances().min_by_key(|(_, term)| term.root.is_invertible())?;
-        let mut rest = self.clone();
-        rest.laws.remove(index);
-        Some((term, rest.weights.remove(index), rest))
+    pub(crate) fn split_covariance(&self) -> Result<Option<(&CovarianceTerm<T>, f64, Self)>> {
+        Ok(self.covariances()?.into_iter().min_by_key(|(_, term)| term.root.is_invertible()).map(|(index, term)| {
+            let mut rest = self.clone();
+            rest.laws.remove(index);
+            (term, rest.weights.remove(index), rest)
+        }))
     }
 
-    /// Refuses a model with a singular covariance, since it has no `Q`.
+    /// Whether a term is stated by its covariance.
+    pub(crate) fn has_covariance(&self) -> bool {
+        self.laws.iter().any(|law| matches!(law.definition(), Definition::Covariance(_) | Definition::Kernel(_)))
+    }
+
+    /// Refuses a model with a singular covariance or a large kernel, since it has no `Q`.
     pub(crate) fn require_precision(&self) -> Result<()> {
-        self.covariances().try_for_each(|(_, term)| term.require_precision())
+        self.covariances()?.iter().try_for_each(|(_, term)| term.require_precision())
     }
 
-    fn covariances(&self) -> impl Iterator<Item = (usize, &CovarianceTerm<T>)> {
-        self.laws.iter().enumerate().filter_map(|(index, law)| match law.definition() {
-            Definition::Covariance(term) => Some((index, term)),
+    fn covariances(&self) -> Result<Vec<(usize, &CovarianceTerm<T>)>> {
+        let terms = self.laws.iter().enumerate().filter_map(|(index, law)| match law.definition() {
+            Definition::Covariance(term) => Some(Ok((index, term))),
+            Definition::Kernel(term) => Some(term.dense().map(|term| (index, term))),
             _ => None,
-        })
+        });
+        terms.collect()
     }
 }
 

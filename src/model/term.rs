@@ -9,7 +9,7 @@ use super::law::Law;
 use super::matrix_term::MatrixTerm;
 use super::measurement::Measurement;
 use super::stencil_term::StencilTerm;
-use super::{CovarianceTerm, NoiseLaw, Stencil};
+use super::{CovarianceTerm, Kernel, KernelTerm, NoiseLaw, Stencil};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::linalg::sparse::{self, Sparse};
@@ -28,6 +28,7 @@ enum Kind<T> {
     Stencil(Stencil),
     Precision(Sparse),
     Covariance(DMatrix<T>),
+    Kernel(Kernel),
     Measurement(Arc<dyn Operator<T>>, Option<Values<T>>, NoiseLaw<T>),
 }
 
@@ -64,6 +65,11 @@ impl<T: Real> Term<T> {
     /// A covariance matrix. If it is singular, only the dense sampler applies.
     pub fn covariance(matrix: DMatrix<T>) -> Self {
         Self::new(Kind::Covariance(matrix))
+    }
+
+    /// A stationary covariance. The grid's boundary plays no part in it.
+    pub fn kernel(kernel: Kernel) -> Self {
+        Self::new(Kind::Kernel(kernel))
     }
 
     /// The measurement `data = M x + noise`. A NaN datum was not measured.
@@ -135,6 +141,9 @@ impl<T: Real> Term<T> {
             Kind::Covariance(matrix) => {
                 Arc::new(CovarianceTerm::new(&matrix, mean.unwrap_or_else(|| vec![T::zero(); sites]))?)
             }
+            Kind::Kernel(kernel) => {
+                Arc::new(KernelTerm::new(kernel, mean.unwrap_or_else(|| vec![T::zero(); sites]), grid)?)
+            }
             Kind::Measurement(operator, mut data, noise) => {
                 let is_prior = data.is_none();
                 if let Some(mean) = mean {
@@ -157,5 +166,11 @@ impl<T: Real> Term<T> {
 impl<T: Real> From<Stencil> for Term<T> {
     fn from(stencil: Stencil) -> Self {
         Self::stencil(stencil)
+    }
+}
+
+impl<T: Real> From<Kernel> for Term<T> {
+    fn from(kernel: Kernel) -> Self {
+        Self::kernel(kernel)
     }
 }

@@ -11,11 +11,13 @@ use crate::io::{Array, read_array, read_matrix, read_text};
 use crate::linalg::sparse;
 use crate::model::term_name;
 use crate::operator::{BlockMean, Convolution, Extent, Identity, SparseMatrix};
-use crate::{Boundary, NoiseLaw, Operator, Real, Result, Stencil, Term};
+use crate::{Boundary, Kernel, NoiseLaw, Operator, Real, Result, Stencil, Term};
 
 const BOUNDARIES: [(&str, Boundary); 3] =
     [("periodic", Boundary::Periodic), ("reflect", Boundary::Reflect), ("zero", Boundary::Zero)];
-const PRIORS: [&str; 3] = ["stencil", "matrix", "covariance"];
+const PRIORS: [&str; 4] = ["stencil", "matrix", "covariance", "kernel"];
+const KERNELS: [&str; 3] = ["matern", "exponential", "gaussian"];
+const KERNEL_KEYS: [&str; 3] = ["range", "smoothness", "variance"];
 const CENTRES: [&str; 2] = ["mean", "rhs"];
 const OPERATORS: [&str; 3] = ["convolve", "operator", "block_mean"];
 const MEASURED: [&str; 2] = ["data", "precision"];
@@ -44,7 +46,7 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
         );
     };
     let mut reader = Reader { shape: &shape, boundary, data: Vec::new() };
-    let known = [&PRIORS[..], &CENTRES, &OPERATORS, &MEASURED, &["weight"]].concat();
+    let known = [&PRIORS[..], &CENTRES, &OPERATORS, &MEASURED, &KERNEL_KEYS, &["weight"]].concat();
     let term = |(index, table)| {
         Section::new(table, folder, &known)
             .and_then(|term| reader.term(&term))
@@ -62,6 +64,9 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn term<T: Real>(&mut self, section: &Section) -> Result<Term<T>> {
+        if let Some(key) = KERNEL_KEYS.into_iter().find(|key| section.has(key) && !section.has("kernel")) {
+            return Err(error!(File, "`{key}` goes with `kernel` only"));
+        }
         let measured = section.one_of(&OPERATORS)?.or(MEASURED.into_iter().find(|key| section.has(key)));
         let term = match (section.one_of(&PRIORS)?, measured) {
             (Some(prior), Some(other)) => {
@@ -86,6 +91,7 @@ impl Reader<'_> {
         let (name, path) = (section.text(key)?.unwrap_or_default(), section.path(key)?.unwrap_or_default());
         match (key, Stencil::named(name)) {
             ("matrix", _) => matrix_term(read_matrix(path)?, MatrixRole::Precision),
+            ("kernel", _) => kernel_term(section, name),
             ("covariance", _) => matrix_term(read_matrix(path)?, MatrixRole::Covariance),
             (_, Some(stencil)) => Ok(stencil.into()),
             _ if path.exists() => {
@@ -141,4 +147,18 @@ impl Reader<'_> {
         self.data.push(if output.len() > 1 { Array::new(output.to_vec(), data.into_values())? } else { data });
         Ok(Term::measurement(operator, fitted, noise))
     }
+}
+
+fn kernel_term<T: Real>(section: &Section, name: &str) -> Result<Term<T>> {
+    let needed = |key: &str| section.number(key)?.ok_or_else(|| error!(File, "the kernel `{name}` needs `{key}`"));
+    ensure!(name == "matern" || !section.has("smoothness"), File, "`smoothness` goes with the kernel `matern` only");
+    let kernel = match name {
+        "matern" => Kernel::matern(needed("smoothness")?, needed("range")?),
+        "exponential" => Kernel::exponential(needed("range")?),
+        "gaussian" => Kernel::gaussian(needed("range")?),
+        _ => Err(error!(File, "unknown kernel `{name}`{}", suggestion(name, KERNELS.into_iter()))),
+    };
+    let variance = section.number("variance")?.unwrap_or(1.0);
+    ensure!(variance > 0.0, Invalid, "`variance` must be positive, not {variance}");
+    Ok(Term::kernel(kernel?).weighted(1.0 / variance))
 }

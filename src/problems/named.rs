@@ -1,9 +1,10 @@
 //! The list of named problems.
 
+use super::fields::{Prior, Survey, surveyed};
 use super::section::suggestion;
 use super::{Problem, fields, photograph, scenes};
 use crate::error::{ensure, error};
-use crate::{Error, Real, Result, Stencil};
+use crate::{Error, Real, Result};
 
 /// The seed from which every named problem's data are simulated.
 pub(super) const SEED: u64 = 2012;
@@ -55,9 +56,16 @@ problems! {
     "orieux-2012" 256 "five blurred frames at half the resolution, on a torus" |size| scenes::problem("orieux-2012", size);
     "feron" 279 "forty frames at fractional shifts, with a factor that is not whole" |size| scenes::problem("feron", size);
     "orieux-notebook" 256 "a 5×5 box blur that is not periodic" |size| scenes::problem("orieux-notebook", size);
-    "thin-plate" 128 "Fieguth's thin-plate prior on a torus" |size| fields::prior(Stencil::thin_plate(), size);
-    "wood-grain" 128 "Fieguth's wood-grain prior on a torus" |size| fields::prior(Stencil::wood_grain(), size);
-    "thin-plate-column" 128 "the thin plate, measured along its central column" |size| fields::column(Stencil::thin_plate(), size);
-    "wood-grain-column" 128 "the wood grain, measured along its central column" |size| fields::column(Stencil::wood_grain(), size);
+    "thin-plate" 128 "Fieguth's thin-plate prior on a torus" |size| surveyed(Prior::ThinPlate, Survey::Nothing, size);
+    "wood-grain" 128 "Fieguth's wood-grain prior on a torus" |size| surveyed(Prior::WoodGrain, Survey::Nothing, size);
+    "thin-plate-column" 128 "the thin plate, measured along its central column" |size| surveyed(Prior::ThinPlate, Survey::Column, size);
+    "wood-grain-column" 128 "the wood grain, measured along its central column" |size| surveyed(Prior::WoodGrain, Survey::Column, size);
+    "disk" 128 "the thin plate cut along a circle, measured on a cross" |size| surveyed(Prior::Disk, Survey::Cross, size);
+    "points" 128 "the thin plate, measured at one site in a hundred" |size| surveyed(Prior::ThinPlate, Survey::Points, size);
+    "columns" 128 "the thin plate, measured on every 32nd column" |size| surveyed(Prior::ThinPlate, Survey::Columns, size);
+    "rows-columns" 128 "the thin plate, measured on every 8th row and column" |size| surveyed(Prior::ThinPlate, Survey::Mesh, size);
+    "block-means" 128 "the thin plate, measured by the means of 4×4 blocks" |size| surveyed(Prior::ThinPlate, Survey::Blocks, size);
+    "volume" 32 "a seven-point stencil in 3-D, measured at points, in a plane and in blocks" |size| surveyed(Prior::Pores, Survey::Scans, size);
+    "matern" 32 "a Matérn covariance, which is not Markov, measured at points" |size| surveyed(Prior::Matern, Survey::Points, size);
     "lattice" 10 "eight neighbours with free edges, after Vono, Dobigeon and Chainais; φ = 1" |size| fields::lattice(1.0, size);
 }

@@ -33,8 +33,8 @@ pub(super) fn deblur<T: Real>(size: usize) -> Result<Problem<T>> {
     let roughness = Gaussian::on(grid).prior(Stencil::thin_plate()).build()?.apply_precision(&truth)?;
     let weight = (size * size) as f64 / dot(truth.as_slice(), roughness.as_slice()).max(1.0);
     let psf = Field::filled([3, 3], 1.0 / 9.0);
-    let data = noisy(&shape, Convolution::new(grid, &psf)?.map(&truth)?, 1.0)?;
+    let data = noisy(&shape, Convolution::new(grid, &psf)?.map(&truth)?, 1.0, 1)?;
     let blurred = Term::measurement(Convolution::new(grid, &psf.map(T::of))?, values(data.clone()), 1.0);
     let terms = vec![Term::stencil(Stencil::thin_plate()).weighted(weight), blurred];
-    Problem::new(&shape, Boundary::Periodic, terms)?.simulated(data, truth.into_vec())
+    Problem::new(&shape, Boundary::Periodic, terms)?.simulated(vec![data], truth.into_vec())
 }

@@ -61,7 +61,7 @@ impl Experiment {
         let mut experiment =
             Self { frames: vec![Field::zeros([frame; 2])], settings, truth: photograph(size)?, precision };
         let camera = experiment.geometry::<f64>()?.1;
-        let data = noisy(camera.output_shape(), camera.map(&experiment.truth)?, precision)?;
+        let data = noisy(camera.output_shape(), camera.map(&experiment.truth)?, precision, 1)?;
         experiment.frames = data
             .values()
             .chunks(frame * frame)
@@ -94,5 +94,6 @@ pub(super) fn problem<T: Real>(name: &str, size: usize) -> Result<Problem<T>> {
         experiment.frames.into_iter().flat_map(Field::into_vec).collect(),
     )?;
     let terms = vec![Term::measurement(camera, values(data.clone()), experiment.precision), prior];
-    Problem::new(&geometry.grid.shape(), geometry.grid.boundary(), terms)?.simulated(data, experiment.truth.into_vec())
+    Problem::new(&geometry.grid.shape(), geometry.grid.boundary(), terms)?
+        .simulated(vec![data], experiment.truth.into_vec())
 }

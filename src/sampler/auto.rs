@@ -52,8 +52,8 @@ pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
 
 fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     let (sites, grid) = (model.sites(), shape::squeeze(&model.shape));
-    if model.split_covariance().is_some() {
-        return (Method::Dense, "a term is a dense covariance".into());
+    if model.has_covariance() {
+        return (Method::Dense, "a term is a covariance".into());
     }
     match fourier::period(model).map(|period| shape::len(&period)) {
         Ok(1) => return (Method::Fourier, "every term is circulant".into()),

@@ -60,7 +60,7 @@ impl<T: Real> Plan<T> {
         let mut scratch = Scratch::new();
         let (mean, rank) = (vec![T::zero(); sites], sites);
         let mut plan = Self { model: model.clone(), mean, rank, root: None, lower: None, log_det: Some(0.0) };
-        let rest = match model.split_covariance() {
+        let rest = match model.split_covariance()? {
             Some((term, weight, rest)) => {
                 let scale = T::of(weight.sqrt().recip());
                 plan.root = Some(term.root.columns().iter().map(|&value| scale * value).collect());

@@ -165,6 +165,10 @@ macro_rules! factored_sampler {
                 Ok(self.factor.log_det())
             }
 
+            fn largest_state(&self) -> Option<usize> {
+                Some(self.factor.tree().largest_front())
+            }
+
             fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {
                 self.factor.solve(x)
             }

@@ -108,7 +108,7 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         Ok(info)
     }
 
-    /// The mean, without Monte Carlo error.
+    /// The mean of the draws, without Monte Carlo error.
     fn mean(&mut self) -> Result<Field<T, D>> {
         Err(unable("compute the mean"))
     }
@@ -126,6 +126,11 @@ pub trait Sampler<T: Real, const D: usize>: Send {
     /// The evidence at other weights, where that costs less than a draw. The sampler keeps its own weights.
     fn evidence(&mut self, _weights: &[f64]) -> Result<Evidence> {
         Err(unable("compute the evidence cheaply"))
+    }
+
+    /// The size of the largest state, for a sampler that works on a tree.
+    fn largest_state(&self) -> Option<usize> {
+        None
     }
 
     /// Multiplies `x` by the covariance.

@@ -18,6 +18,7 @@ mod factor;
 mod fixed;
 mod fourier;
 mod interface;
+pub mod multiscale;
 mod po;
 mod registry;
 mod singular;

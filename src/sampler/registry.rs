@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::multiscale::{Realised, States};
 use super::{Cholesky, Dense, Fourier, Po, PoOptions, Preconditioner, Rjpo, Start, Tree, choose};
 use crate::error::error;
 use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
@@ -53,6 +54,11 @@ methods! {
     Po "po" "perturbation-optimisation by conjugate gradients; needs no matrix" Po::new;
     Rjpo "rjpo" "reversible-jump perturbation-optimisation; a chain that needs no matrix" Rjpo::new;
     Tree "tree" "multiscale recursion; needs a sparse precision on a grid" Tree::new;
+    TreeDense "tree-dense" "tree from the prior's covariance, with dense boundaries; approximate" |gaussian| realised(Self::TreeDense, gaussian);
+    TreeOpen "tree-open" "the same, with no periodic boundary" |gaussian| realised(Self::TreeOpen, gaussian);
+    TreeThin "tree-thin" "the same, keeping every 2nd pixel of a boundary" |gaussian| realised(Self::TreeThin, gaussian);
+    TreeSparse "tree-sparse" "the same, keeping every 8th, which shows seams" |gaussian| realised(Self::TreeSparse, gaussian);
+    TreeOverlap "tree-overlap" "the same, with boxes that overlap by 8 pixels" |gaussian| realised(Self::TreeOverlap, gaussian);
     PoTruncated "po-truncated" "five plain steps of conjugate gradients; a control that is meant to fail" truncated_po;
 }
 
@@ -60,18 +66,38 @@ fn truncated_po<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Po
     Po::with(gaussian, PoOptions::default().preconditioner(Preconditioner::None).truncated(5, Start::Zero))
 }
 
+fn realised<T: Real, const D: usize>(method: Method, gaussian: &Gaussian<T, D>) -> Result<Realised<T, D>> {
+    Realised::new(gaussian, &method.states().unwrap_or_default())
+}
+
 impl Method {
+    /// The states of a realised tree: the five panels of Fieguth's Figure 6.
+    pub fn states(self) -> Option<States> {
+        let open = States::default().open();
+        match self {
+            Self::TreeDense => Some(States::default()),
+            Self::TreeOpen => Some(open),
+            Self::TreeThin => Some(open.thinned(&[2])),
+            Self::TreeSparse => Some(open.thinned(&[8])),
+            Self::TreeOverlap => Some(open.thinned(&[8]).overlapped(8)),
+            _ => None,
+        }
+    }
+
     /// Sets the sampler up. If it cannot serve the model, the error says why and names one that can.
     pub fn build<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
-        self.set_up(gaussian).map_err(|error| {
-            if !matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge) {
-                return error;
-            }
-            // The one sampler that needs no matrix is the way out when the usual choice is too large.
-            let other = Some(choose(gaussian).method).filter(|&other| other != self).unwrap_or(Self::Po);
-            let error = error.context(format_args!("`{self}` cannot serve this problem"));
-            if other == self { error } else { error.advice(format_args!("Use `{other}`.")) }
-        })
+        self.set_up(gaussian).map_err(|error| self.refusal(gaussian, error))
+    }
+
+    /// If the error is this method's own limit, adds its name and that of one that can serve the model.
+    pub fn refusal<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>, error: Error) -> Error {
+        if !matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge) {
+            return error;
+        }
+        // The one sampler that needs no matrix is the way out when the usual choice is too large.
+        let other = Some(choose(gaussian).method).filter(|&other| other != self).unwrap_or(Self::Po);
+        let error = error.context(format_args!("`{self}` cannot serve this problem"));
+        if other == self { error } else { error.advice(format_args!("Use `{other}`.")) }
     }
 }
 

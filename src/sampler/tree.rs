@@ -47,11 +47,6 @@ impl<T: Real, const D: usize> Tree<T, D> {
     pub fn distinct_nodes(&self) -> usize {
         self.factor.recursion().classes()
     }
-
-    /// The size of the largest state.
-    pub fn largest_state(&self) -> usize {
-        self.factor.tree().largest_front()
-    }
 }
 
 factored_sampler!(Tree);

@@ -142,6 +142,7 @@ pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Refere
 
     let mut report = Report { checks: vec![mean, covariance], errors_are_exact: true, ..Report::default() };
     (report.mean_error, report.covariance_error) = (Some(mean_error.abs()), Some(worst.abs()));
+    report.energy_ratio = Some((map.norm_squared() + centre.norm_squared()) / rank as f64);
     if chain {
         let radius = spectral_radius(map.columns(0, rank).into_owned());
         let finding = format!("the chain keeps {radius:.6} of its state at each step");

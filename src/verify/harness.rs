@@ -36,7 +36,7 @@ impl<T: Real> Harness<T> {
 
     /// Whether [`judge`](Self::judge) compares with the whole posterior, rather than testing at scale.
     pub fn is_dense(&self) -> bool {
-        self.model.sites() <= DENSE_SITES || self.model.require_precision().is_err()
+        self.model.sites() <= DENSE_SITES || (self.model.has_covariance() && self.model.require_precision().is_err())
     }
 
     /// As [`verify::judge`](super::judge).

@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use super::sample::{Lens, View};
 use crate::error::{ensure, error};
 use crate::field::{narrow, shape, widen};
-use crate::linalg::vector::{add_scaled, dot, scale};
+use crate::linalg::vector::{add_scaled, dot, scale, update_with};
 use crate::model::Model;
 use crate::{Noise, Real, Result, Scratch, Stream};
 
@@ -187,10 +187,6 @@ impl<T: Real> Probes<T> {
             }
         }
     }
-
-    fn energy(&self, residual: &[f64], scratch: &mut Scratch<T>) -> f64 {
-        dot(residual, &self.times(residual, scratch))
-    }
 }
 
 fn unit(mut vector: Vec<f64>) -> Vec<f64> {
@@ -214,16 +210,24 @@ impl<T: Real> Lens<T> for Probes<T> {
 
     fn view(&self, draws: &[T]) -> View {
         let (mut coordinates, mut energies, mut scratch) = (Vec::new(), Vec::new(), Scratch::new());
+        let mut strains = vec![0.0; self.mean.len()];
         for draw in draws.chunks_exact(self.mean.len()) {
             let residual: Vec<f64> = draw.iter().zip(&self.mean).map(|(value, mean)| value.widen() - mean).collect();
             coordinates.extend(self.probes.iter().map(|probe| dot(probe, &residual)));
-            energies.push(self.energy(&residual, &mut scratch));
+            let force = self.times(&residual, &mut scratch);
+            energies.push(dot(&residual, &force));
+            update_with(&mut strains, &force, &self.diagonal, |sum, force, entry| sum + force * force / entry);
         }
-        View { coordinates: DMatrix::from_vec(self.probes.len(), energies.len(), coordinates), energies, stray: None }
+        View {
+            coordinates: DMatrix::from_vec(self.probes.len(), energies.len(), coordinates),
+            energies,
+            stray: None,
+            strains,
+        }
     }
 
     fn distance(&self, field: &[f64]) -> f64 {
         let residual: Vec<f64> = field.iter().zip(&self.mean).map(|(value, mean)| value - mean).collect();
-        self.energy(&residual, &mut Scratch::new()).sqrt()
+        dot(&residual, &self.times(&residual, &mut Scratch::new())).sqrt()
     }
 }

@@ -36,7 +36,7 @@ impl Reference {
             TooLarge,
             "a dense reference is limited to {MOST_SITES} unknowns, not {sites}; test at scale"
         );
-        match model.split_covariance() {
+        match model.split_covariance()? {
             Some((term, weight, rest)) => Self::from_covariance(term, weight, information(&rest)?),
             None => Self::from_information(information(model)?, T::EPS),
         }
@@ -145,7 +145,13 @@ impl<T: Real> Lens<T> for Reference {
         let coordinates = &self.whitener * &residuals;
         let energies = coordinates.column_iter().map(|draw| draw.norm_squared()).collect();
         let stray = (!self.pinned.is_empty()).then(|| (&self.pinned * residuals).amax());
-        View { coordinates, energies, stray }
+        let forces = (self.whitener.transpose() * &coordinates).map(|force| force * force).column_sum();
+        let strains = forces
+            .iter()
+            .zip(self.whitener.column_iter())
+            .map(|(force, column)| force / column.norm_squared())
+            .collect();
+        View { coordinates, energies, stray, strains }
     }
 
     fn distance(&self, field: &[f64]) -> f64 {
@@ -178,6 +184,7 @@ fn term_information<T: Real>(law: &dyn Law<T>, sites: usize) -> Option<(DMatrix<
         Definition::Covariance(term) => {
             (DMatrix::identity(sites, sites), term.matrix.clone().cholesky()?.inverse(), vector(&term.mean))
         }
+        Definition::Kernel(term) => return term_information(term.dense().ok()?, sites),
         Definition::Measurement { operator, noise, target } => {
             let matrix = matrix_of(operator);
             let weighed = match noise {

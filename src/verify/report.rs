@@ -74,6 +74,10 @@ pub struct Profile {
     pub variance_limits: (f64, f64),
     /// Each draw's `(x − μ)ᵀQ(x − μ)`, as standard deviations from its expected value.
     pub energies: Vec<f64>,
+    /// At each site, the mean square of its distance from what its neighbours predict, over the true one.
+    ///
+    /// Seams and other local faults stand out in it. At scale, it is only roughly 1 for a right sampler.
+    pub strains: Vec<f64>,
 }
 
 /// The checks on one sampler. Printing it gives one line for each.
@@ -86,7 +90,9 @@ pub struct Report {
     pub mean_error: Option<f64>,
     /// The largest error of an entry of the whitened covariance, which should be the identity.
     pub covariance_error: Option<f64>,
-    /// Whether those two errors are exact. If not, they include Monte Carlo error.
+    /// The mean energy of a draw over the target's. It is 1 for a right sampler, and sums up faults in all directions.
+    pub energy_ratio: Option<f64>,
+    /// Whether those three figures are exact. If not, they include Monte Carlo error.
     pub errors_are_exact: bool,
     /// The factor by which a linear chain forgets its start at each step.
     pub spectral_radius: Option<f64>,
@@ -136,6 +142,7 @@ impl Report {
     pub(super) fn followed_by(mut self, mut tests: Self) -> Self {
         if self.errors_are_exact {
             (tests.mean_error, tests.covariance_error) = (self.mean_error, self.covariance_error);
+            tests.energy_ratio = self.energy_ratio;
         }
         self.checks.append(&mut tests.checks);
         Self {

@@ -5,6 +5,7 @@ use nalgebra::DMatrix;
 use crate::field::shape;
 use crate::inference::Moments;
 use crate::inference::autocorrelation::effective_size;
+use crate::linalg::vector;
 use crate::{Real, Result};
 
 /// A way of looking at draws in which the target's are white.
@@ -32,6 +33,8 @@ pub(super) struct View {
     pub energies: Vec<f64>,
     /// How far draws left the target's support, against the round-off allowed, if it has a restricted one.
     pub stray: Option<f64>,
+    /// At each site, the sum over the draws of `(Q (x − μ))ᵢ²/Qᵢᵢ`, which has mean 1 under the target.
+    pub strains: Vec<f64>,
 }
 
 /// Fills a buffer with draws, starting from a given number.
@@ -61,6 +64,7 @@ impl Sample {
         let per_batch = (BATCH / sites).clamp(1, 256);
         let (mut buffer, mut moments) = (vec![T::zero(); per_batch.min(count) * sites], Moments::new(sites));
         let (mut coordinates, mut energies, mut stray) = (Vec::new(), Vec::new(), None);
+        let mut strains = vec![0.0; sites];
         for first in (0..count).step_by(per_batch) {
             let batch = &mut buffer[..per_batch.min(count - first) * sites];
             batch.fill(T::nan());
@@ -78,10 +82,14 @@ impl Sample {
             let view = lens.view(&batch[..kept]);
             coordinates.extend_from_slice(view.coordinates.as_slice());
             energies.extend(view.energies);
+            vector::add_scaled(&mut strains, 1.0, &view.strains);
             stray = stray.into_iter().chain(view.stray).reduce(f64::max);
         }
         let coordinates = DMatrix::from_vec(lens.names().len(), energies.len(), coordinates);
-        Ok(Ok(Self { view: View { coordinates, energies, stray }, mean_distance: lens.distance(moments.mean()) }))
+        Ok(Ok(Self {
+            view: View { coordinates, energies, stray, strains },
+            mean_distance: lens.distance(moments.mean()),
+        }))
     }
 
     /// The longest autocorrelation time over the directions and the energy, from draw `first` on.

@@ -65,6 +65,7 @@ impl Tests<'_> {
         report.checks.extend(self.doubt(&profile));
         report.mean_error = Some(largest(profile.means.iter().copied()).1.abs());
         report.covariance_error = Some((covariance - DMatrix::identity(self.names.len(), self.names.len())).amax());
+        report.energy_ratio = Some(self.energy_ratio());
         report.detectable_mean_error = Some(profile.mean_limit);
         report.detectable_variance_error = Some(profile.variance_limits.1 - 1.0);
         Report { profile, ..report }
@@ -101,6 +102,7 @@ impl Tests<'_> {
             means: self.sample.view.coordinates.column_mean().as_slice().to_vec(),
             mean_limit: self.widened(normal_limit(self.chance(self.directions())) / self.count().sqrt()) + self.slack,
             variances: covariance.diagonal().as_slice().to_vec(),
+            strains: self.sample.view.strains.iter().map(|sum| sum / self.count()).collect(),
             variance_limits: (low.max(0.0).powi(2), high.powi(2)),
             energies: self
                 .sample
@@ -138,10 +140,13 @@ impl Tests<'_> {
         Check::new("whole mean", distance, limit, finding)
     }
 
+    fn energy_ratio(&self) -> f64 {
+        self.sample.view.energies.iter().sum::<f64>() / (self.dimension as f64 * self.count())
+    }
+
     fn total_variance(&self) -> Check {
-        let (dimension, total) = (self.dimension as f64, self.sample.view.energies.iter().sum::<f64>());
-        let (ratio, limits) =
-            (total / (dimension * self.count()), rms_limits(dimension * self.count(), self.chance(1.0)));
+        let (dimension, ratio) = (self.dimension as f64, self.energy_ratio());
+        let limits = rms_limits(dimension * self.count(), self.chance(1.0));
         let finding = format!("variance {} on average over all directions", ratio_text(ratio));
         self.rms_check("total variance", ratio.sqrt(), limits, self.slack / dimension.sqrt(), finding)
     }

@@ -11,7 +11,7 @@ fn should_serve<T>(method: Method, case: &Case<T>) -> bool {
     match method {
         Method::Fourier => case.circulant,
         Method::Cholesky | Method::Tree => case.sparse,
-        _ => true,
+        _ => method.states().is_none(),
     }
 }
 

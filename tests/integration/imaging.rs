@@ -247,3 +247,22 @@ fn a_chain_of_po_stays_within_sixteen_scenes_and_four_steps() {
     let scenes = memory.bytes_max as f64 / (8.0 * 256.0 * 256.0) - 3.0;
     assert!(scenes <= 16.0 && steps <= 4 * 30, "{scenes} scenes, {steps} steps");
 }
+
+/// With the plain circulant these take hundreds of steps. The second has a margin of 130 lines.
+#[test]
+fn unmeasured_margins_cost_few_steps() {
+    for (side, psf) in [(100, Psf::square(5.0)), (120, Psf::laplace(15.0))] {
+        let (psf, frame) = (psf.unwrap(), photograph(&scene(160), &Psf::gaussian(3.0).unwrap(), side, 1, [0, 0]));
+        let target = Restoration::<f64>::new(&[frame], &Settings::new(psf))
+            .unwrap()
+            .gaussian()
+            .reweighted(&[4.0, 0.01])
+            .unwrap();
+        let steps = Po::new(&target)
+            .unwrap()
+            .draw_into(&mut Stream::new(0, 0), &mut vec![0.0; target.sites()])
+            .unwrap()
+            .iterations;
+        assert!(steps <= 20, "{steps}");
+    }
+}

@@ -15,6 +15,9 @@ mod models;
 mod noise;
 mod operators;
 mod proposition;
+#[cfg(feature = "io")]
+mod realisation;
 mod refusals;
 mod support;
+mod trees;
 mod work;

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use gaussdraw::multiscale::Realised;
 use gaussdraw::problems::{Centre, MatrixRole, NAMED, Problem};
-use gaussdraw::{Choice, Error, ErrorKind, Gaussian, Method, Real, Result};
+use gaussdraw::{Choice, Error, ErrorKind, Gaussian, Method, Po, PoOptions, Real, Result, Sampler};
 
 use crate::commands;
 
@@ -141,6 +142,53 @@ impl Pick {
                 let Choice { method, reason, .. } = choose();
                 (method, Some(reason))
             }
+        }
+    }
+}
+
+/// Changes to the usual settings of some samplers.
+#[derive(Args)]
+#[command(next_help_heading = "Sampler settings")]
+pub struct Tuning {
+    /// For po: the error allowed in each draw, in standard deviations [default: 0.01]
+    #[arg(long, value_name = "E")]
+    tolerance: Option<f64>,
+    /// For the realised trees: keep every N-th pixel of a boundary along each axis
+    #[arg(long, value_name = "N,N", value_delimiter = ',')]
+    thin: Vec<usize>,
+    /// For the realised trees: how far sibling boxes reach past their cut
+    #[arg(long, value_name = "PIXELS")]
+    overlap: Option<u16>,
+    /// For the realised trees: the width of a boundary [default: 2]
+    #[arg(long, value_name = "PIXELS")]
+    width: Option<u16>,
+}
+
+impl Tuning {
+    /// Refuses a setting that none of the samplers would use.
+    pub fn check(&self, methods: &[Method]) -> Result<()> {
+        let of_trees = !self.thin.is_empty() || self.overlap.is_some() || self.width.is_some();
+        if of_trees && methods.iter().all(|method| method.states().is_none()) {
+            return Err(invalid("--thin, --overlap and --width go with a realised tree, such as `tree-thin`"));
+        }
+        if self.tolerance.is_some() && !methods.contains(&Method::Po) {
+            return Err(invalid("--tolerance goes with the sampler `po`"));
+        }
+        Ok(())
+    }
+
+    pub fn build<T: Real>(&self, method: Method, gaussian: &Gaussian<T, 1>) -> Result<Box<dyn Sampler<T, 1>>> {
+        match (method.states(), self.tolerance) {
+            (Some(states), _) => {
+                let states = if self.thin.is_empty() { states } else { states.thinned(&self.thin) };
+                let states = self.overlap.iter().fold(states, |states, &overlap| states.overlapped(overlap.into()));
+                let states = self.width.iter().fold(states, |states, &width| states.width(width.into()));
+                Ok(Box::new(Realised::new(gaussian, &states).map_err(|error| method.refusal(gaussian, error))?))
+            }
+            (_, Some(tolerance)) if method == Method::Po => {
+                Ok(Box::new(Po::with(gaussian, PoOptions::default().tolerance(tolerance))?))
+            }
+            _ => method.build(gaussian),
         }
     }
 }

@@ -13,5 +13,5 @@ mod structure;
 mod variances;
 
 pub(crate) use eliminate::{Sharing, eliminate};
-pub(crate) use recursion::Recursion;
+pub(crate) use recursion::{Recursion, Stage};
 pub(crate) use structure::Structure;

@@ -49,6 +49,11 @@ impl<T: Real> Stage<T> {
         stage
     }
 
+    /// One node's stage, from the rows `[B A]` of its own sites, end to end.
+    pub(crate) fn from_gains(node: usize, own: usize, panel: Vec<T>) -> Self {
+        Self { nodes: vec![node], own, form: Form::Explicit, panel }
+    }
+
     fn height(&self) -> usize {
         self.panel.len() / self.own
     }
@@ -112,6 +117,11 @@ impl<T: Real> Recursion<T> {
     /// The number of distinct sets of coefficients.
     pub(crate) fn classes(&self) -> usize {
         self.stages.len()
+    }
+
+    /// The rows `[B A]` of a stage's own sites, end to end.
+    pub(crate) fn gains(&self, stage: usize) -> Cow<'_, [T]> {
+        self.stages[stage].explicit()
     }
 
     /// `x ← G x`: white noise becomes a draw of mean zero.

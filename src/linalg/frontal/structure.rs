@@ -43,12 +43,10 @@ impl Structure {
     ) -> Self {
         let size = matrix.nrows();
         let mut owners = vec![0u32; size];
-        let mut nodes = Vec::new();
         for (node, group) in groups.clone().enumerate() {
             group.iter().for_each(|&site| owners[site as usize] = node as u32);
-            nodes.push(Node { start: 0, own: group.len(), boundary: 0, parent: None, children: Vec::new() });
         }
-        let mut tree = Self { size, nodes, sites: Vec::new(), slots: Vec::new(), postorder: Vec::new() };
+        let mut tree = Self::unplaced(size, groups.clone().map(<[u32]>::len));
         let (mut seen_by, mut places) = (vec![u32::MAX; size], vec![0u32; size]);
         let mut boundary = Vec::new();
         for (node, group) in groups.enumerate() {
@@ -71,6 +69,22 @@ impl Structure {
         }
         tree.postorder = tree.depth_first();
         tree
+    }
+
+    /// A tree from each node's own sites, boundary and parent. Children come before their parents.
+    pub(crate) fn from_fronts(size: usize, fronts: &[(Vec<u32>, Vec<u32>, Option<usize>)]) -> Self {
+        let (mut tree, mut places) = (Self::unplaced(size, fronts.iter().map(|front| front.0.len())), vec![0; size]);
+        fronts
+            .iter()
+            .enumerate()
+            .for_each(|(node, (own, boundary, parent))| tree.place(node, own, boundary, *parent, &mut places));
+        tree.postorder = tree.depth_first();
+        tree
+    }
+
+    fn unplaced(size: usize, owns: impl Iterator<Item = usize>) -> Self {
+        let nodes = owns.map(|own| Node { start: 0, own, boundary: 0, parent: None, children: Vec::new() }).collect();
+        Self { size, nodes, sites: Vec::new(), slots: Vec::new(), postorder: Vec::new() }
     }
 
     /// Records a node's front. Its children are already placed; `places` is scratch, one for each site.

@@ -8,17 +8,13 @@
 //! `G` is circulant, so a transform along the margin leaves one small Toeplitz matrix for each frequency.
 //! The corrections for rows and for columns are added, which is wrong only where the two margins cross.
 
-use nalgebra::DMatrix;
 use num_complex::{Complex, Complex64};
 
-use crate::field::kernels::vectorised;
 use crate::linalg::fft::{Fft, complex, complex_mut, narrowed};
+use crate::linalg::toeplitz::{Inverses, MOST_SIZE};
 use crate::linalg::vector;
 use crate::model::law::WeightedBand;
 use crate::{Real, Scratch};
-
-/// A wider margin would take more memory than the whole solver.
-const MOST_LINES: usize = 96;
 
 /// Which lines of a grid of two axes a band leaves unmeasured.
 pub(super) struct Outline {
@@ -43,7 +39,7 @@ impl Outline {
                 (start..start + side).map(|at| at % side).take_while(|&at| !measured[at]).collect::<Vec<_>>()
             };
             let longest = (0..side).filter(|&at| measured[(at + side - 1) % side]).map(run).max_by_key(Vec::len);
-            longest.filter(|run| (2..=MOST_LINES).contains(&run.len())).unwrap_or_default()
+            longest.filter(|run| (2..=MOST_SIZE).contains(&run.len())).unwrap_or_default()
         });
         let inside = (grid[0] - lines[0].len()) * (grid[1] - lines[1].len());
         let gains = band
@@ -61,8 +57,8 @@ struct Margin<T> {
     /// The first site of each line, and the step along it.
     starts: Vec<usize>,
     step: usize,
-    /// The lower triangle of `L⁻¹`, where `L Lᴴ = Uᵀ G U`: entry by entry, each with all its frequencies.
-    inverse: Vec<Complex<T>>,
+    /// `(Uᵀ G U)⁻¹` at each frequency.
+    inverses: Inverses,
 }
 
 pub(super) struct Margins<T> {
@@ -84,9 +80,14 @@ impl<T: Real> Margins<T> {
         let margins = geometry.filter(|(_, lines)| !lines.is_empty()).map(|((across, len, step), lines)| {
             let line = |lag: usize| (0..len).map(|at| kernel[lag * across + at * step]).collect::<Vec<_>>();
             let (fft, starts) = (Fft::new(&[len]), lines.iter().map(|line| line * across).collect());
-            let inverse =
-                inverse_factors(&(0..lines.len()).map(line).collect::<Vec<_>>(), (len * rows * columns) as f64);
-            Margin { fft, starts, step, inverse: inverse.into_iter().map(narrowed).collect() }
+            let along = Fft::new(&[len]);
+            let spectra: Vec<Vec<f64>> = (0..lines.len()).map(|lag| along.spectrum_of(&line(lag))).collect();
+            // This undoes the gain of the transforms around the solve.
+            let gain = (len * rows * columns) as f64;
+            let inverses = Inverses::new(along.frequencies(), lines.len(), |frequency, lag| {
+                gain * complex(&spectra[lag])[frequency]
+            });
+            Margin { fft, starts, step, inverses }
         });
         let gains = outline.gains.iter().zip(inverse).map(|(gain, inverse)| narrowed(gain * inverse.widen())).collect();
         Self { gains, margins: margins.collect() }
@@ -109,69 +110,20 @@ impl<T: Real> Margins<T> {
     }
 }
 
-/// From the lines of `G`'s kernel by lag. `gain` is that of the unnormalised transforms around the solve.
-fn inverse_factors(lags: &[Vec<f64>], gain: f64) -> Vec<Complex64> {
-    let (size, fft) = (lags.len(), Fft::new(&[lags[0].len()]));
-    let spectra: Vec<Vec<f64>> = lags.iter().map(|line| fft.spectrum_of(line)).collect();
-    let mut factors = vec![Complex::ZERO; size * (size + 1) / 2 * fft.frequencies()];
-    for frequency in 0..fft.frequencies() {
-        // The factorisation reads only the lower triangle.
-        let toeplitz =
-            DMatrix::from_fn(size, size, |row, column| gain * complex(&spectra[row.saturating_sub(column)])[frequency]);
-        let lower = toeplitz
-            .cholesky()
-            .map(|factor| factor.unpack())
-            .filter(|lower| lower.diagonal().iter().all(|pivot| pivot.re > pivot.im.abs()));
-        // Where round-off defeats it, that frequency goes uncorrected and only costs steps.
-        let Some(inverse) = lower.and_then(|lower| lower.solve_lower_triangular(&DMatrix::identity(size, size))) else {
-            continue;
-        };
-        triangle(size).enumerate().for_each(|(entry, at)| factors[entry * fft.frequencies() + frequency] = inverse[at]);
-    }
-    factors
-}
-
-fn triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..size).flat_map(|row| (0..=row).map(move |column| (row, column)))
-}
-
 impl<T: Real> Margin<T> {
     fn add_solution(&self, field: &[T], out: &mut [T], scratch: &mut Scratch<T>) {
-        let (size, width, len) = (self.starts.len(), self.fft.frequencies(), self.fft.sites());
-        scratch.with(2 * width * (2 * size + 1) + len, |room, scratch| {
-            let (line, room) = room.split_at_mut(len);
-            let (given, room) = room.split_at_mut(2 * width * size);
-            for (&start, spectrum) in self.starts.iter().zip(given.chunks_exact_mut(2 * width)) {
+        let (width, len) = (2 * self.fft.frequencies(), self.fft.sites());
+        scratch.with(len + width * self.starts.len(), |room, scratch| {
+            let (line, spectra) = room.split_at_mut(len);
+            for (&start, spectrum) in self.starts.iter().zip(spectra.chunks_exact_mut(width)) {
                 line.iter_mut().zip(field[start..].iter().step_by(self.step)).for_each(|(value, &site)| *value = site);
                 self.fft.forward(line, spectrum, scratch);
             }
-            let (solved, sum) = room.split_at_mut(given.len());
-            self.solve(complex(given), complex_mut(solved), complex_mut(sum));
-            for (&start, spectrum) in self.starts.iter().zip(solved.chunks_exact_mut(2 * width)) {
+            self.inverses.solve(complex_mut(spectra));
+            for (&start, spectrum) in self.starts.iter().zip(spectra.chunks_exact_mut(width)) {
                 self.fft.inverse(spectrum, line, scratch);
                 out[start..].iter_mut().step_by(self.step).zip(&*line).for_each(|(site, &value)| *site += value);
             }
         });
-    }
-
-    /// `solved ← L⁻ᴴ L⁻¹ given`, using each row of `L⁻¹` twice while it is in cache.
-    fn solve(&self, given: &[Complex<T>], solved: &mut [Complex<T>], sum: &mut [Complex<T>]) {
-        let width = sum.len();
-        solved.fill(Complex::default());
-        vectorised(
-            #[inline(always)]
-            || {
-                for row in 0..self.starts.len() {
-                    let entries = self.inverse[row * (row + 1) / 2 * width..][..(row + 1) * width].chunks_exact(width);
-                    sum.fill(Complex::default());
-                    for (entries, given) in entries.clone().zip(given.chunks_exact(width)) {
-                        (0..width).for_each(|at| sum[at] += entries[at] * given[at]);
-                    }
-                    for (entries, solved) in entries.zip(solved.chunks_exact_mut(width)) {
-                        (0..width).for_each(|at| solved[at] += entries[at].conj() * sum[at]);
-                    }
-                }
-            },
-        );
     }
 }

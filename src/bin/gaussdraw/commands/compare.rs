@@ -11,9 +11,9 @@ use super::evidence::{checks_table, figure_text, profile_figures, report_json, v
 use super::pictures::{Moment, add_posterior, if_able};
 use super::trial::{Entrant, Trial, warm_up};
 use crate::Status;
-use crate::arguments::{Common, MatrixArguments, Pick};
+use crate::arguments::{Common, MatrixArguments, Pick, Tuning};
 use crate::console::{progress, shape_text};
-use crate::report::{Cell, Page, Table, bytes, duration, number};
+use crate::report::{Cell, Page, Palette, Table, bytes, duration, field_figure, number, range_of};
 use crate::run::{Run, joined};
 
 const USUAL: [Method; 6] =
@@ -40,6 +40,8 @@ pub struct Arguments {
     size: Option<usize>,
     #[command(flatten)]
     matrix: MatrixArguments,
+    #[command(flatten)]
+    tuning: Tuning,
 }
 
 /// A sampler that cannot serve the problem is skipped, with the reason.
@@ -93,19 +95,23 @@ impl<T: Real> Round<T> {
         let usual = USUAL.into_iter().filter(|&method| method != Method::Dense || gaussian.sites() <= DENSE_SITES);
         let mut methods: Vec<Method> = arguments.samplers.iter().map(|pick| pick.resolve(gaussian).0).collect();
         methods.extend(usual.filter(|_| arguments.samplers.is_empty()));
+        arguments.tuning.check(&methods)?;
         let name = source.display().to_string();
         let mut round = Self { name, problem, dense: harness.is_dense(), rows: Vec::new(), mean: None, sd: None };
         for method in methods {
             let bar = progress(run.common, &format!("{}: {method}", round.title()), None);
-            let trial = Entrant::new(method, gaussian, run.seed).and_then(|mut entrant| {
-                let trial = entrant.judge(&harness, &bar)?;
-                if round.sd.is_none() && trial.guarantee == Guarantee::Exact && trial.promise() == Verdict::Pass {
-                    round.mean = if_able(entrant.sampler.mean())?.map(Moment::exact);
-                    round.sd =
-                        if_able(entrant.sampler.variances())?.map(|variances| Moment::exact(variances).square_root());
-                }
-                Ok(trial)
-            });
+            let trial = Entrant::new(|| arguments.tuning.build(method, gaussian), gaussian.sites(), run.seed).and_then(
+                |mut entrant| {
+                    let trial = entrant.judge(&harness, &bar)?;
+                    if round.sd.is_none() && trial.guarantee == Guarantee::Exact && trial.promise() == Verdict::Pass {
+                        let exact = |field| Moment::computed(field, Guarantee::Exact);
+                        round.mean = if_able(entrant.sampler.mean())?.map(exact);
+                        round.sd =
+                            if_able(entrant.sampler.variances())?.map(|variances| exact(variances).square_root());
+                    }
+                    Ok(trial)
+                },
+            );
             round.rows.push(Row { method, trial });
         }
         round.refusal().map_or(Ok(()), |error| Err(error.clone()))?;
@@ -132,7 +138,18 @@ impl<T: Real> Round<T> {
     }
 
     fn table(&self) -> Table {
-        let headers = ["sampler", "guarantee", "verdict", "mean error", "cov. error", "set-up", "a draw", "memory"];
+        let headers = [
+            "sampler",
+            "guarantee",
+            "verdict",
+            "mean error",
+            "cov. error",
+            "energy",
+            "state",
+            "set-up",
+            "a draw",
+            "memory",
+        ];
         let mut table = Table::new(headers).align_right(3..headers.len());
         for Row { method, trial } in &self.rows {
             let Ok(trial) = trial else {
@@ -149,6 +166,11 @@ impl<T: Real> Round<T> {
             let figures = [
                 error(report.mean_error),
                 error(report.covariance_error),
+                figure_text(
+                    report.energy_ratio,
+                    |ratio| if ratio < 100.0 { format!("{ratio:.4}") } else { number(ratio) },
+                ),
+                trial.largest_state.map_or("–".into(), |size| size.to_string()),
                 duration(trial.setup_seconds),
                 figure_text(Some(trial.draw_seconds), duration),
                 bytes(trial.memory as u64),
@@ -200,6 +222,7 @@ impl<T: Real> Round<T> {
                 "expected_to_fail": trial.guarantee == Guarantee::Approximate,
                 "seconds": { "setup": trial.setup_seconds, "draw": trial.draw_seconds },
                 "iterations": trial.iterations,
+                "largest_state": trial.largest_state,
                 "memory_bytes": trial.memory,
             });
             joined([head, figures, report_json(&trial.report)])
@@ -210,7 +233,7 @@ impl<T: Real> Round<T> {
     fn add_summary(&self, page: &mut Page) {
         page.heading(self.heading());
         page.table(&self.table());
-        page.paragraph("Errors are the worst along any tested direction, in units of the posterior's own spread.");
+        page.paragraph("Errors are the worst along any tested direction, in units of the posterior's own spread. Energy is the mean of (x − μ)ᵀQ(x − μ)/N, which should be 1.");
         self.notes().iter().for_each(|note| page.paragraph(note));
         let draw = |(method, trial): (Method, &Trial)| {
             (format!("A draw by {method}: {}", trial.report.verdict()), trial.draw.clone())
@@ -222,6 +245,31 @@ impl<T: Real> Round<T> {
             self.sd.as_ref(),
             &self.trials().map(draw).collect::<Vec<_>>(),
         );
+        self.add_seams(page);
+    }
+
+    /// Where an approximate sampler goes wrong, on one logarithmic scale.
+    fn add_seams(&self, page: &mut Page) {
+        let approximate = self
+            .trials()
+            .filter(|(_, trial)| trial.guarantee == Guarantee::Approximate && !trial.report.profile.strains.is_empty());
+        let maps: Vec<(Method, Vec<f64>)> = approximate
+            .map(|(method, trial)| (method, trial.report.profile.strains.iter().map(|strain| strain.log10()).collect()))
+            .collect();
+        if !maps.is_empty() {
+            let (low, high) = range_of(&maps.iter().map(|map| &map.1[..]).collect::<Vec<_>>());
+            let reach = high.max(-low).max(1.0);
+            page.paragraph("Seams: how far each site is from what its neighbours predict. The colour is log₁₀ of the mean square over the true one, so white is right and red is too rough.");
+            page.figures(maps.iter().map(|(method, map)| {
+                field_figure(
+                    format!("Seams of {method}"),
+                    self.problem.shape(),
+                    map,
+                    Some((-reach, reach)),
+                    Palette::Diverging,
+                )
+            }));
+        }
     }
 
     fn add_evidence(&self, page: &mut Page) {

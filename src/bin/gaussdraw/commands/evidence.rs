@@ -34,6 +34,7 @@ pub fn report_json(report: &Report) -> Value {
         "summary": report.summary(),
         "mean_error": report.mean_error,
         "covariance_error": report.covariance_error,
+        "energy_ratio": report.energy_ratio,
         "errors_are_exact": report.errors_are_exact,
         "spectral_radius": report.spectral_radius,
         "draws": report.draws,

@@ -1,7 +1,7 @@
 //! Pictures of a problem and of its posterior.
 
 use gaussdraw::problems::Problem;
-use gaussdraw::{ErrorKind, Field, Real, Result};
+use gaussdraw::{ErrorKind, Field, Guarantee, Real, Result};
 
 use crate::report::{Figure, Page, Palette, field_figure, number, range_of};
 
@@ -17,23 +17,23 @@ pub fn if_able<V>(outcome: Result<V>) -> Result<Option<V>> {
     }
 }
 
-/// A moment of the posterior, and whether it is exact.
+/// A moment of the posterior.
 pub struct Moment {
     pub values: Vec<f64>,
-    pub exact: bool,
+    /// `exact`, `approximate`, or `estimated` from the draws.
+    pub source: &'static str,
 }
 
 impl Moment {
-    pub fn exact<T: Real>(field: Field<T, 1>) -> Self {
-        Self { values: widened(field.as_slice()), exact: true }
+    pub fn computed<T: Real>(field: Field<T, 1>, guarantee: Guarantee) -> Self {
+        Self {
+            values: widened(field.as_slice()),
+            source: if guarantee == Guarantee::Approximate { "approximate" } else { "exact" },
+        }
     }
 
     pub fn square_root(self) -> Self {
         Self { values: self.values.iter().map(|value| value.sqrt()).collect(), ..self }
-    }
-
-    pub fn source(&self) -> &'static str {
-        if self.exact { "exact" } else { "estimated" }
     }
 }
 
@@ -65,12 +65,12 @@ pub fn add_posterior<T: Real>(
             palette,
         ));
     }
-    figures.extend(mean.map(|mean| field(format!("Mean ({})", mean.source()), &mean.values)));
+    figures.extend(mean.map(|mean| field(format!("Mean ({})", mean.source), &mean.values)));
     figures.extend(sd.map(|sd| {
         let (least, most) = range_of(&[&sd.values]);
         let level = if most - least <= 1e-4 * most { format!(", {} everywhere", number(most)) } else { String::new() };
         field_figure(
-            format!("Standard deviation ({}){level}", sd.source()),
+            format!("Standard deviation ({}){level}", sd.source),
             shape,
             &sd.values,
             Some((0.0, most)),

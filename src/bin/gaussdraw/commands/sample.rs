@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::pictures::{Moment, add_posterior, if_able, widened};
 use crate::Status;
-use crate::arguments::{Common, MatrixArguments, Pick};
+use crate::arguments::{Common, MatrixArguments, Pick, Tuning};
 use crate::console::{complain, facts_text, progress, sampler_text, shape_text};
 use crate::report::{Page, duration, number};
 use crate::run::Run;
@@ -37,6 +37,8 @@ pub struct Arguments {
     size: Option<usize>,
     #[command(flatten)]
     matrix: MatrixArguments,
+    #[command(flatten)]
+    tuning: Tuning,
 }
 
 /// What is kept of the draws as they pass.
@@ -53,7 +55,8 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let problem = arguments.matrix.load::<T>(&arguments.problem, arguments.size)?;
     let start = Instant::now();
     let (method, reason) = arguments.sampler.resolve(problem.gaussian());
-    let mut sampler = method.build(problem.gaussian())?;
+    arguments.tuning.check(&[method])?;
+    let mut sampler = arguments.tuning.build(method, problem.gaussian())?;
     let (setup_seconds, guarantee) = (start.elapsed().as_secs_f64(), sampler.guarantee());
     drop(spinner);
     if guarantee == Guarantee::Approximate {
@@ -63,9 +66,10 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let tally = draw(&mut sampler, problem.shape(), arguments, &mut run)?;
     let spinner = progress(common, "finding the moments", None);
     let estimate =
-        |values: Vec<f64>, least: usize| (arguments.draws >= least).then_some(Moment { values, exact: false });
-    let mean = if_able(sampler.mean())?.map(Moment::exact).or_else(|| estimate(tally.moments.mean().to_vec(), 1));
-    let variances = if_able(sampler.variances())?.map(Moment::exact).or_else(|| estimate(tally.moments.variances(), 2));
+        |values: Vec<f64>, least: usize| (arguments.draws >= least).then_some(Moment { values, source: "estimated" });
+    let computed = |field| Moment::computed(field, guarantee);
+    let mean = if_able(sampler.mean())?.map(computed).or_else(|| estimate(tally.moments.mean().to_vec(), 1));
+    let variances = if_able(sampler.variances())?.map(computed).or_else(|| estimate(tally.moments.variances(), 2));
     let trace = variances.as_ref().map(|variances| variances.values.iter().sum::<f64>());
     let (sd, log_det) = (variances.map(Moment::square_root), if_able(sampler.log_det())?);
     drop(spinner);
@@ -96,7 +100,7 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     facts.extend(tally.info.error.map(|error| ("largest error", format!("{} sd", number(error)))));
     facts.extend(log_det.map(|log_det| ("log det Q", digits::<T>(log_det))));
     facts.extend(
-        trace.zip(sd.as_ref()).map(|(trace, sd)| ("trace of Q⁻¹", format!("{} ({})", digits::<T>(trace), sd.source()))),
+        trace.zip(sd.as_ref()).map(|(trace, sd)| ("trace of Q⁻¹", format!("{} ({})", digits::<T>(trace), sd.source))),
     );
     let mut page = Page::new(format!("Draws from {name}"));
     page.facts(&facts);
@@ -110,8 +114,8 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         "draws": arguments.draws,
         "iterations": tally.info.iterations,
         "largest_error": tally.info.error,
-        "mean": mean.as_ref().map(Moment::source),
-        "sd": sd.as_ref().map(Moment::source),
+        "mean": mean.as_ref().map(|moment| moment.source),
+        "sd": sd.as_ref().map(|moment| moment.source),
         "log_det": log_det,
         "trace": trace,
         "seconds": { "setup": setup_seconds, "draws": tally.seconds },

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use gaussdraw::problems::Problem;
 use gaussdraw::verify::{Harness, Report, Verdict};
-use gaussdraw::{DrawInfo, Gaussian, Guarantee, Method, Noise, Real, Result, Sampler, Stream};
+use gaussdraw::{DrawInfo, Guarantee, Method, Noise, Real, Result, Sampler, Stream};
 use indicatif::ProgressBar;
 
 use super::pictures::widened;
@@ -18,6 +18,7 @@ pub struct Trial {
     pub iterations: f64,
     /// The most bytes in use during set-up and one draw, beyond the model's own.
     pub memory: usize,
+    pub largest_state: Option<usize>,
     pub draw: Vec<f64>,
 }
 
@@ -30,11 +31,11 @@ pub struct Entrant<T> {
 }
 
 impl<T: Real> Entrant<T> {
-    pub fn new(method: Method, gaussian: &Gaussian<T, 1>, seed: u64) -> Result<Self> {
-        let mut draw = vec![T::zero(); gaussian.sites()];
+    pub fn new(set_up: impl FnOnce() -> Result<Box<dyn Sampler<T, 1>>>, sites: usize, seed: u64) -> Result<Self> {
+        let mut draw = vec![T::zero(); sites];
         MEMORY.reset_peak_usage();
         let (before, start) = (MEMORY.current_usage(), Instant::now());
-        let mut sampler = method.build(gaussian)?;
+        let mut sampler = set_up()?;
         let setup_seconds = start.elapsed().as_secs_f64();
         sampler.draw_into(&mut Stream::new(seed, u64::MAX), &mut draw)?;
         Ok(Self { sampler, setup_seconds, memory: MEMORY.peak_usage().saturating_sub(before), draw })
@@ -43,14 +44,15 @@ impl<T: Real> Entrant<T> {
     pub fn judge(&mut self, harness: &Harness<T>, bar: &ProgressBar) -> Result<Trial> {
         let mut timed = Timed { sampler: &mut *self.sampler, bar, seconds: 0.0, draws: 0, info: DrawInfo::default() };
         let report = harness.judge(&mut timed)?;
-        let draws = timed.draws as f64;
+        let (draws, guarantee, seconds, info) = (timed.draws as f64, timed.guarantee(), timed.seconds, timed.info);
         Ok(Trial {
-            guarantee: timed.guarantee(),
+            guarantee,
             report,
             setup_seconds: self.setup_seconds,
-            draw_seconds: timed.seconds / draws,
-            iterations: timed.info.iterations as f64 / draws,
+            draw_seconds: seconds / draws,
+            iterations: info.iterations as f64 / draws,
             memory: self.memory,
+            largest_state: self.sampler.largest_state(),
             draw: widened(&self.draw),
         })
     }

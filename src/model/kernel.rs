@@ -1,0 +1,167 @@
+//! Stationary covariances, given by a function of the lag.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use nalgebra::DMatrix;
+use statrs::function::gamma::ln_gamma;
+
+use super::CovarianceTerm;
+use super::law::{Definition, Law};
+use crate::error::ensure;
+use crate::field::shape;
+use crate::linalg::sparse::Sparse;
+use crate::{Noise, Real, Result, Scratch};
+
+/// Up to this size, samplers that need the matrix may form it.
+const MOST_DENSE: usize = 4096;
+
+/// A stationary covariance: a function of the lag between two sites, which does not wrap around.
+///
+/// Lengths are in pixels. The named kernels have variance 1, and a term's weight divides that.
+#[derive(Clone)]
+pub struct Kernel(Arc<Covariance>);
+
+type Covariance = dyn Fn(&[f64]) -> f64 + Send + Sync;
+
+impl Kernel {
+    /// A covariance of your own, as a function of the lag along each axis. It must be even and positive semidefinite.
+    pub fn new(covariance: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Self {
+        Self(Arc::new(covariance))
+    }
+
+    /// `exp(−d/range)`.
+    pub fn exponential(range: f64) -> Result<Self> {
+        Self::matern(0.5, range)
+    }
+
+    /// `exp(−d²/(2 range²))`.
+    pub fn gaussian(range: f64) -> Result<Self> {
+        Self::radial(range, |distance| (-distance * distance / 2.0).exp())
+    }
+
+    /// `2^(1−ν)/Γ(ν) · x^ν K_ν(x)`, with `x = √(2ν) d/range` and a smoothness `ν` from 0.05 to 50.
+    pub fn matern(smoothness: f64, range: f64) -> Result<Self> {
+        ensure!(
+            (0.05..=50.0).contains(&smoothness),
+            Invalid,
+            "a Matérn kernel's smoothness must be from 0.05 to 50, not {smoothness}"
+        );
+        Self::radial(range, move |distance| matern(smoothness, (2.0 * smoothness).sqrt() * distance))
+    }
+
+    fn radial(range: f64, profile: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Result<Self> {
+        ensure!(range > 0.0 && range.is_finite(), Invalid, "a kernel's range must be positive, not {range}");
+        Ok(Self::new(move |lag| profile(lag.iter().map(|lag| lag * lag).sum::<f64>().sqrt() / range)))
+    }
+
+    /// The covariance at one lag.
+    pub fn at(&self, lag: &[f64]) -> f64 {
+        (self.0)(lag)
+    }
+}
+
+impl fmt::Debug for Kernel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Kernel").finish_non_exhaustive()
+    }
+}
+
+/// `K_ν(x) = ∫ exp(−x cosh t) cosh(νt) dt`, on which the trapezoidal rule converges geometrically.
+fn matern(smoothness: f64, x: f64) -> f64 {
+    match smoothness {
+        _ if x == 0.0 => 1.0,
+        _ if x > 900.0 => 0.0,
+        0.5 => (-x).exp(),
+        1.5 => (1.0 + x) * (-x).exp(),
+        2.5 => (1.0 + x + x * x / 3.0) * (-x).exp(),
+        _ => {
+            let (step, scale) =
+                (0.6 / (8.0 + x + smoothness).sqrt(), smoothness * (x / 2.0).ln() - ln_gamma(smoothness));
+            let height = |t: f64| (scale + smoothness * t - x * t.cosh()).exp() * (1.0 + (-2.0 * smoothness * t).exp());
+            let (mut sum, peak) = (height(0.0) / 2.0, (smoothness / x).asinh());
+            for t in (1..).map(|count| step * f64::from(count)) {
+                sum += height(t);
+                if t > peak && height(t) <= 1e-17 * sum {
+                    break;
+                }
+            }
+            step * sum
+        }
+    }
+}
+
+/// Its matrix is formed only for a sampler that asks, through [`Model::require_precision`](super::Model::require_precision).
+pub(crate) struct KernelTerm<T> {
+    pub kernel: Kernel,
+    pub mean: Vec<T>,
+    grid: Vec<usize>,
+    dense: OnceLock<Result<CovarianceTerm<T>>>,
+}
+
+impl<T: Real> KernelTerm<T> {
+    pub(super) fn new(kernel: Kernel, mean: Vec<T>, grid: &[usize]) -> Result<Self> {
+        let variance = kernel.at(&vec![0.0; grid.len()]);
+        ensure!(variance > 0.0 && variance.is_finite(), NotPositiveDefinite, "the kernel's variance is {variance}");
+        Ok(Self { kernel, mean, grid: grid.to_vec(), dense: OnceLock::new() })
+    }
+
+    pub(crate) fn dense(&self) -> Result<&CovarianceTerm<T>> {
+        let form = || {
+            let sites = self.mean.len();
+            ensure!(
+                sites <= MOST_DENSE,
+                Unsupported,
+                "a kernel has no precision matrix beyond {MOST_DENSE} unknowns, and there are {sites}"
+            );
+            let (table, at) = (
+                super::Covariance::of_kernel(&self.kernel, &self.grid, 1.0)?,
+                shape::map(&self.grid, <[usize]>::to_vec),
+            );
+            CovarianceTerm::new(
+                &DMatrix::from_fn(sites, sites, |a, b| T::of(table.between(&at[a], &at[b]))),
+                self.mean.clone(),
+            )
+        };
+        self.dense.get_or_init(form).as_ref().map_err(Clone::clone)
+    }
+}
+
+impl<T: Real> Law<T> for KernelTerm<T> {
+    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
+        match self.dense() {
+            Ok(dense) => dense.add_apply(x, weight, out, scratch),
+            Err(_) => out.fill(T::nan()),
+        }
+    }
+
+    fn add_perturbation(
+        &self,
+        noise: &mut dyn Noise<T>,
+        scale: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        self.dense()?.add_perturbation(noise, scale, out, scratch)
+    }
+
+    fn rhs(&self) -> Option<&[T]> {
+        self.dense().ok()?.rhs()
+    }
+
+    fn centre(&self) -> Option<&[T]> {
+        Some(&self.mean)
+    }
+
+    fn degrees(&self) -> Option<usize> {
+        self.dense().ok()?.degrees()
+    }
+
+    fn sparse(&self) -> Option<Sparse> {
+        self.dense().ok()?.sparse()
+    }
+
+    fn definition(&self) -> Definition<'_, T> {
+        Definition::Kernel(self)
+    }
+}

@@ -1,0 +1,154 @@
+//! A model seen the other way round: as a prior covariance, and data that are independent given the field.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::law::Definition;
+use super::{Kernel, Model, term_name};
+use crate::error::{ensure, error};
+use crate::field::{shape, widen};
+use crate::linalg::dense::Root;
+use crate::linalg::fft::Fft;
+use crate::linalg::{sparse, vector};
+use crate::{Real, Result, Scratch};
+
+/// Up to this size, a prior that is not stationary is inverted.
+const MOST_DENSE: usize = 4096;
+
+/// A covariance that can be read an entry at a time.
+pub(crate) enum Covariance {
+    /// By the lag modulo a torus: the grid itself if `periodic`, and otherwise one that no lag wraps around.
+    Lags {
+        torus: Vec<usize>,
+        values: Vec<f64>,
+        periodic: bool,
+    },
+    Dense {
+        grid: Vec<usize>,
+        matrix: DMatrix<f64>,
+    },
+}
+
+impl Covariance {
+    pub(crate) fn of_kernel(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<Self> {
+        let torus: Vec<usize> = grid.iter().map(|side| 2 * side - 1).collect();
+        Ok(Self::Lags { values: wrapped(kernel, &torus, weight)?, torus, periodic: false })
+    }
+
+    pub(crate) fn is_periodic(&self) -> bool {
+        matches!(self, Self::Lags { periodic: true, .. })
+    }
+
+    pub(crate) fn between(&self, a: &[usize], b: &[usize]) -> f64 {
+        match self {
+            Self::Lags { torus, values, .. } => {
+                let lag = |((&a, &b), side): ((&usize, &usize), &usize)| if a >= b { a - b } else { a + side - b };
+                values[shape::index(torus, a.iter().zip(b).zip(torus).map(lag))]
+            }
+            Self::Dense { grid, matrix } => {
+                matrix[(shape::index(grid, a.iter().copied()), shape::index(grid, b.iter().copied()))]
+            }
+        }
+    }
+}
+
+/// A kernel over its weight at each site of a torus, with lags taken the shorter way round.
+pub(crate) fn wrapped(kernel: &Kernel, torus: &[usize], weight: f64) -> Result<Vec<f64>> {
+    let mut lag = vec![0.0; torus.len()];
+    let values = shape::map(torus, |at| {
+        (0..at.len()).for_each(|axis| {
+            lag[axis] = at[axis] as f64 - if 2 * at[axis] > torus[axis] { torus[axis] as f64 } else { 0.0 }
+        });
+        kernel.at(&lag) / weight
+    });
+    ensure!(values.iter().all(|value| value.is_finite()), NotFinite, "the kernel is not finite at every lag");
+    Ok(values)
+}
+
+/// `value = Σ weight · x[site] + noise`, for `x` less its prior mean.
+pub(crate) struct Datum {
+    pub row: Vec<(usize, f64)>,
+    pub value: f64,
+    pub precision: f64,
+}
+
+pub(crate) struct Split {
+    pub covariance: Covariance,
+    pub mean: Vec<f64>,
+    pub data: Vec<Datum>,
+}
+
+impl Split {
+    pub(crate) fn new<T: Real>(model: &Model<T>) -> Result<Self> {
+        let (covariance, mean) = prior(&model.only(|law| !law.has_data()))?;
+        Ok(Self { data: data(model, &mean)?, covariance, mean })
+    }
+}
+
+fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
+    let (grid, sites) = (prior.shape.clone(), prior.sites());
+    let no_covariance = || error!(Unsupported, "the prior is missing or intrinsic, so it has no covariance");
+    match (&prior.laws[..], prior.laws.first().ok_or_else(no_covariance)?.definition()) {
+        ([_], Definition::Kernel(term)) => {
+            return Ok((Covariance::of_kernel(&term.kernel, &grid, prior.weights[0])?, widen(&term.mean)));
+        }
+        ([_], Definition::Covariance(term)) => {
+            return Ok((Covariance::Dense { grid, matrix: &term.matrix / prior.weights[0] }, widen(&term.mean)));
+        }
+        _ => prior.require_precision()?,
+    }
+    let mut mean = prior.rhs().map_or_else(|| vec![0.0; sites], |rhs| widen(&rhs));
+    let spectra =
+        prior.laws.iter().map(|law| law.spectrum(&grid).filter(|spectrum| spectrum.exact && spectrum.bands.is_empty()));
+    if let Some(spectra) = spectra.collect::<Option<Vec<_>>>() {
+        let (fft, mut values) = (Fft::<f64>::new(&grid), vec![0.0; sites]);
+        let mut eigenvalues = vec![0.0; fft.frequencies()];
+        spectra.iter().zip(&prior.weights).for_each(|(spectrum, weight)| {
+            vector::add_scaled(&mut eigenvalues, weight * sites as f64, &spectrum.circulant)
+        });
+        eigenvalues.iter().all(|&value| value > 0.0).then_some(()).ok_or_else(no_covariance)?;
+        values[0] = 1.0;
+        for field in [&mut values, &mut mean] {
+            fft.filter(field, &mut Scratch::new(), |spectrum| {
+                vector::update(spectrum, &eigenvalues, |value, eigenvalue| value / eigenvalue)
+            });
+        }
+        return Ok((Covariance::Lags { torus: grid, values, periodic: true }, mean));
+    }
+    ensure!(
+        sites <= MOST_DENSE,
+        Unsupported,
+        "the prior is not stationary, and too large for its covariance to be formed"
+    );
+    let whitener = Root::new(&widen(&prior.dense_precision()), sites, "the prior's precision")?
+        .inverse()
+        .ok_or_else(no_covariance)?;
+    let whitener = DMatrix::from_vec(sites, sites, whitener);
+    let matrix = whitener.transpose() * whitener;
+    let mean = (&matrix * DVector::from_vec(mean)).as_slice().to_vec();
+    Ok((Covariance::Dense { grid, matrix }, mean))
+}
+
+/// Every measured datum, less what the prior mean predicts.
+pub(crate) fn data<T: Real>(model: &Model<T>, mean: &[f64]) -> Result<Vec<Datum>> {
+    let mut data = Vec::new();
+    for (index, (law, weight)) in model.terms().enumerate().filter(|term| term.1.0.has_data()) {
+        let Definition::Measurement { operator, noise, target } = law.definition() else { continue };
+        let unfit = |need: &str| error!(Unsupported, "{} needs {need}", term_name(index));
+        let matrix = law
+            .reach(&model.shape)
+            .and_then(|_| operator.sparse())
+            .ok_or_else(|| unfit("a sparse operator and independent noise"))?;
+        for (at, value) in target.iter().enumerate() {
+            let precision = weight * noise.precision(at).ok_or_else(|| unfit("independent noise"))?;
+            if precision > 0.0 {
+                let row: Vec<_> = sparse::row(&matrix, at).collect();
+                data.push(Datum {
+                    value: value.widen() - row.iter().map(|&(site, weight)| weight * mean[site]).sum::<f64>(),
+                    row,
+                    precision,
+                });
+            }
+        }
+    }
+    Ok(data)
+}
