@@ -16,7 +16,7 @@ pub mod verify;
 
 pub use error::{Error, ErrorKind, Result};
 pub use field::{Boundary, Field, Grid, Noise, Real, Scratch, Stream, Values};
-pub use model::{Builder, Gaussian, Kernel, NoiseLaw, Stencil, Term};
+pub use model::{Builder, Constraint, Gaussian, Kernel, NoiseLaw, Stencil, Term};
 pub use operator::Operator;
 pub use sampler::*;
 pub use {nalgebra, nalgebra_sparse, rand};

@@ -166,8 +166,10 @@ impl<T: Real> Chain<T> {
             (Source::Method(Method::Rjpo), Some(threshold)) => {
                 Engine::Reversible(Box::new(Reversible::resume(model, field, threshold, !*stale)?))
             }
-            (Source::Method(Method::Rjpo), None) => Engine::Reversible(Box::new(Reversible::new(model)?)),
-            (Source::Method(Method::Po), _) => Engine::Po(Box::new(Po::new(&gaussian)?)),
+            (Source::Method(Method::Rjpo), None) => {
+                Engine::Reversible(Box::new(Reversible::new(gaussian.free_model()?)?))
+            }
+            (Source::Method(Method::Po), _) if model.constraints.is_none() => Engine::Po(Box::new(Po::new(&gaussian)?)),
             (Source::Method(method), _) => Engine::Any(method.build(&gaussian)?),
             (Source::Custom(set_up), _) => Engine::Any(set_up(&gaussian)?),
             (Source::Auto, _) => Engine::Any(crate::auto(&gaussian)?),
@@ -182,7 +184,7 @@ impl<T: Real> Chain<T> {
         };
         let (State { model, rng, .. }, scratch) = (&mut self.state, &mut self.scratch);
         let mut weights = model.weights.clone();
-        marginal::update(&self.gibbs.unknowns, model.sites(), &mut weights, rng, &mut |weights| {
+        marginal::update(&self.gibbs.unknowns, model.dimension(), &mut weights, rng, &mut |weights| {
             model.check_weights(weights).ok().map(|()| evidence(&mut **sampler, model, weights, scratch)).transpose()
         })?;
         self.state.set_weights(&weights)

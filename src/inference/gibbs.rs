@@ -100,6 +100,7 @@ impl<T: Real> Gibbs<T> {
         let rank = self.model.laws[term]
             .degrees()
             .ok_or_else(|| error!(Unsupported, "the rank of {} cannot be found", term_name(term)).advice(advice))?;
+        let rank = if self.model.laws[term].has_data() { rank } else { rank.min(self.model.dimension()) };
         self.unknown_of_rank(term, name, prior, rank)
     }
 

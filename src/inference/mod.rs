@@ -18,18 +18,22 @@
 
 pub(crate) mod autocorrelation;
 mod chain;
+mod density;
 mod diagnostics;
 mod gibbs;
 mod marginal;
 mod moments;
 mod posterior;
+mod rao_blackwell;
 mod slice;
 mod state;
 
 pub use chain::Chain;
+pub use density::LogDensity;
 pub use diagnostics::{Diagnostics, Quantile};
 pub use gibbs::{Gamma, Gibbs, Schedule};
 pub use moments::Moments;
 pub use posterior::Posterior;
+pub use rao_blackwell::RaoBlackwell;
 pub(crate) use slice::slice;
 pub use state::{State, Step};

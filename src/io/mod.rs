@@ -14,6 +14,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod adjacency;
 mod array;
 mod atomic;
 mod image;
@@ -32,4 +33,4 @@ pub use atomic::write_atomically;
 pub use image::Image;
 pub use npy_writer::{NpyWriter, write_npy};
 pub(crate) use read::{decode_image, read_text};
-pub use read::{read_array, read_image, read_matrix};
+pub use read::{read_array, read_graph, read_image, read_matrix};

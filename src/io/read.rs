@@ -8,7 +8,7 @@ use flate2::read::MultiGzDecoder;
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
 use super::limits::MAX_BYTES;
-use super::{Array, Image, image, matrix_market, npy, npz, sparse, table, text};
+use super::{Array, Image, adjacency, image, matrix_market, npy, npz, sparse, table, text};
 use crate::Result;
 use crate::error::{ensure, error};
 
@@ -30,13 +30,24 @@ pub fn read_array(path: impl AsRef<Path>) -> Result<Array> {
 /// Symmetric storage is expanded and repeated entries are summed. An array with one axis becomes
 /// one row. An entry that is not finite is an error. Symmetry is not tested.
 pub fn read_matrix(path: impl AsRef<Path>) -> Result<CsrMatrix<f64>> {
+    read_with(path.as_ref(), decode_matrix)
+}
+
+/// Reads a graph's adjacency matrix from the text of INLA and spam, numbered from 0 or 1, or as any other matrix.
+pub fn read_graph(path: impl AsRef<Path>) -> Result<CsrMatrix<f64>> {
     read_with(path.as_ref(), |bytes| {
-        let entries = match decode(bytes)? {
-            Content::Dense { array, .. } => sparse::from_dense(&array)?,
-            Content::Sparse(entries) => entries,
-            Content::Picture(image) => sparse::from_dense(&image.into_grey_array()?)?,
-        };
-        sparse::compress(&entries)
+        let lists = Some(text::decode_loosely(&bytes))
+            .filter(|text| adjacency::is_adjacency(text))
+            .map(|text| adjacency::parse(&text));
+        lists.map_or_else(|| decode_matrix(bytes), |entries| sparse::compress(&entries?))
+    })
+}
+
+fn decode_matrix(bytes: Vec<u8>) -> Result<CsrMatrix<f64>> {
+    sparse::compress(&match decode(bytes)? {
+        Content::Dense { array, .. } => sparse::from_dense(&array)?,
+        Content::Sparse(entries) => entries,
+        Content::Picture(image) => sparse::from_dense(&image.into_grey_array()?)?,
     })
 }
 

@@ -4,6 +4,7 @@ pub(crate) mod cg;
 pub(crate) mod dense;
 pub(crate) mod fft;
 pub(crate) mod frontal;
+pub(crate) mod lanczos;
 pub(crate) mod ordering;
 pub(crate) mod sparse;
 pub(crate) mod special;

@@ -5,7 +5,8 @@ use std::fmt;
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use super::{Model, NoiseLaw, Term};
+use super::{Constraint, Model, NoiseLaw, Term};
+use crate::error::error;
 use crate::linalg::sparse;
 use crate::{Field, Grid, Operator, Real, Result, Scratch, Values};
 
@@ -38,6 +39,7 @@ pub struct Gaussian<T, const D: usize> {
 pub struct Builder<T, const D: usize> {
     grid: Grid<D>,
     terms: Vec<Term<T>>,
+    constraints: Vec<Constraint>,
 }
 
 impl<T: Real, const D: usize> Builder<T, D> {
@@ -62,17 +64,23 @@ impl<T: Real, const D: usize> Builder<T, D> {
         self.term(Term::measurement(operator, data, noise))
     }
 
+    /// Adds equations that every draw must satisfy. They may be what makes an intrinsic prior proper.
+    pub fn constraint(mut self, constraint: Constraint) -> Self {
+        self.constraints.push(constraint);
+        self
+    }
+
     /// Checks every term: shapes, finiteness, symmetry and adjoints.
     pub fn build(self) -> Result<Gaussian<T, D>> {
         let shape = self.grid.shape();
-        Ok(Gaussian { shape, model: Model::new(&shape, self.grid.boundary(), self.terms)? })
+        Ok(Gaussian { shape, model: Model::constrained(&shape, self.grid.boundary(), self.terms, self.constraints)? })
     }
 }
 
 impl<T: Real, const D: usize> Gaussian<T, D> {
     /// Starts a model on `grid`.
     pub fn on(grid: Grid<D>) -> Builder<T, D> {
-        Builder { grid, terms: Vec::new() }
+        Builder { grid, terms: Vec::new(), constraints: Vec::new() }
     }
 
     /// The shape of a draw.
@@ -123,8 +131,21 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
 
     /// `Q` as a sparse matrix, if every term has one.
     pub fn precision_matrix(&self) -> Result<CsrMatrix<T>> {
-        let terms = self.model.sparse_terms()?;
-        Ok(sparse::convert(&sparse::weighted_sum(&terms.iter().collect::<Vec<_>>(), self.weights())))
+        Ok(sparse::convert(&self.model.sparse()?))
+    }
+
+    /// The number of independent constraints, with those that make a graph's islands sum to zero.
+    pub fn constraints(&self) -> usize {
+        self.sites() - self.model.dimension()
+    }
+
+    /// The model, for a sampler that knows nothing of constraints.
+    pub(crate) fn free_model(&self) -> Result<&Model<T>> {
+        let advice = "Set the sampler up by `Method::build`, or wrap it in `Constrained`.";
+        self.model
+            .constraints
+            .as_ref()
+            .map_or(Ok(&self.model), |_| Err(error!(Unsupported, "the model has constraints").advice(advice)))
     }
 }
 

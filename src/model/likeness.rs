@@ -1,6 +1,8 @@
-//! Cheap likenesses of a term, for preconditioning. Their errors cost steps, never accuracy.
+//! The diagonal of `Q`, and cheap likenesses of a term whose errors cost a solver steps but never accuracy.
 
-use super::Model;
+use super::law::WeightedBand;
+use super::{Model, term_name};
+use crate::error::error;
 use crate::field::widen;
 use crate::linalg::fft::{Fft, complex};
 use crate::linalg::{sparse, vector};
@@ -10,6 +12,50 @@ use crate::{Real, Result, Scratch, Stream};
 const PROBES: u64 = 64;
 
 impl<T: Real> Model<T> {
+    /// Roughly the diagonal of `Q`.
+    pub(crate) fn whole_rough_diagonal(&self) -> Result<Vec<f64>> {
+        self.weighted_sum(|term| self.rough_diagonal(term))
+    }
+
+    /// Exactly the diagonal of `Q`.
+    pub(crate) fn diagonal(&self) -> Result<Vec<f64>> {
+        self.require_precision()?;
+        self.weighted_sum(|term| {
+            let (law, fft) = (&self.laws[term], Fft::<f64>::new(&self.shape));
+            let Some(spectrum) = law.spectrum(&self.shape).filter(|spectrum| spectrum.exact) else {
+                let matrix = law.reach(&self.shape).and_then(|_| law.sparse());
+                return matrix
+                    .as_ref()
+                    .map(sparse::diagonal)
+                    .ok_or_else(|| error!(Unsupported, "the diagonal of {} is unknown", term_name(term)));
+            };
+            let (sites, scratch) = (self.sites() as f64, &mut Scratch::new());
+            let mut diagonal = vec![fft.sum(|at| spectrum.circulant[at]) / sites; self.sites()];
+            for WeightedBand { filter, mut weights } in spectrum.bands {
+                // The weights, correlated with the squared impulse response.
+                if let Some(filter) = filter {
+                    let mut response = vec![0.0; self.sites()];
+                    fft.inverse(&mut bytemuck::cast_slice(&filter.gains).to_vec(), &mut response, scratch);
+                    let squares = fft
+                        .spectrum_of(&response.iter().map(|value| value * value / sites.powi(3)).collect::<Vec<_>>());
+                    fft.filter(&mut weights, scratch, |spectrum| {
+                        vector::update(spectrum, complex(&squares), |value, square| value * square.conj())
+                    });
+                }
+                vector::add_scaled(&mut diagonal, 1.0, &weights);
+            }
+            Ok(diagonal)
+        })
+    }
+
+    fn weighted_sum(&self, of_term: impl Fn(usize) -> Result<Vec<f64>>) -> Result<Vec<f64>> {
+        let mut sum = vec![0.0; self.sites()];
+        for (term, &weight) in self.weights.iter().enumerate() {
+            vector::add_scaled(&mut sum, weight, &of_term(term)?);
+        }
+        Ok(sum)
+    }
+
     /// Roughly the diagonal of a term, at weight 1.
     pub(crate) fn rough_diagonal(&self, term: usize) -> Result<Vec<f64>> {
         let law = &self.laws[term];

@@ -1,7 +1,9 @@
 //! The statement of a Gaussian: its terms, their noise and their weights.
 
+mod constraint;
 mod covariance;
 mod gaussian;
+mod graph;
 mod kernel;
 pub(crate) mod law;
 mod likeness;
@@ -15,13 +17,16 @@ mod stencil_term;
 mod sum;
 mod term;
 
+pub use constraint::Constraint;
+pub(crate) use constraint::Constraints;
 pub(crate) use covariance::CovarianceTerm;
 pub use gaussian::{Builder, Gaussian};
 pub use kernel::Kernel;
 pub(crate) use kernel::KernelTerm;
 pub use noise_law::NoiseLaw;
 pub(crate) use noise_law::Whitener;
-pub(crate) use split::{Covariance, Split};
+pub(crate) use rank::floating_islands;
+pub(crate) use split::{Covariance, Datum, Split, data_of, wrapped};
 pub use stencil::Stencil;
 pub(crate) use sum::{Model, drift, term_name};
 pub use term::Term;

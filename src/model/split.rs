@@ -38,6 +38,24 @@ impl Covariance {
         matches!(self, Self::Lags { periodic: true, .. })
     }
 
+    /// `C Σ Cᵀ + R`, of which only the lower triangle is filled.
+    pub(crate) fn of_data(&self, grid: &[usize], data: &[Datum]) -> Vec<f64> {
+        let located = |datum: &Datum| {
+            datum.row.iter().map(|&(site, weight)| (shape::coordinates(grid, site), weight)).collect::<Vec<_>>()
+        };
+        let (rows, mut matrix) = (data.iter().map(located).collect::<Vec<_>>(), vec![0.0; data.len().pow(2)]);
+        for (column, entries) in matrix.chunks_exact_mut(data.len().max(1)).enumerate() {
+            for (entry, row) in entries.iter_mut().zip(&rows).skip(column) {
+                *entry = row
+                    .iter()
+                    .flat_map(|a| rows[column].iter().map(move |b| a.1 * b.1 * self.between(&a.0, &b.0)))
+                    .sum();
+            }
+            entries[column] += 1.0 / data[column].precision;
+        }
+        matrix
+    }
+
     pub(crate) fn between(&self, a: &[usize], b: &[usize]) -> f64 {
         match self {
             Self::Lags { torus, values, .. } => {
@@ -80,7 +98,7 @@ pub(crate) struct Split {
 impl Split {
     pub(crate) fn new<T: Real>(model: &Model<T>) -> Result<Self> {
         let (covariance, mean) = prior(&model.only(|law| !law.has_data()))?;
-        Ok(Self { data: data(model, &mean)?, covariance, mean })
+        Ok(Self { data: data_of(model, &mean)?, covariance, mean })
     }
 }
 
@@ -129,7 +147,7 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
 }
 
 /// Every measured datum, less what the prior mean predicts.
-pub(crate) fn data<T: Real>(model: &Model<T>, mean: &[f64]) -> Result<Vec<Datum>> {
+pub(crate) fn data_of<T: Real>(model: &Model<T>, mean: &[f64]) -> Result<Vec<Datum>> {
     let mut data = Vec::new();
     for (index, (law, weight)) in model.terms().enumerate().filter(|term| term.1.0.has_data()) {
         let Definition::Measurement { operator, noise, target } = law.definition() else { continue };

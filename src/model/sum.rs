@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::law::{Definition, Law};
-use super::{CovarianceTerm, Term};
+use super::{Constraint, Constraints, CovarianceTerm, Term, graph};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::linalg::sparse::Sparse;
@@ -17,18 +17,38 @@ pub(crate) struct Model<T> {
     pub boundary: Boundary,
     pub laws: Vec<Arc<dyn Law<T>>>,
     pub weights: Vec<f64>,
+    pub constraints: Option<Arc<Constraints>>,
 }
 
 impl<T: Real> Model<T> {
     pub(crate) fn new(shape: &[usize], boundary: Boundary, terms: Vec<Term<T>>) -> Result<Self> {
+        Self::constrained(shape, boundary, terms, Vec::new())
+    }
+
+    pub(crate) fn constrained(
+        shape: &[usize],
+        boundary: Boundary,
+        terms: Vec<Term<T>>,
+        mut constraints: Vec<Constraint>,
+    ) -> Result<Self> {
         shape::checked_len(shape)?;
         ensure!(!terms.is_empty(), Invalid, "a Gaussian needs at least one term");
+        let graph = terms.iter().position(Term::is_graph);
         let several = terms.len() > 1;
         let build = |(index, term): (usize, Term<T>)| {
             term.build(shape, boundary).map_err(|error| if several { error.context(term_name(index)) } else { error })
         };
         let (laws, weights): (Vec<_>, Vec<_>) = terms.into_iter().enumerate().map(build).collect::<Result<_>>()?;
-        Self { shape: shape.to_vec(), boundary, laws, weights: Vec::new() }.reweighted(&weights)
+        let model = Self { shape: shape.to_vec(), boundary, laws, weights, constraints: None };
+        model.check_weights(&model.weights)?;
+        if let Some(term) = graph {
+            constraints.push(graph::island_sums(
+                &model,
+                term,
+                Constraints::new(&constraints, model.sites())?.as_ref(),
+            )?);
+        }
+        Ok(Self { constraints: Constraints::new(&constraints, model.sites())?.map(Arc::new), ..model })
     }
 
     pub(crate) fn reweighted(&self, weights: &[f64]) -> Result<Self> {
@@ -95,6 +115,16 @@ impl<T: Real> Model<T> {
 
     pub(crate) fn sites(&self) -> usize {
         shape::len(&self.shape)
+    }
+
+    /// The number of directions that the constraints leave free.
+    pub(crate) fn dimension(&self) -> usize {
+        self.sites() - self.constraints.as_ref().map_or(0, |constraints| constraints.len())
+    }
+
+    /// `Q` as a sparse matrix.
+    pub(crate) fn sparse(&self) -> Result<Sparse> {
+        Ok(crate::linalg::sparse::weighted_sum(&self.sparse_terms()?.iter().collect::<Vec<_>>(), &self.weights))
     }
 
     pub(crate) fn terms(&self) -> impl Iterator<Item = (&dyn Law<T>, f64)> {

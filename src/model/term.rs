@@ -27,6 +27,7 @@ pub struct Term<T> {
 enum Kind<T> {
     Stencil(Stencil),
     Precision(Sparse),
+    Graph(Sparse),
     Covariance(DMatrix<T>),
     Kernel(Kernel),
     Measurement(Arc<dyn Operator<T>>, Option<Values<T>>, NoiseLaw<T>),
@@ -51,6 +52,17 @@ impl<T: Real> Term<T> {
     /// A sparse precision matrix over the sites in row-major order. It may be singular.
     pub fn precision(matrix: &CsrMatrix<T>) -> Self {
         Self::from_sparse(sparse::convert(matrix))
+    }
+
+    /// The Laplacian of a graph, from its adjacency matrix. Edges may have weights, and be listed one way or both.
+    ///
+    /// Each island whose level no other term or constraint fixes is constrained to sum to zero.
+    pub fn graph(adjacency: &CsrMatrix<f64>) -> Self {
+        Self::new(Kind::Graph(adjacency.clone()))
+    }
+
+    pub(super) fn is_graph(&self) -> bool {
+        matches!(self.kind, Kind::Graph(_))
     }
 
     /// A dense precision matrix. It may be singular.
@@ -115,7 +127,7 @@ impl<T: Real> Term<T> {
             Some(Centre::Rhs(rhs)) => (None, Some(rhs.finite(grid, "the right-hand side")?)),
             None => (None, None),
         };
-        let outright = matches!(self.kind, Kind::Stencil(_) | Kind::Precision(_));
+        let outright = matches!(self.kind, Kind::Stencil(_) | Kind::Precision(_) | Kind::Graph(_));
         ensure!(
             outright || rhs.is_none(),
             Invalid,
@@ -133,8 +145,10 @@ impl<T: Real> Term<T> {
                 (law.rhs, law.mean) = (rhs_of(&law), mean);
                 Arc::new(law)
             }
-            Kind::Precision(matrix) => {
-                let mut law = MatrixTerm::new(&matrix, grid)?;
+            Kind::Precision(ref matrix) | Kind::Graph(ref matrix) => {
+                let laplacian =
+                    matches!(self.kind, Kind::Graph(_)).then(|| super::graph::laplacian(matrix)).transpose()?;
+                let mut law = MatrixTerm::new(laplacian.as_ref().unwrap_or(matrix), grid)?;
                 (law.rhs, law.mean) = (rhs_of(&law), mean);
                 Arc::new(law)
             }

@@ -8,9 +8,8 @@ use crate::field::shape;
 use crate::io::Array;
 use crate::linalg::{sparse, vector};
 use crate::model::Model;
-use crate::multiscale::{Realised, States};
 use crate::operator::{BlockMean, Identity};
-use crate::{Boundary, Gaussian, Kernel, Noise, Operator, Real, Result, Sampler, Stencil, Stream, Term, auto};
+use crate::{Boundary, Gaussian, Kernel, Noise, Operator, Real, Result, Stencil, Stream, Term, auto};
 
 /// The precision of each measurement.
 const PRECISION: f64 = 100.0;
@@ -68,11 +67,7 @@ impl Prior {
             Gaussian::flat(Model::new(grid, Boundary::Periodic, vec![self.term(grid[0])?])?),
             &mut Stream::new(SEED, 0),
         );
-        Ok(match self {
-            Self::Matern => Realised::new(&prior, &States::default())?.draw(noise)?,
-            _ => auto(&prior)?.draw(noise)?,
-        }
-        .into_vec())
+        Ok(auto(&prior)?.draw(noise)?.into_vec())
     }
 }
 

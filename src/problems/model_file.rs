@@ -7,15 +7,15 @@ use super::section::{Section, suggestion};
 use super::{MatrixRole, Problem, matrix_term, values};
 use crate::error::{ensure, error};
 use crate::field::shape;
-use crate::io::{Array, read_array, read_matrix, read_text};
+use crate::io::{Array, read_array, read_graph, read_matrix, read_text};
 use crate::linalg::sparse;
-use crate::model::term_name;
+use crate::model::{Model, term_name};
 use crate::operator::{BlockMean, Convolution, Extent, Identity, SparseMatrix};
-use crate::{Boundary, Kernel, NoiseLaw, Operator, Real, Result, Stencil, Term};
+use crate::{Boundary, Constraint, Gaussian, Kernel, NoiseLaw, Operator, Real, Result, Stencil, Term};
 
 const BOUNDARIES: [(&str, Boundary); 3] =
     [("periodic", Boundary::Periodic), ("reflect", Boundary::Reflect), ("zero", Boundary::Zero)];
-const PRIORS: [&str; 4] = ["stencil", "matrix", "covariance", "kernel"];
+const PRIORS: [&str; 5] = ["stencil", "matrix", "graph", "covariance", "kernel"];
 const KERNELS: [&str; 3] = ["matern", "exponential", "gaussian"];
 const KERNEL_KEYS: [&str; 3] = ["range", "smoothness", "variance"];
 const CENTRES: [&str; 2] = ["mean", "rhs"];
@@ -33,7 +33,7 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
             cause.span().map_or(1, |span| 1 + text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
         error!(File, "line {line}: {}", cause.message().trim())
     })?;
-    let top = Section::new(&table, folder, &["shape", "boundary", "term"])?;
+    let top = Section::new(&table, folder, &["shape", "boundary", "term", "constraint"])?;
     let shape = top
         .sizes("shape")?
         .ok_or_else(|| error!(File, "`shape` is missing").advice("Begin with a line such as `shape = [128, 128]`."))?;
@@ -53,7 +53,14 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
             .map_err(|error| error.context(term_name(index)))
     };
     let terms = top.tables("term")?.into_iter().enumerate().map(term).collect::<Result<_>>()?;
-    Ok(Problem { data: reader.data, ..Problem::new(&shape, boundary, terms)? })
+    let constraint =
+        |(table, number)| constraint(table, folder).map_err(|error| error.context(format_args!("constraint {number}")));
+    let constraints = top.tables("constraint")?.into_iter().zip(1..).map(constraint).collect::<Result<_>>()?;
+    Ok(Problem {
+        gaussian: Gaussian::flat(Model::constrained(&shape, boundary, terms, constraints)?),
+        data: reader.data,
+        truth: None,
+    })
 }
 
 struct Reader<'a> {
@@ -91,6 +98,7 @@ impl Reader<'_> {
         let (name, path) = (section.text(key)?.unwrap_or_default(), section.path(key)?.unwrap_or_default());
         match (key, Stencil::named(name)) {
             ("matrix", _) => matrix_term(read_matrix(path)?, MatrixRole::Precision),
+            ("graph", _) => Ok(Term::graph(&read_graph(path)?)),
             ("kernel", _) => kernel_term(section, name),
             ("covariance", _) => matrix_term(read_matrix(path)?, MatrixRole::Covariance),
             (_, Some(stencil)) => Ok(stencil.into()),
@@ -161,4 +169,20 @@ fn kernel_term<T: Real>(section: &Section, name: &str) -> Result<Term<T>> {
     let variance = section.number("variance")?.unwrap_or(1.0);
     ensure!(variance > 0.0, Invalid, "`variance` must be positive, not {variance}");
     Ok(Term::kernel(kernel?).weighted(1.0 / variance))
+}
+
+fn constraint(table: &toml::Table, folder: &Path) -> Result<Constraint> {
+    let section = Section::new(table, folder, &["sum", "matrix", "values"])?;
+    section.one_of(&["sum", "matrix"]).and(section.one_of(&["sum", "values"]))?;
+    if let Some(sum) = section.number("sum")? {
+        return Ok(Constraint::sum(sum));
+    }
+    let matrix =
+        read_matrix(section.path("matrix")?.ok_or_else(|| error!(File, "a constraint needs `sum` or `matrix`"))?)?;
+    // A single column of numbers is one constraint, since a vector may be stored either way.
+    let matrix = if matrix.ncols() == 1 { matrix.transpose() } else { matrix };
+    match section.path("values")? {
+        Some(path) => Constraint::new(&matrix, values(read_array(path)?)),
+        None => Constraint::new(&matrix, vec![0.0; matrix.nrows()]),
+    }
 }

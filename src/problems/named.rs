@@ -67,5 +67,7 @@ problems! {
     "block-means" 128 "the thin plate, measured by the means of 4×4 blocks" |size| surveyed(Prior::ThinPlate, Survey::Blocks, size);
     "volume" 32 "a seven-point stencil in 3-D, measured at points, in a plane and in blocks" |size| surveyed(Prior::Pores, Survey::Scans, size);
     "matern" 32 "a Matérn covariance, which is not Markov, measured at points" |size| surveyed(Prior::Matern, Survey::Points, size);
+    "lattice-weak" 10 "the lattice below, with φ = 0.1" |size| fields::lattice(0.1, size);
+    "lattice-strong" 10 "the lattice below, with φ = 10" |size| fields::lattice(10.0, size);
     "lattice" 10 "eight neighbours with free edges, after Vono, Dobigeon and Chainais; φ = 1" |size| fields::lattice(1.0, size);
 }

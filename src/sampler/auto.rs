@@ -1,8 +1,9 @@
 //! The choice of a sampler from the model's structure.
 
-use super::{Method, fourier};
+use super::{Cholesky, Method, Po, PoOptions, fourier};
 use crate::field::shape;
 use crate::model::Model;
+use crate::model::law::Definition;
 use crate::{Gaussian, Real, Result, Sampler};
 
 /// Up to this size a dense factor takes a few milliseconds.
@@ -52,10 +53,16 @@ pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
 
 fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     let (sites, grid) = (model.sites(), shape::squeeze(&model.shape));
+    let prior = model.only(|law| !law.has_data());
+    if sites > 1024 && matches!(&prior.laws[..], [law] if matches!(law.definition(), Definition::Kernel(_))) {
+        return (Method::Embedding, "the prior is a stationary kernel".into());
+    }
     if model.has_covariance() {
         return (Method::Dense, "a term is a covariance".into());
     }
+    // The Fourier sampler can lift only the level of an intrinsic prior, which is all that one constraint can fix.
     match fourier::period(model).map(|period| shape::len(&period)) {
+        _ if model.dimension() + 1 < sites => {}
         Ok(1) => return (Method::Fourier, "every term is circulant".into()),
         Ok(aliases) => return (Method::Fourier, format!("the terms couple frequencies only in blocks of {aliases}")),
         Err(_) => {}
@@ -79,4 +86,14 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
         return matrix_free(&format!("a factor of this grid with couplings of length {reach} would take minutes"));
     }
     (Method::Tree, format!("the precision is sparse on a grid, with couplings of length {reach}"))
+}
+
+/// A sampler for a rival to take its mean and its start from. Setting it up also refuses an improper model.
+pub(super) fn reliable<T: Real>(model: &Model<T>) -> Result<Box<dyn Sampler<T, 1>>> {
+    let gaussian = Gaussian::flat(model.clone());
+    match Po::with(&gaussian, PoOptions::default().tolerance(0.005)) {
+        Ok(sampler) => Ok(Box::new(sampler)),
+        // A term may be indefinite by itself, or the solve too slow, where a factor has no trouble.
+        Err(error) => Cholesky::new(&gaussian).map(|sampler| Box::new(sampler) as _).map_err(|_| error),
+    }
 }

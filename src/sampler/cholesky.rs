@@ -31,7 +31,7 @@ pub struct Cholesky<T, const D: usize> {
 impl<T: Real, const D: usize> Cholesky<T, D> {
     /// Orders and factors the precision matrix. Every term must have a sparse matrix.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        let model = &gaussian.model;
+        let model = gaussian.free_model()?;
         let factor = Factor::new(model, Sharing::None, &|matrix| best_order(matrix, &model.shape))?;
         Ok(Self { shape: gaussian.shape(), factor })
     }

@@ -49,7 +49,11 @@ struct Plan<T> {
 impl<T: Real, const D: usize> Dense<T, D> {
     /// Forms and factors the matrix. Any term will do, up to 20,000 unknowns.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        Ok(Self { shape: gaussian.shape(), plan: Arc::new(Plan::new(&gaussian.model)?), scratch: Scratch::new() })
+        Ok(Self {
+            shape: gaussian.shape(),
+            plan: Arc::new(Plan::new(gaussian.free_model()?)?),
+            scratch: Scratch::new(),
+        })
     }
 }
 

@@ -22,6 +22,12 @@ pub enum Guarantee {
     Approximate,
 }
 
+impl Guarantee {
+    pub(crate) fn tolerance(self) -> f64 {
+        if let Self::Tolerance(tolerance) = self { tolerance } else { 0.0 }
+    }
+}
+
 impl fmt::Display for Guarantee {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

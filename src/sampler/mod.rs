@@ -13,7 +13,9 @@
 
 mod auto;
 mod cholesky;
+mod constrained;
 mod dense;
+mod embedding;
 mod factor;
 mod fixed;
 mod fourier;
@@ -21,9 +23,13 @@ mod interface;
 pub mod multiscale;
 mod po;
 mod registry;
+mod shaped;
 mod singular;
+mod splitting;
+mod square_root;
 mod tree;
 
+use auto::reliable;
 pub use auto::{Choice, auto, choose};
 pub use cholesky::Cholesky;
 pub use dense::Dense;
@@ -36,4 +42,7 @@ pub(crate) use interface::{Flat, check_len, whole_draws};
 pub(crate) use po::Reversible;
 pub use po::{Po, PoOptions, Preconditioner, Rjpo, Start};
 pub use registry::Method;
+pub use splitting::{Splitting, Sweep};
+pub use square_root::SquareRoot;
 pub use tree::Tree;
+pub use {constrained::Constrained, embedding::Embedding};

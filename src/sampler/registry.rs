@@ -4,7 +4,11 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::multiscale::{Realised, States};
-use super::{Cholesky, Dense, Fourier, Po, PoOptions, Preconditioner, Rjpo, Start, Tree, choose};
+use super::shaped::Shaped;
+use super::{
+    Cholesky, Constrained, Dense, Embedding, Fourier, Po, PoOptions, Preconditioner, Rjpo, Splitting, SquareRoot,
+    Start, Sweep, Tree, choose,
+};
 use crate::error::error;
 use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
 
@@ -40,7 +44,7 @@ macro_rules! methods {
                 match self { $(Self::$variant => $needs,)+ }
             }
 
-            fn set_up<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
+            fn set_up<T: Real>(self, gaussian: &Gaussian<T, 1>) -> Result<Box<dyn Sampler<T, 1>>> {
                 Ok(match self { $(Self::$variant => Box::new($build(gaussian)?),)+ })
             }
         }
@@ -54,6 +58,15 @@ methods! {
     Po "po" "perturbation-optimisation by conjugate gradients; needs no matrix" Po::new;
     Rjpo "rjpo" "reversible-jump perturbation-optimisation; a chain that needs no matrix" Rjpo::new;
     Tree "tree" "multiscale recursion; needs a sparse precision on a grid" Tree::new;
+    Embedding "embedding" "circulant embedding and kriging; needs a stationary kernel" Embedding::new;
+    Lanczos "lanczos" "Lanczos approximation of the inverse square root; needs no matrix" SquareRoot::lanczos;
+    Chebyshev "chebyshev" "Chebyshev approximation of the inverse square root; needs no matrix" SquareRoot::chebyshev;
+    Chessboard "chessboard" "multicolour Gibbs sampling, in parallel; a chain on a sparse precision" |gaussian| Splitting::new(gaussian, Sweep::Chessboard);
+    GaussSeidel "gauss-seidel" "Gibbs sampling site by site; a chain on a sparse precision" |gaussian| Splitting::new(gaussian, Sweep::GaussSeidel);
+    Sor "sor" "the same, over-relaxed" |gaussian| Splitting::new(gaussian, Sweep::Sor(None));
+    Ssor "ssor" "the same, forward and backward" |gaussian| Splitting::new(gaussian, Sweep::Ssor(None));
+    ChebyshevSsor "chebyshev-ssor" "the same, with Chebyshev acceleration" |gaussian| Splitting::new(gaussian, Sweep::Chebyshev(None));
+    Jacobi "jacobi" "all sites at once; a chain that needs Jacobi's iteration to converge" |gaussian| Splitting::new(gaussian, Sweep::Jacobi);
     TreeDense "tree-dense" "tree from the prior's covariance, with dense boundaries; approximate" |gaussian| realised(Self::TreeDense, gaussian);
     TreeOpen "tree-open" "the same, with no periodic boundary" |gaussian| realised(Self::TreeOpen, gaussian);
     TreeThin "tree-thin" "the same, keeping every 2nd pixel of a boundary" |gaussian| realised(Self::TreeThin, gaussian);
@@ -86,7 +99,12 @@ impl Method {
 
     /// Sets the sampler up. If it cannot serve the model, the error says why and names one that can.
     pub fn build<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
-        self.set_up(gaussian).map_err(|error| self.refusal(gaussian, error))
+        let set_up = |free: &Gaussian<T, 1>| self.set_up(free);
+        let sampler = match gaussian.constraints() {
+            0 => set_up(&gaussian.flattened()).map(|flat| Box::new(Shaped(flat, gaussian.shape())) as _),
+            _ => Constrained::new(gaussian, set_up).map(|sampler| Box::new(sampler) as _),
+        };
+        sampler.map_err(|error| self.refusal(gaussian, error))
     }
 
     /// If the error is this method's own limit, adds its name and that of one that can serve the model.

@@ -46,7 +46,7 @@ pub(super) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
     let error = if stiffness(&vec![T::one(); sites]) <= 64.0 * T::EPS * typical {
         error
             .advice("Its rows sum to zero, so it looks like an intrinsic prior, and the posterior is improper.")
-            .advice("Add a measurement that fixes the level.")
+            .advice("Add a measurement, or a constraint such as `sum = 0`.")
     } else if model.laws.len() > 1 {
         error.advice("The terms leave some direction free, so the posterior is improper. Add data or a stronger prior.")
     } else {

@@ -33,7 +33,7 @@ pub struct Tree<T, const D: usize> {
 impl<T: Real, const D: usize> Tree<T, D> {
     /// Dissects the grid and sweeps upward. Every term must have a sparse matrix.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        let model = &gaussian.model;
+        let model = gaussian.free_model()?;
         let factor = Factor::new(model, Sharing::IdenticalSubtrees, &|matrix| Ok(dissect(matrix, &model.shape)))?;
         Ok(Self { shape: gaussian.shape(), factor })
     }

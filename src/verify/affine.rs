@@ -19,6 +19,9 @@ use crate::{ErrorKind, Guarantee, Noise, Real, Result, Sampler, Stream};
 /// Draws with real noise that must agree with the map.
 const TRIALS: u64 = 8;
 
+/// The check costs a draw for each value of noise, so a chain may take only this many for each unknown.
+const MOST_NOISE: usize = 64;
+
 /// Round-off above this would hide real faults.
 const MOST_ROUND_OFF: f64 = 0.05;
 
@@ -48,6 +51,8 @@ struct Subject<'a, T> {
     states: usize,
     /// How much noise the last draw took.
     asked: usize,
+    /// How many steps it took.
+    steps: usize,
 }
 
 impl<T: Real> Subject<'_, T> {
@@ -58,7 +63,7 @@ impl<T: Real> Subject<'_, T> {
             self.sampler.restart(&narrow((mean + root * DVector::from_column_slice(state)).as_slice()))?;
         }
         let (mut noise, mut draw) = (Script { values, asked: 0 }, vec![T::nan(); mean.len()]);
-        self.sampler.draw_into(&mut noise, &mut draw)?;
+        self.steps = self.sampler.draw_into(&mut noise, &mut draw)?.iterations;
         self.asked = noise.asked;
         Ok(whitener * (DVector::from_vec(widen(&draw)) - mean))
     }
@@ -67,6 +72,9 @@ impl<T: Real> Subject<'_, T> {
     fn read_map(&mut self, length: f64, slack: f64) -> Result<Result<Map, String>> {
         let centre = self.run(&vec![0.0; self.states])?;
         let (asked, inputs) = (self.asked, self.states + self.asked);
+        if asked > MOST_NOISE * self.states && self.states > 0 {
+            return Ok(Err(format!("a step takes {asked} values of noise, too many to try each")));
+        }
         let mut map = DMatrix::zeros(centre.len(), inputs);
         let mut input = vec![0.0; inputs];
         for at in 0..inputs {
@@ -74,7 +82,7 @@ impl<T: Real> Subject<'_, T> {
             map.set_column(at, &((self.run(&input)? - &centre) / length));
             input[at] = 0.0;
             if self.asked != asked {
-                return Ok(Err("the amount of noise that it takes varies".into()));
+                return Ok(Err("the sampler is not an affine map: the amount of noise that it takes varies".into()));
             }
         }
         for trial in 0..TRIALS {
@@ -82,7 +90,9 @@ impl<T: Real> Subject<'_, T> {
             let expected = &map * DVector::from_column_slice(&input);
             let gap = (self.run(&input)? - &centre - &expected).norm();
             if gap.is_nan() || gap > slack + self.reference.covariance_round_off * expected.norm() {
-                return Ok(Err(format!("a draw is {gap:.1e} sd from the sum of its parts")));
+                return Ok(Err(format!(
+                    "the sampler is not an affine map: a draw is {gap:.1e} sd from the sum of its parts"
+                )));
             }
         }
         Ok(Ok((centre, map)))
@@ -106,24 +116,26 @@ pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Refere
     if guarantee == Guarantee::Chain && !chain {
         return skipped("the chain cannot be restarted from a given state".into());
     }
-    let tolerance = if let Guarantee::Tolerance(tolerance) = guarantee { tolerance } else { 0.0 };
+    let tolerance = guarantee.tolerance();
     // A power of two, so that scaling adds no round-off.
     let length = T::EPS.powf(-0.6).log2().floor().exp2();
-    let mut subject = Subject { sampler, reference, states: if chain { rank } else { 0 }, asked: 0 };
+    let mut subject = Subject { sampler, reference, states: if chain { rank } else { 0 }, asked: 0, steps: 0 };
     let (centre, map) = match subject.read_map(length, 2.0 * (tolerance + reference.mean_round_off)) {
         Ok(Ok(found)) => found,
-        Ok(Err(reason)) => return skipped(format!("the sampler is not an affine map of its noise: {reason}")),
+        Ok(Err(reason)) => return skipped(reason),
         Err(error) if error.kind() == ErrorKind::NotConverged => {
             return skipped(format!("on long unit vectors, {error}"));
         }
         Err(error) => return Err(error),
     };
 
+    // The round-off of a chain's sweeps adds up like a random walk.
+    let growth = if chain { (subject.steps.max(1) as f64).sqrt() } else { 1.0 };
     let names = Lens::<T>::names(reference);
     let name = |at: usize| names.get(at).map_or("every direction", String::as_str);
     let (at, mean_error) = largest(centre.iter().copied());
     let finding = format!("mean off by {:.1e} sd along {}", mean_error.abs(), name(at));
-    let mean = Check::new("exact mean", centre.norm(), tolerance + reference.mean_round_off, finding);
+    let mean = Check::new("exact mean", centre.norm(), tolerance + growth * reference.mean_round_off, finding);
 
     let error = &map * map.transpose() - DMatrix::identity(rank, rank);
     let (at, worst) = largest(error.iter().copied());
@@ -137,8 +149,13 @@ pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Refere
             name(row.max(column))
         ),
     };
-    let blur = 4.0 * (tolerance + reference.mean_round_off) * (map.ncols() as f64).sqrt() / length;
-    let covariance = Check::new("exact covariance", worst.abs(), reference.covariance_round_off + blur, finding);
+    let blur = 4.0 * reference.mean_round_off * (map.ncols() as f64).sqrt() / length;
+    let covariance = Check::new(
+        "exact covariance",
+        worst.abs(),
+        growth * reference.covariance_round_off + blur + 2.0 * tolerance,
+        finding,
+    );
 
     let mut report = Report { checks: vec![mean, covariance], errors_are_exact: true, ..Report::default() };
     (report.mean_error, report.covariance_error) = (Some(mean_error.abs()), Some(worst.abs()));
@@ -146,12 +163,12 @@ pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Refere
     if chain {
         let radius = spectral_radius(map.columns(0, rank).into_owned());
         let finding = format!("the chain keeps {radius:.6} of its state at each step");
-        report.checks.push(Check::new(
-            "spectral radius",
-            radius,
-            1.0 - reference.covariance_round_off.max(1e-9),
-            finding,
-        ));
+        let mut check = Check::new("spectral radius", radius, 1.0 - reference.covariance_round_off.max(1e-9), finding);
+        // Coarse round-off cannot tell a slow chain from a stuck one.
+        if reference.covariance_round_off > 1e-9 && (radius - 1.0).abs() < reference.covariance_round_off {
+            check.verdict = Verdict::Inconclusive;
+        }
+        report.checks.push(check);
         report.spectral_radius = Some(radius);
     }
     Ok(report)

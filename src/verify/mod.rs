@@ -32,6 +32,7 @@ mod reference;
 mod report;
 mod sample;
 mod statistics;
+mod subset;
 
 pub use geweke::geweke;
 pub use harness::Harness;

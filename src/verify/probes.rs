@@ -36,10 +36,13 @@ impl<T: Real> Probes<T> {
     pub(super) fn new(model: &Model<T>) -> Result<Self> {
         model.require_precision()?;
         let sites = model.sites();
-        let mut diagonal = vec![0.0; sites];
-        for (term, &weight) in model.weights.iter().enumerate() {
-            add_scaled(&mut diagonal, weight, &model.rough_diagonal(term)?);
-        }
+        let mut diagonal = model.whole_rough_diagonal()?;
+        // Only a constraint can hold an unknown that no term touches.
+        let typical = diagonal.iter().sum::<f64>() / sites as f64;
+        diagonal
+            .iter_mut()
+            .filter(|entry| **entry == 0.0 && model.constraints.is_some())
+            .for_each(|entry| *entry = typical);
         ensure!(
             diagonal.iter().all(|&entry| entry > 0.0),
             NotPositiveDefinite,
@@ -48,7 +51,7 @@ impl<T: Real> Probes<T> {
         let mut lens = Self {
             model: model.clone(),
             diagonal,
-            mean: vec![0.0; sites],
+            mean: model.constraints.as_ref().map_or_else(|| vec![0.0; sites], |constraints| constraints.solution()),
             round_off: 0.0,
             names: Vec::new(),
             probes: Vec::new(),
@@ -63,12 +66,18 @@ impl<T: Real> Probes<T> {
         Ok(lens)
     }
 
+    /// The part of a vector along the directions that the constraints leave free.
+    fn free(&self, mut vector: Vec<f64>) -> Vec<f64> {
+        self.model.constraints.iter().for_each(|constraints| constraints.project(&mut vector));
+        vector
+    }
+
     fn times(&self, x: &[f64], scratch: &mut Scratch<T>) -> Vec<f64> {
         scratch.with(2 * x.len(), |room, scratch| {
             let (input, product) = room.split_at_mut(x.len());
             input.iter_mut().zip(x).for_each(|(input, &x)| *input = T::of(x));
             self.model.apply(input, product, scratch);
-            widen(product)
+            self.free(widen(product))
         })
     }
 
@@ -81,7 +90,7 @@ impl<T: Real> Probes<T> {
         scratch: &mut Scratch<T>,
     ) -> Result<(Vec<f64>, bool)> {
         let scaled = |residual: &[f64]| {
-            residual.iter().zip(&self.diagonal).map(|(value, entry)| value / entry).collect::<Vec<_>>()
+            self.free(residual.iter().zip(&self.diagonal).map(|(value, entry)| value / entry).collect())
         };
         let (mut x, mut direction) = (vec![0.0; residual.len()], scaled(&residual));
         let mut size = dot(&residual, &direction);
@@ -105,12 +114,12 @@ impl<T: Real> Probes<T> {
 
     /// Refines the mean until a correction is negligible or stops shrinking, and returns the last one's size.
     fn find_mean(&mut self, scratch: &mut Scratch<T>) -> Result<f64> {
-        let Some(rhs) = self.model.rhs() else { return Ok(0.0) };
+        let rhs = self.free(self.model.rhs().map_or_else(|| vec![0.0; self.mean.len()], |rhs| widen(&rhs)));
         let mut last = f64::INFINITY;
         loop {
             // Rounded first, so that the residual belongs to the very mean that is kept.
             self.mean = widen(&narrow::<T>(&self.mean));
-            let mut residual = widen(&rhs);
+            let mut residual = rhs.clone();
             add_scaled(&mut residual, -1.0, &self.times(&self.mean, scratch));
             let (correction, converged) = self.solve(residual.clone(), 1e-4, MOST_STEPS, scratch)?;
             if !converged {
@@ -131,7 +140,7 @@ impl<T: Real> Probes<T> {
         let white = |draw: u64| {
             let mut values = vec![0.0; sites];
             Stream::new(u64::MAX, draw).fill_normal(&mut values);
-            values
+            self.free(values)
         };
         let mut soft = Vec::new();
         for start in 0..if sites > 300_000 { 1 } else { 3 } {
@@ -170,7 +179,10 @@ impl<T: Real> Probes<T> {
     fn orthonormalise(&mut self, directions: Vec<Named>, scratch: &mut Scratch<T>) {
         let mut kept: Vec<Vec<f64>> = Vec::new();
         for (name, direction) in directions {
-            let mut direction = unit(direction);
+            let mut direction = self.free(unit(direction));
+            if dot(&direction, &direction) < 1e-6 {
+                continue;
+            }
             let before = dot(&direction, &self.times(&direction, scratch));
             for (earlier, probe) in kept.iter().zip(&self.probes).cycle().take(2 * kept.len()) {
                 let overlap = dot(probe, &direction);
@@ -197,7 +209,7 @@ fn unit(mut vector: Vec<f64>) -> Vec<f64> {
 
 impl<T: Real> Lens<T> for Probes<T> {
     fn dimension(&self) -> usize {
-        self.mean.len()
+        self.model.dimension()
     }
 
     fn names(&self) -> Vec<String> {

@@ -14,6 +14,9 @@ use crate::{Error, Operator, Real, Result, Scratch};
 /// The eigenvectors of a matrix of this side take about a minute.
 const MOST_SITES: usize = 2500;
 
+/// A matrix and its right-hand side.
+type System = (DMatrix<f64>, DVector<f64>);
+
 pub(super) struct Reference {
     pub mean: DVector<f64>,
     /// `W`, with `W (x − mean)` white. Its rows go from the softest direction to the stiffest.
@@ -36,10 +39,48 @@ impl Reference {
             TooLarge,
             "a dense reference is limited to {MOST_SITES} unknowns, not {sites}; test at scale"
         );
-        match model.split_covariance()? {
-            Some((term, weight, rest)) => Self::from_covariance(term, weight, information(&rest)?),
-            None => Self::from_information(information(model)?, T::EPS),
+        let constraints = model
+            .constraints
+            .as_ref()
+            .map(|given| (DMatrix::from(&given.matrix), DVector::from_column_slice(&given.values)));
+        match (model.split_covariance()?, constraints) {
+            (Some((term, weight, rest)), constraints) => {
+                Self::from_covariance(term, weight, information(&rest)?, constraints)
+            }
+            (None, Some(constraints)) => Self::on_subspace(information(model)?, constraints, T::EPS),
+            (None, None) => Self::from_information(information(model)?, T::EPS),
         }
+    }
+
+    /// The same Gaussian in a basis of the directions that the constraints leave free.
+    fn on_subspace((precision, rhs): System, (matrix, values): System, epsilon: f64) -> Result<Self> {
+        let (sites, typical) = (rhs.len(), Some(precision.diagonal().mean()).filter(|&mean| mean > 0.0).unwrap_or(1.0));
+        let scales = precision.diagonal().map(|entry| if entry > 0.0 { entry } else { typical }.sqrt());
+        let normals = DMatrix::from_fn(sites, values.len(), |site, row| matrix[(row, site)] / scales[site]).qr();
+        let (across, mut rotation) = (normals.q(), DMatrix::identity(sites, sites));
+        normals.q_tr_mul(&mut rotation);
+        let start =
+            (across * normals.r().tr_solve_upper_triangular(&values).ok_or_else(improper)?).component_div(&scales);
+        let along = rotation.rows(values.len(), sites - values.len());
+        ensure!(!along.is_empty(), Unsupported, "the constraints fix every unknown, so there is nothing to test");
+        let basis = along.transpose().map_with_location(|site, _, value| value / scales[site]);
+        let inner = Self::from_information(
+            (basis.transpose() * &precision * &basis, basis.tr_mul(&(rhs - &precision * &start))),
+            epsilon,
+        )?;
+        let whitener = &inner.whitener * along.map_with_location(|_, site, value| value * scales[site]);
+        // Samplers pin and condition, which costs a few more roundings than a plain factor.
+        let (covariance_round_off, offset) =
+            (8.0 * inner.covariance_round_off, 8.0 * epsilon * start.component_mul(&scales).norm());
+        let mean_round_off = 8.0 * (inner.mean_round_off + offset);
+        Ok(Self {
+            mean: start + &basis * &inner.mean,
+            root: basis * &inner.root,
+            whitener,
+            pinned: DMatrix::zeros(0, sites),
+            covariance_round_off,
+            mean_round_off,
+        })
     }
 
     fn from_information((precision, rhs): (DMatrix<f64>, DVector<f64>), epsilon: f64) -> Result<Self> {
@@ -73,37 +114,55 @@ impl Reference {
     fn from_covariance<T: Real>(
         term: &CovarianceTerm<T>,
         weight: f64,
-        (precision, rhs): (DMatrix<f64>, DVector<f64>),
+        (precision, rhs): System,
+        constraints: Option<System>,
     ) -> Result<Self> {
         let (sites, prior, centre) = (rhs.len(), &term.matrix / weight, DVector::from_vec(widen(&term.mean)));
-        let covariance =
+        let mut covariance =
             (DMatrix::identity(sites, sites) + &prior * &precision).lu().solve(&prior).ok_or_else(improper)?;
-        let mean = &centre + &covariance * (rhs - &precision * &centre);
+        let mut mean = &centre + &covariance * (rhs - &precision * &centre);
+        if let Some((matrix, values)) = constraints {
+            let gain = (&matrix * &covariance * matrix.transpose())
+                .lu()
+                .solve(&(&matrix * &covariance))
+                .ok_or_else(improper)?
+                .transpose();
+            mean += &gain * (values - &matrix * &mean);
+            covariance -= gain * (matrix * &covariance);
+        }
+        Ok(Self::from_moments(mean, covariance, &prior, T::EPS))
+    }
+
+    /// Round-off is judged against the `prior` covariance, from which this one was got by subtraction.
+    pub(super) fn from_moments(
+        mean: DVector<f64>,
+        covariance: DMatrix<f64>,
+        prior: &DMatrix<f64>,
+        epsilon: f64,
+    ) -> Self {
+        let sites = mean.len();
         let scales = prior.diagonal().map(|variance| if variance > 0.0 { variance.sqrt() } else { 1.0 });
         let standard = DMatrix::from_fn(sites, sites, |row, column| {
             (covariance[(row, column)] + covariance[(column, row)]) / (2.0 * scales[row] * scales[column])
         });
         let (variances, directions) = ascending_eigen(standard);
         // Below this, whitening would only magnify round-off.
-        let (most, cut) = (variances[sites - 1], variances[sites - 1] * T::EPS.sqrt());
+        let (most, cut) = (variances[sites - 1], variances[sites - 1] * epsilon.sqrt());
         let first = variances.iter().take_while(|&&variance| variance <= cut).count();
         let (rank, offset) = (sites - first, mean.component_div(&scales).norm());
         let entry = |site: usize, direction: usize, power: i32| {
             let direction = sites - 1 - direction;
             directions[(site, direction)] * (scales[site] * variances[direction].sqrt()).powi(power)
         };
-        let spread = (10.0 * cut.sqrt() + 16.0 * T::EPS * offset).max(f64::MIN_POSITIVE);
+        let spread = (10.0 * cut.sqrt() + 16.0 * epsilon * offset).max(f64::MIN_POSITIVE);
         let pinned =
             DMatrix::from_fn(first, sites, |direction, site| directions[(site, direction)] / (scales[site] * spread));
         let whitener = DMatrix::from_fn(rank, sites, |direction, site| entry(site, direction, -1));
         let root = DMatrix::from_fn(sites, rank, |site, direction| entry(site, direction, 1));
         let (condition, offset) =
             variances.get(first).map_or((1.0, 0.0), |least| (most.max(1.0) / least, offset / most.sqrt()));
-        Ok(Self { mean, whitener, root, pinned, covariance_round_off: 0.0, mean_round_off: 0.0 }.allowing(
-            T::EPS,
-            condition,
-            offset,
-        ))
+        Self { mean, whitener, root, pinned, covariance_round_off: 0.0, mean_round_off: 0.0 }
+            .allowing(epsilon, condition, offset)
     }
 
     /// A stable factorisation changes each entry of the scaled matrix by a few `ε`. Whitening magnifies

@@ -124,7 +124,8 @@ impl Report {
         let verdict = self.verdict();
         if verdict != Verdict::Pass {
             let reasons = |verdict| self.checks.iter().filter(move |check| check.verdict == verdict).take(2);
-            let reasons = reasons(verdict).chain(reasons(Verdict::Skipped).filter(|_| verdict != Verdict::Fail));
+            let reasons = reasons(verdict)
+                .chain(reasons(Verdict::Skipped).filter(|check| verdict != Verdict::Fail && check.statistic.is_nan()));
             return reasons.map(|check| check.finding.as_str()).collect::<Vec<_>>().join("; ");
         }
         let exact = self.errors_are_exact.then(|| "mean and covariance are right to round-off".to_owned());

@@ -6,10 +6,11 @@ use crate::field::shape;
 use crate::inference::Moments;
 use crate::inference::autocorrelation::effective_size;
 use crate::linalg::vector;
+use crate::model::Model;
 use crate::{Real, Result};
 
 /// A way of looking at draws in which the target's are white.
-pub(super) trait Lens<T> {
+pub(super) trait Lens<T>: Send + Sync {
     /// The target's number of dimensions.
     fn dimension(&self) -> usize;
 
@@ -44,6 +45,8 @@ pub(super) struct Sample {
     pub view: View,
     /// The distance of the draws' mean from the target's.
     pub mean_distance: f64,
+    /// The worst relative residual of a constraint.
+    pub misfit: Option<f64>,
 }
 
 /// Values drawn at a time.
@@ -55,16 +58,16 @@ impl Sample {
     /// The inner error names a value that is not finite.
     pub(super) fn collect<T: Real>(
         lens: &dyn Lens<T>,
-        grid: &[usize],
+        model: &Model<T>,
         count: usize,
         source: &mut Source<T>,
         keep: &dyn Fn(usize) -> bool,
     ) -> Result<Result<Self, String>> {
-        let sites = shape::len(grid);
+        let (grid, sites, mut misfit) = (&model.shape, model.sites(), None);
         let per_batch = (BATCH / sites).clamp(1, 256);
         let (mut buffer, mut moments) = (vec![T::zero(); per_batch.min(count) * sites], Moments::new(sites));
         let (mut coordinates, mut energies, mut stray) = (Vec::new(), Vec::new(), None);
-        let mut strains = vec![0.0; sites];
+        let mut strains = Vec::new();
         for first in (0..count).step_by(per_batch) {
             let batch = &mut buffer[..per_batch.min(count - first) * sites];
             batch.fill(T::nan());
@@ -73,6 +76,11 @@ impl Sample {
                 let (draw, site) = (first + at / sites, shape::site_text(grid, at % sites));
                 return Ok(Err(format!("draw {draw} is {} at site {site}", batch[at])));
             }
+            let misfits = model
+                .constraints
+                .iter()
+                .flat_map(|constraints| batch.chunks_exact(sites).map(|draw| constraints.misfit(draw)));
+            misfit = misfits.chain(misfit).reduce(f64::max);
             let mut kept = 0;
             for draw in (0..batch.len() / sites).filter(|draw| keep(first + draw)) {
                 batch.copy_within(draw * sites..(draw + 1) * sites, kept);
@@ -82,12 +90,14 @@ impl Sample {
             let view = lens.view(&batch[..kept]);
             coordinates.extend_from_slice(view.coordinates.as_slice());
             energies.extend(view.energies);
+            strains.resize(view.strains.len(), 0.0);
             vector::add_scaled(&mut strains, 1.0, &view.strains);
             stray = stray.into_iter().chain(view.stray).reduce(f64::max);
         }
         let coordinates = DMatrix::from_vec(lens.names().len(), energies.len(), coordinates);
         Ok(Ok(Self {
             view: View { coordinates, energies, stray, strains },
+            misfit,
             mean_distance: lens.distance(moments.mean()),
         }))
     }

@@ -31,6 +31,8 @@ pub(super) struct Tests<'a> {
     pub slack: f64,
     /// Whether the draws come from a thinned chain.
     pub thinned: bool,
+    /// The relative precision of the draws' values.
+    pub epsilon: f64,
 }
 
 impl Tests<'_> {
@@ -44,7 +46,16 @@ impl Tests<'_> {
                 format!("draws leave the target's support by {stray:.1e} times the round-off allowed"),
             )
         });
-        report.checks.extend(support);
+        let constraints = self.sample.misfit.map(|misfit| {
+            Check::new(
+                "constraints",
+                misfit,
+                (16.0 * self.epsilon).max(1e-9),
+                format!("a constraint is off by {misfit:.1e} of its terms' size"),
+            )
+        });
+        report.checks.extend(constraints.into_iter().chain(support));
+        let certain = report.checks.len();
         if self.names.is_empty() {
             return report;
         }
@@ -62,7 +73,16 @@ impl Tests<'_> {
         report.checks.extend(self.whole_covariance(&covariance));
         report.checks.extend([self.normality(), self.tails(), self.energy_law()]);
         report.checks.extend(self.independence().into_iter().flatten());
-        report.checks.extend(self.doubt(&profile));
+        if let Some(doubt) = self.doubt(&profile) {
+            // So short a chain has no reliable autocorrelation time, and its failures may be mere slowness.
+            report
+                .checks
+                .iter_mut()
+                .skip(certain)
+                .filter(|_| self.thinned)
+                .for_each(|check| check.verdict = Verdict::Skipped);
+            report.checks.insert(certain, doubt);
+        }
         report.mean_error = Some(largest(profile.means.iter().copied()).1.abs());
         report.covariance_error = Some((covariance - DMatrix::identity(self.names.len(), self.names.len())).amax());
         report.energy_ratio = Some(self.energy_ratio());

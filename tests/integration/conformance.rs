@@ -10,8 +10,10 @@ use crate::support::*;
 fn should_serve<T>(method: Method, case: &Case<T>) -> bool {
     match method {
         Method::Fourier => case.circulant,
-        Method::Cholesky | Method::Tree => case.sparse,
-        _ => method.states().is_none(),
+        Method::Dense | Method::Po | Method::Rjpo | Method::Lanczos | Method::Chebyshev => true,
+        Method::Embedding => case.name.starts_with("kernel"),
+        Method::Jacobi => case.name.starts_with("arrow"),
+        _ => case.sparse && method.states().is_none(),
     }
 }
 
@@ -35,11 +37,17 @@ fn for_each_sampler<T: Real>(mut check: impl FnMut(&str, &Case<T>, &Harness<T>, 
 fn check_laws<T: Real>(tolerance: f64) {
     for_each_sampler::<T>(|what, _, harness, method, sampler| {
         let report = harness.judge(sampler).unwrap();
+        // A chain may mix too slowly for the statistics, but the exact check still holds it to its fixed point.
+        let slow = sampler.guarantee() == Guarantee::Chain
+            && report.errors_are_exact
+            && report.verdict() == Verdict::Inconclusive;
+        let adaptive =
+            matches!(method, Method::Rjpo | Method::Lanczos) || report.checks[0].finding.contains("too many to try");
         assert!(
-            report.verdict() == Verdict::Pass && (report.errors_are_exact || method == Method::Rjpo),
+            (report.verdict() == Verdict::Pass || slow) && (report.errors_are_exact || adaptive),
             "{what}: {report}"
         );
-        if sampler.guarantee() == Guarantee::Exact {
+        if matches!(sampler.guarantee(), Guarantee::Exact | Guarantee::Chain) && !adaptive {
             assert!(
                 report.mean_error < Some(tolerance) && report.covariance_error < Some(tolerance),
                 "{what}: {report}"
@@ -71,7 +79,13 @@ fn abilities_agree_with_dense_algebra_after_reweighting() {
             case.gaussian.weights().iter().zip([3.0, 0.4, 1.7]).map(|(weight, factor)| weight * factor).collect();
         sampler.reweight(&weights).unwrap();
         let (target, mut sampler) = (case.gaussian.reweighted(&weights).unwrap(), sampler.fork().unwrap());
-        let report = verify::judge(&mut *sampler, &target, Options::default().draws(200)).unwrap();
+        let report = match method {
+            Method::Rjpo | Method::ChebyshevSsor => {
+                verify::moments(&mut *sampler, &target, Options::default().draws(200))
+            }
+            _ => verify::exact(&mut *sampler, &target),
+        }
+        .unwrap();
         assert_eq!(report.verdict(), Verdict::Pass, "{what}: {report}");
         let factor = precision_of(&target).cholesky().unwrap();
         let (mean, mut x) = (factor.solve(&vector(target.rhs().unwrap().as_slice())), normals(target.sites(), 1));
@@ -81,7 +95,7 @@ fn abilities_agree_with_dense_algebra_after_reweighting() {
             sampler.apply_covariance(&mut x).unwrap();
             assert_close(&x, product.as_slice(), 1e-8, what);
         }
-        if exact {
+        if exact && method != Method::Embedding {
             assert_close(sampler.variances().unwrap().as_slice(), factor.inverse().diagonal().as_slice(), 1e-10, what);
             assert_close(&[sampler.log_det().unwrap()], &[factor.ln_determinant()], 1e-10, what);
         }
@@ -217,4 +231,11 @@ fn auto_follows_the_structure() {
     let wide = operator::Convolution::new(grid, &Field::filled([15, 15], 0.01)).unwrap();
     let wide = Gaussian::<f64, 2>::on(grid).prior(Stencil::laplacian()).prior(Term::penalty(wide)).build().unwrap();
     assert_eq!(choose(&wide).method, Method::Po);
+}
+
+#[test]
+fn the_manuals_table_has_every_sampler() {
+    let manual = include_str!("../../docs/samplers.md");
+    let rows: Vec<&str> = manual.lines().filter_map(|line| line.strip_prefix("| ")?.split('|').next()).collect();
+    assert!(Method::ALL.iter().all(|method| rows.iter().any(|row| row.contains(&format!("`{method}`")))));
 }

@@ -205,3 +205,27 @@ fn a_chain_is_judged_by_its_fixed_point_and_its_effective_size() {
         three_parts(&target, &mut Lazy { claim: Guarantee::Exact, state: chain.inner.mean.clone(), ..chain });
     assert!(fails(&dense, "independence") && fails(&at_scale, "independence"));
 }
+
+#[test]
+fn twenty_thousand_draws_expose_a_variance_30_percent_off_along_any_direction() {
+    for (variance, seed) in [(1.3f64, 1), (0.7, 2)] {
+        let ((target, mut sampler), along) = (subject(), vector(&normals::<f64>(64, seed)).normalize());
+        sampler.root += &sampler.root * &along * along.transpose() * (variance.sqrt() - 1.0);
+        assert!(fails(
+            &verify::moments(&mut sampler, &target, Options::default().draws(20_000)).unwrap(),
+            "extreme variance"
+        ));
+    }
+}
+
+/// At a true rate of 5%, more than 29 failures in 200 happen less than once in 10⁶. `examples/error_rates.rs` measures more.
+#[test]
+fn right_samplers_fail_no_more_often_than_stated() {
+    let (target, mut sampler) = subject();
+    let (harness, mut draws) = (Harness::new(&target, Options::default().alpha(0.05)).unwrap(), vec![0.0; 64 * 80]);
+    let fails = |&seed: &u64| {
+        sampler.draw_range(seed, 0, &mut draws).and(harness.draws(&draws, Guarantee::Exact)).unwrap().verdict()
+            == Verdict::Fail
+    };
+    assert!((0..200).filter(fails).count() <= 29);
+}

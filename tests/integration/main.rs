@@ -5,6 +5,7 @@
 #[cfg(feature = "cli")]
 mod cli;
 mod conformance;
+mod constraints;
 #[cfg(feature = "io")]
 mod formats;
 mod harness;
@@ -18,6 +19,8 @@ mod proposition;
 #[cfg(feature = "io")]
 mod realisation;
 mod refusals;
+#[cfg(feature = "io")]
+mod rivals;
 mod support;
 mod trees;
 mod work;

@@ -3,7 +3,7 @@
 use gaussdraw::nalgebra::DMatrix;
 use gaussdraw::nalgebra_sparse::CsrMatrix;
 use gaussdraw::operator::*;
-use gaussdraw::{Boundary, Field, Gaussian, Grid, NoiseLaw, Real, Result, Stencil, Term};
+use gaussdraw::{Boundary, Field, Gaussian, Grid, Kernel, NoiseLaw, Real, Result, Stencil, Term};
 
 use crate::support::*;
 
@@ -128,6 +128,11 @@ pub fn all<T: Real>() -> Result<Vec<Case<T>>> {
     let regression = regression.observe(DenseMatrix::new(random_matrix(4, 6, 9).map(T::of))?, normals(4, 10), full);
     let total = Closures::<T>::new([6], [1], |x, y| y[0] = x.iter().copied().sum(), |y, x| x.fill(y[0]));
     let closure = Gaussian::on(Grid::reflect([6])).prior(Stencil::laplacian()).observe(total, [T::of(3.0)], 1.0);
+    let points = random_field::<T, 2>([6, 5], 1).map(|value| if value > T::one() { value } else { T::nan() });
+    let kriging = Gaussian::on(Grid::zero([6, 5]))
+        .prior(Term::kernel(Kernel::exponential(1.5)?).with_mean(random_field([6, 5], 2)));
+    let kriging =
+        kriging.observe(Identity::new([6, 5]), points, 9.0).observe(BlockMean::new(grid, [3, 5])?, normals(2, 3), 4.0);
     cases.extend([
         case("wood grain", wood.build()?, true, true),
         case("circulant noise", coloured.build()?, true, true),
@@ -138,6 +143,7 @@ pub fn all<T: Real>() -> Result<Vec<Case<T>>> {
         case("three decimated terms", decimated([6, 9], [2, 3], 2)?, true, true),
         case("decimated volume", decimated([4, 3, 6], [2, 1, 2], 1)?, true, true),
         case("decimated series", decimated([15], [3], 1)?, true, true),
+        case("kernel", kriging.build()?, false, true),
         case("arrow", from_precision(&arrow(12))?, false, true),
         case("full precision", from_precision(&random_covariance(9, 11))?, false, true),
         case("Q = [4]", from_precision(&DMatrix::from_element(1, 1, 4.0))?, false, true),

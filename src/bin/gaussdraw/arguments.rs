@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use gaussdraw::multiscale::Realised;
 use gaussdraw::problems::{Centre, MatrixRole, NAMED, Problem};
-use gaussdraw::{Choice, Error, ErrorKind, Gaussian, Method, Po, PoOptions, Real, Result, Sampler};
+use gaussdraw::{Choice, Constrained, Error, ErrorKind, Gaussian, Method, Po, PoOptions, Real, Result, Sampler};
 
 use crate::commands;
 
@@ -27,6 +27,8 @@ pub enum Command {
     Compare(commands::compare::Arguments),
     /// Draw from a Gaussian, and give its mean and standard deviation
     Sample(commands::sample::Arguments),
+    /// Test draws that were made elsewhere
+    Check(commands::check::Arguments),
     /// Estimate a sharper, larger scene from blurred and shifted frames, with its uncertainty
     Superres(commands::imaging::Superres),
     /// Estimate the scene behind one blurred image, with its uncertainty
@@ -186,7 +188,14 @@ impl Tuning {
                 Ok(Box::new(Realised::new(gaussian, &states).map_err(|error| method.refusal(gaussian, error))?))
             }
             (_, Some(tolerance)) if method == Method::Po => {
-                Ok(Box::new(Po::with(gaussian, PoOptions::default().tolerance(tolerance))?))
+                let set_up = |free: &Gaussian<T, 1>| {
+                    Ok(Box::new(Po::with(free, PoOptions::default().tolerance(tolerance))?) as _)
+                };
+                if gaussian.constraints() == 0 {
+                    set_up(gaussian)
+                } else {
+                    Ok(Box::new(Constrained::new(gaussian, set_up)?))
+                }
             }
             _ => method.build(gaussian),
         }

@@ -42,6 +42,7 @@ fn dispatch<T: Real>(Cli { command, common }: &Cli) -> Result<Status> {
     match command {
         Command::Compare(arguments) => commands::compare::run::<T>(arguments, common),
         Command::Sample(arguments) => commands::sample::run::<T>(arguments, common),
+        Command::Check(arguments) => commands::check::run(arguments, common),
         Command::Superres(arguments) => commands::imaging::superres::<T>(arguments, common),
         Command::Deconvolve(arguments) => commands::imaging::deconvolve::<T>(arguments, common),
         Command::List => commands::list::run(common),

@@ -15,8 +15,19 @@ use crate::report::Page;
 const FORMAT: u32 = 1;
 
 /// Everything that a run may write. `--force` removes these, and nothing else.
-const RESULTS: [&str; 8] =
-    ["run.json", "report.html", "draws.npy", "draws.npy.partial", "mean.npy", "sd.npy", "chains.csv", "shifts.csv"];
+const RESULTS: [&str; 11] = [
+    "run.json",
+    "report.html",
+    "draws.npy",
+    "draws.npy.partial",
+    "mean.npy",
+    "sd.npy",
+    "chains.csv",
+    "shifts.csv",
+    "sd_error.npy",
+    "compare.csv",
+    "compare.tex",
+];
 
 pub struct Run<'a> {
     pub common: &'a Common,

@@ -86,7 +86,7 @@ struct Origin<T> {
 impl<T: Real, const D: usize> Fourier<T, D> {
     /// Finds each term's eigenvalues, or its blocks.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        Ok(Self { shape: gaussian.shape(), engine: Engine::new(&gaussian.model)? })
+        Ok(Self { shape: gaussian.shape(), engine: Engine::new(gaussian.free_model()?)? })
     }
 }
 

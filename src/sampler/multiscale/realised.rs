@@ -51,7 +51,7 @@ impl<T: Real, const D: usize> Realised<T, D> {
     pub fn new(gaussian: &Gaussian<T, D>, states: &States) -> Result<Self> {
         Ok(Self {
             shape: gaussian.shape(),
-            blend: Arc::new(Blend::new(&gaussian.model, states)?),
+            blend: Arc::new(Blend::new(gaussian.free_model()?, states)?),
             scratch: Scratch::new(),
         })
     }

@@ -59,7 +59,7 @@ impl<T: Real, const D: usize> Po<T, D> {
 
     /// A sampler with other settings. Set-up costs about four draws.
     pub fn with(gaussian: &Gaussian<T, D>, options: PoOptions) -> Result<Self> {
-        Ok(Self { shape: gaussian.shape(), state: State::new(&gaussian.model, options)? })
+        Ok(Self { shape: gaussian.shape(), state: State::new(gaussian.free_model()?, options)? })
     }
 }
 

@@ -57,7 +57,7 @@ pub(crate) struct Reversible<T> {
 impl<T: Real, const D: usize> Rjpo<T, D> {
     /// Starts the chain in equilibrium, and tunes it.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        let (mut chain, mut out) = (Reversible::new(&gaussian.model)?, vec![T::zero(); gaussian.sites()]);
+        let (mut chain, mut out) = (Reversible::new(gaussian.free_model()?)?, vec![T::zero(); gaussian.sites()]);
         for step in 0..BURN_IN {
             chain.step(&mut Stream::new(u64::MAX, step), &mut out, Some(step))?;
         }

@@ -27,3 +27,20 @@ fn a_sampler_that_cannot_serve_is_skipped_and_weak_evidence_has_its_own_status()
     desk.refuses("compare --samplers tre", "The samplers are");
     desk.write("q.csv", "1,-1\n-1,1\n").refuses("compare q.csv", "intrinsic prior");
 }
+
+#[test]
+fn a_sweep_of_sizes_is_exported_with_the_users_text_intact() {
+    let desk = Desk::new();
+    let results = desk.json("compare lattice --size 4,6 --samplers tree,sor --draws 300 --seed 1 --out a");
+    let chain = &results["samplers"][3];
+    assert!(chain["unknowns"] == 36 && chain["seconds"]["effective_draw"].as_f64() > chain["seconds"]["draw"].as_f64());
+    assert!(
+        desk.text("a/compare.csv").lines().count() == 5
+            && desk.text("a/report.html").contains("Cost of an effective draw")
+    );
+    desk.write("=a,b_{%}.csv", "4\n").json("compare =a,b_{%}.csv --samplers dense --seed 1 --out b");
+    assert!(
+        desk.text("b/compare.csv").contains("\n\"'=a,b_{%}.csv\",1,dense,1,exact,pass,")
+            && desk.text("b/compare.tex").contains(r"=a,b\_\{\%\}.csv")
+    );
+}

@@ -3,7 +3,7 @@
 use gaussdraw::verify::{Check, Report, Verdict};
 use serde_json::{Value, json};
 
-use crate::report::{Cell, Figure, Plot, Table, number};
+use crate::report::{Cell, Figure, Palette, Plot, Table, field_figure, number};
 
 pub fn verdict_cell(verdict: Verdict, text: String) -> Cell {
     match verdict {
@@ -76,4 +76,18 @@ pub fn profile_figures(report: &Report) -> Vec<Figure> {
         if far_out { variances.log_y() } else { variances }.figure(),
         energies.histogram("draws", &profile.energies).line("limit in many dimensions", &grid, &bell).figure(),
     ]
+}
+
+/// How far each site is from what its neighbours predict, on one scale for all samplers: white is right, and red too rough.
+pub fn seams_figure(title: &str, shape: &[usize], report: &Report) -> Option<Figure> {
+    let map: Vec<f64> = report.profile.strains.iter().map(|strain| strain.log10()).collect();
+    (!map.is_empty()).then(|| {
+        field_figure(
+            format!("{title}: log₁₀ of roughness over the true one"),
+            shape,
+            &map,
+            Some((-1.5, 1.5)),
+            Palette::Diverging,
+        )
+    })
 }

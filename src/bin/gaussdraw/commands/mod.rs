@@ -1,9 +1,9 @@
 //! One module for each command, and the parts of reports that they share.
 
+pub mod check;
 pub mod compare;
 mod evidence;
 pub mod imaging;
 pub mod list;
 mod pictures;
 pub mod sample;
-mod trial;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use gaussdraw::inference::Moments;
+use gaussdraw::inference::{Moments, RaoBlackwell};
 use gaussdraw::io::{NpyWriter, write_npy};
 use gaussdraw::{DrawInfo, Guarantee, Real, Result, Sampler};
 use rayon::prelude::*;
@@ -42,7 +42,9 @@ pub struct Arguments {
 }
 
 /// What is kept of the draws as they pass.
-struct Tally {
+struct Tally<T> {
+    /// For a sampler that is accurate but has no variances of its own.
+    sharper: Option<RaoBlackwell<T>>,
     moments: Moments,
     shown: Vec<(String, Vec<f64>)>,
     info: DrawInfo,
@@ -63,13 +65,21 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         complain("warning", &format!("`{method}` is approximate; `gaussdraw compare` measures its error"));
     }
 
-    let tally = draw(&mut sampler, problem.shape(), arguments, &mut run)?;
+    let exact_mean = if_able(sampler.mean())?;
+    let sharper = exact_mean
+        .as_ref()
+        .filter(|_| matches!(guarantee, Guarantee::Tolerance(_)))
+        .map(|mean| if_able(RaoBlackwell::new(problem.gaussian(), mean)));
+    let tally = draw(&mut sampler, problem.shape(), sharper.transpose()?.flatten(), arguments, &mut run)?;
     let spinner = progress(common, "finding the moments", None);
     let estimate =
         |values: Vec<f64>, least: usize| (arguments.draws >= least).then_some(Moment { values, source: "estimated" });
     let computed = |field| Moment::computed(field, guarantee);
-    let mean = if_able(sampler.mean())?.map(computed).or_else(|| estimate(tally.moments.mean().to_vec(), 1));
-    let variances = if_able(sampler.variances())?.map(computed).or_else(|| estimate(tally.moments.variances(), 2));
+    let mean = exact_mean.map(computed).or_else(|| estimate(tally.moments.mean().to_vec(), 1));
+    let variances = if_able(sampler.variances())?
+        .map(computed)
+        .or_else(|| tally.sharper.as_ref().and_then(|sharper| estimate(sharper.variances(), 1)))
+        .or_else(|| estimate(tally.moments.variances(), 2));
     let trace = variances.as_ref().map(|variances| variances.values.iter().sum::<f64>());
     let (sd, log_det) = (variances.map(Moment::square_root), if_able(sampler.log_det())?);
     drop(spinner);
@@ -87,6 +97,12 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         }
     }
 
+    if let Some((sharper, sd)) = tally.sharper.as_ref().zip(sd.as_ref()) {
+        let errors: Vec<T> =
+            sharper.standard_errors().iter().zip(&sd.values).map(|(error, sd)| T::of(error / (2.0 * sd))).collect();
+        write_npy(run.path("sd_error.npy")?, problem.shape(), &errors)?;
+    }
+
     let name = arguments.problem.display().to_string();
     let mut facts = vec![
         ("problem", format!("{name}, {}, {}", shape_text(problem.shape()), T::NAME)),
@@ -96,6 +112,11 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         ("draws", format!("{} in {}", arguments.draws, duration(tally.seconds))),
     ];
     let steps = tally.info.iterations as f64 / arguments.draws as f64;
+    facts.extend(
+        Some(problem.gaussian().constraints())
+            .filter(|&count| count > 0)
+            .map(|count| ("constraints", count.to_string())),
+    );
     facts.extend((steps > 0.0).then(|| ("steps a draw", number(steps))));
     facts.extend(tally.info.error.map(|error| ("largest error", format!("{} sd", number(error)))));
     facts.extend(log_det.map(|log_det| ("log det Q", digits::<T>(log_det))));
@@ -111,6 +132,7 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         "sampler": method.name(),
         "reason": reason,
         "guarantee": guarantee.to_string(),
+        "constraints": problem.gaussian().constraints(),
         "draws": arguments.draws,
         "iterations": tally.info.iterations,
         "largest_error": tally.info.error,
@@ -145,9 +167,10 @@ fn block_len(sites: usize) -> usize {
 fn draw<T: Real>(
     sampler: &mut Box<dyn Sampler<T, 1>>,
     shape: &[usize],
+    sharper: Option<RaoBlackwell<T>>,
     arguments: &Arguments,
     run: &mut Run,
-) -> Result<Tally> {
+) -> Result<Tally<T>> {
     let (sites, count, seed) = (sampler.shape()[0], arguments.draws, run.seed);
     let mut file = match arguments.no_draws {
         true => None,
@@ -163,7 +186,8 @@ fn draw<T: Real>(
     let mut workers: Vec<_> = std::iter::once(sampler).chain(&mut forks).collect();
     let round = block * workers.len();
     let mut buffer = vec![T::zero(); round.min(count) * sites];
-    let mut tally = Tally { moments: Moments::new(sites), shown: Vec::new(), info: DrawInfo::default(), seconds: 0.0 };
+    let mut tally =
+        Tally { sharper, moments: Moments::new(sites), shown: Vec::new(), info: DrawInfo::default(), seconds: 0.0 };
     let bar = progress(run.common, "drawing", Some(count));
     for first in (0..count).step_by(round) {
         let (draws, start) = (&mut buffer[..round.min(count - first) * sites], Instant::now());
@@ -173,6 +197,7 @@ fn draw<T: Real>(
         tally.seconds += start.elapsed().as_secs_f64();
         file.iter_mut().try_for_each(|file| file.append(draws))?;
         tally.moments.add(draws)?;
+        tally.sharper.iter_mut().try_for_each(|sharper| sharper.add(draws))?;
         tally.shown.extend(
             (first..SHOWN)
                 .zip(draws.chunks_exact(sites))

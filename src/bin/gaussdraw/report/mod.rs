@@ -27,4 +27,4 @@ pub use raster::Palette;
 pub use reduce::range_of;
 pub use svg::Figure;
 pub use table::{Cell, Table};
-pub use text::printable;
+pub use text::{latex, printable};

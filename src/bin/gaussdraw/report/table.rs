@@ -1,6 +1,6 @@
 //! One table, for both the page and the terminal.
 
-use super::text::{columns, escape, printable};
+use super::text::{columns, escape, latex, printable};
 
 /// Text with a tone. Strings convert into plain cells.
 #[derive(Clone, Debug)]
@@ -90,6 +90,20 @@ impl Table {
             text.push('\n');
         }
         text
+    }
+
+    /// A `tabular` environment.
+    pub fn latex(&self) -> String {
+        let columns: String = (0..self.rows[0].len())
+            .map(|column| if self.right_aligned.contains(&column) { 'r' } else { 'l' })
+            .collect();
+        let line =
+            |row: &Vec<Cell>| row.iter().map(|cell| latex(&cell.text)).collect::<Vec<_>>().join(" & ") + " \\\\\n";
+        let body: String = self.rows[1..].iter().map(line).collect();
+        format!(
+            "\\begin{{tabular}}{{{columns}}}\n\\hline\n{}\\hline\n{body}\\hline\n\\end{{tabular}}\n",
+            line(&self.rows[0])
+        )
     }
 
     pub(super) fn html(&self) -> String {

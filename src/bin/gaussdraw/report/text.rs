@@ -21,6 +21,22 @@ pub fn escape(text: &str) -> String {
         .replace('\'', "&#39;")
 }
 
+/// The only way that text enters LaTeX. It needs no package.
+pub fn latex(text: &str) -> String {
+    let escape = |c: char| match c {
+        '#' | '$' | '%' | '&' | '_' | '{' | '}' => format!("\\{c}"),
+        '\\' => "\\textbackslash{}".into(),
+        '^' | '~' => format!("\\{c}{{}}"),
+        '<' | '>' | '|' => format!("${c}$"),
+        '×' => "$\\times$".into(),
+        '≈' => "$\\approx$".into(),
+        'µ' => "$\\mu$".into(),
+        '–' => "--".into(),
+        _ => c.into(),
+    };
+    printable(text).chars().map(escape).collect()
+}
+
 /// Terminal columns: none for the common combining marks, two for East Asian scripts and emoji.
 pub fn columns(text: &str) -> usize {
     text.chars().map(char_columns).sum()

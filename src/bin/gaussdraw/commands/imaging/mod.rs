@@ -19,6 +19,10 @@ use crate::arguments::{Common, Pick};
 use crate::console::progress;
 use crate::run::Run;
 
+/// Chains run together as far as they fit in this many bytes, each taking about this many scene-sized arrays.
+const CHAINS_MEMORY: usize = 1_500_000_000;
+const CHAIN_SCENES: usize = 27;
+
 #[derive(clap::Args)]
 pub struct Superres {
     /// Images, a stack of them, or the name of an experiment such as orieux-2012
@@ -155,7 +159,10 @@ fn restore<T: Real>(input: Input, options: &Options, run: Run) -> Result<Status>
         // Channels must not share their noise.
         let seed = run.seed.wrapping_add((index as u64) << 48);
         let schedule = Schedule::default().chains(chains).burn_in(burn_in).sweeps(sweeps).seed(seed);
-        let posterior = run_chains(&restoration.gibbs()?.method(record.method), schedule, chains, &mut record, &bar)?;
+        let together = (CHAINS_MEMORY / (CHAIN_SCENES * size_of::<T>() * restoration.gaussian().sites()))
+            .clamp(1, rayon::current_num_threads());
+        let posterior =
+            run_chains(&restoration.gibbs()?.method(record.method), schedule, (chains, together), &mut record, &bar)?;
         let sd = restoration.crop(posterior.moments().variances())?.map(f64::sqrt);
         let truth = input.truth.as_ref().and_then(|truth| restoration.crop(truth).ok());
         channels.push(Channel { mean: restoration.crop(posterior.moments().mean())?, sd, truth, posterior });
@@ -165,16 +172,16 @@ fn restore<T: Real>(input: Input, options: &Options, run: Run) -> Result<Status>
     Ok(Status::Done)
 }
 
-/// As many chains at a time as there are threads, so that memory does not grow with their number.
+/// Runs `count` chains, `together` at a time, so that memory does not grow with their number.
 fn run_chains<T: Real>(
     gibbs: &Gibbs<T>,
     schedule: Schedule,
-    count: usize,
+    (count, together): (usize, usize),
     record: &mut Record,
     bar: &ProgressBar,
 ) -> Result<Posterior> {
     let mut pooled = Vec::new();
-    for wave in (0..count).collect::<Vec<_>>().chunks(rayon::current_num_threads()) {
+    for wave in (0..count).collect::<Vec<_>>().chunks(together) {
         let start = Instant::now();
         let mut chains = wave.par_iter().map(|&index| gibbs.chain(schedule, index)).collect::<Result<Vec<_>>>()?;
         (record.guarantee, record.marginal) = (chains[0].guarantee(), chains[0].is_marginal());

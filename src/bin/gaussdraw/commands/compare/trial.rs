@@ -7,8 +7,8 @@ use gaussdraw::verify::{Harness, Report, Verdict};
 use gaussdraw::{DrawInfo, Guarantee, Method, Noise, Real, Result, Sampler, Stream};
 use indicatif::ProgressBar;
 
-use super::pictures::widened;
 use crate::MEMORY;
+use crate::commands::pictures::widened;
 
 pub struct Trial {
     pub guarantee: Guarantee,
@@ -59,6 +59,11 @@ impl<T: Real> Entrant<T> {
 }
 
 impl Trial {
+    /// The time for as much as one independent draw, along the direction that mixes most slowly.
+    pub fn effective_seconds(&self) -> f64 {
+        self.draw_seconds * self.report.draws as f64 / self.report.effective_draws
+    }
+
     /// The verdict on the sampler's own promise. An approximate one makes none.
     pub fn promise(&self) -> Verdict {
         if self.guarantee == Guarantee::Approximate { Verdict::Pass } else { self.report.verdict() }

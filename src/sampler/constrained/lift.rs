@@ -1,0 +1,115 @@
+//! A term `E Eᵀ` that makes an intrinsic precision definite, and is later taken back exactly.
+
+use std::sync::Arc;
+
+use crate::linalg::sparse::{self, Sparse};
+use crate::model::law::{Law, Spectrum};
+use crate::model::{Constraints, Model, floating_islands};
+use crate::{Noise, Real, Result, Scratch};
+
+/// The columns of `E`, as the rows of a matrix.
+pub(super) struct Lift {
+    pub rows: Sparse,
+    /// Whether it is one constant column, which is circulant, rather than single sites, which are sparse.
+    level: bool,
+}
+
+impl Lift {
+    /// One site in each floating island, or else the sites that best tell the constraints apart.
+    pub(super) fn pins(matrix: Option<&Sparse>, constraints: &Constraints, diagonal: &[f64]) -> Self {
+        let islands = matrix.and_then(floating_islands).map(|islands| islands.iter().map(|island| island[0]).collect());
+        let sites: Vec<usize> = islands.unwrap_or_else(|| pivots(&constraints.matrix));
+        let typical =
+            Some(diagonal.iter().sum::<f64>() / diagonal.len() as f64).filter(|&mean| mean > 0.0).unwrap_or(1.0);
+        let stiffness = |site: usize| if diagonal[site] > 0.0 { diagonal[site] } else { typical };
+        Self {
+            rows: sparse::from_rows(sites.len(), diagonal.len(), |at, entries| {
+                entries.push((sites[at], stiffness(sites[at]).sqrt()))
+            }),
+            level: false,
+        }
+    }
+
+    pub(super) fn level(diagonal: &[f64]) -> Self {
+        let value = diagonal.iter().sum::<f64>().sqrt() / diagonal.len() as f64;
+        Self {
+            rows: sparse::from_rows(1, diagonal.len(), |_, entries| {
+                entries.extend((0..diagonal.len()).map(|site| (site, value)))
+            }),
+            level: true,
+        }
+    }
+
+    pub(super) fn none(sites: usize) -> Self {
+        Self { rows: Sparse::zeros(0, sites), level: false }
+    }
+
+    /// The model without its constraints, and with this term.
+    pub(super) fn added_to<T: Real>(self: &Arc<Self>, model: &Model<T>) -> Model<T> {
+        let mut lifted = Model { constraints: None, ..model.clone() };
+        if self.rows.nrows() > 0 {
+            lifted.laws.push(self.clone());
+            lifted.weights.push(1.0);
+        }
+        lifted
+    }
+
+    fn spread<T: Real>(&self, row: usize, factor: f64, out: &mut [T]) {
+        sparse::row(&self.rows, row).for_each(|(site, weight)| out[site] += T::of(factor * weight));
+    }
+}
+
+/// The pivots of Gaussian elimination along the rows.
+fn pivots(matrix: &Sparse) -> Vec<usize> {
+    let mut reduced: Vec<(usize, std::collections::BTreeMap<usize, f64>)> = Vec::new();
+    for row in 0..matrix.nrows() {
+        let mut entries: std::collections::BTreeMap<usize, f64> = sparse::row(matrix, row).collect();
+        for (pivot, earlier) in &reduced {
+            let Some(factor) = entries.get(pivot).map(|value| value / earlier[pivot]) else { continue };
+            earlier.iter().for_each(|(&site, value)| *entries.entry(site).or_default() -= factor * value);
+        }
+        let pivot = entries.iter().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).map(|entry| *entry.0);
+        reduced.extend(pivot.map(|pivot| (pivot, entries)));
+    }
+    reduced.into_iter().map(|row| row.0).collect()
+}
+
+impl<T: Real> Law<T> for Lift {
+    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) {
+        for row in 0..self.rows.nrows() {
+            self.spread(
+                row,
+                weight * sparse::row(&self.rows, row).map(|(site, value)| value * x[site].widen()).sum::<f64>(),
+                out,
+            );
+        }
+    }
+
+    fn add_perturbation(
+        &self,
+        noise: &mut dyn Noise<T>,
+        scale: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        scratch.with(self.rows.nrows(), |white, _| {
+            noise.fill_normal(white);
+            white.iter().enumerate().for_each(|(row, white)| self.spread(row, scale * white.widen(), out));
+        });
+        Ok(())
+    }
+
+    fn rhs(&self) -> Option<&[T]> {
+        None
+    }
+
+    fn sparse(&self) -> Option<Sparse> {
+        (!self.level).then(|| sparse::product(&self.rows.transpose(), |_| 1.0, &self.rows))
+    }
+
+    fn spectrum(&self, shape: &[usize]) -> Option<Spectrum> {
+        let mut spectrum = Spectrum::zero(shape, true);
+        self.level.then(|| spectrum.circulant[0] = self.rows.values().iter().map(|value| value * value).sum())?;
+        Some(spectrum)
+    }
+}
