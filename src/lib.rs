@@ -12,6 +12,7 @@ pub mod operator;
 #[cfg(feature = "io")]
 pub mod problems;
 mod sampler;
+pub mod texture;
 pub mod verify;
 
 pub use error::{Error, ErrorKind, Result};

@@ -10,6 +10,7 @@ mod section;
 use std::path::Path;
 
 pub use named::{NAMED, Named};
+pub use photograph::{EXEMPLARS, exemplar};
 pub use scenes::Experiment;
 
 use crate::field::{narrow, shape};

@@ -1,11 +1,24 @@
-//! Problems on a real photograph: `camera.png` from scikit-image, by Lav Varshney (CC0).
+//! The embedded pictures, and a problem on the photograph: `camera.png` from scikit-image, by Lav Varshney (CC0).
 
 use super::fields::noisy;
 use super::{Problem, values};
-use crate::io::decode_image;
+use crate::error::error;
+use crate::io::{Image, decode_image};
 use crate::linalg::vector::dot;
 use crate::operator::Convolution;
 use crate::{Boundary, Field, Gaussian, Grid, Operator, Real, Result, Stencil, Term};
+
+/// The names of the embedded texture exemplars.
+pub const EXEMPLARS: [&str; 2] = ["grass", "gravel"];
+
+/// One of the [`EXEMPLARS`]: 128×128 grey pixels from scikit-image, under CC0.
+pub fn exemplar(name: &str) -> Result<Image> {
+    match name {
+        "grass" => decode_image(include_bytes!("../../assets/grass.png")),
+        "gravel" => decode_image(include_bytes!("../../assets/gravel.png")),
+        _ => Err(error!(Invalid, "there is no exemplar `{name}`")),
+    }
+}
 
 /// The photograph in grey levels from 0 to 255. Each pixel is the mean over its square of the original.
 pub(super) fn photograph(size: usize) -> Result<Field<f64, 2>> {

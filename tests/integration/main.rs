@@ -22,5 +22,6 @@ mod refusals;
 #[cfg(feature = "io")]
 mod rivals;
 mod support;
+mod textures;
 mod trees;
 mod work;

@@ -33,6 +33,8 @@ pub enum Command {
     Superres(commands::imaging::Superres),
     /// Estimate the scene behind one blurred image, with its uncertainty
     Deconvolve(commands::imaging::Deconvolve),
+    /// Grow a new field that resembles an exemplar, or fill a hole in it
+    Texture(commands::texture::Arguments),
     /// List the named problems and the samplers
     List,
 }

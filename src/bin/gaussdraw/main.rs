@@ -45,6 +45,7 @@ fn dispatch<T: Real>(Cli { command, common }: &Cli) -> Result<Status> {
         Command::Check(arguments) => commands::check::run(arguments, common),
         Command::Superres(arguments) => commands::imaging::superres::<T>(arguments, common),
         Command::Deconvolve(arguments) => commands::imaging::deconvolve::<T>(arguments, common),
+        Command::Texture(arguments) => commands::texture::run::<T>(arguments, common),
         Command::List => commands::list::run(common),
     }
 }

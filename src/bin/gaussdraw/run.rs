@@ -15,7 +15,7 @@ use crate::report::Page;
 const FORMAT: u32 = 1;
 
 /// Everything that a run may write. `--force` removes these, and nothing else.
-const RESULTS: [&str; 11] = [
+const RESULTS: [&str; 13] = [
     "run.json",
     "report.html",
     "draws.npy",
@@ -27,6 +27,8 @@ const RESULTS: [&str; 11] = [
     "sd_error.npy",
     "compare.csv",
     "compare.tex",
+    "texture.npy",
+    "texture.png",
 ];
 
 pub struct Run<'a> {

@@ -5,6 +5,7 @@ mod compare;
 mod imaging;
 mod model_file;
 mod sample;
+mod texture;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};

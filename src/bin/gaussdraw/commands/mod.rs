@@ -7,3 +7,4 @@ pub mod imaging;
 pub mod list;
 mod pictures;
 pub mod sample;
+pub mod texture;

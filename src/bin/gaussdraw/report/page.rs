@@ -1,7 +1,9 @@
 //! The HTML page: one file, with no scripts and nothing to fetch.
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
 use super::text::escape;
-use super::{Figure, Table};
+use super::{Figure, Picture, Table};
 
 const STYLE: &str = include_str!("page.css");
 
@@ -55,6 +57,23 @@ impl Page {
             self.body += figure.svg();
         }
         self.body += "</div>\n";
+    }
+
+    /// Adds a row of captioned pictures, all at the scale that suits the largest.
+    pub fn pictures(&mut self, pictures: impl Iterator<Item = (String, Picture)>) -> gaussdraw::Result<()> {
+        let pictures: Vec<_> = pictures.collect();
+        let zoom = 290.0
+            / pictures.iter().map(|(_, picture)| picture.shape[0].max(picture.shape[1])).max().unwrap_or(1) as f64;
+        self.body += "<div class=\"figures\">\n";
+        for (caption, picture) in pictures {
+            let (data, caption) = (BASE64_STANDARD.encode(picture.png(false)?), escape(&caption));
+            let width = picture.shape[1] as f64 * if zoom > 1.0 { zoom.floor() } else { zoom };
+            self.body += &format!(
+                r#"<figure><figcaption>{caption}</figcaption><img alt="{caption}" width="{width:.0}" src="data:image/png;base64,{data}"></figure>"#
+            );
+        }
+        self.body += "</div>\n";
+        Ok(())
     }
 
     /// The whole document.

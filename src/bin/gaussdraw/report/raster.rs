@@ -2,7 +2,7 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use colorous::Color;
-use png::ColorType;
+use png::{BitDepth, ColorType};
 
 use super::axis::Span;
 
@@ -63,17 +63,23 @@ impl Colours {
             let channels = pixels.flat_map(|c| c.into_array());
             (channels.collect(), ColorType::Rgb)
         };
-        encode_png(&bytes, [values.len() / columns, columns], kind)
+        encode_png(&bytes, [values.len() / columns, columns], kind, BitDepth::Eight)
             .map(|png| BASE64_STANDARD.encode(png))
             .unwrap_or_default()
     }
 }
 
-fn encode_png(bytes: &[u8], [rows, columns]: [usize; 2], kind: ColorType) -> Result<Vec<u8>, png::EncodingError> {
+pub(super) fn encode_png(
+    bytes: &[u8],
+    [rows, columns]: [usize; 2],
+    kind: ColorType,
+    depth: BitDepth,
+) -> Result<Vec<u8>, png::EncodingError> {
     let mut file = Vec::new();
     let mut encoder = png::Encoder::new(&mut file, columns as u32, rows as u32);
     encoder.set_color(kind);
-    // There are only 257 colours, and a filter would hide their repeats from the compressor.
+    encoder.set_depth(depth);
+    // Pictures here repeat few colours, and a filter would hide that from the compressor.
     encoder.set_filter(png::Filter::NoFilter);
     encoder.write_header()?.write_image_data(bytes)?;
     Ok(file)
