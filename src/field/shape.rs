@@ -15,6 +15,8 @@ pub(crate) fn checked_len(shape: &[usize]) -> Result<usize> {
     let sites = len(shape);
     ensure!(!shape.is_empty() && sites > 0, Shape, "the shape {} has no sites", text(shape));
     ensure!(sites < MOST_SITES, TooLarge, "the shape {} has more than {MOST_SITES} sites", text(shape));
+    // No sampler makes do with fewer than a handful of arrays.
+    crate::memory::require(40.0 * sites as f64, &format!("a field of {}", text(shape)))?;
     Ok(sites)
 }
 

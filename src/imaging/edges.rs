@@ -11,7 +11,9 @@ use std::sync::Arc;
 use rand_distr::{Distribution, Exp1};
 
 use super::restoration::PRIOR;
+use crate::field::narrow;
 use crate::inference::{Gamma, State, Step, slice};
+use crate::model::law::Definition;
 use crate::operator::{Convolution, Stack};
 use crate::{Field, Grid, Operator, Real, Result, Term};
 
@@ -38,6 +40,15 @@ impl<T: Real> Scales<T> {
 }
 
 impl<T: Real> Step<T> for Scales<T> {
+    fn snapshot(&self, state: &State<T>) -> Vec<f64> {
+        let Definition::Measurement { noise, .. } = state.model.laws[PRIOR].definition() else { return Vec::new() };
+        (0..state.field.len()).filter_map(|pixel| noise.precision(pixel)).collect()
+    }
+
+    fn restore(&self, state: &mut State<T>, _: &[f64], scales: &[f64]) -> Result<()> {
+        state.replace_term(PRIOR, Term::uneven_penalty(self.gradient.clone(), narrow(scales).repeat(2)))
+    }
+
     /// Draws `γ` with the scales integrated out, and then the scales.
     fn update(&self, state: &mut State<T>, _: &mut [f64]) -> Result<()> {
         let differences = self.gradient.map(&state.field)?;

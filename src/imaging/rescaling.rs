@@ -111,12 +111,16 @@ impl<T: Real> Rescaling<T> {
                 .transpose()
         };
         *width = self.carry(state, width.ln(), &at)?.exp();
+        self.set_width(state, widths, *width)
+    }
+
+    fn set_width(&self, state: &mut State<T>, widths: Widths, width: f64) -> Result<()> {
         let Definition::Measurement { target, .. } = state.model.laws[NOISE].definition() else { return Ok(()) };
         let mut data = target.to_vec();
         self.holes.iter().for_each(|&hole| data[hole] = T::nan());
         state.replace_term(
             NOISE,
-            Term::measurement(self.geometry.camera(&widths.psf(*width)?.kernel)?, data, weights[NOISE]),
+            Term::measurement(self.geometry.camera(&widths.psf(width)?.kernel)?, data, state.model.weights[NOISE]),
         )
     }
 }
@@ -151,6 +155,10 @@ impl<T: Real> Step<T> for Rescaling<T> {
         };
         let weight = self.carry(state, state.model.weights[PRIOR].ln(), &at)?.exp();
         state.set_weights(&[noise, weight])
+    }
+
+    fn restore(&self, state: &mut State<T>, parameters: &[f64], _: &[f64]) -> Result<()> {
+        self.widths.iter().zip(parameters).try_for_each(|(&widths, &width)| self.set_width(state, widths, width))
     }
 
     fn prior_level(&self, _: usize, width: f64) -> Option<f64> {

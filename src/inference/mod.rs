@@ -26,6 +26,7 @@ mod moments;
 mod posterior;
 mod rao_blackwell;
 mod slice;
+mod snapshot;
 mod state;
 
 pub use chain::Chain;

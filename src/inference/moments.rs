@@ -1,5 +1,6 @@
 //! Running means and variances.
 
+use super::snapshot::{misfit, pack, unpack};
 use crate::error::ensure;
 use crate::field::kernels::vectorised;
 use crate::sampler::whole_draws;
@@ -61,6 +62,21 @@ impl Moments {
         }
         self.count += other.count;
         Ok(())
+    }
+
+    /// The moments as plain numbers, for a checkpoint.
+    pub fn snapshot(&self) -> Vec<f64> {
+        pack([&[self.count as f64][..], &self.mean, &self.squares])
+    }
+
+    /// The moments of a [`snapshot`](Self::snapshot).
+    pub fn from_snapshot(snapshot: &[f64]) -> Result<Self> {
+        match unpack(snapshot)?[..] {
+            [&[count], mean, squares] if mean.len() == squares.len() => {
+                Ok(Self { count: count as u64, mean: mean.to_vec(), squares: squares.to_vec() })
+            }
+            _ => Err(misfit()),
+        }
     }
 
     /// The number of draws.

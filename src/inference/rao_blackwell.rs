@@ -40,6 +40,11 @@ impl<T: Real> RaoBlackwell<T> {
         })
     }
 
+    /// All that it has learnt from the draws, to be stored or merged.
+    pub fn moments_mut(&mut self) -> &mut Moments {
+        &mut self.squares
+    }
+
     /// The estimates. Before the first draw, they are the conditional variances, which are lower bounds.
     pub fn variances(&self) -> Vec<f64> {
         self.squares.mean().iter().zip(&self.diagonal).map(|(square, entry)| square + 1.0 / entry).collect()

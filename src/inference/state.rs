@@ -41,6 +41,16 @@ pub trait Step<T: Real>: Send + Sync {
     /// Draws from a conditional law.
     fn update(&self, state: &mut State<T>, parameters: &mut [f64]) -> Result<()>;
 
+    /// Whatever, besides its parameters, [`restore`](Self::restore) needs to rebuild the terms that this step replaced.
+    fn snapshot(&self, _state: &State<T>) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Replaces those terms again, when a chain is resumed. Their weights are restored afterwards.
+    fn restore(&self, _state: &mut State<T>, _parameters: &[f64], _snapshot: &[f64]) -> Result<()> {
+        Ok(())
+    }
+
     /// A parameter's prior distribution function, which lets [Geweke's test](crate::verify::geweke) check it.
     fn prior_level(&self, _parameter: usize, _value: f64) -> Option<f64> {
         None

@@ -1,14 +1,14 @@
 //! Writes `.npy` files (version 1, little-endian, row-major), at once or piece by piece.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 
 use super::atomic::{publish, replace, with_suffix, write_error};
 use super::limits::element_count;
 use super::npy::{MAGIC, MAX_AXES};
-use crate::error::ensure;
+use crate::error::{ensure, error};
 use crate::{Real, Result};
 
 /// Writes row-major `values` as a `.npy` file. It appears whole or not at all.
@@ -48,6 +48,54 @@ impl<T: Real> NpyWriter<T> {
             .and_then(|mut file| file.write_all(&header).map(|()| BufWriter::new(file)))
             .map_err(|cause| write_error(&path, &cause))?;
         Ok(Self { file, path, partial, expected, written: 0, failed: false, scalar: PhantomData })
+    }
+
+    /// Continues a file of which this many values were [synced](Self::sync). Whatever came after them is dropped.
+    pub fn resume(path: impl AsRef<Path>, shape: &[usize], written: usize) -> Result<Self> {
+        let (path, expected) = (path.as_ref().to_owned(), element_count(shape)?);
+        let (partial, len) =
+            (with_suffix(&path, ".partial"), (header::<T>(shape)?.len() + written * size_of::<T>()) as u64);
+        let reopen = || {
+            // The writer may have got as far as finishing.
+            if !partial.exists() {
+                std::fs::rename(&path, &partial)?;
+            }
+            let mut file = File::options().write(true).open(&partial)?;
+            if file.metadata()?.len() < len {
+                return Err(io::Error::other("it is shorter than it was"));
+            }
+            file.set_len(len)?;
+            file.seek(SeekFrom::End(0)).map(|_| BufWriter::new(file))
+        };
+        let file =
+            reopen().map_err(|cause| error!(File, "{}: cannot go on with the file: {cause}", partial.display()))?;
+        Ok(Self { file, path, partial, expected, written, failed: false, scalar: PhantomData })
+    }
+
+    /// Makes sure that all values so far are on the disk.
+    pub fn sync(&mut self) -> Result<()> {
+        self.file
+            .flush()
+            .and_then(|()| self.file.get_ref().sync_data())
+            .map_err(|cause| write_error(&self.path, &cause))
+    }
+
+    /// Adds all the values of a file of this shape that another writer finished.
+    pub fn append_file(&mut self, path: impl AsRef<Path>, shape: &[usize]) -> Result<()> {
+        let (path, header, count) = (path.as_ref(), header::<T>(shape)?, element_count(shape)?);
+        let mut found = vec![0; header.len()];
+        let opened = File::open(path).and_then(|mut file| {
+            file.read_exact(&mut found).and(file.metadata()).map(|metadata| (file, metadata.len()))
+        });
+        let (mut source, len) =
+            opened.map_err(|cause| error!(File, "{}: cannot read the file: {cause}", path.display()))?;
+        let whole = found == header
+            && len == (header.len() + count * size_of::<T>()) as u64
+            && self.written + count <= self.expected;
+        ensure!(whole, File, "{}: this is not a whole {} array of shape {shape:?}", path.display(), T::NAME);
+        io::copy(&mut source, &mut self.file).map_err(|cause| write_error(&self.path, &cause))?;
+        self.written += count;
+        Ok(())
     }
 
     /// Adds the next values in row-major order. Fails if the shape has no room for them.

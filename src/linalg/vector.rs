@@ -60,7 +60,10 @@ pub(crate) fn add_scaled<T: Real>(y: &mut [T], factor: f64, x: &[T]) {
 /// `y *= factor`.
 pub(crate) fn scale<T: Real>(y: &mut [T], factor: f64) {
     let factor = T::of(factor);
-    y.iter_mut().for_each(|y| *y *= factor);
+    vectorised(
+        #[inline(always)]
+        || y.iter_mut().for_each(|y| *y *= factor),
+    );
 }
 
 /// `y[i] *= x[i]`.

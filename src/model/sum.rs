@@ -149,7 +149,10 @@ impl<T: Real> Model<T> {
     /// Each term's matrix, at weight 1.
     pub(crate) fn sparse_terms(&self) -> Result<Vec<Sparse>> {
         self.require_precision()?;
-        let missing = |index| error!(Unsupported, "{} has no sparse matrix", term_name(index));
+        // The terms, their sum and the tree hold about 20 entries for each site.
+        crate::memory::require(20.0 * 48.0 * self.sites() as f64, "the sparse matrix")?;
+        let missing =
+            |index| error!(Unsupported, "{} has no sparse matrix, or none that fits in memory", term_name(index));
         self.laws.iter().enumerate().map(|(index, law)| law.sparse().ok_or_else(|| missing(index))).collect()
     }
 

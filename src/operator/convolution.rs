@@ -280,6 +280,12 @@ impl<T: Real> Operator<T> for Convolution<T> {
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
+        // Its product with its transpose, which comes next, has up to `2ᴰ` times as many entries.
+        let entries =
+            (self.output_len() as f64 * self.kernel.taps.len() as f64) * f64::from(1 + (1 << self.input.len().min(4)));
+        if !self.kernel.is_short() {
+            crate::memory::require(16.0 * entries, "the matrix").ok()?;
+        }
         let padded = self.padded_shape();
         let sources = self.paddings(&padded, |axis| self.kernel.margin(axis)).0.sources();
         let mut taps: Vec<_> = self.kernel.offsets(&padded).collect();

@@ -7,7 +7,7 @@ mod photograph;
 mod scenes;
 mod section;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use named::{NAMED, Named};
 pub use photograph::{EXEMPLARS, exemplar};
@@ -34,6 +34,7 @@ pub struct Problem<T> {
     gaussian: Gaussian<T, 1>,
     data: Vec<Array>,
     truth: Option<Array>,
+    files: Vec<PathBuf>,
 }
 
 /// What a matrix file stands for.
@@ -60,7 +61,12 @@ pub enum Centre<'a> {
 
 impl<T: Real> Problem<T> {
     fn new(shape: &[usize], boundary: Boundary, terms: Vec<Term<T>>) -> Result<Self> {
-        Ok(Self { gaussian: Gaussian::flat(Model::new(shape, boundary, terms)?), data: Vec::new(), truth: None })
+        Ok(Self {
+            gaussian: Gaussian::flat(Model::new(shape, boundary, terms)?),
+            data: Vec::new(),
+            truth: None,
+            files: Vec::new(),
+        })
     }
 
     /// One of the [`NAMED`] problems, at its usual size or with this many sites on a side.
@@ -86,7 +92,10 @@ impl<T: Real> Problem<T> {
             Centre::Mean(path) => term.with_mean(vector(path, "the mean")?),
             Centre::Rhs(path) => term.with_rhs(vector(path, "the right-hand side")?),
         };
-        Self::new(&[sites], Boundary::Zero, vec![term]).map_err(|error| error.context(path.as_ref().display()))
+        let problem =
+            Self::new(&[sites], Boundary::Zero, vec![term]).map_err(|error| error.context(path.as_ref().display()))?;
+        let centre = if let Centre::Mean(path) | Centre::Rhs(path) = centre { Some(path) } else { None };
+        Ok(Self { files: std::iter::once(path.as_ref()).chain(centre).map(Path::to_owned).collect(), ..problem })
     }
 
     /// The model. Its draws are flat, in the row-major order of [`shape`](Self::shape).
@@ -102,6 +111,11 @@ impl<T: Real> Problem<T> {
     /// The data of each measurement. NaN was not measured.
     pub fn data(&self) -> &[Array] {
         &self.data
+    }
+
+    /// Every file that was read to make it.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
     }
 
     /// The field from which the data were simulated.

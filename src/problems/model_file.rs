@@ -24,7 +24,9 @@ const MEASURED: [&str; 2] = ["data", "precision"];
 
 pub(super) fn read<T: Real>(path: &Path) -> Result<Problem<T>> {
     let (text, folder) = (read_text(path)?, path.parent().unwrap_or(Path::new("")));
-    parse(&text, folder).map_err(|error| error.context(path.display()))
+    let mut problem = parse(&text, folder).map_err(|error| error.context(path.display()))?;
+    problem.files.push(path.to_owned());
+    Ok(problem)
 }
 
 fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
@@ -53,6 +55,13 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
             .map_err(|error| error.context(term_name(index)))
     };
     let terms = top.tables("term")?.into_iter().enumerate().map(term).collect::<Result<_>>()?;
+    let tables = [top.tables("term")?, top.tables("constraint")?].concat();
+    let files = tables
+        .iter()
+        .flat_map(|table| table.values())
+        .filter_map(|value| Some(folder.join(value.as_str()?)))
+        .filter(|path| path.is_file())
+        .collect();
     let constraint =
         |(table, number)| constraint(table, folder).map_err(|error| error.context(format_args!("constraint {number}")));
     let constraints = top.tables("constraint")?.into_iter().zip(1..).map(constraint).collect::<Result<_>>()?;
@@ -60,6 +69,7 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
         gaussian: Gaussian::flat(Model::constrained(&shape, boundary, terms, constraints)?),
         data: reader.data,
         truth: None,
+        files,
     })
 }
 

@@ -61,6 +61,7 @@ impl<T: Real> Plan<T> {
     fn new(model: &Model<T>) -> Result<Self> {
         let sites = model.sites();
         ensure!(sites <= MOST_SITES, TooLarge, "a dense factor is limited to {MOST_SITES} unknowns, not {sites}");
+        crate::memory::require((2 * sites * sites * size_of::<T>()) as f64, "the factor")?;
         let mut scratch = Scratch::new();
         let (mean, rank) = (vec![T::zero(); sites], sites);
         let mut plan = Self { model: model.clone(), mean, rank, root: None, lower: None, log_det: Some(0.0) };

@@ -266,3 +266,28 @@ fn unmeasured_margins_cost_few_steps() {
         assert!(steps <= 20, "{steps}");
     }
 }
+
+#[test]
+fn a_chain_resumed_from_any_sweep_goes_on_as_if_unbroken() {
+    let (frames, blur) = (
+        [photograph(&scene(40), &Psf::gaussian(2.0).unwrap(), 24, 1, [0, 0])],
+        Settings::new(Psf::gaussian(2.0).unwrap()),
+    );
+    for (settings, method) in [
+        (blur.clone(), Method::Po),
+        (blur.clone(), Method::Rjpo),
+        (blur.clone().border(Border::Periodic), Method::Fourier),
+        (blur.prior(Prior::Edges), Method::Rjpo),
+        (Settings::new(Psf::unknown_gaussian()), Method::Po),
+    ] {
+        let gibbs = Restoration::<f64>::new(&frames, &settings).unwrap().gibbs().unwrap().method(method);
+        let fresh = || gibbs.chain(Schedule::default().burn_in(6).sweeps(14), 1).unwrap();
+        let (mut unbroken, mut broken) = (fresh(), fresh());
+        while !unbroken.is_finished() {
+            unbroken.sweep().and(broken.sweep()).unwrap();
+            broken = fresh().resumed(&broken.snapshot()).unwrap();
+        }
+        refused(fresh().resumed(&broken.snapshot()[..50]), ErrorKind::Invalid, "damaged");
+        assert!(broken.into_posterior() == unbroken.into_posterior(), "{method} with {settings:?}");
+    }
+}

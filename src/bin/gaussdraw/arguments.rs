@@ -35,6 +35,8 @@ pub enum Command {
     Deconvolve(commands::imaging::Deconvolve),
     /// Grow a new field that resembles an exemplar, or fill a hole in it
     Texture(commands::texture::Arguments),
+    /// Join the shards of a run into what the whole run would have written
+    Merge(commands::merge::Arguments),
     /// List the named problems and the samplers
     List,
 }
@@ -45,7 +47,7 @@ pub enum Scalar {
     F64,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
     /// The folder for the results [default: a new one under gaussdraw-out/]
@@ -54,6 +56,17 @@ pub struct Common {
     /// Replace the results in a folder that is already in use
     #[arg(long, global = true)]
     pub force: bool,
+    /// Go on with the run in --out from its last checkpoint
+    #[arg(long, global = true, requires = "out", conflicts_with = "force")]
+    pub resume: bool,
+    /// Take share I of N of the draws or chains, from 0; `env` asks Slurm or MPI
+    #[arg(long, global = true, value_name = "I/N|env")]
+    pub shard: Option<String>,
+    /// Refuse a factor larger than this, such as 8G or 500M [default: what is available]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = parse_bytes)]
+    pub max_memory: Option<u64>,
+    #[arg(skip)]
+    pub merged: Option<commands::merge::Merged>,
     /// The seed [default: a random one, which is recorded]
     #[arg(long, global = true, value_name = "S")]
     pub seed: Option<u64>,
@@ -78,6 +91,23 @@ impl Common {
     }
 }
 
+/// A number of bytes, with a decimal or binary unit.
+fn parse_bytes(text: &str) -> Result<u64> {
+    let (number, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
+    let unit = unit.to_lowercase();
+    let (prefix, base) = unit
+        .trim_end_matches('b')
+        .strip_suffix('i')
+        .map_or((unit.trim_end_matches('b'), 1e3), |prefix| (prefix, 1024.0));
+    let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix);
+    let bytes =
+        number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * f64::powi(base, power as i32));
+    bytes
+        .filter(|&bytes| bytes >= 1.0)
+        .map(|bytes| bytes as u64)
+        .ok_or_else(|| invalid("give a size such as 8G or 500M"))
+}
+
 pub fn invalid(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Invalid, message)
 }
@@ -98,6 +128,11 @@ pub struct MatrixArguments {
 }
 
 impl MatrixArguments {
+    /// How the files are used.
+    pub fn text(&self) -> String {
+        format!("{:?}", (self.mean.is_some(), self.rhs.is_some(), self.covariance))
+    }
+
     /// The problem that `source` names: a named one, a model file or a matrix file.
     pub fn load<T: Real>(&self, source: &Path, size: Option<usize>) -> Result<Problem<T>> {
         let name = source.to_string_lossy();
@@ -169,6 +204,10 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    pub fn text(&self) -> String {
+        format!("{:?}", (self.tolerance, &self.thin, self.overlap, self.width))
+    }
+
     /// Refuses a setting that none of the samplers would use.
     pub fn check(&self, methods: &[Method]) -> Result<()> {
         let of_trees = !self.thin.is_empty() || self.overlap.is_some() || self.width.is_some();

@@ -1,10 +1,12 @@
 //! The `gaussdraw` command.
 
 mod arguments;
+mod checkpoint;
 mod commands;
 mod console;
 mod report;
 mod run;
+mod shard;
 
 use std::process::ExitCode;
 
@@ -27,15 +29,20 @@ enum Status {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    let outcome = cli.common.start_threads().and_then(|()| match cli.common.scalar {
-        Scalar::F32 => dispatch::<f32>(&cli),
-        Scalar::F64 => dispatch::<f64>(&cli),
-    });
+    gaussdraw::set_memory_limit(cli.common.max_memory);
+    let outcome = cli.common.start_threads().and_then(|()| execute(&cli));
     let status = outcome.unwrap_or_else(|error| {
         console::complain("error", &error.to_string());
         Status::Refused
     });
     ExitCode::from(status as u8)
+}
+
+fn execute(cli: &Cli) -> Result<Status> {
+    match cli.common.scalar {
+        Scalar::F32 => dispatch::<f32>(cli),
+        Scalar::F64 => dispatch::<f64>(cli),
+    }
 }
 
 fn dispatch<T: Real>(Cli { command, common }: &Cli) -> Result<Status> {
@@ -46,6 +53,7 @@ fn dispatch<T: Real>(Cli { command, common }: &Cli) -> Result<Status> {
         Command::Superres(arguments) => commands::imaging::superres::<T>(arguments, common),
         Command::Deconvolve(arguments) => commands::imaging::deconvolve::<T>(arguments, common),
         Command::Texture(arguments) => commands::texture::run::<T>(arguments, common),
+        Command::Merge(arguments) => execute(&commands::merge::command(arguments, common)?),
         Command::List => commands::list::run(common),
     }
 }

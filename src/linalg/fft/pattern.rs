@@ -36,6 +36,8 @@ impl<T: Real> Pattern<T> {
             let rows = shape::map(&grid[..last], |at| {
                 shape::index(&grid[..last], (0..last).map(|axis| (at[axis] + shift(axis)) % grid[axis]))
             });
+            // With a period of two every wave is real, and so is the sum, but for round-off.
+            let sum = if period.iter().all(|&period| period <= 2) { sum.re.into() } else { sum };
             Alias { factor: narrowed(sum / cell.len() as f64), rows, shift: shift(last) }
         };
         Self(cell.iter().map(alias).collect())
@@ -55,7 +57,16 @@ impl<T: Real> Pattern<T> {
                 line[side..].copy_from_slice(kept);
                 for &Alias { factor, ref rows, shift } in &self.0 {
                     let out = &mut complex_mut(product)[rows[row] * width..][..width];
-                    vector::update(out, &line[side - shift..][..width], |sum, value| sum + value * factor);
+                    let shifted = &line[side - shift..][..width];
+                    if factor.im.is_zero() {
+                        vector::add_scaled::<T>(
+                            bytemuck::cast_slice_mut(out),
+                            factor.re.widen(),
+                            bytemuck::cast_slice(shifted),
+                        );
+                    } else {
+                        vector::update(out, shifted, |sum, value| sum + value * factor);
+                    }
                 }
             }
         });

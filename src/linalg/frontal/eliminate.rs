@@ -32,6 +32,13 @@ pub(crate) fn eliminate<T: Real>(
 ) -> Result<(Recursion<T>, f64)> {
     let mut entries = Entries::new(tree, matrix);
     let (class_of, classes) = classify(tree, &mut entries, sharing);
+    let panels: usize =
+        classes.iter().map(|members| tree.sizes(members[0])).map(|(own, boundary)| own * (own + boundary)).sum();
+    // A few messages of the largest front's size are alive at once.
+    crate::memory::require(
+        size_of::<T>() as f64 * (panels as f64 + 3.0 * (tree.largest_front() as f64).powi(2)),
+        "the factor",
+    )?;
     let mut readers = vec![0usize; classes.len()];
     for members in &classes {
         tree.children(members[0]).iter().for_each(|&child| readers[class_of[child]] += 1);

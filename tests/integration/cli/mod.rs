@@ -3,6 +3,7 @@
 mod check;
 mod compare;
 mod imaging;
+mod long_runs;
 mod model_file;
 mod sample;
 mod texture;

@@ -5,6 +5,7 @@ pub mod compare;
 mod evidence;
 pub mod imaging;
 pub mod list;
+pub mod merge;
 mod pictures;
 pub mod sample;
 pub mod texture;

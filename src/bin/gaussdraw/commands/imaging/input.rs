@@ -22,6 +22,9 @@ pub struct Input {
     pub settings: Settings,
     pub estimated_shifts: Option<Vec<[f64; 2]>>,
     pub truth: Option<Field<f64, 2>>,
+    /// The files that were read, and the options that say how they are used.
+    pub files: Vec<PathBuf>,
+    pub description: String,
 }
 
 impl Input {
@@ -35,6 +38,8 @@ impl Input {
             }
             (None, Some(_)) => {}
         }
+        input.description += &format!(" {factor:?} {}", shifts.is_some());
+        input.files.extend(shifts.clone());
         if let Some(path) = shifts {
             input.settings = input.settings.shifts(read_shifts(path, count)?);
         } else if let (Some(factor), None) = (factor, &input.truth) {
@@ -72,8 +77,19 @@ impl Input {
             .into_iter()
             .fold(settings, |settings, border| settings.border(border.into()))
             .prior(options.prior.into());
+        let files = paths.iter().cloned().chain(options.psf.iter().map(PathBuf::from)).collect();
+        let description = format!(
+            "{:?}",
+            (
+                truth.as_ref().map(|_| &first),
+                &options.psf,
+                options.boundary.map(|name| name as u8),
+                options.prior as u8,
+                options.size
+            )
+        );
         let name = if paths.len() > 1 { format!("{first} and {} more", paths.len() - 1) } else { first };
-        Ok(Self { name, channels, settings, estimated_shifts: None, truth })
+        Ok(Self { name, channels, settings, estimated_shifts: None, truth, files, description })
     }
 
     /// The mean over the channels of each frame.

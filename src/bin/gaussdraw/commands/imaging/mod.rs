@@ -1,5 +1,6 @@
 //! `gaussdraw superres` and `gaussdraw deconvolve`.
 
+mod chains;
 mod input;
 mod results;
 
@@ -8,20 +9,16 @@ use std::time::Instant;
 
 use clap::ValueEnum;
 use gaussdraw::imaging::{Border, Prior, Restoration};
-use gaussdraw::inference::{Chain, Gibbs, Posterior, Schedule};
+use gaussdraw::inference::{Posterior, Schedule};
 use gaussdraw::{Field, Guarantee, Method, Real, Result};
-use indicatif::ProgressBar;
-use rayon::prelude::*;
 
+use self::chains::Chains;
 use self::input::Input;
 use crate::Status;
-use crate::arguments::{Common, Pick};
+use crate::arguments::{Common, Pick, invalid};
 use crate::console::progress;
 use crate::run::Run;
-
-/// Chains run together as far as they fit in this many bytes, each taking about this many scene-sized arrays.
-const CHAINS_MEMORY: usize = 1_500_000_000;
-const CHAIN_SCENES: usize = 27;
+use crate::shard::Shard;
 
 #[derive(clap::Args)]
 pub struct Superres {
@@ -122,6 +119,8 @@ struct Record {
     reason: Option<String>,
     guarantee: Guarantee,
     marginal: bool,
+    /// The chains of the whole run.
+    chains: usize,
     width_range: Option<(f64, f64)>,
     setup_seconds: f64,
     sweep_seconds: f64,
@@ -137,14 +136,19 @@ pub fn deconvolve<T: Real>(arguments: &Deconvolve, common: &Common) -> Result<St
     restore::<T>(Input::single(arguments)?, &arguments.options, run)
 }
 
-fn restore<T: Real>(input: Input, options: &Options, run: Run) -> Result<Status> {
+fn restore<T: Real>(input: Input, options: &Options, mut run: Run) -> Result<Status> {
     let (chains, burn_in, sweeps) = (usize::from(options.chains), options.burn_in as usize, options.sweeps as usize);
-    let bar = progress(run.common, "sweeps", Some(input.channels.len() * chains * (burn_in + sweeps)));
+    let share = run.shard.unwrap_or(Shard::WHOLE).of(chains);
+    if run.shard.is_some_and(|shard| shard.count > chains) {
+        return Err(invalid(format!("there are more shards than the {chains} chains")).advice("Raise --chains."));
+    }
+    let bar = progress(run.common, "sweeps", Some(input.channels.len() * share.len() * (burn_in + sweeps)));
     let mut record = Record {
         method: Method::Po,
         reason: None,
         guarantee: Guarantee::Exact,
         marginal: false,
+        chains,
         width_range: None,
         setup_seconds: 0.0,
         sweep_seconds: 0.0,
@@ -159,10 +163,18 @@ fn restore<T: Real>(input: Input, options: &Options, run: Run) -> Result<Status>
         // Channels must not share their noise.
         let seed = run.seed.wrapping_add((index as u64) << 48);
         let schedule = Schedule::default().chains(chains).burn_in(burn_in).sweeps(sweeps).seed(seed);
-        let together = (CHAINS_MEMORY / (CHAIN_SCENES * size_of::<T>() * restoration.gaussian().sites()))
-            .clamp(1, rayon::current_num_threads());
-        let posterior =
-            run_chains(&restoration.gibbs()?.method(record.method), schedule, (chains, together), &mut record, &bar)?;
+        if index == 0 {
+            let settings = (&input.description, record.method.name(), chains, burn_in, sweeps);
+            run.begin(&format!("{settings:?}"), &input.files)?;
+        }
+        let job = Chains {
+            gibbs: restoration.gibbs()?.method(record.method),
+            schedule,
+            count: chains,
+            channel: index,
+            bar: &bar,
+        };
+        let posterior = job.run(share.clone(), restoration.gaussian().sites(), &mut record, &mut run)?;
         let sd = restoration.crop(posterior.moments().variances())?.map(f64::sqrt);
         let truth = input.truth.as_ref().and_then(|truth| restoration.crop(truth).ok());
         channels.push(Channel { mean: restoration.crop(posterior.moments().mean())?, sd, truth, posterior });
@@ -170,32 +182,4 @@ fn restore<T: Real>(input: Input, options: &Options, run: Run) -> Result<Status>
     drop(bar);
     results::write::<T>(&input, &channels, &record, run)?;
     Ok(Status::Done)
-}
-
-/// Runs `count` chains, `together` at a time, so that memory does not grow with their number.
-fn run_chains<T: Real>(
-    gibbs: &Gibbs<T>,
-    schedule: Schedule,
-    (count, together): (usize, usize),
-    record: &mut Record,
-    bar: &ProgressBar,
-) -> Result<Posterior> {
-    let mut pooled = Vec::new();
-    for wave in (0..count).collect::<Vec<_>>().chunks(together) {
-        let start = Instant::now();
-        let mut chains = wave.par_iter().map(|&index| gibbs.chain(schedule, index)).collect::<Result<Vec<_>>>()?;
-        (record.guarantee, record.marginal) = (chains[0].guarantee(), chains[0].is_marginal());
-        record.setup_seconds += start.elapsed().as_secs_f64();
-        let start = Instant::now();
-        chains.par_iter_mut().try_for_each(|chain| {
-            while !chain.is_finished() {
-                chain.sweep()?;
-                bar.inc(1);
-            }
-            Ok(())
-        })?;
-        record.sweep_seconds += start.elapsed().as_secs_f64();
-        pooled = vec![Posterior::join(pooled.into_iter().chain(chains.into_iter().map(Chain::into_posterior)))?];
-    }
-    Posterior::join(pooled)
 }

@@ -26,7 +26,10 @@ pub fn write<T: Real>(input: &Input, channels: &[Channel], record: &Record, mut 
     };
     write_npy(run.path("mean.npy")?, &shape, &interleaved(|channel| &channel.mean))?;
     write_npy(run.path("sd.npy")?, &shape, &interleaved(|channel| &channel.sd))?;
-    write_atomically(run.path("chains.csv")?, chains_csv(channels).as_bytes())?;
+    write_atomically(
+        run.path("chains.csv")?,
+        chains_csv(channels, run.shard.map_or(0, |shard| shard.of(record.chains).start)).as_bytes(),
+    )?;
     if let Some(shifts) = &input.estimated_shifts {
         let rows: String = shifts.iter().map(|[row, column]| format!("{row:?},{column:?}\n")).collect();
         write_atomically(run.path("shifts.csv")?, rows.as_bytes())?;
@@ -97,7 +100,7 @@ fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-fn chains_csv(channels: &[Channel]) -> String {
+fn chains_csv(channels: &[Channel], first_chain: usize) -> String {
     let (first, coloured) = (&channels[0].posterior, channels.len() > 1);
     let mut text = format!("chain,sweep,kept,{}{}\n", first.names().join(","), if coloured { ",channel" } else { "" });
     for (channel, Channel { posterior, .. }) in channels.iter().enumerate() {
@@ -106,7 +109,13 @@ fn chains_csv(channels: &[Channel]) -> String {
             let values = (0..first.names().len()).map(|index| posterior.trace(chain, index)[sweep].to_string());
             let cells: Vec<String> = values.chain(coloured.then(|| channel.to_string())).collect();
             // Writing to a string cannot fail.
-            let _ = writeln!(text, "{chain},{sweep},{},{}", u8::from(sweep >= first.burn_in()), cells.join(","));
+            let _ = writeln!(
+                text,
+                "{},{sweep},{},{}",
+                first_chain + chain,
+                u8::from(sweep >= first.burn_in()),
+                cells.join(",")
+            );
         }
     }
     text

@@ -1,5 +1,7 @@
 //! One chain of a Gibbs sampler.
 
+mod resume;
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
@@ -37,6 +39,8 @@ pub struct Chain<T> {
     built_at: Vec<f64>,
     /// The reversible-jump sampler's threshold, once it has one.
     threshold: Option<f64>,
+    /// Whether the engine was set up before it had one.
+    built_untuned: bool,
     marginal: bool,
     parameters: Vec<Vec<f64>>,
     posterior: Posterior,
@@ -60,6 +64,7 @@ impl<T: Real> Chain<T> {
             engine: None,
             built_at: Vec::new(),
             threshold: None,
+            built_untuned: true,
             marginal: gibbs.marginal == Some(true),
             scratch: Scratch::new(),
             gibbs,
@@ -174,6 +179,7 @@ impl<T: Real> Chain<T> {
             (Source::Custom(set_up), _) => Engine::Any(set_up(&gaussian)?),
             (Source::Auto, _) => Engine::Any(crate::auto(&gaussian)?),
         });
+        self.built_untuned = self.threshold.is_none();
         (self.built_at, self.state.stale) = (self.state.model.weights.clone(), false);
         Ok(())
     }

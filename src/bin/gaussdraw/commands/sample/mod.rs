@@ -1,23 +1,22 @@
 //! `gaussdraw sample`: draws, streamed to disk, with their mean and standard deviation.
 
+mod tally;
+
 use std::path::PathBuf;
 use std::time::Instant;
 
-use gaussdraw::inference::{Moments, RaoBlackwell};
-use gaussdraw::io::{NpyWriter, write_npy};
-use gaussdraw::{DrawInfo, Guarantee, Real, Result, Sampler};
-use rayon::prelude::*;
+use gaussdraw::inference::RaoBlackwell;
+use gaussdraw::io::write_npy;
+use gaussdraw::{Guarantee, Real, Result};
 use serde_json::json;
 
-use super::pictures::{Moment, add_posterior, if_able, widened};
+use self::tally::Tally;
+use super::pictures::{Moment, add_posterior, if_able};
 use crate::Status;
-use crate::arguments::{Common, MatrixArguments, Pick, Tuning};
+use crate::arguments::{Common, MatrixArguments, Pick, Tuning, invalid};
 use crate::console::{complain, facts_text, progress, sampler_text, shape_text};
 use crate::report::{Page, duration, number};
 use crate::run::Run;
-
-/// Draws shown in the report.
-const SHOWN: usize = 4;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -41,16 +40,6 @@ pub struct Arguments {
     tuning: Tuning,
 }
 
-/// What is kept of the draws as they pass.
-struct Tally<T> {
-    /// For a sampler that is accurate but has no variances of its own.
-    sharper: Option<RaoBlackwell<T>>,
-    moments: Moments,
-    shown: Vec<(String, Vec<f64>)>,
-    info: DrawInfo,
-    seconds: f64,
-}
-
 pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let mut run = Run::new::<T>("sample", common)?;
     let spinner = progress(common, "setting up", None);
@@ -70,10 +59,25 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         .as_ref()
         .filter(|_| matches!(guarantee, Guarantee::Tolerance(_)))
         .map(|mean| if_able(RaoBlackwell::new(problem.gaussian(), mean)));
-    let tally = draw(&mut sampler, problem.shape(), sharper.transpose()?.flatten(), arguments, &mut run)?;
-    let spinner = progress(common, "finding the moments", None);
-    let estimate =
-        |values: Vec<f64>, least: usize| (arguments.draws >= least).then_some(Moment { values, source: "estimated" });
+    if guarantee == Guarantee::Chain && run.shard.is_some() {
+        return Err(invalid(format!("`{method}` is one Markov chain, whose draws cannot be shared out")));
+    }
+    let named = problem.files().is_empty().then_some(&arguments.problem);
+    let settings = (
+        named,
+        problem.shape(),
+        method.name(),
+        arguments.draws,
+        arguments.no_draws,
+        arguments.matrix.text(),
+        arguments.tuning.text(),
+    );
+    run.begin(&format!("{settings:?}"), problem.files())?;
+    let mut tally = Tally::new(problem.gaussian().sites(), sharper.transpose()?.flatten());
+    tally.gather(&mut sampler, problem.shape(), arguments, &mut run)?;
+    let draws = tally.moments.count() as usize;
+    let (spinner, start) = (progress(common, "finding the moments", None), Instant::now());
+    let estimate = |values: Vec<f64>, least: usize| (draws >= least).then_some(Moment { values, source: "estimated" });
     let computed = |field| Moment::computed(field, guarantee);
     let mean = exact_mean.map(computed).or_else(|| estimate(tally.moments.mean().to_vec(), 1));
     let variances = if_able(sampler.variances())?
@@ -82,6 +86,7 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         .or_else(|| estimate(tally.moments.variances(), 2));
     let trace = variances.as_ref().map(|variances| variances.values.iter().sum::<f64>());
     let (sd, log_det) = (variances.map(Moment::square_root), if_able(sampler.log_det())?);
+    let moment_seconds = start.elapsed().as_secs_f64();
     drop(spinner);
     for (name, moment) in [("mean.npy", &mean), ("sd.npy", &sd)] {
         match moment {
@@ -109,9 +114,9 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         ("sampler", sampler_text(method, reason.as_deref())),
         ("guarantee", guarantee.to_string()),
         ("set-up", duration(setup_seconds)),
-        ("draws", format!("{} in {}", arguments.draws, duration(tally.seconds))),
+        ("draws", format!("{} in {}", draws, duration(tally.seconds))),
     ];
-    let steps = tally.info.iterations as f64 / arguments.draws as f64;
+    let steps = tally.info.iterations as f64 / draws as f64;
     facts.extend(
         Some(problem.gaussian().constraints())
             .filter(|&count| count > 0)
@@ -125,7 +130,13 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     );
     let mut page = Page::new(format!("Draws from {name}"));
     page.facts(&facts);
-    add_posterior(&mut page, &problem, mean.as_ref(), sd.as_ref(), &tally.shown);
+    add_posterior(
+        &mut page,
+        &problem,
+        mean.as_ref(),
+        sd.as_ref(),
+        &tally.titled_draws(run.shard.map_or(0, |shard| shard.of(arguments.draws).start)),
+    );
     let results = json!({
         "problem": name,
         "shape": problem.shape(),
@@ -133,14 +144,14 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         "reason": reason,
         "guarantee": guarantee.to_string(),
         "constraints": problem.gaussian().constraints(),
-        "draws": arguments.draws,
+        "draws": draws,
         "iterations": tally.info.iterations,
         "largest_error": tally.info.error,
         "mean": mean.as_ref().map(|moment| moment.source),
         "sd": sd.as_ref().map(|moment| moment.source),
         "log_det": log_det,
         "trace": trace,
-        "seconds": { "setup": setup_seconds, "draws": tally.seconds },
+        "seconds": { "setup": setup_seconds, "draws": tally.seconds, "moments": moment_seconds },
     });
     run.finish(&facts_text(&facts), &page, results)?;
     Ok(Status::Done)
@@ -154,57 +165,4 @@ fn digits<T: Real>(value: f64) -> String {
     } else {
         format!("{value:.decimals$e}")
     }
-}
-
-/// Draws made in one call. It depends on the size alone, so the bytes do not depend on the threads.
-fn block_len(sites: usize) -> usize {
-    match sites {
-        ..=4096 => 16 * (4096 / sites),
-        _ => ((1 << 24) / sites).clamp(1, 16),
-    }
-}
-
-fn draw<T: Real>(
-    sampler: &mut Box<dyn Sampler<T, 1>>,
-    shape: &[usize],
-    sharper: Option<RaoBlackwell<T>>,
-    arguments: &Arguments,
-    run: &mut Run,
-) -> Result<Tally<T>> {
-    let (sites, count, seed) = (sampler.shape()[0], arguments.draws, run.seed);
-    let mut file = match arguments.no_draws {
-        true => None,
-        false => Some(NpyWriter::create(run.path("draws.npy")?, &[&[count], shape].concat())?),
-    };
-    let block = block_len(sites);
-    let threads = if sampler.guarantee() == Guarantee::Chain {
-        1
-    } else {
-        rayon::current_num_threads().min(count.div_ceil(block))
-    };
-    let mut forks = (1..threads).map(|_| sampler.fork()).collect::<Result<Vec<_>>>()?;
-    let mut workers: Vec<_> = std::iter::once(sampler).chain(&mut forks).collect();
-    let round = block * workers.len();
-    let mut buffer = vec![T::zero(); round.min(count) * sites];
-    let mut tally =
-        Tally { sharper, moments: Moments::new(sites), shown: Vec::new(), info: DrawInfo::default(), seconds: 0.0 };
-    let bar = progress(run.common, "drawing", Some(count));
-    for first in (0..count).step_by(round) {
-        let (draws, start) = (&mut buffer[..round.min(count - first) * sites], Instant::now());
-        let blocks = workers.par_iter_mut().zip(draws.par_chunks_mut(block * sites)).enumerate();
-        let infos = blocks.map(|(index, (worker, out))| worker.draw_range(seed, (first + index * block) as u64, out));
-        infos.collect::<Result<Vec<_>>>()?.into_iter().for_each(|info| tally.info.merge(info));
-        tally.seconds += start.elapsed().as_secs_f64();
-        file.iter_mut().try_for_each(|file| file.append(draws))?;
-        tally.moments.add(draws)?;
-        tally.sharper.iter_mut().try_for_each(|sharper| sharper.add(draws))?;
-        tally.shown.extend(
-            (first..SHOWN)
-                .zip(draws.chunks_exact(sites))
-                .map(|(draw, values)| (format!("Draw {draw}"), widened(values))),
-        );
-        bar.inc((draws.len() / sites) as u64);
-    }
-    file.map_or(Ok(()), NpyWriter::finish)?;
-    Ok(tally)
 }

@@ -1,0 +1,80 @@
+//! Stored state, and the fingerprint that ties it to one job.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use gaussdraw::io::write_atomically;
+use gaussdraw::{Error, ErrorKind, Result};
+
+/// Starts a state file, and gives its format's version. Lists of numbers follow, each after its length, and then a checksum.
+const MAGIC: &[u8; 16] = b"gaussdraw state1";
+
+/// FNV-1a. It guards against accidents, not against malice.
+fn digest(start: u64, bytes: &[u8]) -> u64 {
+    bytes.iter().fold(start, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3))
+}
+
+const EMPTY: u64 = 0xcbf2_9ce4_8422_2325;
+
+fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::File, cause.to_string()).context(path.display())
+}
+
+/// Changes if the settings do, or any byte of the files.
+pub fn fingerprint(settings: &str, files: &[PathBuf]) -> Result<String> {
+    let (mut hash, mut buffer) = (digest(EMPTY, settings.as_bytes()), vec![0; 1 << 16]);
+    // A pipe cannot be read again.
+    for path in files.iter().filter(|path| path.is_file()) {
+        let mut file = std::fs::File::open(path).map_err(|cause| unreadable(path, cause))?;
+        while let read @ 1.. = file.read(&mut buffer).map_err(|cause| unreadable(path, cause))? {
+            hash = digest(hash, &buffer[..read]);
+        }
+    }
+    Ok(format!("{hash:016x}"))
+}
+
+pub fn write(path: &Path, lists: &[&[f64]]) -> Result<()> {
+    let words = lists
+        .iter()
+        .flat_map(|list| std::iter::once(list.len() as u64).chain(list.iter().map(|value| value.to_bits())));
+    let mut bytes: Vec<u8> = MAGIC.iter().copied().chain(words.flat_map(u64::to_le_bytes)).collect();
+    bytes.extend(digest(EMPTY, &bytes).to_le_bytes());
+    write_atomically(path, &bytes)
+}
+
+pub fn read(path: &Path) -> Result<Vec<Vec<f64>>> {
+    let bytes = std::fs::read(path).map_err(|cause| unreadable(path, cause))?;
+    let whole = bytes.split_last_chunk().filter(|(body, sum)| digest(EMPTY, body) == u64::from_le_bytes(**sum));
+    let body = whole
+        .and_then(|(body, _)| body.strip_prefix(MAGIC))
+        .ok_or_else(|| unreadable(path, "the stored state is damaged, or from a later version"))?;
+    let (mut words, mut lists) = (body.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)), Vec::new());
+    while let Some(len) = words.next() {
+        lists.push(words.by_ref().take(len as usize).map(f64::from_bits).collect());
+    }
+    Ok(lists)
+}
+
+/// Spaces checkpoints so that they cost at most a twentieth of the time. The first comes early, and then they thin out to one a minute.
+pub struct Pace {
+    due: Instant,
+    wait: Duration,
+}
+
+impl Pace {
+    pub fn new() -> Self {
+        let wait = Duration::from_millis(250);
+        Self { due: Instant::now() + wait, wait }
+    }
+
+    pub fn when_due(&mut self, save: impl FnOnce() -> Result<()>) -> Result<()> {
+        let start = Instant::now();
+        if start >= self.due {
+            save()?;
+            self.wait = (2 * self.wait).min(Duration::from_secs(60)).max(20 * start.elapsed());
+            self.due = Instant::now() + self.wait;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,117 @@
+//! Resuming, shards, and limits.
+
+use std::process::Stdio;
+
+use super::Desk;
+use crate::support::{assert_close, normals};
+
+/// Kills the run as soon as it has stored some state.
+fn kill_part_way(desk: &Desk, line: &str, state: &str) {
+    let mut child = desk.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    while !desk.path(state).exists() {
+        assert!(child.try_wait().unwrap().is_none(), "`{line}` ended before its first checkpoint");
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+    child.kill().and(child.wait()).unwrap();
+}
+
+fn assert_same(desk: &Desk, a: &str, b: &str, files: &[&str]) {
+    files.iter().for_each(|file| {
+        assert!(desk.bytes(&format!("{a}/{file}")) == desk.bytes(&format!("{b}/{file}")), "{file} differs")
+    });
+}
+
+#[test]
+fn a_killed_sample_resumes_to_the_same_bytes_unless_its_input_changed() {
+    for sampler in ["po", "rjpo"] {
+        let (desk, line) = (Desk::new(), format!("sample m.toml --sampler {sampler} --draws 2500 --threads 1"));
+        desk.write("m.toml", "shape = [30, 30]\nboundary = 'reflect'\n[[term]]\nstencil = 'thin-plate'\n[[term]]\ndata = 'y.npy'\nprecision = 0.001\n");
+        kill_part_way(
+            desk.write_array("y.npy", &[30, 30], &normals(900, 1)),
+            &format!("{line} --out a"),
+            "a/draws.state",
+        );
+        assert!(!desk.path("a/draws.npy").exists() && !desk.path("a/run.json").exists());
+        desk.refuses(&format!("{line} --out a"), "--resume");
+        desk.write_array("y.npy", &[30, 30], &normals(900, 2))
+            .refuses(&format!("{line} --out a --resume"), "inputs or settings have changed");
+        let seed =
+            desk.write_array("y.npy", &[30, 30], &normals(900, 1)).json(&format!("{line} --out a --resume"))["seed"]
+                .clone();
+        desk.json(&format!("{line} --seed {seed} --out b"));
+        assert_same(&desk, "a", "b", &["draws.npy", "mean.npy", "sd.npy"]);
+        assert!(!desk.path("a/draws.state").exists() && !desk.path("a/checkpoint.json").exists());
+    }
+}
+
+#[test]
+fn a_killed_imaging_run_resumes_to_the_same_bytes() {
+    let (desk, line) = (Desk::new(), "deconvolve orieux-notebook --size 64 --sweeps 500 --seed 1");
+    kill_part_way(&desk, &format!("{line} --out a"), "a/chain-0-0.state");
+    let state = desk.bytes("a/chain-0-0.state");
+    desk.write("a/chain-0-0.state", &state[..state.len() - 8]).refuses(&format!("{line} --out a --resume"), "damaged");
+    desk.write("a/chain-0-0.state", state).json(&format!("{line} --out a --resume"));
+    desk.json(&format!("{line} --out b"));
+    assert_same(&desk, "a", "b", &["chains.csv", "mean.npy", "sd.npy"]);
+}
+
+#[test]
+fn merged_shards_equal_one_run() {
+    let (desk, line) = (Desk::new(), "sample points --size 70 --draws 41 --seed 5");
+    desk.json(&format!("{line} --out whole"));
+    (0..3).for_each(|index| drop(desk.json(&format!("{line} --shard {index}/3 --out s{index}"))));
+    desk.json("merge s2 s0 s1 --out merged");
+    assert_same(&desk, "whole", "merged", &["draws.npy", "mean.npy", "sd.npy"]);
+    desk.json("sample points --size 70 --draws 41 --seed 6 --shard 1/3 --out other");
+    for (folders, cause) in [
+        ("s0 s2", "shard 1 of 3 is missing"),
+        ("s0 s1 s1 s2", "repeated"),
+        ("s0 other s2", "differ in their seed"),
+        ("whole", "not a shard"),
+    ] {
+        desk.refuses(&format!("merge {folders}"), cause);
+    }
+    desk.refuses("sample points --shard 0/2", "needs --seed");
+    desk.refuses(&format!("{line} --shard 3/3"), "from 0");
+    desk.refuses(&format!("{line} --shard 0/2 --sampler sor"), "Markov chain");
+}
+
+#[test]
+fn a_launcher_shards_chains_and_estimated_moments() {
+    for (line, exact) in [
+        ("superres orieux-2012 --size 40 --chains 3 --sweeps 9 --burn-in 3", "chains.csv"),
+        ("sample lattice --sampler po --draws 9", "draws.npy"),
+    ] {
+        let desk = Desk::new();
+        desk.json(&format!("{line} --seed 1 --out whole"));
+        for index in ["0", "1"] {
+            let mut command = desk.command(&format!("{line} --seed 1 --shard env --out parts"));
+            assert!(command.env("SLURM_PROCID", index).env("SLURM_NTASKS", "2").output().unwrap().status.success());
+        }
+        desk.json("merge parts --out parts");
+        assert_same(&desk, "whole", "parts", &[exact]);
+        assert_close(desk.array("parts/sd.npy").values(), desk.array("whole/sd.npy").values(), 1e-13, "sd");
+    }
+}
+
+#[test]
+fn what_would_not_fit_is_refused_with_an_estimate_and_a_way_out() {
+    let desk = Desk::new();
+    for words in ["the factor would take about", "the limit is 20.0 MB", "Use `tree`"] {
+        desk.refuses("sample points --sampler cholesky --max-memory 20M", words);
+    }
+    desk.refuses("sample points --max-memory 2MB", "Use `po`");
+    desk.json("sample points --sampler po --draws 1 --max-memory 2MB");
+    desk.write("huge.mtx", "%%MatrixMarket matrix coordinate real general\n1000000 1000000 1000000000000\n1 1 1\n")
+        .refuses("sample huge.mtx", "huge.mtx");
+}
+
+#[test]
+fn a_closed_pipe_is_a_clear_error() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = Desk::new().command("list").stdout(writer).output().unwrap();
+    assert!(
+        output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("cannot print the results")
+    );
+}
