@@ -257,14 +257,14 @@ fn a_tile_has_no_seam() {
     let smooth =
         Exemplar::grey(gaussdraw::auto(&prior).unwrap().draw(&mut gaussdraw::Stream::new(1, 0)).unwrap()).unwrap();
     for &method in Method::ALL {
-        let grown = Resampler::new(method).window(5).tile(true).grow(&smooth, [48, 48], 1).unwrap();
-        let field = &grown.channels()[0];
-        let seam = (0..48)
-            .map(|at| (field[[0, at]] - field[[47, at]]).powi(2) + (field[[at, 0]] - field[[at, 47]]).powi(2))
-            .sum::<f64>()
-            / 192.0;
-        // Unrelated edges would differ like sites that are far apart.
-        assert!(seam < 0.5 * variogram(field, 16)[15], "{method:?}");
+        let seam = |tile: bool| {
+            let grown = Resampler::new(method).window(5).tile(tile).grow(&smooth, [48, 48], 1).unwrap();
+            let field = &grown.channels()[0];
+            (0..48)
+                .map(|at| (field[[0, at]] - field[[47, at]]).powi(2) + (field[[at, 0]] - field[[at, 47]]).powi(2))
+                .sum::<f64>()
+        };
+        assert!(seam(true) < 0.5 * seam(false), "{method:?}");
     }
 }
 

@@ -214,6 +214,7 @@ impl<T: Real> Chain<T> {
                 if sweep > 0 {
                     chain.restart(field)?;
                 }
+                chain.threshold = self.threshold.unwrap_or(chain.threshold);
                 let info = chain.step(noise, field, (sweep < self.schedule.burn_in).then_some(sweep as u64));
                 self.threshold = Some(chain.threshold);
                 info
