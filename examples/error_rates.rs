@@ -16,20 +16,35 @@ const MOST_FAILURES: usize = 86;
 
 fn target<T: Real>(side: usize) -> Result<Gaussian<T, 2>> {
     let ridge = Term::penalty(gaussdraw::operator::Identity::new([side, side]));
-    Gaussian::on(Grid::reflect([side, side])).prior(Stencil::laplacian()).prior(ridge).build()
+    Gaussian::on(Grid::reflect([side, side]))
+        .prior(Stencil::laplacian())
+        .prior(ridge)
+        .build()
 }
 
 fn false_failures<T: Real>(method: Method, side: usize, draws: usize) -> Result<()> {
     let target = target::<T>(side)?;
     let harness = Harness::new(&target, Options::default().alpha(0.05))?;
     let fails = |seed: u64| {
-        let (mut sampler, mut values) = (method.build(&target)?, vec![T::zero(); draws * side * side]);
+        let (mut sampler, mut values) =
+            (method.build(&target)?, vec![T::zero(); draws * side * side]);
         sampler.draw_range(seed, 0, &mut values)?;
-        Ok(usize::from(harness.draws(&values, sampler.guarantee())?.verdict() == Verdict::Fail))
+        Ok(usize::from(
+            harness.draws(&values, sampler.guarantee())?.verdict() == Verdict::Fail,
+        ))
     };
     // The reference is built once, before the threads need it.
-    let failures = fails(0)? + (1..SEEDS).into_par_iter().map(fails).sum::<Result<usize>>()?;
-    println!("| `{method}`, `{}` | {} | {draws} | {:.1}% |", T::NAME, side * side, failures as f64 / 10.0);
+    let failures = fails(0)?
+        + (1..SEEDS)
+            .into_par_iter()
+            .map(fails)
+            .sum::<Result<usize>>()?;
+    println!(
+        "| `{method}`, `{}` | {} | {draws} | {:.1}% |",
+        T::NAME,
+        side * side,
+        failures as f64 / 10.0
+    );
     assert!(failures <= MOST_FAILURES);
     Ok(())
 }
@@ -43,22 +58,46 @@ fn stretch(white: &mut DMatrix<f64>, along: &DVector<f64>, variance: f64) {
 
 const FAULTS: [(&str, Fault); 7] = [
     ("Mean off by 0.2 sd along one direction", |white, along| {
-        white.column_iter_mut().for_each(|mut draw| draw += along * 0.2)
+        white
+            .column_iter_mut()
+            .for_each(|mut draw| draw += along * 0.2)
     }),
-    ("Every variance 2% too large", |white, _| *white *= 1.02f64.sqrt()),
-    ("Variance 30% too large along one direction", |white, along| stretch(white, along, 1.3)),
-    ("Variance 30% too small along one direction", |white, along| stretch(white, along, 0.7)),
-    ("Correlation of 0.1 between neighbouring noises", |white, _| {
-        (1..SITES)
-            .rev()
-            .for_each(|row| white.set_row(row, &((white.row(row) + white.row(row - 1) * 0.1) / 1.01f64.sqrt())))
+    ("Every variance 2% too large", |white, _| {
+        *white *= 1.02f64.sqrt()
     }),
-    ("Uniform noise", |white, _| white.apply(|z| *z = 3f64.sqrt() * statrs::function::erf::erf(*z / 2f64.sqrt()))),
-    ("Correlation of 0.02 between successive draws", |white, _| {
-        (1..white.ncols()).rev().for_each(|draw| {
-            white.set_column(draw, &((white.column(draw) + white.column(draw - 1) * 0.02) / 1.0004f64.sqrt()))
-        })
+    (
+        "Variance 30% too large along one direction",
+        |white, along| stretch(white, along, 1.3),
+    ),
+    (
+        "Variance 30% too small along one direction",
+        |white, along| stretch(white, along, 0.7),
+    ),
+    (
+        "Correlation of 0.1 between neighbouring noises",
+        |white, _| {
+            (1..SITES).rev().for_each(|row| {
+                white.set_row(
+                    row,
+                    &((white.row(row) + white.row(row - 1) * 0.1) / 1.01f64.sqrt()),
+                )
+            })
+        },
+    ),
+    ("Uniform noise", |white, _| {
+        white.apply(|z| *z = 3f64.sqrt() * statrs::function::erf::erf(*z / 2f64.sqrt()))
     }),
+    (
+        "Correlation of 0.02 between successive draws",
+        |white, _| {
+            (1..white.ncols()).rev().for_each(|draw| {
+                white.set_column(
+                    draw,
+                    &((white.column(draw) + white.column(draw - 1) * 0.02) / 1.0004f64.sqrt()),
+                )
+            })
+        },
+    ),
 ];
 
 fn power() -> Result<()> {
@@ -73,14 +112,25 @@ fn power() -> Result<()> {
         print!("| {name} |");
         for draws in [200, 1000, 5000, 20_000] {
             let caught = |seed: u64| {
-                let (mut white, mut along, mut noise) =
-                    (DMatrix::zeros(SITES, draws), DVector::zeros(SITES), Stream::new(seed, 0));
+                let (mut white, mut along, mut noise) = (
+                    DMatrix::zeros(SITES, draws),
+                    DVector::zeros(SITES),
+                    Stream::new(seed, 0),
+                );
                 noise.fill_normal(white.as_mut_slice());
                 noise.fill_normal(along.as_mut_slice());
                 fault(&mut white, &along.normalize());
-                Ok(usize::from(harness.draws((&root * white).as_slice(), Guarantee::Exact)?.verdict() == Verdict::Fail))
+                Ok(usize::from(
+                    harness
+                        .draws((&root * white).as_slice(), Guarantee::Exact)?
+                        .verdict()
+                        == Verdict::Fail,
+                ))
             };
-            print!(" {}% |", 5 * (0..20).into_par_iter().map(caught).sum::<Result<usize>>()?);
+            print!(
+                " {}% |",
+                5 * (0..20).into_par_iter().map(caught).sum::<Result<usize>>()?
+            );
         }
         println!();
     }

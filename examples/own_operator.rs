@@ -36,16 +36,31 @@ impl Operator<f64> for Projections {
 }
 
 fn main() -> Result<()> {
-    let square = Field::from_fn([SIDE, SIDE], |at| if at.iter().all(|at| (8..16).contains(at)) { 5.0 } else { 0.0 });
+    let square = Field::from_fn([SIDE, SIDE], |at| {
+        if at.iter().all(|at| (8..16).contains(at)) {
+            5.0
+        } else {
+            0.0
+        }
+    });
     let views = Projections.map(&square)?;
 
     // Building the model tests the adjoint.
-    let posterior =
-        Gaussian::on(Grid::zero([SIDE, SIDE])).prior(Stencil::laplacian()).observe(Projections, views, 4.0).build()?;
+    let posterior = Gaussian::on(Grid::zero([SIDE, SIDE]))
+        .prior(Stencil::laplacian())
+        .observe(Projections, views, 4.0)
+        .build()?;
 
     let mut sampler = Po::new(&posterior)?;
     let draw = sampler.draw(&mut Stream::new(1, 0))?;
-    println!("one draw: {:.2} at the centre, {:.2} in a corner", draw[[12, 12]], draw[[0, 0]]);
-    println!("{}", verify::judge(&mut sampler, &posterior, Options::default())?);
+    println!(
+        "one draw: {:.2} at the centre, {:.2} in a corner",
+        draw[[12, 12]],
+        draw[[0, 0]]
+    );
+    println!(
+        "{}",
+        verify::judge(&mut sampler, &posterior, Options::default())?
+    );
     Ok(())
 }

@@ -39,7 +39,11 @@ fn main() -> Result<()> {
     let target = Gaussian::from_covariance([0.0; LEN], covariance)?;
 
     for first_variance in [variance, 1.0] {
-        let report = verify::judge(&mut Recursion { first_variance }, &target, Options::default())?;
+        let report = verify::judge(
+            &mut Recursion { first_variance },
+            &target,
+            Options::default(),
+        )?;
         println!("Starting with variance {first_variance:.2}: {report}\n");
     }
     Ok(())

@@ -25,9 +25,20 @@ pub(crate) fn require(bytes: f64, what: &str) -> Result<()> {
         0 => available().unwrap_or(f64::INFINITY),
         limit => limit as f64,
     };
-    let text =
-        |bytes: f64| if bytes < 1e9 { format!("{:.1} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) };
-    ensure!(bytes <= limit, TooLarge, "{what} would take about {}, and the limit is {}", text(bytes), text(limit));
+    let text = |bytes: f64| {
+        if bytes < 1e9 {
+            format!("{:.1} MB", bytes / 1e6)
+        } else {
+            format!("{:.1} GB", bytes / 1e9)
+        }
+    };
+    ensure!(
+        bytes <= limit,
+        TooLarge,
+        "{what} would take about {}, and the limit is {}",
+        text(bytes),
+        text(limit)
+    );
     Ok(())
 }
 

@@ -17,10 +17,24 @@ type Pair<Forward, Inverse> = (Arc<Forward>, Arc<Inverse>);
 /// Nobody outside the crate can name this trait, which also seals [`Real`](super::Real).
 pub trait Kernels: Sized {
     /// `c ← α a b`, or `c += α a b`.
-    fn product(c: MatMut<Self>, mode: Accum, a: MatRef<Self>, b: MatRef<Self>, alpha: Self, par: Par);
+    fn product(
+        c: MatMut<Self>,
+        mode: Accum,
+        a: MatRef<Self>,
+        b: MatRef<Self>,
+        alpha: Self,
+        par: Par,
+    );
 
     /// The same, for the lower triangle of `c` alone.
-    fn lower_product(c: MatMut<Self>, mode: Accum, a: MatRef<Self>, b: MatRef<Self>, alpha: Self, par: Par);
+    fn lower_product(
+        c: MatMut<Self>,
+        mode: Accum,
+        a: MatRef<Self>,
+        b: MatRef<Self>,
+        alpha: Self,
+        par: Par,
+    );
 
     fn copy(to: MatMut<Self>, from: MatRef<Self>);
 
@@ -45,12 +59,26 @@ macro_rules! kernels {
     ($scalar:ty) => {
         impl Kernels for $scalar {
             #[inline(never)]
-            fn product(c: MatMut<Self>, mode: Accum, a: MatRef<Self>, b: MatRef<Self>, alpha: Self, par: Par) {
+            fn product(
+                c: MatMut<Self>,
+                mode: Accum,
+                a: MatRef<Self>,
+                b: MatRef<Self>,
+                alpha: Self,
+                par: Par,
+            ) {
                 matmul::matmul(c, mode, a, b, alpha, par);
             }
 
             #[inline(never)]
-            fn lower_product(c: MatMut<Self>, mode: Accum, a: MatRef<Self>, b: MatRef<Self>, alpha: Self, par: Par) {
+            fn lower_product(
+                c: MatMut<Self>,
+                mode: Accum,
+                a: MatRef<Self>,
+                b: MatRef<Self>,
+                alpha: Self,
+                par: Par,
+            ) {
                 let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
                 matmul::triangular::matmul(c, lower, mode, a, full, b, full, alpha, par);
             }
@@ -62,10 +90,17 @@ macro_rules! kernels {
 
             #[inline(never)]
             fn cholesky(matrix: MatMut<Self>, par: Par) -> Result<(), usize> {
-                let room = llt::cholesky_in_place_scratch::<Self>(matrix.nrows(), par, Default::default());
+                let room =
+                    llt::cholesky_in_place_scratch::<Self>(matrix.nrows(), par, Default::default());
                 let mut room = MemBuffer::new(room);
                 let no_jitter = llt::LltRegularization::default();
-                match llt::cholesky_in_place(matrix, no_jitter, par, MemStack::new(&mut room), Default::default()) {
+                match llt::cholesky_in_place(
+                    matrix,
+                    no_jitter,
+                    par,
+                    MemStack::new(&mut room),
+                    Default::default(),
+                ) {
                     Ok(_) => Ok(()),
                     Err(llt::LltError::NonPositivePivot { index }) => Err(index),
                 }
@@ -106,5 +141,9 @@ kernels!(f64);
 
 /// Threads for a kernel of this many operations: small ones lose more than they gain.
 pub(crate) fn threads_for(operations: usize) -> Par {
-    if operations > 20_000_000 && rayon::current_num_threads() > 1 { Par::rayon(0) } else { Par::Seq }
+    if operations > 20_000_000 && rayon::current_num_threads() > 1 {
+        Par::rayon(0)
+    } else {
+        Par::Seq
+    }
 }

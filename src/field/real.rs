@@ -12,7 +12,16 @@ use super::simd::Registers;
 ///
 /// Weights, tolerances and summary figures are always `f64`.
 pub trait Real:
-    Float + NumAssign + Sum + Default + Display + LowerExp + bytemuck::Pod + rustfft::FftNum + Kernels + Registers
+    Float
+    + NumAssign
+    + Sum
+    + Default
+    + Display
+    + LowerExp
+    + bytemuck::Pod
+    + rustfft::FftNum
+    + Kernels
+    + Registers
 {
     /// `"f32"` or `"f64"`.
     const NAME: &'static str;

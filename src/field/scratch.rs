@@ -27,7 +27,11 @@ impl<T: Real> Scratch<T> {
     }
 
     /// The same, with a buffer that starts on a cache line.
-    pub(crate) fn with_aligned<R>(&mut self, len: usize, work: impl FnOnce(&mut [T], &mut Self) -> R) -> R {
+    pub(crate) fn with_aligned<R>(
+        &mut self,
+        len: usize,
+        work: impl FnOnce(&mut [T], &mut Self) -> R,
+    ) -> R {
         const LINE: usize = 64;
         let slack = LINE / size_of::<T>();
         self.with(len + slack, |room, scratch| {

@@ -13,8 +13,18 @@ pub(crate) fn len(shape: &[usize]) -> usize {
 /// The number of sites, if there are some and not too many.
 pub(crate) fn checked_len(shape: &[usize]) -> Result<usize> {
     let sites = len(shape);
-    ensure!(!shape.is_empty() && sites > 0, Shape, "the shape {} has no sites", text(shape));
-    ensure!(sites < MOST_SITES, TooLarge, "the shape {} has more than {MOST_SITES} sites", text(shape));
+    ensure!(
+        !shape.is_empty() && sites > 0,
+        Shape,
+        "the shape {} has no sites",
+        text(shape)
+    );
+    ensure!(
+        sites < MOST_SITES,
+        TooLarge,
+        "the shape {} has more than {MOST_SITES} sites",
+        text(shape)
+    );
     // No sampler makes do with fewer than a handful of arrays.
     crate::memory::require(40.0 * sites as f64, &format!("a field of {}", text(shape)))?;
     Ok(sites)
@@ -42,7 +52,10 @@ pub(crate) fn coordinates(shape: &[usize], index: usize) -> Vec<usize> {
 }
 
 pub(crate) fn index(shape: &[usize], coordinates: impl IntoIterator<Item = usize>) -> usize {
-    shape.iter().zip(coordinates).fold(0, |index, (side, at)| index * side + at)
+    shape
+        .iter()
+        .zip(coordinates)
+        .fold(0, |index, (side, at)| index * side + at)
 }
 
 /// Moves to the next site in row-major order, and from the last back to the first.
@@ -74,7 +87,12 @@ pub(crate) fn map<V>(shape: &[usize], mut value: impl FnMut(&[usize]) -> V) -> V
 
 /// On a torus, the index of the negative of each site.
 pub(crate) fn opposites(shape: &[usize]) -> Vec<usize> {
-    map(shape, |at| index(shape, at.iter().zip(shape).map(|(at, side)| (side - at) % side)))
+    map(shape, |at| {
+        index(
+            shape,
+            at.iter().zip(shape).map(|(at, side)| (side - at) % side),
+        )
+    })
 }
 
 /// On a circle, the lag from 0 the shorter way round.
@@ -90,6 +108,13 @@ pub(crate) fn text(shape: &[usize]) -> String {
 
 /// `"(2, 5)"` for a site on a grid, `"17"` for an element of a vector.
 pub(crate) fn site_text(shape: &[usize], index: usize) -> String {
-    let at: Vec<String> = coordinates(shape, index).iter().map(usize::to_string).collect();
-    if at.len() == 1 { at.concat() } else { format!("({})", at.join(", ")) }
+    let at: Vec<String> = coordinates(shape, index)
+        .iter()
+        .map(usize::to_string)
+        .collect();
+    if at.len() == 1 {
+        at.concat()
+    } else {
+        format!("({})", at.join(", "))
+    }
 }

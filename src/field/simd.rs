@@ -13,13 +13,25 @@ pub trait Registers: Sized {
 
     fn gap_of<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
 
-    fn product_of<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
+    fn product_of<S: Simd>(
+        simd: S,
+        a: Self::Register<S>,
+        b: Self::Register<S>,
+    ) -> Self::Register<S>;
 
     /// `c + a b`, fused where the processor can.
-    fn add_product<S: Simd>(simd: S, c: Self::Register<S>, ab: [Self::Register<S>; 2]) -> Self::Register<S>;
+    fn add_product<S: Simd>(
+        simd: S,
+        c: Self::Register<S>,
+        ab: [Self::Register<S>; 2],
+    ) -> Self::Register<S>;
 
     /// `c − a b`, likewise.
-    fn sub_product<S: Simd>(simd: S, c: Self::Register<S>, ab: [Self::Register<S>; 2]) -> Self::Register<S>;
+    fn sub_product<S: Simd>(
+        simd: S,
+        c: Self::Register<S>,
+        ab: [Self::Register<S>; 2],
+    ) -> Self::Register<S>;
 }
 
 macro_rules! registers {
@@ -48,20 +60,46 @@ macro_rules! registers {
             }
 
             #[inline(always)]
-            fn add_product<S: Simd>(simd: S, c: S::$register, [a, b]: [S::$register; 2]) -> S::$register {
+            fn add_product<S: Simd>(
+                simd: S,
+                c: S::$register,
+                [a, b]: [S::$register; 2],
+            ) -> S::$register {
                 simd.$fma(a, b, c)
             }
 
             #[inline(always)]
-            fn sub_product<S: Simd>(simd: S, c: S::$register, [a, b]: [S::$register; 2]) -> S::$register {
+            fn sub_product<S: Simd>(
+                simd: S,
+                c: S::$register,
+                [a, b]: [S::$register; 2],
+            ) -> S::$register {
                 simd.$fnma(a, b, c)
             }
         }
     };
 }
 
-registers!(f32, f32s, splat_f32s, add_f32s, sub_f32s, mul_f32s, mul_add_e_f32s, negate_mul_add_e_f32s);
-registers!(f64, f64s, splat_f64s, add_f64s, sub_f64s, mul_f64s, mul_add_e_f64s, negate_mul_add_e_f64s);
+registers!(
+    f32,
+    f32s,
+    splat_f32s,
+    add_f32s,
+    sub_f32s,
+    mul_f32s,
+    mul_add_e_f32s,
+    negate_mul_add_e_f32s
+);
+registers!(
+    f64,
+    f64s,
+    splat_f64s,
+    add_f64s,
+    sub_f64s,
+    mul_f64s,
+    mul_add_e_f64s,
+    negate_mul_add_e_f64s
+);
 
 /// Runs `work` on the widest registers of at most 32 bytes.
 pub(crate) fn on_narrow_registers<Work: WithSimd>(work: Work) -> Work::Output {

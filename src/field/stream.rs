@@ -40,11 +40,18 @@ impl Stream {
     pub fn new(seed: u64, draw: u64) -> Self {
         let word = |position: usize| {
             let salt = (position as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            scramble(scramble(scramble(seed).wrapping_add(salt)).wrapping_add(scramble(draw ^ salt)))
+            scramble(
+                scramble(scramble(seed).wrapping_add(salt)).wrapping_add(scramble(draw ^ salt)),
+            )
         };
         let state = std::array::from_fn(|row| std::array::from_fn(|lane| word(row * LANES + lane)));
         let spare = Xoshiro256PlusPlus::seed_from_u64(word(4 * LANES));
-        Self { state, spare, block: [0.0; BLOCK], used: BLOCK }
+        Self {
+            state,
+            spare,
+            block: [0.0; BLOCK],
+            used: BLOCK,
+        }
     }
 
     /// A seed for another generator, which also depends on these two alone.
@@ -56,7 +63,13 @@ impl Stream {
         let [a, b, c, d] = &mut self.state;
         std::array::from_fn(|at| {
             let lane = at % LANES;
-            let (word, shifted) = (a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]), b[lane] << 17);
+            let (word, shifted) = (
+                a[lane]
+                    .wrapping_add(d[lane])
+                    .rotate_left(23)
+                    .wrapping_add(a[lane]),
+                b[lane] << 17,
+            );
             c[lane] ^= a[lane];
             d[lane] ^= b[lane];
             b[lane] ^= c[lane];
@@ -92,12 +105,17 @@ impl Stream {
                 macro_rules! rotated {
                     ($value:expr, $by:literal) => {{
                         let value = $value;
-                        simd.or_u64x4(simd.shl_const_u64x4::<$by>(value), simd.shr_const_u64x4::<{ 64 - $by }>(value))
+                        simd.or_u64x4(
+                            simd.shl_const_u64x4::<$by>(value),
+                            simd.shr_const_u64x4::<{ 64 - $by }>(value),
+                        )
                     }};
                 }
                 let [mut a, mut b, mut c, mut d]: [u64x4; 4] = cast(self.state);
                 for words in words.as_chunks_mut::<LANES>().0 {
-                    *words = cast(simd.wrapping_add_u64x4(rotated!(simd.wrapping_add_u64x4(a, d), 23), a));
+                    *words = cast(
+                        simd.wrapping_add_u64x4(rotated!(simd.wrapping_add_u64x4(a, d), 23), a),
+                    );
                     let shifted = simd.shl_const_u64x4::<17>(b);
                     (c, d) = (simd.xor_u64x4(c, a), simd.xor_u64x4(d, b));
                     (b, a) = (simd.xor_u64x4(b, c), simd.xor_u64x4(a, d));
@@ -121,7 +139,11 @@ impl<T: Real> Noise<T> for Stream {
             let (now, later) = std::mem::take(&mut out).split_at_mut(count);
             vectorised(
                 #[inline(always)]
-                || now.iter_mut().zip(&self.block[self.used..]).for_each(|(out, &value)| *out = T::of(value)),
+                || {
+                    now.iter_mut()
+                        .zip(&self.block[self.used..])
+                        .for_each(|(out, &value)| *out = T::of(value))
+                },
             );
             self.used += count;
             out = later;
@@ -144,7 +166,8 @@ mod tests {
 
     #[test]
     fn vector_and_scalar_code_give_the_same_bits() {
-        let (mut dispatched, mut plain, mut block) = (Stream::new(1, 2), Stream::new(1, 2), [0.0; BLOCK]);
+        let (mut dispatched, mut plain, mut block) =
+            (Stream::new(1, 2), Stream::new(1, 2), [0.0; BLOCK]);
         for _ in 0..1000 {
             dispatched.fill_normal(&mut block);
             plain.refill_plainly();
@@ -155,9 +178,17 @@ mod tests {
     #[test]
     fn each_lane_is_the_published_generator() {
         let mut stream = Stream::new(3, 4);
-        let seed: Vec<u8> = stream.state.iter().flat_map(|row| row[2].to_le_bytes()).collect();
+        let seed: Vec<u8> = stream
+            .state
+            .iter()
+            .flat_map(|row| row[2].to_le_bytes())
+            .collect();
         let mut reference = Xoshiro256PlusPlus::from_seed(seed.try_into().unwrap());
         let words = [stream.next_words(), stream.next_words()].concat();
-        assert!(words.chunks(LANES).all(|lanes| lanes[2] == reference.next_u64()));
+        assert!(
+            words
+                .chunks(LANES)
+                .all(|lanes| lanes[2] == reference.next_u64())
+        );
     }
 }

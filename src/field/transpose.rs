@@ -3,21 +3,35 @@
 use bytemuck::Pod;
 
 /// `lanes[at][row] ← rows[row · step + at]`, for the first `count` rows.
-pub(crate) fn interleave<T: Pod, const N: usize>(rows: &[T], step: usize, count: usize, lanes: &mut [[T; N]]) {
+pub(crate) fn interleave<T: Pod, const N: usize>(
+    rows: &[T],
+    step: usize,
+    count: usize,
+    lanes: &mut [[T; N]],
+) {
     #[cfg(target_arch = "x86_64")]
     let done = avx::interleave(rows, step, count, lanes);
     #[cfg(not(target_arch = "x86_64"))]
     let done = [0; 2];
-    leftovers(done, [count, lanes.len()], |row, at| lanes[at][row] = rows[row * step + at]);
+    leftovers(done, [count, lanes.len()], |row, at| {
+        lanes[at][row] = rows[row * step + at]
+    });
 }
 
 /// The reverse of [`interleave`].
-pub(crate) fn deinterleave<T: Pod, const N: usize>(lanes: &[[T; N]], rows: &mut [T], step: usize, count: usize) {
+pub(crate) fn deinterleave<T: Pod, const N: usize>(
+    lanes: &[[T; N]],
+    rows: &mut [T],
+    step: usize,
+    count: usize,
+) {
     #[cfg(target_arch = "x86_64")]
     let done = avx::deinterleave(lanes, rows, step, count);
     #[cfg(not(target_arch = "x86_64"))]
     let done = [0; 2];
-    leftovers(done, [count, lanes.len()], |row, at| rows[row * step + at] = lanes[at][row]);
+    leftovers(done, [count, lanes.len()], |row, at| {
+        rows[row * step + at] = lanes[at][row]
+    });
 }
 
 /// Visits the entries of a matrix outside the corner that is `done`.
@@ -77,12 +91,16 @@ mod avx {
                 for band in 0..count.min(N) / K {
                     let mut sources: [&[[T; K]]; K] = [&[]; K];
                     for row in 0..K {
-                        sources[row] = &rows[(band * K + row) * step..].as_chunks().0[..tiles.len()];
+                        sources[row] =
+                            &rows[(band * K + row) * step..].as_chunks().0[..tiles.len()];
                     }
                     for (at, tile) in tiles.iter_mut().enumerate() {
                         let columns = transposed::<T, K>(simd, |row| &sources[row][at]);
                         for column in 0..K {
-                            store(&mut tile[column].as_chunks_mut::<K>().0[band], columns[column]);
+                            store(
+                                &mut tile[column].as_chunks_mut::<K>().0[band],
+                                columns[column],
+                            );
                         }
                     }
                 }
@@ -112,7 +130,8 @@ mod avx {
                         *target = &mut row.as_chunks_mut().0[..tiles.len()];
                     }
                     for (at, tile) in tiles.iter().enumerate() {
-                        let columns = transposed::<T, K>(simd, |row| &tile[row].as_chunks().0[band]);
+                        let columns =
+                            transposed::<T, K>(simd, |row| &tile[row].as_chunks().0[band]);
                         for column in 0..K {
                             store(&mut targets[column][at], columns[column]);
                         }
@@ -129,13 +148,18 @@ mod avx {
     }
 
     #[inline(always)]
-    fn transposed<'a, T: Pod, const K: usize>(simd: V3, row: impl Fn(usize) -> &'a [T; K]) -> [__m256d; K] {
+    fn transposed<'a, T: Pod, const K: usize>(
+        simd: V3,
+        row: impl Fn(usize) -> &'a [T; K],
+    ) -> [__m256d; K] {
         let (avx, mut out) = (simd.avx, [cast([0u64; 4]); K]);
         for half in 0..2 {
             // Loading half a register from each of two rows does one round of the shuffles for free.
             let mut joined = out;
             for (at, joined) in joined[..K / 2].iter_mut().enumerate() {
-                let load = |at| pod_read_unaligned(&bytemuck::cast_slice::<T, u8>(row(at))[16 * half..][..16]);
+                let load = |at| {
+                    pod_read_unaligned(&bytemuck::cast_slice::<T, u8>(row(at))[16 * half..][..16])
+                };
                 *joined = avx._mm256_set_m128d(load(at + K / 2), load(at));
             }
             let out = &mut out[half * K / 2..];
@@ -144,10 +168,18 @@ mod avx {
                 out[1] = avx._mm256_unpackhi_pd(joined[0], joined[1]);
             } else {
                 let [a, b, c, d]: [__m256; 4] = cast([joined[0], joined[1], joined[2], joined[3]]);
-                let low: [__m256d; 2] = cast([avx._mm256_unpacklo_ps(a, b), avx._mm256_unpacklo_ps(c, d)]);
-                let high: [__m256d; 2] = cast([avx._mm256_unpackhi_ps(a, b), avx._mm256_unpackhi_ps(c, d)]);
-                (out[0], out[1]) = (avx._mm256_unpacklo_pd(low[0], low[1]), avx._mm256_unpackhi_pd(low[0], low[1]));
-                (out[2], out[3]) = (avx._mm256_unpacklo_pd(high[0], high[1]), avx._mm256_unpackhi_pd(high[0], high[1]));
+                let low: [__m256d; 2] =
+                    cast([avx._mm256_unpacklo_ps(a, b), avx._mm256_unpacklo_ps(c, d)]);
+                let high: [__m256d; 2] =
+                    cast([avx._mm256_unpackhi_ps(a, b), avx._mm256_unpackhi_ps(c, d)]);
+                (out[0], out[1]) = (
+                    avx._mm256_unpacklo_pd(low[0], low[1]),
+                    avx._mm256_unpackhi_pd(low[0], low[1]),
+                );
+                (out[2], out[3]) = (
+                    avx._mm256_unpacklo_pd(high[0], high[1]),
+                    avx._mm256_unpackhi_pd(high[0], high[1]),
+                );
             }
         }
         out
@@ -160,16 +192,32 @@ mod tests {
     use crate::Real;
 
     fn check<T: Real>() {
-        for [count, len] in [[8, 8], [16, 24], [3, 17], [13, 8], [8, 13], [11, 10], [16, 3]] {
+        for [count, len] in [
+            [8, 8],
+            [16, 24],
+            [3, 17],
+            [13, 8],
+            [8, 13],
+            [11, 10],
+            [16, 3],
+        ] {
             let step = len + 3;
             let rows: Vec<T> = (1..=count * step - 3).map(|at| T::of(at as f64)).collect();
             let (mut lanes, mut back) = (vec![[T::zero(); 16]; len], vec![T::zero(); rows.len()]);
             interleave(&rows, step, count, &mut lanes);
             for (at, lanes) in lanes.iter().enumerate() {
-                assert!((0..16).all(|row| lanes[row] == if row < count { rows[row * step + at] } else { T::zero() }));
+                assert!((0..16).all(|row| lanes[row]
+                    == if row < count {
+                        rows[row * step + at]
+                    } else {
+                        T::zero()
+                    }));
             }
             deinterleave(&lanes, &mut back, step, count);
-            assert!((0..rows.len()).all(|at| back[at] == if at % step < len { rows[at] } else { T::zero() }));
+            assert!(
+                (0..rows.len())
+                    .all(|at| back[at] == if at % step < len { rows[at] } else { T::zero() })
+            );
         }
     }
 

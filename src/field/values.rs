@@ -27,13 +27,21 @@ impl<T: Real, const D: usize> Field<T, D> {
     /// A field from its values in row-major order.
     pub fn new(shape: [usize; D], values: Vec<T>) -> Result<Self> {
         let (given, sites) = (values.len(), shape::len(&shape));
-        ensure!(given == sites, Shape, "{given} values cannot fill a {} field of {sites} sites", shape::text(&shape));
+        ensure!(
+            given == sites,
+            Shape,
+            "{given} values cannot fill a {} field of {sites} sites",
+            shape::text(&shape)
+        );
         Ok(Self { shape, values })
     }
 
     /// A field with the same value everywhere.
     pub fn filled(shape: [usize; D], value: T) -> Self {
-        Self { shape, values: vec![value; shape::len(&shape)] }
+        Self {
+            shape,
+            values: vec![value; shape::len(&shape)],
+        }
     }
 
     /// A field of zeros.
@@ -69,12 +77,19 @@ impl<T: Real, const D: usize> Field<T, D> {
 
     /// Applies a function to every value. It may change the scalar type.
     pub fn map<U: Real>(&self, function: impl FnMut(T) -> U) -> Field<U, D> {
-        Field { shape: self.shape, values: self.values.iter().copied().map(function).collect() }
+        Field {
+            shape: self.shape,
+            values: self.values.iter().copied().map(function).collect(),
+        }
     }
 
     fn position(&self, at: [usize; D]) -> usize {
         let inside = at.iter().zip(&self.shape).all(|(at, side)| at < side);
-        assert!(inside, "site {at:?} is outside a field of shape {:?}", self.shape);
+        assert!(
+            inside,
+            "site {at:?} is outside a field of shape {:?}",
+            self.shape
+        );
         shape::index(&self.shape, at)
     }
 }
@@ -96,7 +111,10 @@ impl<T: Real, const D: usize> IndexMut<[usize; D]> for Field<T, D> {
 
 impl<T: Real> From<Vec<T>> for Field<T, 1> {
     fn from(values: Vec<T>) -> Self {
-        Self { shape: [values.len()], values }
+        Self {
+            shape: [values.len()],
+            values,
+        }
     }
 }
 
@@ -144,7 +162,11 @@ impl<T: Real> Values<T> {
     /// The values, if they fit the shape. `what` names them in the error.
     pub(crate) fn shaped(self, expected: &[usize], what: &str) -> Result<Vec<T>> {
         let (given, wanted) = (shape::text(&self.shape), shape::text(expected));
-        ensure!(shape::agree(&self.shape, expected), Shape, "the shape of {what} is {given}, where {wanted} is needed");
+        ensure!(
+            shape::agree(&self.shape, expected),
+            Shape,
+            "the shape of {what} is {given}, where {wanted} is needed"
+        );
         Ok(self.values)
     }
 
@@ -152,7 +174,12 @@ impl<T: Real> Values<T> {
     pub(crate) fn finite(self, expected: &[usize], what: &str) -> Result<Vec<T>> {
         let values = self.shaped(expected, what)?;
         match values.iter().position(|value| !value.is_finite()) {
-            Some(at) => Err(error!(NotFinite, "entry {} of {what} is {}", shape::site_text(expected, at), values[at])),
+            Some(at) => Err(error!(
+                NotFinite,
+                "entry {} of {what} is {}",
+                shape::site_text(expected, at),
+                values[at]
+            )),
             None => Ok(values),
         }
     }
@@ -160,7 +187,10 @@ impl<T: Real> Values<T> {
 
 impl<T: Real, const D: usize> From<Field<T, D>> for Values<T> {
     fn from(field: Field<T, D>) -> Self {
-        Self { shape: field.shape.to_vec(), values: field.values }
+        Self {
+            shape: field.shape.to_vec(),
+            values: field.values,
+        }
     }
 }
 

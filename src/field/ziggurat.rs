@@ -25,7 +25,8 @@ impl Ziggurat {
     pub(super) fn get() -> &'static Self {
         static TABLES: LazyLock<Ziggurat> = LazyLock::new(|| {
             let (mut widths, mut heights) = ([0.0; LAYERS + 1], [0.0; LAYERS + 1]);
-            (widths[0], widths[1], heights[1], heights[LAYERS]) = (AREA / TAIL_HEIGHT, TAIL, TAIL_HEIGHT, 1.0);
+            (widths[0], widths[1], heights[1], heights[LAYERS]) =
+                (AREA / TAIL_HEIGHT, TAIL, TAIL_HEIGHT, 1.0);
             for layer in 2..LAYERS {
                 heights[layer] = heights[layer - 1] + AREA / widths[layer - 1];
                 widths[layer] = (-2.0 * libm::log(heights[layer])).sqrt();
@@ -38,21 +39,42 @@ impl Ziggurat {
     /// [`sample`](Self::sample) for each of up to 256 words, four at a time.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    pub(super) fn sample_avx(&self, simd: pulp::x86::V3, words: &[u64], out: &mut [f64], more: &mut impl Rng) {
+    pub(super) fn sample_avx(
+        &self,
+        simd: pulp::x86::V3,
+        words: &[u64],
+        out: &mut [f64],
+        more: &mut impl Rng,
+    ) {
         use pulp::{cast, f64x4};
 
         // A bit for each group with a doubtful point, so that the loop has no branch.
         let mut doubts = 0u64;
         let groups = words.as_chunks::<4>().0;
         for (words, out) in groups.iter().zip(out.as_chunks_mut::<4>().0).rev() {
-            let pair = |lane: usize| cast(self.widths[words[lane] as usize % LAYERS..].as_chunks::<2>().0[0]);
-            let [even, odd] =
-                [simd.avx._mm256_set_m128d(pair(2), pair(0)), simd.avx._mm256_set_m128d(pair(3), pair(1))];
-            let [width, next]: [f64x4; 2] =
-                cast([simd.avx._mm256_unpacklo_pd(even, odd), simd.avx._mm256_unpackhi_pd(even, odd)]);
-            let bits = simd.or_u64x4(simd.shr_const_u64x4::<12>(cast(*words)), simd.splat_u64x4(2f64.to_bits()));
+            let pair = |lane: usize| {
+                cast(
+                    self.widths[words[lane] as usize % LAYERS..]
+                        .as_chunks::<2>()
+                        .0[0],
+                )
+            };
+            let [even, odd] = [
+                simd.avx._mm256_set_m128d(pair(2), pair(0)),
+                simd.avx._mm256_set_m128d(pair(3), pair(1)),
+            ];
+            let [width, next]: [f64x4; 2] = cast([
+                simd.avx._mm256_unpacklo_pd(even, odd),
+                simd.avx._mm256_unpackhi_pd(even, odd),
+            ]);
+            let bits = simd.or_u64x4(
+                simd.shr_const_u64x4::<12>(cast(*words)),
+                simd.splat_u64x4(2f64.to_bits()),
+            );
             let x = simd.mul_f64x4(simd.sub_f64x4(cast(bits), simd.splat_f64x4(3.0)), width);
-            let outside = simd.avx._mm256_movemask_pd(cast(simd.cmp_ge_f64x4(simd.abs_f64x4(x), next)));
+            let outside = simd
+                .avx
+                ._mm256_movemask_pd(cast(simd.cmp_ge_f64x4(simd.abs_f64x4(x), next)));
             (*out, doubts) = (cast(x), 2 * doubts + u64::from(outside != 0));
         }
         while doubts != 0 {
@@ -81,7 +103,8 @@ impl Ziggurat {
             if layer == 0 {
                 return tail(more).copysign(x);
             }
-            let height = self.heights[layer] + uniform(more) * (self.heights[layer + 1] - self.heights[layer]);
+            let height = self.heights[layer]
+                + uniform(more) * (self.heights[layer + 1] - self.heights[layer]);
             if x * x < -2.0 * libm::log(height) {
                 return x;
             }
@@ -121,7 +144,10 @@ mod tests {
 
     /// By Hoeffding's inequality, a right count is further off less than once in 10¹⁰.
     fn assert_share(count: usize, expected: f64) {
-        assert!((count as f64 / DRAWS as f64 - expected).abs() < (12.0 / DRAWS as f64).sqrt(), "{count}, {expected}");
+        assert!(
+            (count as f64 / DRAWS as f64 - expected).abs() < (12.0 / DRAWS as f64).sqrt(),
+            "{count}, {expected}"
+        );
     }
 
     #[test]
@@ -129,8 +155,14 @@ mod tests {
         let Ziggurat { widths, heights } = Ziggurat::get();
         assert!(((TAIL * TAIL_HEIGHT + beyond(TAIL)) / AREA - 1.0).abs() < 1e-13);
         for layer in 0..LAYERS {
-            assert!((widths[layer] * (heights[layer + 1] - heights[layer]) / AREA - 1.0).abs() < 1e-11, "{layer}");
-            assert!((heights[layer + 1] / (-0.5 * widths[layer + 1].powi(2)).exp() - 1.0).abs() < 1e-14, "{layer}");
+            assert!(
+                (widths[layer] * (heights[layer + 1] - heights[layer]) / AREA - 1.0).abs() < 1e-11,
+                "{layer}"
+            );
+            assert!(
+                (heights[layer + 1] / (-0.5 * widths[layer + 1].powi(2)).exp() - 1.0).abs() < 1e-14,
+                "{layer}"
+            );
         }
     }
 
@@ -139,7 +171,10 @@ mod tests {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
         let values: Vec<f64> = (0..DRAWS).map(|_| tail(&mut rng)).collect();
         for edge in [4.1, 4.3, 4.6, 5.0] {
-            assert_share(values.iter().filter(|&&value| value > edge).count(), beyond(edge) / beyond(TAIL));
+            assert_share(
+                values.iter().filter(|&&value| value > edge).count(),
+                beyond(edge) / beyond(TAIL),
+            );
         }
     }
 
@@ -148,8 +183,13 @@ mod tests {
         let (tables, mut rng) = (Ziggurat::get(), Xoshiro256PlusPlus::seed_from_u64(2));
         for (layer, across) in [(1, 0.99), (LAYERS - 1, 0.8), (LAYERS - 1, 0.05)] {
             let word = ((across * (1u64 << 52) as f64) as u64) << 12 | layer as u64;
-            let (x, [low, high]) = (tables.propose(word).0, [layer, layer + 1].map(|at| tables.heights[at]));
-            let kept = (0..DRAWS).filter(|_| tables.sample(word, &mut rng) == x).count();
+            let (x, [low, high]) = (
+                tables.propose(word).0,
+                [layer, layer + 1].map(|at| tables.heights[at]),
+            );
+            let kept = (0..DRAWS)
+                .filter(|_| tables.sample(word, &mut rng) == x)
+                .count();
             assert_share(kept, ((-0.5 * x * x).exp() - low) / (high - low));
         }
     }

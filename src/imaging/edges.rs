@@ -29,8 +29,13 @@ pub(super) struct Scales<T> {
 
 impl<T: Real> Scales<T> {
     pub(super) fn new(grid: Grid<2>, rank: usize, prior: Gamma) -> Result<Self> {
-        let difference = |sides| Convolution::new(grid, &Field::new(sides, vec![T::one(), -T::one()])?);
-        Ok(Self { gradient: Arc::new(Stack::new([difference([2, 1])?, difference([1, 2])?])?), rank, prior })
+        let difference =
+            |sides| Convolution::new(grid, &Field::new(sides, vec![T::one(), -T::one()])?);
+        Ok(Self {
+            gradient: Arc::new(Stack::new([difference([2, 1])?, difference([1, 2])?])?),
+            rank,
+            prior,
+        })
     }
 
     /// The term with every scale at one.
@@ -41,12 +46,19 @@ impl<T: Real> Scales<T> {
 
 impl<T: Real> Step<T> for Scales<T> {
     fn snapshot(&self, state: &State<T>) -> Vec<f64> {
-        let Definition::Measurement { noise, .. } = state.model.laws[PRIOR].definition() else { return Vec::new() };
-        (0..state.field.len()).filter_map(|pixel| noise.precision(pixel)).collect()
+        let Definition::Measurement { noise, .. } = state.model.laws[PRIOR].definition() else {
+            return Vec::new();
+        };
+        (0..state.field.len())
+            .filter_map(|pixel| noise.precision(pixel))
+            .collect()
     }
 
     fn restore(&self, state: &mut State<T>, _: &[f64], scales: &[f64]) -> Result<()> {
-        state.replace_term(PRIOR, Term::uneven_penalty(self.gradient.clone(), narrow(scales).repeat(2)))
+        state.replace_term(
+            PRIOR,
+            Term::uneven_penalty(self.gradient.clone(), narrow(scales).repeat(2)),
+        )
     }
 
     /// Draws `γ` with the scales integrated out, and then the scales.
@@ -61,15 +73,27 @@ impl<T: Real> Step<T> for Scales<T> {
         let mut log_density = |log_weight: f64| {
             let weight = log_weight.exp();
             let penalty: f64 = halves.iter().map(|half| (weight * half).ln_1p()).sum();
-            Ok((self.prior.shape + self.rank as f64 / 2.0) * log_weight - self.prior.rate * weight - EXPONENT * penalty)
+            Ok((self.prior.shape + self.rank as f64 / 2.0) * log_weight
+                - self.prior.rate * weight
+                - EXPONENT * penalty)
         };
         let start = state.model.weights[PRIOR].ln();
-        let (start, width) = ((start, log_density(start)?), (10.0 / (halves.len() as f64).sqrt()).min(2.0));
-        let weight = slice(&mut state.rng, start, width, &mut log_density)?.0.exp();
+        let (start, width) = (
+            (start, log_density(start)?),
+            (10.0 / (halves.len() as f64).sqrt()).min(2.0),
+        );
+        let weight = slice(&mut state.rng, start, width, &mut log_density)?
+            .0
+            .exp();
         let mut exponential = || -> f64 { Exp1.sample(&mut state.rng) };
         // A Gamma variable of shape two.
-        let scales: Vec<T> =
-            halves.iter().map(|half| T::of((exponential() + exponential()) / (1.0 + weight * half))).collect();
-        state.replace_term(PRIOR, Term::uneven_penalty(self.gradient.clone(), scales.repeat(2)).weighted(weight))
+        let scales: Vec<T> = halves
+            .iter()
+            .map(|half| T::of((exponential() + exponential()) / (1.0 + weight * half)))
+            .collect();
+        state.replace_term(
+            PRIOR,
+            Term::uneven_penalty(self.gradient.clone(), scales.repeat(2)).weighted(weight),
+        )
     }
 }

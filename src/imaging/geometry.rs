@@ -25,12 +25,18 @@ pub(crate) struct Geometry<T> {
 
 impl<T: Real> Geometry<T> {
     /// For frames of this shape, under a kernel of these sides.
-    pub(crate) fn new(frame: [usize; 2], sides: [usize; 2], settings: &Settings, shifts: &[[f64; 2]]) -> Result<Self> {
+    pub(crate) fn new(
+        frame: [usize; 2],
+        sides: [usize; 2],
+        settings: &Settings,
+        shifts: &[[f64; 2]],
+    ) -> Result<Self> {
         let Settings { factor, border, .. } = *settings;
         let view = frame.map(|side| (factor * side as f64).round() as usize);
         shape::checked_len(&view)?;
         for (index, shift) in shifts.iter().enumerate() {
-            let inside = border == Border::Periodic || (0..2).all(|axis| shift[axis].abs() <= view[axis] as f64);
+            let inside = border == Border::Periodic
+                || (0..2).all(|axis| shift[axis].abs() <= view[axis] as f64);
             ensure!(
                 inside && shift.iter().all(|shift| shift.abs() < 1e9),
                 Invalid,
@@ -39,9 +45,12 @@ impl<T: Real> Geometry<T> {
             );
         }
         let open_side = |axis: usize| {
-            let (least, most) =
-                shifts.iter().fold((0.0, 0.0), |(least, most), shift| (shift[axis].min(least), shift[axis].max(most)));
-            let end = (factor * (frame[axis] - 1) as f64 + most).ceil().max((view[axis] - 1) as f64);
+            let (least, most) = shifts.iter().fold((0.0, 0.0), |(least, most), shift| {
+                (shift[axis].min(least), shift[axis].max(most))
+            });
+            let end = (factor * (frame[axis] - 1) as f64 + most)
+                .ceil()
+                .max((view[axis] - 1) as f64);
             fast_len((end - least.floor()) as usize + sides[axis] + GAP)
         };
         let (grid, corner) = match border {
@@ -49,22 +58,37 @@ impl<T: Real> Geometry<T> {
             Border::Periodic => (Grid::periodic(view), [0; 2]),
             Border::Reflect => (Grid::reflect(view), [0; 2]),
             Border::Zero => (Grid::zero(view), [0; 2]),
-            Border::Valid => {
-                (Grid::reflect([0, 1].map(|axis| view[axis] + sides[axis] - 1)), sides.map(|side| side - 1 - side / 2))
-            }
+            Border::Valid => (
+                Grid::reflect([0, 1].map(|axis| view[axis] + sides[axis] - 1)),
+                sides.map(|side| side - 1 - side / 2),
+            ),
         };
         shape::checked_len(&grid.shape())?;
         let valid = border == Border::Valid;
-        let resampling =
-            Resampling::new(if valid { view } else { grid.shape() }, grid.boundary(), frame, factor, shifts);
-        Ok(Self { grid, window: (corner, view), valid, resampling: Arc::new(resampling) })
+        let resampling = Resampling::new(
+            if valid { view } else { grid.shape() },
+            grid.boundary(),
+            frame,
+            factor,
+            shifts,
+        );
+        Ok(Self {
+            grid,
+            window: (corner, view),
+            valid,
+            resampling: Arc::new(resampling),
+        })
     }
 
     /// From the scene to the stack of frames.
     pub(crate) fn camera(&self, kernel: &Field<f64, 2>) -> Result<Composition<T>> {
         let kernel = kernel.map(T::of);
-        if self.valid { Convolution::valid(self.grid, &kernel) } else { Convolution::new(self.grid, &kernel) }?
-            .then(self.resampling.clone())
+        if self.valid {
+            Convolution::valid(self.grid, &kernel)
+        } else {
+            Convolution::new(self.grid, &kernel)
+        }?
+        .then(self.resampling.clone())
     }
 
     /// The penalty `‖Δx‖²`.

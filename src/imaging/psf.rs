@@ -27,19 +27,27 @@ impl Psf {
     /// A kernel of your own, centred on element `⌊size/2⌋` of each axis.
     pub fn new(kernel: &Field<f64, 2>) -> Result<Self> {
         let values = crate::Values::from(kernel).finite(&kernel.shape(), "the PSF")?;
-        let (sum, size) = (values.iter().sum::<f64>(), values.iter().map(|value| value.abs()).sum::<f64>());
+        let (sum, size) = (
+            values.iter().sum::<f64>(),
+            values.iter().map(|value| value.abs()).sum::<f64>(),
+        );
         ensure!(
             sum.abs() > 1e-6 * size,
             Invalid,
             "the PSF sums to zero, so it cannot be scaled to 1 and would hide the scene's level"
         );
-        Ok(Self { kernel: kernel.map(|value| value / sum), unknown_width: false })
+        Ok(Self {
+            kernel: kernel.map(|value| value / sum),
+            unknown_width: false,
+        })
     }
 
     /// `2^(−2r/fwhm)`, out to 3.75 times its full width at half maximum.
     pub fn laplace(fwhm: f64) -> Result<Self> {
         check_width(fwhm)?;
-        Self::radial((3.75 * fwhm).ceil() as usize, |distance| (-2.0 * distance / fwhm).exp2())
+        Self::radial((3.75 * fwhm).ceil() as usize, |distance| {
+            (-2.0 * distance / fwhm).exp2()
+        })
     }
 
     /// A Gaussian, out to 1.5 times its full width at half maximum.
@@ -50,15 +58,25 @@ impl Psf {
 
     /// A Gaussian whose width is unknown, and is sampled with everything else.
     pub fn unknown_gaussian() -> Self {
-        Self { kernel: Field::filled([1, 1], 1.0), unknown_width: true }
+        Self {
+            kernel: Field::filled([1, 1], 1.0),
+            unknown_width: true,
+        }
     }
 
     /// The mean over a square. If its side is not whole, the outer pixels count in part.
     pub fn square(side: f64) -> Result<Self> {
         check_width(side)?;
-        let len = if side.fract() == 0.0 { side as usize } else { side.ceil() as usize | 1 };
-        let share = |at: usize| (side / 2.0 + 0.5 - (at as f64 - (len - 1) as f64 / 2.0).abs()).min(1.0);
-        Self::new(&Field::from_fn([len, len], |[row, column]| share(row) * share(column)))
+        let len = if side.fract() == 0.0 {
+            side as usize
+        } else {
+            side.ceil() as usize | 1
+        };
+        let share =
+            |at: usize| (side / 2.0 + 0.5 - (at as f64 - (len - 1) as f64 / 2.0).abs()).min(1.0);
+        Self::new(&Field::from_fn([len, len], |[row, column]| {
+            share(row) * share(column)
+        }))
     }
 
     pub(super) fn gaussian_within(radius: usize, fwhm: f64) -> Result<Self> {

@@ -45,13 +45,23 @@ pub fn estimate_shifts(frames: &[Field<f64, 2>], factor: f64) -> Result<Vec<[f64
 
 /// Under a Gaussian of one pixel. It is NaN within two pixels of the edge, and wherever at most 40% of that is measured.
 fn smoothed(frame: &Field<f64, 2>) -> Result<Field<f64, 2>> {
-    let blur = Convolution::new(Grid::zero(frame.shape()), &super::Psf::gaussian_within(3, 2.355)?.kernel)?;
+    let blur = Convolution::new(
+        Grid::zero(frame.shape()),
+        &super::Psf::gaussian_within(3, 2.355)?.kernel,
+    )?;
     let sums = blur.map(frame.map(|value| if value.is_nan() { 0.0 } else { value }))?;
     let shares = blur.map(frame.map(|value| f64::from(!value.is_nan())))?;
     let [rows, columns] = frame.shape();
     Ok(Field::from_fn([rows, columns], |[row, column]| {
-        let (at, inside) = (row * columns + column, (2..rows - 2).contains(&row) && (2..columns - 2).contains(&column));
-        if inside && shares[at] > 0.4 { sums[at] / shares[at] } else { f64::NAN }
+        let (at, inside) = (
+            row * columns + column,
+            (2..rows - 2).contains(&row) && (2..columns - 2).contains(&column),
+        );
+        if inside && shares[at] > 0.4 {
+            sums[at] / shares[at]
+        } else {
+            f64::NAN
+        }
     }))
 }
 
@@ -67,21 +77,33 @@ fn whole_shift(first: &Field<f64, 2>, frame: &Field<f64, 2>) -> Vector2<f64> {
         }
     });
     let [rows, columns] = shape.map(|side| side as isize);
-    let lags = (-rows / 4..=rows / 4).flat_map(|down| (-columns / 4..=columns / 4).map(move |across| (down, across)));
+    let lags = (-rows / 4..=rows / 4)
+        .flat_map(|down| (-columns / 4..=columns / 4).map(move |across| (down, across)));
     let score = |&(down, across): &(isize, isize)| {
-        likeness[[down.rem_euclid(rows) as usize, across.rem_euclid(columns) as usize]]
+        likeness[[
+            down.rem_euclid(rows) as usize,
+            across.rem_euclid(columns) as usize,
+        ]]
     };
-    let (down, across) = lags.max_by(|a, b| score(a).total_cmp(&score(b))).unwrap_or_default();
+    let (down, across) = lags
+        .max_by(|a, b| score(a).total_cmp(&score(b)))
+        .unwrap_or_default();
     Vector2::new(down as f64, across as f64)
 }
 
 fn moved(frame: &Field<f64, 2>, shift: Vector2<f64>) -> Field<f64, 2> {
     let ([rows, columns], whole) = (frame.shape(), shift.map(f64::floor));
-    let (down, across) = (cubic_weights(shift[0] - whole[0]), cubic_weights(shift[1] - whole[1]));
+    let (down, across) = (
+        cubic_weights(shift[0] - whole[0]),
+        cubic_weights(shift[1] - whole[1]),
+    );
     Field::from_fn([rows, columns], |[row, column]| {
-        let corner =
-            row.checked_add_signed(whole[0] as isize - 1).zip(column.checked_add_signed(whole[1] as isize - 1));
-        let Some((top, left)) = corner.filter(|&(top, left)| top + 4 <= rows && left + 4 <= columns) else {
+        let corner = row
+            .checked_add_signed(whole[0] as isize - 1)
+            .zip(column.checked_add_signed(whole[1] as isize - 1));
+        let Some((top, left)) =
+            corner.filter(|&(top, left)| top + 4 <= rows && left + 4 <= columns)
+        else {
             return f64::NAN;
         };
         let line = |row: usize| {
@@ -95,12 +117,20 @@ fn moved(frame: &Field<f64, 2>, shift: Vector2<f64>) -> Field<f64, 2> {
     })
 }
 
-fn refine(first: &Field<f64, 2>, frame: &Field<f64, 2>, mut shift: Vector2<f64>) -> Option<Vector2<f64>> {
+fn refine(
+    first: &Field<f64, 2>,
+    frame: &Field<f64, 2>,
+    mut shift: Vector2<f64>,
+) -> Option<Vector2<f64>> {
     let ([rows, columns], start) = (first.shape(), shift);
     for _ in 0..100 {
-        let (first, mut normal, mut pull) = (moved(first, shift), Matrix2::zeros(), Vector2::zeros());
-        let middle = |row: usize, column: usize| (first[[row, column]] + frame[[row, column]]) / 2.0;
-        for (row, column) in (1..rows - 1).flat_map(|row| (1..columns - 1).map(move |column| (row, column))) {
+        let (first, mut normal, mut pull) =
+            (moved(first, shift), Matrix2::zeros(), Vector2::zeros());
+        let middle =
+            |row: usize, column: usize| (first[[row, column]] + frame[[row, column]]) / 2.0;
+        for (row, column) in
+            (1..rows - 1).flat_map(|row| (1..columns - 1).map(move |column| (row, column)))
+        {
             let slope = Vector2::new(
                 middle(row + 1, column) - middle(row - 1, column),
                 middle(row, column + 1) - middle(row, column - 1),
@@ -111,7 +141,9 @@ fn refine(first: &Field<f64, 2>, frame: &Field<f64, 2>, mut shift: Vector2<f64>)
                 pull += slope * gap;
             }
         }
-        let step = (normal.determinant() > 1e-8 * normal.trace().powi(2)).then(|| normal.try_inverse())?? * pull;
+        let step = (normal.determinant() > 1e-8 * normal.trace().powi(2))
+            .then(|| normal.try_inverse())??
+            * pull;
         shift += step;
         ((shift - start).amax() < 4.0).then_some(())?;
         if step.amax() < 1e-3 {

@@ -13,7 +13,12 @@ use crate::{Boundary, Operator, Real, Scratch};
 pub(super) fn cubic_weights(past: f64) -> [f64; 4] {
     let near = |x: f64| (1.5 * x - 2.5) * x * x + 1.0;
     let far = |x: f64| ((2.5 - 0.5 * x) * x - 4.0) * x + 2.0;
-    [far(1.0 + past), near(past), near(1.0 - past), far(2.0 - past)]
+    [
+        far(1.0 + past),
+        near(past),
+        near(1.0 - past),
+        far(2.0 - past),
+    ]
 }
 
 /// What each pixel of one frame reads along one axis.
@@ -25,13 +30,25 @@ struct Line<T> {
 
 impl<T: Real> Line<T> {
     fn new(positions: impl Iterator<Item = f64> + Clone, side: usize, boundary: Boundary) -> Self {
-        let width = if positions.clone().all(|position| position.fract() == 0.0) { 1 } else { 4 };
+        let width = if positions.clone().all(|position| position.fract() == 0.0) {
+            1
+        } else {
+            4
+        };
         let taps = positions.flat_map(|position| {
-            let taps = (position.floor() as isize - 1..).zip(cubic_weights(position - position.floor()));
+            let taps =
+                (position.floor() as isize - 1..).zip(cubic_weights(position - position.floor()));
             taps.skip(usize::from(width == 1)).take(width)
         });
-        let resolve = |(at, weight)| boundary.resolve(at, side).map_or((0, T::zero()), |at| (at, T::of(weight)));
-        Self { width, taps: taps.map(resolve).collect() }
+        let resolve = |(at, weight)| {
+            boundary
+                .resolve(at, side)
+                .map_or((0, T::zero()), |at| (at, T::of(weight)))
+        };
+        Self {
+            width,
+            taps: taps.map(resolve).collect(),
+        }
     }
 
     fn pixels(&self) -> std::slice::ChunksExact<'_, (usize, T)> {
@@ -39,7 +56,14 @@ impl<T: Real> Line<T> {
     }
 
     fn nearest(&self) -> impl Iterator<Item = usize> {
-        self.pixels().map(|taps| taps.iter().fold(taps[0], |best, &tap| if tap.1 > best.1 { tap } else { best }).0)
+        self.pixels().map(|taps| {
+            taps.iter()
+                .fold(
+                    taps[0],
+                    |best, &tap| if tap.1 > best.1 { tap } else { best },
+                )
+                .0
+        })
     }
 }
 
@@ -59,7 +83,11 @@ impl<T: Real> Resampling<T> {
         shifts: &[[f64; 2]],
     ) -> Self {
         let line = |shift: &[f64; 2], axis: usize| {
-            Line::new((0..frame[axis]).map(|at| factor * at as f64 + shift[axis]), scene[axis], boundary)
+            Line::new(
+                (0..frame[axis]).map(|at| factor * at as f64 + shift[axis]),
+                scene[axis],
+                boundary,
+            )
         };
         let tiles = boundary == Boundary::Periodic
             && factor.fract() == 0.0
@@ -67,14 +95,24 @@ impl<T: Real> Resampling<T> {
         Self {
             input: scene,
             output: [shifts.len(), frame[0], frame[1]],
-            frames: shifts.iter().map(|shift| [line(shift, 0), line(shift, 1)]).collect(),
-            repeats: tiles.then(|| shape::squeeze(&scene).iter().map(|&side| side.min(factor as usize)).collect()),
+            frames: shifts
+                .iter()
+                .map(|shift| [line(shift, 0), line(shift, 1)])
+                .collect(),
+            repeats: tiles.then(|| {
+                shape::squeeze(&scene)
+                    .iter()
+                    .map(|&side| side.min(factor as usize))
+                    .collect()
+            }),
         }
     }
 
     /// For each row of each frame: the rows of the scene that it reads, and how it reads along them.
     fn rows(&self) -> impl Iterator<Item = (&[(usize, T)], &Line<T>)> {
-        self.frames.iter().flat_map(|[down, across]| down.pixels().map(move |taps| (taps, across)))
+        self.frames
+            .iter()
+            .flat_map(|[down, across]| down.pixels().map(move |taps| (taps, across)))
     }
 }
 
@@ -92,11 +130,18 @@ impl<T: Real> Operator<T> for Resampling<T> {
             for ((rows, across), out) in self.rows().zip(y.chunks_exact_mut(self.output[2])) {
                 line.fill(T::zero());
                 rows.iter().for_each(|&(row, weight)| {
-                    vector::add_scaled(line, weight.widen(), &x[row * self.input[1]..][..self.input[1]])
+                    vector::add_scaled(
+                        line,
+                        weight.widen(),
+                        &x[row * self.input[1]..][..self.input[1]],
+                    )
                 });
                 let read = |&(column, weight): &(usize, T)| weight * line[column];
                 match across.width {
-                    1 => out.iter_mut().zip(&across.taps).for_each(|(out, tap)| *out = read(tap)),
+                    1 => out
+                        .iter_mut()
+                        .zip(&across.taps)
+                        .for_each(|(out, tap)| *out = read(tap)),
                     _ => out
                         .iter_mut()
                         .zip(across.taps.as_chunks::<4>().0)
@@ -112,34 +157,58 @@ impl<T: Real> Operator<T> for Resampling<T> {
             for ((rows, across), values) in self.rows().zip(y.chunks_exact(self.output[2])) {
                 line.fill(T::zero());
                 for (taps, &value) in across.pixels().zip(values) {
-                    taps.iter().for_each(|&(column, weight)| line[column] += weight * value);
+                    taps.iter()
+                        .for_each(|&(column, weight)| line[column] += weight * value);
                 }
                 rows.iter().for_each(|&(row, weight)| {
-                    vector::add_scaled(&mut x[row * self.input[1]..][..self.input[1]], weight.widen(), line)
+                    vector::add_scaled(
+                        &mut x[row * self.input[1]..][..self.input[1]],
+                        weight.widen(),
+                        line,
+                    )
                 });
             }
         });
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
-        let mut pixels = self.rows().flat_map(|(rows, across)| across.pixels().map(move |columns| (rows, columns)));
-        Some(sparse::from_rows(self.output_len(), self.input_len(), |_, entries| {
-            let (rows, columns) = pixels.next().unwrap_or_default();
-            let taps = rows.iter().flat_map(|row| {
-                columns.iter().map(move |column| (row.0 * self.input[1] + column.0, (row.1 * column.1).widen()))
-            });
-            entries.extend(taps.filter(|tap| tap.1 != 0.0));
-        }))
+        let mut pixels = self
+            .rows()
+            .flat_map(|(rows, across)| across.pixels().map(move |columns| (rows, columns)));
+        Some(sparse::from_rows(
+            self.output_len(),
+            self.input_len(),
+            |_, entries| {
+                let (rows, columns) = pixels.next().unwrap_or_default();
+                let taps = rows.iter().flat_map(|row| {
+                    columns.iter().map(move |column| {
+                        (row.0 * self.input[1] + column.0, (row.1 * column.1).widen())
+                    })
+                });
+                entries.extend(taps.filter(|tap| tap.1 != 0.0));
+            },
+        ))
     }
 
     /// Each pixel reads the nearest site, which is exact only if it falls on one.
     fn symbol(&self) -> Option<Symbol> {
         let columns = self.input[1];
         let picks = self.frames.iter().flat_map(|[down, across]| {
-            down.nearest().flat_map(move |row| across.nearest().map(move |column| (row * columns + column) as u32))
+            down.nearest().flat_map(move |row| {
+                across
+                    .nearest()
+                    .map(move |column| (row * columns + column) as u32)
+            })
         });
-        let exact =
-            self.frames.iter().flatten().all(|line| line.width == 1 && line.taps.iter().all(|tap| tap.1.is_one()));
-        Some(Symbol { exact, repeats: self.repeats.clone(), ..Symbol::single(None, Some(picks.collect())) })
+        let exact = self
+            .frames
+            .iter()
+            .flatten()
+            .all(|line| line.width == 1 && line.taps.iter().all(|tap| tap.1.is_one()));
+        Some(Symbol {
+            exact,
+            repeats: self.repeats.clone(),
+            ..Symbol::single(None, Some(picks.collect()))
+        })
     }
 }

@@ -55,9 +55,22 @@ impl<T: Real> Rescaling<T> {
         data: &[T],
     ) -> Result<Self> {
         let holes: Vec<usize> = (0..data.len()).filter(|&at| data[at].is_nan()).collect();
-        let density = (data.len() - holes.len()) as f64 / geometry.window.1.iter().product::<usize>() as f64;
-        let (fft, blur) = (Fft::new(&geometry.grid.shape()), squared_gains(geometry.grid, psf)?);
-        Ok(Self { geometry: geometry.clone(), fft, density, blur, roughness, prior, widths, holes })
+        let density =
+            (data.len() - holes.len()) as f64 / geometry.window.1.iter().product::<usize>() as f64;
+        let (fft, blur) = (
+            Fft::new(&geometry.grid.shape()),
+            squared_gains(geometry.grid, psf)?,
+        );
+        Ok(Self {
+            geometry: geometry.clone(),
+            fft,
+            density,
+            blur,
+            roughness,
+            prior,
+            widths,
+            holes,
+        })
     }
 
     /// `λ` at each frequency.
@@ -70,13 +83,33 @@ impl<T: Real> Rescaling<T> {
     }
 
     /// Slice-samples one number. `at` gives the model there: its weights, its camera if new, and its blur.
-    fn carry(&self, state: &mut State<T>, start: f64, at: &dyn Fn(f64) -> Result<Option<Candidate<T>>>) -> Result<f64> {
-        let State { model, field, rng, .. } = state;
-        let Definition::Measurement { operator, target, .. } = model.laws[NOISE].definition() else { return Ok(start) };
+    fn carry(
+        &self,
+        state: &mut State<T>,
+        start: f64,
+        at: &dyn Fn(f64) -> Result<Option<Candidate<T>>>,
+    ) -> Result<f64> {
+        let State {
+            model, field, rng, ..
+        } = state;
+        let Definition::Measurement {
+            operator, target, ..
+        } = model.laws[NOISE].definition()
+        else {
+            return Ok(start);
+        };
         let (spectrum, mut scratch) = (self.fft.spectrum_of(field), Scratch::new());
         let (mut moved, mut misfit, mut before) = (spectrum.clone(), target.to_vec(), Vec::new());
         let mut log_density = |point: f64| {
-            let Some(Candidate { weights, camera, blur, log_prior }) = at(point)? else { return Ok(f64::NEG_INFINITY) };
+            let Some(Candidate {
+                weights,
+                camera,
+                blur,
+                log_prior,
+            }) = at(point)?
+            else {
+                return Ok(f64::NEG_INFINITY);
+            };
             let mut ratios = self.likeness(&weights, blur.as_ref().unwrap_or(&self.blur));
             if before.is_empty() {
                 before = ratios.clone();
@@ -84,16 +117,24 @@ impl<T: Real> Rescaling<T> {
             vector::update(&mut ratios, &before, |now, before| (before / now).sqrt());
             let share = 1.0 / field.len() as f64;
             moved.copy_from_slice(&spectrum);
-            vector::update(complex_mut(&mut moved), &ratios, |value, ratio| value * T::of(share * ratio));
+            vector::update(complex_mut(&mut moved), &ratios, |value, ratio| {
+                value * T::of(share * ratio)
+            });
             self.fft.inverse(&mut moved, field, &mut scratch);
-            camera.as_deref().unwrap_or(operator).apply(field, &mut misfit, &mut scratch);
+            camera
+                .as_deref()
+                .unwrap_or(operator)
+                .apply(field, &mut misfit, &mut scratch);
             vector::add_scaled(&mut misfit, -1.0, target);
             self.holes.iter().for_each(|&hole| misfit[hole] = T::zero());
             let energy = weights[NOISE] * vector::dot(&misfit, &misfit)
                 + weights[PRIOR] * model.energy(PRIOR, field, &mut scratch)?;
             Ok(log_prior + self.fft.sum(|frequency| ratios[frequency].ln()) - energy / 2.0)
         };
-        let (start, width) = ((start, log_density(start)?), (12.0 / (self.fft.sites() as f64).sqrt()).min(1.0));
+        let (start, width) = (
+            (start, log_density(start)?),
+            (12.0 / (self.fft.sites() as f64).sqrt()).min(1.0),
+        );
         Ok(slice(rng, start, width, &mut log_density)?.0)
     }
 
@@ -101,9 +142,16 @@ impl<T: Real> Rescaling<T> {
         let weights = state.model.weights.clone();
         let at = |log_width: f64| {
             let candidate = |psf: Psf| {
-                let (camera, blur) =
-                    (Box::new(self.geometry.camera(&psf.kernel)?), squared_gains(self.geometry.grid, &psf)?);
-                Ok(Candidate { weights: weights.clone(), camera: Some(camera), blur: Some(blur), log_prior: 0.0 })
+                let (camera, blur) = (
+                    Box::new(self.geometry.camera(&psf.kernel)?),
+                    squared_gains(self.geometry.grid, &psf)?,
+                );
+                Ok(Candidate {
+                    weights: weights.clone(),
+                    camera: Some(camera),
+                    blur: Some(blur),
+                    log_prior: 0.0,
+                })
             };
             (widths.least..=widths.most)
                 .contains(&log_width.exp())
@@ -115,12 +163,18 @@ impl<T: Real> Rescaling<T> {
     }
 
     fn set_width(&self, state: &mut State<T>, widths: Widths, width: f64) -> Result<()> {
-        let Definition::Measurement { target, .. } = state.model.laws[NOISE].definition() else { return Ok(()) };
+        let Definition::Measurement { target, .. } = state.model.laws[NOISE].definition() else {
+            return Ok(());
+        };
         let mut data = target.to_vec();
         self.holes.iter().for_each(|&hole| data[hole] = T::nan());
         state.replace_term(
             NOISE,
-            Term::measurement(self.geometry.camera(&widths.psf(width)?.kernel)?, data, state.model.weights[NOISE]),
+            Term::measurement(
+                self.geometry.camera(&widths.psf(width)?.kernel)?,
+                data,
+                state.model.weights[NOISE],
+            ),
         )
     }
 }
@@ -133,12 +187,20 @@ struct Candidate<T> {
 }
 
 fn squared_gains(grid: Grid<2>, psf: &Psf) -> Result<Vec<f64>> {
-    Ok(Convolution::new(grid, &psf.kernel)?.filter().gains.iter().map(|gain| gain.norm_sqr()).collect())
+    Ok(Convolution::new(grid, &psf.kernel)?
+        .filter()
+        .gains
+        .iter()
+        .map(|gain| gain.norm_sqr())
+        .collect())
 }
 
 impl<T: Real> Step<T> for Rescaling<T> {
     fn parameters(&self) -> Vec<(String, f64)> {
-        self.widths.iter().map(|widths| ("psf_fwhm".into(), widths.start)).collect()
+        self.widths
+            .iter()
+            .map(|widths| ("psf_fwhm".into(), widths.start))
+            .collect()
     }
 
     fn update(&self, state: &mut State<T>, parameters: &mut [f64]) -> Result<()> {
@@ -147,21 +209,37 @@ impl<T: Real> Step<T> for Rescaling<T> {
             self.update_width(state, widths, width)?;
             blur = Some(squared_gains(self.geometry.grid, &widths.psf(*width)?)?);
         }
-        let (noise, shape) = (state.model.weights[NOISE], self.prior.shape + self.geometry.rank() as f64 / 2.0);
+        let (noise, shape) = (
+            state.model.weights[NOISE],
+            self.prior.shape + self.geometry.rank() as f64 / 2.0,
+        );
         let at = |log_weight: f64| {
-            let (weights, log_prior) =
-                (vec![noise, log_weight.exp()], shape * log_weight - self.prior.rate * log_weight.exp());
-            Ok(Some(Candidate { weights, camera: None, blur: blur.clone(), log_prior }))
+            let (weights, log_prior) = (
+                vec![noise, log_weight.exp()],
+                shape * log_weight - self.prior.rate * log_weight.exp(),
+            );
+            Ok(Some(Candidate {
+                weights,
+                camera: None,
+                blur: blur.clone(),
+                log_prior,
+            }))
         };
-        let weight = self.carry(state, state.model.weights[PRIOR].ln(), &at)?.exp();
+        let weight = self
+            .carry(state, state.model.weights[PRIOR].ln(), &at)?
+            .exp();
         state.set_weights(&[noise, weight])
     }
 
     fn restore(&self, state: &mut State<T>, parameters: &[f64], _: &[f64]) -> Result<()> {
-        self.widths.iter().zip(parameters).try_for_each(|(&widths, &width)| self.set_width(state, widths, width))
+        self.widths
+            .iter()
+            .zip(parameters)
+            .try_for_each(|(&widths, &width)| self.set_width(state, widths, width))
     }
 
     fn prior_level(&self, _: usize, width: f64) -> Option<f64> {
-        self.widths.map(|Widths { least, most, .. }| (width / least).ln() / (most / least).ln())
+        self.widths
+            .map(|Widths { least, most, .. }| (width / least).ln() / (most / least).ln())
     }
 }

@@ -72,7 +72,10 @@ impl Settings {
     /// Without this, shifts are [estimated](super::estimate_shifts).
     #[must_use]
     pub fn shifts(self, shifts: Vec<[f64; 2]>) -> Self {
-        Self { shifts: Some(shifts), ..self }
+        Self {
+            shifts: Some(shifts),
+            ..self
+        }
     }
 
     /// Chooses what lies beyond the edges.
@@ -90,6 +93,9 @@ impl Settings {
     /// Gives the noise's precision and the prior's weight proper priors.
     #[must_use]
     pub fn hyperpriors(self, noise: Gamma, prior: Gamma) -> Self {
-        Self { hyperpriors: [noise, prior], ..self }
+        Self {
+            hyperpriors: [noise, prior],
+            ..self
+        }
     }
 }

@@ -27,17 +27,29 @@ pub struct LogDensity<T> {
 
 impl<T: Real> LogDensity<T> {
     /// Takes the mean and the determinant from a sampler of this Gaussian.
-    pub fn new<const D: usize>(gaussian: &Gaussian<T, D>, sampler: &mut dyn Sampler<T, D>) -> Result<Self> {
+    pub fn new<const D: usize>(
+        gaussian: &Gaussian<T, D>,
+        sampler: &mut dyn Sampler<T, D>,
+    ) -> Result<Self> {
         let model = gaussian.model.clone();
         model.require_precision()?;
         let peak = (sampler.log_det()? - model.dimension() as f64 * TAU.ln()) / 2.0;
-        Ok(Self { mean: Values::from(sampler.mean()?).shaped(&model.shape, "the sampler's mean")?, model, peak })
+        Ok(Self {
+            mean: Values::from(sampler.mean()?).shaped(&model.shape, "the sampler's mean")?,
+            model,
+            peak,
+        })
     }
 
     /// Its value at a field.
     pub fn at(&self, x: impl Into<Values<T>>) -> Result<f64> {
         let mut offset = x.into().finite(&self.model.shape, "the field")?;
-        if self.model.constraints.as_ref().is_some_and(|constraints| constraints.misfit(&offset) > T::EPS.sqrt()) {
+        if self
+            .model
+            .constraints
+            .as_ref()
+            .is_some_and(|constraints| constraints.misfit(&offset) > T::EPS.sqrt())
+        {
             return Ok(f64::NEG_INFINITY);
         }
         vector::add_scaled(&mut offset, -1.0, &self.mean);

@@ -60,20 +60,32 @@ impl Draws {
             "the chains must have one length, above zero"
         );
         let values: Vec<f64> = chains.iter().flat_map(AsRef::as_ref).copied().collect();
-        ensure!(values.iter().all(|value| value.is_finite()), NotFinite, "a chain holds a value that is not finite");
+        ensure!(
+            values.iter().all(|value| value.is_finite()),
+            NotFinite,
+            "a chain holds a value that is not finite"
+        );
         Ok(Self { values, len })
     }
 
     fn map(&self, function: impl Fn(f64) -> f64) -> Self {
-        Self { values: self.values.iter().copied().map(function).collect(), len: self.len }
+        Self {
+            values: self.values.iter().copied().map(function).collect(),
+            len: self.len,
+        }
     }
 
     /// Each chain's two halves, without its middle draw.
     fn split(&self) -> Self {
         let half = self.len / 2;
-        let halves =
-            self.values.chunks_exact(self.len).flat_map(|chain| chain[..half].iter().chain(&chain[self.len - half..]));
-        Self { values: halves.copied().collect(), len: half.max(1) }
+        let halves = self
+            .values
+            .chunks_exact(self.len)
+            .flat_map(|chain| chain[..half].iter().chain(&chain[self.len - half..]));
+        Self {
+            values: halves.copied().collect(),
+            len: half.max(1),
+        }
     }
 
     fn sorted(&self) -> Vec<f64> {
@@ -85,7 +97,10 @@ impl Draws {
     /// Interpolating between order statistics, as R and numpy do by default.
     fn quantile_value(&self, level: f64) -> f64 {
         let (sorted, place) = (self.sorted(), level * (self.values.len() - 1) as f64);
-        let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+        let (below, above) = (
+            sorted[place.floor() as usize],
+            sorted[place.ceil() as usize],
+        );
         below + place.fract() * (above - below)
     }
 
@@ -93,7 +108,8 @@ impl Draws {
     fn scores(&self) -> Self {
         let sorted = self.sorted();
         self.map(|value| {
-            let ends = sorted.partition_point(|&other| other < value) + sorted.partition_point(|&other| other <= value);
+            let ends = sorted.partition_point(|&other| other < value)
+                + sorted.partition_point(|&other| other <= value);
             normal_quantile(((ends + 1) as f64 / 2.0 - 0.375) / (sorted.len() as f64 + 0.25))
         })
     }
@@ -103,7 +119,12 @@ impl Draws {
     }
 
     fn r_hat(&self) -> f64 {
-        let of_each = |summary: fn(&[f64]) -> f64| self.values.chunks_exact(self.len).map(summary).collect::<Vec<_>>();
+        let of_each = |summary: fn(&[f64]) -> f64| {
+            self.values
+                .chunks_exact(self.len)
+                .map(summary)
+                .collect::<Vec<_>>()
+        };
         (variance(&of_each(mean)) / mean(&of_each(variance)) + 1.0 - 1.0 / self.len as f64).sqrt()
     }
 
@@ -113,29 +134,55 @@ impl Draws {
     }
 
     pub(super) fn quantile(&self, level: f64) -> Quantile {
-        let (value, ess, sorted) = (self.quantile_value(level), self.quantile_ess(level), self.sorted());
+        let (value, ess, sorted) = (
+            self.quantile_value(level),
+            self.quantile_ess(level),
+            self.sorted(),
+        );
         // The order statistics one standard error to each side.
         let place = |z: f64| {
             sorted.len() as f64
-                * crossing(1.0, |x| beta_reg(ess * level + 1.0, ess * (1.0 - level) + 1.0, x) > normal_cdf(z))
+                * crossing(1.0, |x| {
+                    beta_reg(ess * level + 1.0, ess * (1.0 - level) + 1.0, x) > normal_cdf(z)
+                })
         };
         let at = |place: f64| sorted[(place as usize).clamp(1, sorted.len()) - 1];
         Quantile {
             value,
             ess,
-            mcse: if ess.is_nan() { ess } else { (at(place(1.0).ceil()) - at(place(-1.0).floor())) / 2.0 },
+            mcse: if ess.is_nan() {
+                ess
+            } else {
+                (at(place(1.0).ceil()) - at(place(-1.0).floor())) / 2.0
+            },
         }
     }
 
     pub(super) fn diagnostics(&self) -> Diagnostics {
-        let (centre, sd, median) = (mean(&self.values), variance(&self.values).sqrt(), self.quantile_value(0.5));
-        let (scores, squares) = (self.split().scores(), self.map(|value| (value - centre).powi(2)));
-        let (ess_mean, ess_sd, spread) = (self.split().ess(), squares.split().ess(), mean(&squares.values));
+        let (centre, sd, median) = (
+            mean(&self.values),
+            variance(&self.values).sqrt(),
+            self.quantile_value(0.5),
+        );
+        let (scores, squares) = (
+            self.split().scores(),
+            self.map(|value| (value - centre).powi(2)),
+        );
+        let (ess_mean, ess_sd, spread) = (
+            self.split().ess(),
+            squares.split().ess(),
+            mean(&squares.values),
+        );
         let spread_of_squares = mean(&squares.map(|square| (square - spread).powi(2)).values);
         Diagnostics {
             mean: centre,
             sd,
-            r_hat: scores.r_hat().max(self.map(|value| (value - median).abs()).split().scores().r_hat()),
+            r_hat: scores.r_hat().max(
+                self.map(|value| (value - median).abs())
+                    .split()
+                    .scores()
+                    .r_hat(),
+            ),
             ess_bulk: scores.ess(),
             ess_tail: self.quantile_ess(0.05).min(self.quantile_ess(0.95)),
             ess_mean,
@@ -161,7 +208,11 @@ impl Diagnostics {
 impl Quantile {
     /// The quantile at a level from 0 to 1.
     pub fn of(chains: &[impl AsRef<[f64]>], level: f64) -> Result<Self> {
-        ensure!((0.0..=1.0).contains(&level), Invalid, "a quantile's level must be from 0 to 1, not {level}");
+        ensure!(
+            (0.0..=1.0).contains(&level),
+            Invalid,
+            "a quantile's level must be from 0 to 1, not {level}"
+        );
         Ok(Draws::new(chains)?.quantile(level))
     }
 }

@@ -21,18 +21,29 @@ pub struct Gamma {
 impl Gamma {
     /// `p(w) ∝ 1/w`. It leaves the posterior improper far out in its tails, which is harmless on images
     /// and matters on small problems.
-    pub const JEFFREYS: Self = Self { shape: 0.0, rate: 0.0 };
+    pub const JEFFREYS: Self = Self {
+        shape: 0.0,
+        rate: 0.0,
+    };
 
     /// The prior with mean `shape/rate`.
     pub fn new(shape: f64, rate: f64) -> Result<Self> {
-        let valid = [shape, rate].iter().all(|value| value.is_finite() && *value >= 0.0);
-        ensure!(valid, Invalid, "a Gamma prior needs a shape and a rate that are not negative, not {shape} and {rate}");
+        let valid = [shape, rate]
+            .iter()
+            .all(|value| value.is_finite() && *value >= 0.0);
+        ensure!(
+            valid,
+            Invalid,
+            "a Gamma prior needs a shape and a rate that are not negative, not {shape} and {rate}"
+        );
         Ok(Self { shape, rate })
     }
 }
 
 pub(crate) fn draw_gamma(rng: &mut dyn Rng, shape: f64, rate: f64) -> Result<f64> {
-    let law = rand_distr::Gamma::new(shape, 1.0).ok().filter(|_| rate > 0.0 && rate.is_finite());
+    let law = rand_distr::Gamma::new(shape, 1.0)
+        .ok()
+        .filter(|_| rate > 0.0 && rate.is_finite());
     let law = law.ok_or_else(|| {
         error!(Invalid, "a precision has the improper law Gamma({shape}, {rate:e}), as when the data fit exactly")
     })?;
@@ -84,22 +95,43 @@ pub struct Gibbs<T> {
 impl<T: Real> Gibbs<T> {
     /// A sampler with nothing unknown yet. Chains start near the model's own weights.
     pub fn new<const D: usize>(gaussian: &Gaussian<T, D>) -> Self {
-        Self { model: gaussian.model.clone(), unknowns: Vec::new(), steps: Vec::new(), source: None, marginal: None }
+        Self {
+            model: gaussian.model.clone(),
+            unknowns: Vec::new(),
+            steps: Vec::new(),
+            source: None,
+            marginal: None,
+        }
     }
 
     /// Makes the weight of a term unknown. Terms count from 0, in the order in which they were added; messages count from 1.
     pub fn unknown(self, term: usize, name: &str, prior: Gamma) -> Result<Self> {
         self.model.check_term(term)?;
         let advice = "Give it with `unknown_of_rank`.";
-        let rank = self.model.laws[term]
-            .degrees()
-            .ok_or_else(|| error!(Unsupported, "the rank of {} cannot be found", term_name(term)).advice(advice))?;
-        let rank = if self.model.laws[term].has_data() { rank } else { rank.min(self.model.dimension()) };
+        let rank = self.model.laws[term].degrees().ok_or_else(|| {
+            error!(
+                Unsupported,
+                "the rank of {} cannot be found",
+                term_name(term)
+            )
+            .advice(advice)
+        })?;
+        let rank = if self.model.laws[term].has_data() {
+            rank
+        } else {
+            rank.min(self.model.dimension())
+        };
         self.unknown_of_rank(term, name, prior, rank)
     }
 
     /// The same, for a term whose rank you know.
-    pub fn unknown_of_rank(mut self, term: usize, name: &str, prior: Gamma, rank: usize) -> Result<Self> {
+    pub fn unknown_of_rank(
+        mut self,
+        term: usize,
+        name: &str,
+        prior: Gamma,
+        rank: usize,
+    ) -> Result<Self> {
         self.model.check_term(term)?;
         self.model.require_precision()?;
         ensure!(
@@ -109,15 +141,28 @@ impl<T: Real> Gibbs<T> {
             term_name(term)
         );
         let informed = rank > 0 || self.model.laws[term].has_data();
-        ensure!(informed, Invalid, "{} has rank 0, so the field says nothing of its weight", term_name(term));
-        self.unknowns.push(Unknown { term, name: name.into(), prior, rank });
+        ensure!(
+            informed,
+            Invalid,
+            "{} has rank 0, so the field says nothing of its weight",
+            term_name(term)
+        );
+        self.unknowns.push(Unknown {
+            term,
+            name: name.into(),
+            prior,
+            rank,
+        });
         Ok(self)
     }
 
     /// Draws the field by this method, instead of the one that [`choose`](crate::choose) picks.
     #[must_use]
     pub fn method(self, method: Method) -> Self {
-        Self { source: Some(Source::Method(method)), ..self }
+        Self {
+            source: Some(Source::Method(method)),
+            ..self
+        }
     }
 
     /// Draws the field by a sampler of your own. If it cannot be reweighted, it is set up at each sweep.
@@ -126,7 +171,10 @@ impl<T: Real> Gibbs<T> {
         self,
         set_up: impl Fn(&Gaussian<T, 1>) -> Result<Box<dyn Sampler<T, 1>>> + Send + Sync + 'static,
     ) -> Self {
-        Self { source: Some(Source::Custom(Arc::new(set_up))), ..self }
+        Self {
+            source: Some(Source::Custom(Arc::new(set_up))),
+            ..self
+        }
     }
 
     /// Insists on drawing the weights with the field integrated out, or forbids it.
@@ -134,7 +182,10 @@ impl<T: Real> Gibbs<T> {
     /// Any exact sampler can, at the cost of about six factorisations for each ratio of weights.
     #[must_use]
     pub fn marginal(self, marginal: bool) -> Self {
-        Self { marginal: Some(marginal), ..self }
+        Self {
+            marginal: Some(marginal),
+            ..self
+        }
     }
 
     /// Adds a conditional step to the end of each sweep.
@@ -146,8 +197,16 @@ impl<T: Real> Gibbs<T> {
 
     /// What each sweep records: the unknown weights, then the steps' parameters.
     pub fn names(&self) -> Vec<String> {
-        let parameters = self.steps.iter().flat_map(|step| step.parameters()).map(|parameter| parameter.0);
-        self.unknowns.iter().map(|unknown| unknown.name.clone()).chain(parameters).collect()
+        let parameters = self
+            .steps
+            .iter()
+            .flat_map(|step| step.parameters())
+            .map(|parameter| parameter.0);
+        self.unknowns
+            .iter()
+            .map(|unknown| unknown.name.clone())
+            .chain(parameters)
+            .collect()
     }
 
     /// The rank of each unknown's term, or its number of data.
@@ -169,7 +228,12 @@ impl<T: Real> Gibbs<T> {
             }
             Ok(chain.into_posterior())
         };
-        Posterior::join((0..schedule.chains).into_par_iter().map(run).collect::<Result<Vec<_>>>()?)
+        Posterior::join(
+            (0..schedule.chains)
+                .into_par_iter()
+                .map(run)
+                .collect::<Result<Vec<_>>>()?,
+        )
     }
 }
 
@@ -184,7 +248,12 @@ pub struct Schedule {
 
 impl Default for Schedule {
     fn default() -> Self {
-        Self { chains: 2, burn_in: 100, sweeps: 500, seed: 0 }
+        Self {
+            chains: 2,
+            burn_in: 100,
+            sweeps: 500,
+            seed: 0,
+        }
     }
 }
 

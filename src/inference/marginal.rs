@@ -23,10 +23,28 @@ pub(super) fn update(
     let scale_is_free = unknowns.len() == weights.len() && shape > 0.0;
     let mut rate = f64::NAN;
     let mut log_density = |weights: &[f64]| {
-        let Some(Evidence { log_det, misfit, .. }) = evidence(weights)? else { return Ok(f64::NEG_INFINITY) };
-        rate = misfit / 2.0 + unknowns.iter().map(|unknown| unknown.prior.rate * weights[unknown.term]).sum::<f64>();
-        let powers: f64 = unknowns.iter().map(|unknown| unknown.shape() * weights[unknown.term].ln()).sum();
-        Ok(powers - log_det / 2.0 - if scale_is_free { shape * rate.ln() } else { rate })
+        let Some(Evidence {
+            log_det, misfit, ..
+        }) = evidence(weights)?
+        else {
+            return Ok(f64::NEG_INFINITY);
+        };
+        rate = misfit / 2.0
+            + unknowns
+                .iter()
+                .map(|unknown| unknown.prior.rate * weights[unknown.term])
+                .sum::<f64>();
+        let powers: f64 = unknowns
+            .iter()
+            .map(|unknown| unknown.shape() * weights[unknown.term].ln())
+            .sum();
+        Ok(powers
+            - log_det / 2.0
+            - if scale_is_free {
+                shape * rate.ln()
+            } else {
+                rate
+            })
     };
     let mut level = log_density(weights)?;
     // About the width of a slice when a fifth of the field's modes are informed by the data.

@@ -27,7 +27,11 @@ pub struct Moments {
 impl Moments {
     /// No draws yet, of a field with this many sites.
     pub fn new(sites: usize) -> Self {
-        Self { count: 0, mean: vec![0.0; sites], squares: vec![0.0; sites] }
+        Self {
+            count: 0,
+            mean: vec![0.0; sites],
+            squares: vec![0.0; sites],
+        }
     }
 
     /// Adds one draw, or several laid end to end.
@@ -39,7 +43,9 @@ impl Moments {
             vectorised(
                 #[inline(always)]
                 || {
-                    for ((mean, squares), value) in self.mean.iter_mut().zip(&mut self.squares).zip(draw) {
+                    for ((mean, squares), value) in
+                        self.mean.iter_mut().zip(&mut self.squares).zip(draw)
+                    {
                         let step = value.widen() - *mean;
                         *mean += share * step;
                         *squares += step * (value.widen() - *mean);
@@ -53,8 +59,15 @@ impl Moments {
     /// Adds the draws that `other` has seen.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
         let (here, there) = (self.mean.len(), other.mean.len());
-        ensure!(here == there, Shape, "moments of {there} sites cannot join moments of {here}");
-        let (before, share) = (self.count as f64, other.count as f64 / (self.count + other.count).max(1) as f64);
+        ensure!(
+            here == there,
+            Shape,
+            "moments of {there} sites cannot join moments of {here}"
+        );
+        let (before, share) = (
+            self.count as f64,
+            other.count as f64 / (self.count + other.count).max(1) as f64,
+        );
         for (site, (mean, squares)) in self.mean.iter_mut().zip(&mut self.squares).enumerate() {
             let step = other.mean[site] - *mean;
             *mean += share * step;
@@ -72,9 +85,11 @@ impl Moments {
     /// The moments of a [`snapshot`](Self::snapshot).
     pub fn from_snapshot(snapshot: &[f64]) -> Result<Self> {
         match unpack(snapshot)?[..] {
-            [&[count], mean, squares] if mean.len() == squares.len() => {
-                Ok(Self { count: count as u64, mean: mean.to_vec(), squares: squares.to_vec() })
-            }
+            [&[count], mean, squares] if mean.len() == squares.len() => Ok(Self {
+                count: count as u64,
+                mean: mean.to_vec(),
+                squares: squares.to_vec(),
+            }),
             _ => Err(misfit()),
         }
     }
@@ -91,7 +106,14 @@ impl Moments {
 
     /// The unbiased variance at each site. It is NaN until there are two draws.
     pub fn variances(&self) -> Vec<f64> {
-        let freedom = if self.count < 2 { f64::NAN } else { (self.count - 1) as f64 };
-        self.squares.iter().map(|squares| squares / freedom).collect()
+        let freedom = if self.count < 2 {
+            f64::NAN
+        } else {
+            (self.count - 1) as f64
+        };
+        self.squares
+            .iter()
+            .map(|squares| squares / freedom)
+            .collect()
     }
 }

@@ -22,11 +22,26 @@ pub struct Posterior {
 impl Posterior {
     pub(super) fn empty(names: Vec<String>, burn_in: usize, sites: usize) -> Self {
         let traces = vec![vec![Vec::new(); names.len()]];
-        Self { names, burn_in, sweeps: 0, traces, moments: Moments::new(sites), info: DrawInfo::default() }
+        Self {
+            names,
+            burn_in,
+            sweeps: 0,
+            traces,
+            moments: Moments::new(sites),
+            info: DrawInfo::default(),
+        }
     }
 
-    pub(super) fn record<T: Real>(&mut self, values: &[f64], field: &[T], info: DrawInfo) -> Result<()> {
-        self.traces[0].iter_mut().zip(values).for_each(|(trace, &value)| trace.push(value));
+    pub(super) fn record<T: Real>(
+        &mut self,
+        values: &[f64],
+        field: &[T],
+        info: DrawInfo,
+    ) -> Result<()> {
+        self.traces[0]
+            .iter_mut()
+            .zip(values)
+            .for_each(|(trace, &value)| trace.push(value));
         self.sweeps += 1;
         if self.sweeps > self.burn_in {
             self.info.merge(info);
@@ -38,10 +53,17 @@ impl Posterior {
     /// Pools chains that ran to the same length.
     pub fn join(parts: impl IntoIterator<Item = Self>) -> Result<Self> {
         let mut parts = parts.into_iter();
-        let mut whole = parts.next().ok_or_else(|| error!(Invalid, "a run needs at least one chain"))?;
+        let mut whole = parts
+            .next()
+            .ok_or_else(|| error!(Invalid, "a run needs at least one chain"))?;
         for part in parts {
-            let alike = (&part.names, part.burn_in, part.sweeps) == (&whole.names, whole.burn_in, whole.sweeps);
-            ensure!(alike, Shape, "the chains differ in their length or in what they record");
+            let alike = (&part.names, part.burn_in, part.sweeps)
+                == (&whole.names, whole.burn_in, whole.sweeps);
+            ensure!(
+                alike,
+                Shape,
+                "the chains differ in their length or in what they record"
+            );
             whole.moments.merge(&part.moments)?;
             whole.info.merge(part.info);
             whole.traces.extend(part.traces);
@@ -97,9 +119,17 @@ impl Posterior {
 
     fn kept(&self, index: usize) -> Draws {
         match self.sweeps - self.burn_in() {
-            0 => Draws { values: vec![f64::NAN], len: 1 },
+            0 => Draws {
+                values: vec![f64::NAN],
+                len: 1,
+            },
             len => Draws {
-                values: self.traces.iter().flat_map(|chain| &chain[index][self.burn_in..]).copied().collect(),
+                values: self
+                    .traces
+                    .iter()
+                    .flat_map(|chain| &chain[index][self.burn_in..])
+                    .copied()
+                    .collect(),
                 len,
             },
         }

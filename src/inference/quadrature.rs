@@ -62,32 +62,52 @@ impl Quadrature {
         );
         let mut sampler = Fourier::new(&Gaussian::flat(model.clone()))?;
         let shape = unknowns[0].shape() + unknowns[1].shape() - model.sites() as f64 / 2.0;
-        ensure!(shape > 1.0, Invalid, "there are too few data for the field to have a variance");
-        let by_term = |pair: [f64; 2]| if unknowns[0].term == 0 { pair } else { [pair[1], pair[0]] };
+        ensure!(
+            shape > 1.0,
+            Invalid,
+            "there are too few data for the field to have a variance"
+        );
+        let by_term = |pair: [f64; 2]| {
+            if unknowns[0].term == 0 {
+                pair
+            } else {
+                [pair[1], pair[0]]
+            }
+        };
         let own = by_term([model.weights[0], model.weights[1]]);
         let nodes = around_the_peak(|log_ratio| {
             let weights = [own[0], own[1] * log_ratio.exp()];
             let evidence = sampler.evidence(&by_term(weights))?;
-            let rate =
-                evidence.misfit / 2.0 + unknowns[0].prior.rate * weights[0] + unknowns[1].prior.rate * weights[1];
-            let level = unknowns[1].shape() * log_ratio - evidence.log_det / 2.0 - shape * rate.ln();
+            let rate = evidence.misfit / 2.0
+                + unknowns[0].prior.rate * weights[0]
+                + unknowns[1].prior.rate * weights[1];
+            let level =
+                unknowns[1].shape() * log_ratio - evidence.log_det / 2.0 - shape * rate.ln();
             Ok((level, weights.map(|weight| weight * shape / rate)))
         })?;
 
         // Welford's update, with masses. The scale of the weights moves the variances, but not the mean.
-        let (mut field_mean, mut field_variances, mut seen) = (vec![0.0; model.sites()], vec![0.0; model.sites()], 0.0);
+        let (mut field_mean, mut field_variances, mut seen) =
+            (vec![0.0; model.sites()], vec![0.0; model.sites()], 0.0);
         for Node { mass, means } in &nodes {
             sampler.reweight(&by_term(*means))?;
             let (mean, variances) = (sampler.mean()?, sampler.variances()?);
             seen += mass;
-            for (site, (mean, variance)) in mean.as_slice().iter().zip(variances.as_slice()).enumerate() {
+            for (site, (mean, variance)) in
+                mean.as_slice().iter().zip(variances.as_slice()).enumerate()
+            {
                 let step = mean.widen() - field_mean[site];
                 field_mean[site] += step * mass / seen;
                 let spread = step * (mean.widen() - field_mean[site]);
                 field_variances[site] += mass * (variance.widen() * shape / (shape - 1.0) + spread);
             }
         }
-        Ok(Self { shape, nodes, field_mean, field_variances })
+        Ok(Self {
+            shape,
+            nodes,
+            field_mean,
+            field_variances,
+        })
     }
 
     /// The mean of a weight. Weights are indexed as in [`Gibbs::names`], and an index out of range panics.
@@ -98,13 +118,17 @@ impl Quadrature {
     /// The standard deviation of a weight.
     pub fn sd(&self, index: usize) -> f64 {
         let centre = self.mean(index);
-        self.average(index, |mean| (mean - centre).powi(2) + mean * mean / self.shape).sqrt()
+        self.average(index, |mean| {
+            (mean - centre).powi(2) + mean * mean / self.shape
+        })
+        .sqrt()
     }
 
     /// The marginal density of a weight.
     pub fn density(&self, index: usize, weight: f64) -> f64 {
         self.average(index, |mean| {
-            Gamma::new(self.shape, self.shape / mean).map_or(f64::NAN, |law| law.ln_pdf(weight).exp())
+            Gamma::new(self.shape, self.shape / mean)
+                .map_or(f64::NAN, |law| law.ln_pdf(weight).exp())
         })
     }
 
@@ -119,7 +143,10 @@ impl Quadrature {
     }
 
     fn average(&self, index: usize, of_mean: impl Fn(f64) -> f64) -> f64 {
-        self.nodes.iter().map(|node| node.mass * of_mean(node.means[index])).sum()
+        self.nodes
+            .iter()
+            .map(|node| node.mass * of_mean(node.means[index]))
+            .sum()
     }
 }
 
@@ -127,19 +154,41 @@ impl Quadrature {
 fn around_the_peak(mut at: impl FnMut(f64) -> Result<(f64, [f64; 2])>) -> Result<Vec<Node>> {
     let (mut low, mut high) = (-REACH, REACH);
     loop {
-        let grid: Vec<f64> = (0..NODES).map(|node| low + (high - low) * node as f64 / (NODES - 1) as f64).collect();
-        let values = grid.iter().map(|&log_ratio| at(log_ratio)).collect::<Result<Vec<_>>>()?;
-        let peak = values.iter().map(|value| value.0).fold(f64::NEG_INFINITY, f64::max);
-        let inside: Vec<usize> = (0..NODES).filter(|&node| values[node].0 > peak - DEPTH).collect();
-        let ends = inside.first().zip(inside.last()).filter(|&(&first, &last)| first > 0 && last + 1 < NODES);
+        let grid: Vec<f64> = (0..NODES)
+            .map(|node| low + (high - low) * node as f64 / (NODES - 1) as f64)
+            .collect();
+        let values = grid
+            .iter()
+            .map(|&log_ratio| at(log_ratio))
+            .collect::<Result<Vec<_>>>()?;
+        let peak = values
+            .iter()
+            .map(|value| value.0)
+            .fold(f64::NEG_INFINITY, f64::max);
+        let inside: Vec<usize> = (0..NODES)
+            .filter(|&node| values[node].0 > peak - DEPTH)
+            .collect();
+        let ends = inside
+            .first()
+            .zip(inside.last())
+            .filter(|&(&first, &last)| first > 0 && last + 1 < NODES);
         let (&first, &last) = ends.ok_or_else(|| {
-            error!(NotConverged, "the posterior of the weights' ratio does not fall off near the model's own")
-                .advice("Start from better weights, or give them proper priors.")
+            error!(
+                NotConverged,
+                "the posterior of the weights' ratio does not fall off near the model's own"
+            )
+            .advice("Start from better weights, or give them proper priors.")
         })?;
         if last - first >= 3 * NODES / 4 {
             let kept = &values[first..=last];
             let total: f64 = kept.iter().map(|value| (value.0 - peak).exp()).sum();
-            return Ok(kept.iter().map(|&(level, means)| Node { mass: (level - peak).exp() / total, means }).collect());
+            return Ok(kept
+                .iter()
+                .map(|&(level, means)| Node {
+                    mass: (level - peak).exp() / total,
+                    means,
+                })
+                .collect());
         }
         (low, high) = (grid[first - 1], grid[last + 1]);
     }

@@ -21,10 +21,22 @@ pub struct RaoBlackwell<T> {
 
 impl<T: Real> RaoBlackwell<T> {
     /// For a Gaussian with this mean. Each term must be a matrix or a filter, and there may be no constraints.
-    pub fn new<const D: usize>(gaussian: &Gaussian<T, D>, mean: impl Into<Values<T>>) -> Result<Self> {
+    pub fn new<const D: usize>(
+        gaussian: &Gaussian<T, D>,
+        mean: impl Into<Values<T>>,
+    ) -> Result<Self> {
         let model = gaussian.free_model()?.clone();
-        let (mean, diagonal) = (mean.into().finite(&model.shape, "the mean")?, model.diagonal()?);
-        Ok(Self { squares: Moments::new(mean.len()), model, mean, diagonal, scratch: Scratch::new() })
+        let (mean, diagonal) = (
+            mean.into().finite(&model.shape, "the mean")?,
+            model.diagonal()?,
+        );
+        Ok(Self {
+            squares: Moments::new(mean.len()),
+            model,
+            mean,
+            diagonal,
+            scratch: Scratch::new(),
+        })
     }
 
     /// Adds one draw, or several laid end to end.
@@ -32,11 +44,19 @@ impl<T: Real> RaoBlackwell<T> {
         let sites = self.mean.len();
         whole_draws(draws, sites)?;
         draws.chunks_exact(sites).try_for_each(|draw| {
-            let (offset, mut force) =
-                (draw.iter().zip(&self.mean).map(|(&x, &mean)| x - mean).collect::<Vec<_>>(), vec![T::zero(); sites]);
+            let (offset, mut force) = (
+                draw.iter()
+                    .zip(&self.mean)
+                    .map(|(&x, &mean)| x - mean)
+                    .collect::<Vec<_>>(),
+                vec![T::zero(); sites],
+            );
             self.model.apply(&offset, &mut force, &mut self.scratch);
-            let square = |site: usize| (offset[site].widen() - force[site].widen() / self.diagonal[site]).powi(2);
-            self.squares.add(&(0..sites).map(square).collect::<Vec<_>>())
+            let square = |site: usize| {
+                (offset[site].widen() - force[site].widen() / self.diagonal[site]).powi(2)
+            };
+            self.squares
+                .add(&(0..sites).map(square).collect::<Vec<_>>())
         })
     }
 
@@ -47,11 +67,20 @@ impl<T: Real> RaoBlackwell<T> {
 
     /// The estimates. Before the first draw, they are the conditional variances, which are lower bounds.
     pub fn variances(&self) -> Vec<f64> {
-        self.squares.mean().iter().zip(&self.diagonal).map(|(square, entry)| square + 1.0 / entry).collect()
+        self.squares
+            .mean()
+            .iter()
+            .zip(&self.diagonal)
+            .map(|(square, entry)| square + 1.0 / entry)
+            .collect()
     }
 
     /// Their standard errors. The estimated part is a mean of squared normals, so its relative error is `√(2/K)`.
     pub fn standard_errors(&self) -> Vec<f64> {
-        self.squares.mean().iter().map(|square| square * (2.0 / self.squares.count() as f64).sqrt()).collect()
+        self.squares
+            .mean()
+            .iter()
+            .map(|square| square * (2.0 / self.squares.count() as f64).sqrt())
+            .collect()
     }
 }

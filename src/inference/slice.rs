@@ -17,12 +17,19 @@ pub(crate) fn slice(
     width: f64,
     log_density: &mut dyn FnMut(f64) -> Result<f64>,
 ) -> Result<(f64, f64)> {
-    ensure!(level.is_finite(), NotFinite, "the chain has reached a state with no finite density");
+    ensure!(
+        level.is_finite(),
+        NotFinite,
+        "the chain has reached a state with no finite density"
+    );
     let floor = level + (1.0 - rng.random::<f64>()).ln();
     let mut low = start - width * rng.random::<f64>();
     let mut high = low + width;
     let leftward = rng.random_range(0..MOST_STEPS);
-    for (end, step, count) in [(&mut low, -width, leftward), (&mut high, width, MOST_STEPS - 1 - leftward)] {
+    for (end, step, count) in [
+        (&mut low, -width, leftward),
+        (&mut high, width, MOST_STEPS - 1 - leftward),
+    ] {
         for _ in 0..count {
             if log_density(*end)? > floor {
                 *end += step;

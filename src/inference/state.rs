@@ -68,7 +68,12 @@ pub struct State<T> {
 
 impl<T: Real> State<T> {
     pub(super) fn new(model: Model<T>) -> Self {
-        Self { field: vec![T::zero(); model.sites()], model, rng: Xoshiro256PlusPlus::seed_from_u64(0), stale: true }
+        Self {
+            field: vec![T::zero(); model.sites()],
+            model,
+            rng: Xoshiro256PlusPlus::seed_from_u64(0),
+            stale: true,
+        }
     }
 
     /// The field, in row-major order.

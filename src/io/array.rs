@@ -15,7 +15,11 @@ impl Array {
     /// Gives `values` a shape. Fails unless they fill it exactly.
     pub fn new(shape: Vec<usize>, values: Vec<f64>) -> Result<Self> {
         let count = values.len();
-        ensure!(element_count(&shape)? == count, Shape, "{count} values do not fit the shape {shape:?}");
+        ensure!(
+            element_count(&shape)? == count,
+            Shape,
+            "{count} values do not fit the shape {shape:?}"
+        );
         Ok(Self { shape, values })
     }
 

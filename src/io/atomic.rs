@@ -48,8 +48,12 @@ pub(super) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
 pub(super) fn write_error(path: &Path, cause: &io::Error) -> Error {
     let make_room = "Free some space, or write to another disk.";
     let error = match cause.kind() {
-        io::ErrorKind::StorageFull => error!(File, "cannot write: the disk is full").advice(make_room),
-        io::ErrorKind::QuotaExceeded => error!(File, "cannot write: the disk quota is used up").advice(make_room),
+        io::ErrorKind::StorageFull => {
+            error!(File, "cannot write: the disk is full").advice(make_room)
+        }
+        io::ErrorKind::QuotaExceeded => {
+            error!(File, "cannot write: the disk quota is used up").advice(make_room)
+        }
         io::ErrorKind::NotFound => error!(File, "cannot write: the folder does not exist"),
         _ => error!(File, "cannot write: {cause}"),
     };
@@ -69,7 +73,12 @@ mod tests {
             file.write_all(b"half")?;
             Err(io::ErrorKind::StorageFull.into())
         });
-        assert!(outcome.unwrap_err().to_string().contains("mean.npy: cannot write: the disk is full"));
+        assert!(
+            outcome
+                .unwrap_err()
+                .to_string()
+                .contains("mean.npy: cannot write: the disk is full")
+        );
         assert_eq!(fs::read(&path).unwrap(), b"old");
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
     }

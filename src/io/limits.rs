@@ -14,7 +14,9 @@ const MAX_SPARSE_SIDE: usize = 1 << 28;
 
 /// The product of the lengths, unless it overflows.
 pub(super) fn element_count(shape: &[usize]) -> Result<usize> {
-    let count = shape.iter().try_fold(1_usize, |count, &length| count.checked_mul(length));
+    let count = shape
+        .iter()
+        .try_fold(1_usize, |count, &length| count.checked_mul(length));
     count.ok_or_else(|| error!(TooLarge, "the shape {shape:?} has too many values to count"))
 }
 
@@ -31,7 +33,11 @@ pub(super) fn expanded_count(shape: &[usize]) -> Result<usize> {
 }
 
 pub(super) fn check_sparse_shape(rows: usize, columns: usize) -> Result<()> {
-    ensure!(rows > 0 && columns > 0, File, "the matrix is empty ({rows} × {columns})");
+    ensure!(
+        rows > 0 && columns > 0,
+        File,
+        "the matrix is empty ({rows} × {columns})"
+    );
     ensure!(
         rows.max(columns) <= MAX_SPARSE_SIDE,
         TooLarge,
@@ -42,5 +48,7 @@ pub(super) fn check_sparse_shape(rows: usize, columns: usize) -> Result<()> {
 
 /// Makes room for `count` more items, with an error rather than an abort if memory is refused.
 pub(super) fn reserve<T>(items: &mut Vec<T>, count: usize) -> Result<()> {
-    items.try_reserve(count).map_err(|_| error!(TooLarge, "there is not enough memory for {count} values"))
+    items
+        .try_reserve(count)
+        .map_err(|_| error!(TooLarge, "there is not enough memory for {count} values"))
 }

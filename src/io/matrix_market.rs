@@ -41,17 +41,22 @@ struct Header {
 
 pub(super) fn has_banner(text: &str) -> bool {
     let comment = text.trim_start().strip_prefix('%').unwrap_or_default();
-    let name = comment.trim_start_matches(['%', ' ']).get(.."MatrixMarket".len());
+    let name = comment
+        .trim_start_matches(['%', ' '])
+        .get(.."MatrixMarket".len());
     name.is_some_and(|name| name.eq_ignore_ascii_case("MatrixMarket"))
 }
 
 pub(super) fn parse(text: &str) -> Result<CooMatrix<f64>> {
-    let mut lines =
-        numbered_lines(text).map(|(number, line)| (number, line.trim_ascii())).filter(|(_, line)| !line.is_empty());
+    let mut lines = numbered_lines(text)
+        .map(|(number, line)| (number, line.trim_ascii()))
+        .filter(|(_, line)| !line.is_empty());
     let banner = lines.next().unwrap_or_default();
     let mut lines = lines.filter(|(_, line)| !line.starts_with('%'));
     let (storage, symmetry) = parse_banner(banner.1).map_err(at(banner.0))?;
-    let sizes = lines.next().ok_or_else(|| error!(File, "the file ends before its line of sizes"))?;
+    let sizes = lines
+        .next()
+        .ok_or_else(|| error!(File, "the file ends before its line of sizes"))?;
     let header = Header::parse(storage, symmetry, sizes.1, text.len()).map_err(at(sizes.0))?;
     match storage {
         Storage::Array => header.read_array(lines),
@@ -67,8 +72,10 @@ fn parse_banner(line: &str) -> Result<(Storage, Symmetry)> {
     let lower_case = line.trim_start_matches('%').to_ascii_lowercase();
     let words: Vec<&str> = lower_case.split_whitespace().collect();
     let [_, "matrix", format, field, symmetry] = words[..] else {
-        return Err(error!(File, "the banner is not of a matrix, or is incomplete")
-            .advice("It should look like `%%MatrixMarket matrix coordinate real general`."));
+        return Err(
+            error!(File, "the banner is not of a matrix, or is incomplete")
+                .advice("It should look like `%%MatrixMarket matrix coordinate real general`."),
+        );
     };
     let is_real = matches!(field, "real" | "double" | "integer" | "unsigned-integer");
     let storage = match format {
@@ -77,15 +84,24 @@ fn parse_banner(line: &str) -> Result<(Storage, Symmetry)> {
         "array" if is_real => Storage::Array,
         _ => {
             let kind = excerpt(&format!("{format} {field}"));
-            return Err(error!(File, "a matrix of kind {kind} cannot be read")
-                .advice("The kinds are coordinate (real, integer, pattern) and array (real, integer)."));
+            return Err(
+                error!(File, "a matrix of kind {kind} cannot be read").advice(
+                    "The kinds are coordinate (real, integer, pattern) and array (real, integer).",
+                ),
+            );
         }
     };
     let symmetry = match symmetry {
         "general" => Symmetry::General,
         "symmetric" | "hermitian" => Symmetry::Symmetric,
         "skew-symmetric" => Symmetry::Skew,
-        other => return Err(error!(File, "{} is not general, symmetric or skew-symmetric", excerpt(other))),
+        other => {
+            return Err(error!(
+                File,
+                "{} is not general, symmetric or skew-symmetric",
+                excerpt(other)
+            ));
+        }
     };
     Ok((storage, symmetry))
 }
@@ -116,7 +132,13 @@ impl Header {
             File,
             "the header claims {count} entries, more than the file's {file_size} bytes can hold"
         );
-        Ok(Self { storage, symmetry, rows, columns, count })
+        Ok(Self {
+            storage,
+            symmetry,
+            rows,
+            columns,
+            count,
+        })
     }
 
     fn read_array<'a>(&self, lines: impl Iterator<Item = Line<'a>>) -> Result<CooMatrix<f64>> {
@@ -125,8 +147,8 @@ impl Header {
             Symmetry::Symmetric => column,
             Symmetry::Skew => column + 1,
         };
-        let mut places =
-            (0..self.columns).flat_map(|column| (first_row(column)..self.rows).map(move |row| (row, column)));
+        let mut places = (0..self.columns)
+            .flat_map(|column| (first_row(column)..self.rows).map(move |row| (row, column)));
         let mut matrix = CooMatrix::new(self.rows, self.columns);
         let mut found = 0;
         for (number, line) in lines {
@@ -143,7 +165,10 @@ impl Header {
         Ok(matrix)
     }
 
-    fn read_coordinates<'a>(&self, lines: impl Iterator<Item = Line<'a>> + Clone) -> Result<CooMatrix<f64>> {
+    fn read_coordinates<'a>(
+        &self,
+        lines: impl Iterator<Item = Line<'a>> + Clone,
+    ) -> Result<CooMatrix<f64>> {
         let mut matrix = CooMatrix::new(self.rows, self.columns);
         let (mut found, mut above, mut below) = (0, false, false);
         for (number, line) in lines.clone() {
@@ -166,7 +191,10 @@ impl Header {
     /// The row and column, counted from 0, and the value.
     fn parse_entry(&self, line: &str) -> Result<(usize, usize, f64)> {
         let mut words = line.split_ascii_whitespace();
-        let (row, column) = (words.next().and_then(parse_whole), words.next().and_then(parse_whole));
+        let (row, column) = (
+            words.next().and_then(parse_whole),
+            words.next().and_then(parse_whole),
+        );
         let (row, column, value) = match (self.storage, row, column, words.next(), words.next()) {
             (Storage::Pattern, Some(row), Some(column), None, _) => (row, column, 1.0),
             (Storage::Pattern, ..) => return Err(expected("row column", line)),
@@ -211,11 +239,19 @@ impl Header {
     }
 
     fn too_many(&self, line: usize) -> Error {
-        error!(File, "line {line}: there are more entries than the {} declared", self.count)
+        error!(
+            File,
+            "line {line}: there are more entries than the {} declared", self.count
+        )
     }
 
     fn check_complete(&self, found: usize) -> Result<()> {
-        ensure!(found == self.count, File, "the file ends after {found} of its {} entries", self.count);
+        ensure!(
+            found == self.count,
+            File,
+            "the file ends after {found} of its {} entries",
+            self.count
+        );
         Ok(())
     }
 }

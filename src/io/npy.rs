@@ -31,7 +31,8 @@ impl<'a> Npy<'a> {
         let (header, data) = split_header(bytes).ok_or_else(damaged_header)?;
         let descr = value_after(header, "descr").ok_or_else(damaged_header)?;
         if descr.starts_with('[') {
-            return Err(error!(File, "the array has named fields").advice("Save one field as a plain array."));
+            return Err(error!(File, "the array has named fields")
+                .advice("Save one field as a plain array."));
         }
         let descr = descr.split(['\'', '"']).nth(1).ok_or_else(damaged_header)?;
         let fortran_order = match value_after(header, "fortran_order") {
@@ -43,7 +44,9 @@ impl<'a> Npy<'a> {
             scalar: descr.trim_start_matches(['<', '>', '|', '=']),
             big_endian: descr.starts_with('>'),
             fortran_order,
-            shape: value_after(header, "shape").and_then(parse_shape).ok_or_else(damaged_header)?,
+            shape: value_after(header, "shape")
+                .and_then(parse_shape)
+                .ok_or_else(damaged_header)?,
             data,
         })
     }
@@ -83,13 +86,24 @@ impl<'a> Npy<'a> {
     }
 
     /// Applies `value` to each element's `SIZE` bytes, least significant first.
-    fn convert<const SIZE: usize>(&self, mut value: impl FnMut([u8; SIZE]) -> f64) -> Result<Vec<f64>> {
+    fn convert<const SIZE: usize>(
+        &self,
+        mut value: impl FnMut([u8; SIZE]) -> f64,
+    ) -> Result<Vec<f64>> {
         let count = element_count(&self.shape)?;
         let (elements, _) = self.data.as_chunks::<SIZE>();
         let found = elements.len();
-        ensure!(found >= count, File, "the header claims {count} values, but the file ends after {found}");
+        ensure!(
+            found >= count,
+            File,
+            "the header claims {count} values, but the file ends after {found}"
+        );
         let surplus = self.data.len() - count * SIZE;
-        ensure!(surplus == 0, File, "{surplus} bytes follow the array; a file may hold only one");
+        ensure!(
+            surplus == 0,
+            File,
+            "{surplus} bytes follow the array; a file may hold only one"
+        );
         let mut values = Vec::new();
         reserve(&mut values, count)?;
         values.extend(elements.iter().copied().map(|mut bytes| {
@@ -114,8 +128,11 @@ impl<'a> Npy<'a> {
             sign * extended_magnitude(significand, exponent)
         })?;
         if !all_valid || (all_zero && self.data.iter().any(|&byte| byte != 0)) {
-            return Err(error!(File, "the array's `longdouble` values are not recognisably those of x86")
-                .advice("Save `array.astype(float)` instead."));
+            return Err(error!(
+                File,
+                "the array's `longdouble` values are not recognisably those of x86"
+            )
+            .advice("Save `array.astype(float)` instead."));
         }
         Ok(values)
     }
@@ -123,7 +140,11 @@ impl<'a> Npy<'a> {
 
 fn extended_magnitude(significand: u64, exponent: u16) -> f64 {
     if exponent == 0x7FFF {
-        return if significand << 1 == 0 { f64::INFINITY } else { f64::NAN };
+        return if significand << 1 == 0 {
+            f64::INFINITY
+        } else {
+            f64::NAN
+        };
     }
     // Two factors, so that neither leaves the range of f64 unless the product does.
     let power = i32::from(exponent) - 16383 - 63;
@@ -143,14 +164,24 @@ fn split_header(bytes: &[u8]) -> Option<(&str, &[u8])> {
 /// The dictionary from the start of `key`'s value onwards.
 fn value_after<'a>(header: &'a str, key: &str) -> Option<&'a str> {
     let (_, rest) = header.split_once(key)?;
-    Some(rest.strip_prefix(['\'', '"'])?.trim_start().strip_prefix(':')?.trim_start())
+    Some(
+        rest.strip_prefix(['\'', '"'])?
+            .trim_start()
+            .strip_prefix(':')?
+            .trim_start(),
+    )
 }
 
 fn parse_shape(value: &str) -> Option<Vec<usize>> {
     let (lengths, _) = value.strip_prefix('(')?.split_once(')')?;
     // Python 2 wrote long integers as `3L`.
-    let lengths = lengths.trim().split_terminator(',').map(|length| length.trim().trim_end_matches('L'));
-    let shape: Vec<usize> = lengths.map(|length| length.parse().ok()).collect::<Option<_>>()?;
+    let lengths = lengths
+        .trim()
+        .split_terminator(',')
+        .map(|length| length.trim().trim_end_matches('L'));
+    let shape: Vec<usize> = lengths
+        .map(|length| length.parse().ok())
+        .collect::<Option<_>>()?;
     (shape.len() <= MAX_AXES).then_some(shape)
 }
 
@@ -183,5 +214,10 @@ fn not_real(scalar: &str) -> Error {
         [b'O', ..] => "It holds Python objects. Save a sparse matrix with `scipy.sparse.save_npz`.",
         _ => "Save `array.astype(float)` instead.",
     };
-    error!(File, "the array's type {} is not a float, integer or boolean", excerpt(scalar)).advice(advice)
+    error!(
+        File,
+        "the array's type {} is not a float, integer or boolean",
+        excerpt(scalar)
+    )
+    .advice(advice)
 }

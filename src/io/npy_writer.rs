@@ -14,7 +14,12 @@ use crate::{Real, Result};
 /// Writes row-major `values` as a `.npy` file. It appears whole or not at all.
 pub fn write_npy<T: Real>(path: impl AsRef<Path>, shape: &[usize], values: &[T]) -> Result<()> {
     let (path, count) = (path.as_ref(), values.len());
-    ensure!(element_count(shape)? == count, Shape, "{}: {count} values do not fit the shape {shape:?}", path.display());
+    ensure!(
+        element_count(shape)? == count,
+        Shape,
+        "{}: {count} values do not fit the shape {shape:?}",
+        path.display()
+    );
     let header = header::<T>(shape)?;
     replace(path, |file| {
         file.write_all(&header)?;
@@ -47,14 +52,24 @@ impl<T: Real> NpyWriter<T> {
         let file = File::create(&partial)
             .and_then(|mut file| file.write_all(&header).map(|()| BufWriter::new(file)))
             .map_err(|cause| write_error(&path, &cause))?;
-        Ok(Self { file, path, partial, expected, written: 0, failed: false, scalar: PhantomData })
+        Ok(Self {
+            file,
+            path,
+            partial,
+            expected,
+            written: 0,
+            failed: false,
+            scalar: PhantomData,
+        })
     }
 
     /// Continues a file of which this many values were [synced](Self::sync). Whatever came after them is dropped.
     pub fn resume(path: impl AsRef<Path>, shape: &[usize], written: usize) -> Result<Self> {
         let (path, expected) = (path.as_ref().to_owned(), element_count(shape)?);
-        let (partial, len) =
-            (with_suffix(&path, ".partial"), (header::<T>(shape)?.len() + written * size_of::<T>()) as u64);
+        let (partial, len) = (
+            with_suffix(&path, ".partial"),
+            (header::<T>(shape)?.len() + written * size_of::<T>()) as u64,
+        );
         let reopen = || {
             // The writer may have got as far as finishing.
             if !partial.exists() {
@@ -67,9 +82,22 @@ impl<T: Real> NpyWriter<T> {
             file.set_len(len)?;
             file.seek(SeekFrom::End(0)).map(|_| BufWriter::new(file))
         };
-        let file =
-            reopen().map_err(|cause| error!(File, "{}: cannot go on with the file: {cause}", partial.display()))?;
-        Ok(Self { file, path, partial, expected, written, failed: false, scalar: PhantomData })
+        let file = reopen().map_err(|cause| {
+            error!(
+                File,
+                "{}: cannot go on with the file: {cause}",
+                partial.display()
+            )
+        })?;
+        Ok(Self {
+            file,
+            path,
+            partial,
+            expected,
+            written,
+            failed: false,
+            scalar: PhantomData,
+        })
     }
 
     /// Makes sure that all values so far are on the disk.
@@ -85,14 +113,22 @@ impl<T: Real> NpyWriter<T> {
         let (path, header, count) = (path.as_ref(), header::<T>(shape)?, element_count(shape)?);
         let mut found = vec![0; header.len()];
         let opened = File::open(path).and_then(|mut file| {
-            file.read_exact(&mut found).and(file.metadata()).map(|metadata| (file, metadata.len()))
+            file.read_exact(&mut found)
+                .and(file.metadata())
+                .map(|metadata| (file, metadata.len()))
         });
-        let (mut source, len) =
-            opened.map_err(|cause| error!(File, "{}: cannot read the file: {cause}", path.display()))?;
+        let (mut source, len) = opened
+            .map_err(|cause| error!(File, "{}: cannot read the file: {cause}", path.display()))?;
         let whole = found == header
             && len == (header.len() + count * size_of::<T>()) as u64
             && self.written + count <= self.expected;
-        ensure!(whole, File, "{}: this is not a whole {} array of shape {shape:?}", path.display(), T::NAME);
+        ensure!(
+            whole,
+            File,
+            "{}: this is not a whole {} array of shape {shape:?}",
+            path.display(),
+            T::NAME
+        );
         io::copy(&mut source, &mut self.file).map_err(|cause| write_error(&self.path, &cause))?;
         self.written += count;
         Ok(())
@@ -102,7 +138,12 @@ impl<T: Real> NpyWriter<T> {
     pub fn append(&mut self, values: &[T]) -> Result<()> {
         let (name, total) = (self.path.display(), self.written + values.len());
         ensure!(!self.failed, File, "{name}: an earlier write failed");
-        ensure!(total <= self.expected, Shape, "{name}: {total} values exceed the {} expected", self.expected);
+        ensure!(
+            total <= self.expected,
+            Shape,
+            "{name}: {total} values exceed the {} expected",
+            self.expected
+        );
         let outcome = write_values(&mut self.file, values);
         self.failed = outcome.is_err();
         outcome.map_err(|cause| write_error(&self.path, &cause))?;
@@ -120,24 +161,39 @@ impl<T: Real> NpyWriter<T> {
             self.written,
             self.expected
         );
-        let file = self.file.into_inner().map_err(io::IntoInnerError::into_error);
-        file.and_then(|file| publish(file, &self.partial, &self.path)).map_err(|cause| write_error(&self.path, &cause))
+        let file = self
+            .file
+            .into_inner()
+            .map_err(io::IntoInnerError::into_error);
+        file.and_then(|file| publish(file, &self.partial, &self.path))
+            .map_err(|cause| write_error(&self.path, &cause))
     }
 }
 
 fn header<T>(shape: &[usize]) -> Result<Vec<u8>> {
-    ensure!(shape.len() <= MAX_AXES, Shape, "a .npy file has at most {MAX_AXES} axes");
+    ensure!(
+        shape.len() <= MAX_AXES,
+        Shape,
+        "a .npy file has at most {MAX_AXES} axes"
+    );
     let lengths: Vec<String> = shape.iter().map(usize::to_string).collect();
     let tuple = lengths.join(", ") + if shape.len() == 1 { "," } else { "" };
     let size = size_of::<T>();
-    let dictionary = format!("{{'descr': '<f{size}', 'fortran_order': False, 'shape': ({tuple}), }}");
+    let dictionary =
+        format!("{{'descr': '<f{size}', 'fortran_order': False, 'shape': ({tuple}), }}");
 
     // Spaces and a line end bring the values to a multiple of 64 bytes, for memory mapping.
     let version = [1, 0];
     let prefix = MAGIC.len() + version.len() + size_of::<u16>();
     let width = (prefix + dictionary.len() + 1).next_multiple_of(64) - prefix - 1;
     let padded = format!("{dictionary:width$}\n");
-    Ok([MAGIC, &version, &(padded.len() as u16).to_le_bytes(), padded.as_bytes()].concat())
+    Ok([
+        MAGIC,
+        &version,
+        &(padded.len() as u16).to_le_bytes(),
+        padded.as_bytes(),
+    ]
+    .concat())
 }
 
 fn write_values<T: Real>(sink: &mut impl Write, values: &[T]) -> io::Result<()> {
@@ -145,6 +201,8 @@ fn write_values<T: Real>(sink: &mut impl Write, values: &[T]) -> io::Result<()> 
     if cfg!(target_endian = "little") {
         return sink.write_all(bytes);
     }
-    let swapped = bytes.chunks(size_of::<T>()).flat_map(|value| value.iter().rev().copied());
+    let swapped = bytes
+        .chunks(size_of::<T>())
+        .flat_map(|value| value.iter().rev().copied());
     sink.write_all(&swapped.collect::<Vec<u8>>())
 }

@@ -30,14 +30,25 @@ pub(super) fn unpack(bytes: &[u8]) -> Result<Archive> {
     let names = members.0.file_names().map(|name| name.map(String::from));
     let names: Vec<String> = names.collect::<Result<_, _>>().map_err(damaged)?;
     if names.iter().any(|name| name.starts_with("xl/")) {
-        return Err(error!(File, "this is an Excel workbook, which cannot be read").advice("Save the sheet as CSV."));
+        return Err(
+            error!(File, "this is an Excel workbook, which cannot be read")
+                .advice("Save the sheet as CSV."),
+        );
     }
-    let arrays: Vec<&str> = names.iter().filter_map(|name| name.strip_suffix(".npy")).collect();
+    let arrays: Vec<&str> = names
+        .iter()
+        .filter_map(|name| name.strip_suffix(".npy"))
+        .collect();
     match arrays[..] {
         [] => Err(error!(File, "this zip archive holds no .npy arrays").advice("Unzip it first.")),
         [only] => members.bytes(only).map(Archive::OneArray),
-        _ => Err(error!(File, "the archive holds {} arrays: {}", arrays.len(), excerpt(&arrays.join(", ")))
-            .advice("Save the one you mean with `numpy.save`.")),
+        _ => Err(error!(
+            File,
+            "the archive holds {} arrays: {}",
+            arrays.len(),
+            excerpt(&arrays.join(", "))
+        )
+        .advice("Save the one you mean with `numpy.save`.")),
     }
 }
 
@@ -48,16 +59,26 @@ impl Members<'_> {
         let (rows, columns) = match self.indices("shape")?[..] {
             [columns] => (1, columns),
             [rows, columns] => (rows, columns),
-            ref shape => return Err(error!(Shape, "a matrix has two axes, but this has {}", shape.len())),
+            ref shape => {
+                return Err(error!(
+                    Shape,
+                    "a matrix has two axes, but this has {}",
+                    shape.len()
+                ));
+            }
         };
         check_sparse_shape(rows, columns)?;
         let data = self.array("data")?;
         let (row_indices, column_indices) = match self.format()?.as_str() {
             "csr" => (self.expand_pointers(rows, &data)?, self.indices("indices")?),
-            "csc" => (self.indices("indices")?, self.expand_pointers(columns, &data)?),
+            "csc" => (
+                self.indices("indices")?,
+                self.expand_pointers(columns, &data)?,
+            ),
             "coo" if self.has("coords") => {
                 let mut coordinates = self.indices("coords")?;
-                let column_indices = coordinates.split_off(coordinates.len().saturating_sub(data.values().len()));
+                let column_indices =
+                    coordinates.split_off(coordinates.len().saturating_sub(data.values().len()));
                 // An array with one axis has no row indices.
                 if rows == 1 && coordinates.is_empty() {
                     coordinates.resize(column_indices.len(), 0);
@@ -67,12 +88,25 @@ impl Members<'_> {
             "coo" => (self.indices("row")?, self.indices("col")?),
             "dia" => return from_diagonals(rows, columns, self.array("offsets")?.values(), &data),
             other => {
-                return Err(error!(File, "the sparse format {} cannot be read", excerpt(other))
-                    .advice("Save `matrix.tocsr()` instead."));
+                return Err(
+                    error!(File, "the sparse format {} cannot be read", excerpt(other))
+                        .advice("Save `matrix.tocsr()` instead."),
+                );
             }
         };
-        CooMatrix::try_from_triplets(rows, columns, row_indices, column_indices, data.into_values())
-            .map_err(|_| error!(File, "the indices do not fit the values or the {rows} × {columns} shape"))
+        CooMatrix::try_from_triplets(
+            rows,
+            columns,
+            row_indices,
+            column_indices,
+            data.into_values(),
+        )
+        .map_err(|_| {
+            error!(
+                File,
+                "the indices do not fit the values or the {rows} × {columns} shape"
+            )
+        })
     }
 
     /// The three letters that name the format, stored as bytes or as UTF-32.
@@ -87,19 +121,32 @@ impl Members<'_> {
         let starts = self.indices("indptr")?;
         let count = data.values().len();
         ensure!(
-            starts.len() == lanes + 1 && starts[0] == 0 && starts[lanes] == count && starts.is_sorted(),
+            starts.len() == lanes + 1
+                && starts[0] == 0
+                && starts[lanes] == count
+                && starts.is_sorted(),
             File,
             "`indptr` does not rise from 0 to {count} in {lanes} steps"
         );
-        Ok((0..lanes).flat_map(|lane| (starts[lane]..starts[lane + 1]).map(move |_| lane)).collect())
+        Ok((0..lanes)
+            .flat_map(|lane| (starts[lane]..starts[lane + 1]).map(move |_| lane))
+            .collect())
     }
 
     fn indices(&mut self, name: &str) -> Result<Vec<usize>> {
         let as_index = |value: f64| {
-            ensure!(value >= 0.0 && value.fract() == 0.0, File, "`{name}` holds {value}, which is not an index");
+            ensure!(
+                value >= 0.0 && value.fract() == 0.0,
+                File,
+                "`{name}` holds {value}, which is not an index"
+            );
             Ok(value as usize)
         };
-        self.array(name)?.into_values().into_iter().map(as_index).collect()
+        self.array(name)?
+            .into_values()
+            .into_iter()
+            .map(as_index)
+            .collect()
     }
 
     fn array(&mut self, name: &str) -> Result<Array> {
@@ -120,7 +167,12 @@ impl Members<'_> {
 }
 
 /// `data[k, j]` is the entry in column `j` and row `j − offsets[k]`. What falls outside is padding.
-fn from_diagonals(rows: usize, columns: usize, offsets: &[f64], data: &Array) -> Result<CooMatrix<f64>> {
+fn from_diagonals(
+    rows: usize,
+    columns: usize,
+    offsets: &[f64],
+    data: &Array,
+) -> Result<CooMatrix<f64>> {
     let width = match *data.shape() {
         [diagonals, width] if diagonals == offsets.len() => width,
         _ => return Err(error!(File, "`data` does not have one row for each offset")),

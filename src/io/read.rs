@@ -39,7 +39,10 @@ pub fn read_graph(path: impl AsRef<Path>) -> Result<CsrMatrix<f64>> {
         let lists = Some(text::decode_loosely(&bytes))
             .filter(|text| adjacency::is_adjacency(text))
             .map(|text| adjacency::parse(&text));
-        lists.map_or_else(|| decode_matrix(bytes), |entries| sparse::compress(&entries?))
+        lists.map_or_else(
+            || decode_matrix(bytes),
+            |entries| sparse::compress(&entries?),
+        )
     })
 }
 
@@ -70,12 +73,17 @@ pub(crate) fn decode_image(bytes: impl AsRef<[u8]>) -> Result<Image> {
 
 /// Reads UTF-8 or UTF-16 text, without its byte-order mark and with every line ending in `\n`.
 pub(crate) fn read_text(path: impl AsRef<Path>) -> Result<String> {
-    read_with(path.as_ref(), |bytes| Ok(text::decode_exactly(&bytes)?.into_owned()))
+    read_with(path.as_ref(), |bytes| {
+        Ok(text::decode_exactly(&bytes)?.into_owned())
+    })
 }
 
 /// What a file holds, in the form closest to how it is stored.
 enum Content {
-    Dense { array: Array, full_scale: Option<f64> },
+    Dense {
+        array: Array,
+        full_scale: Option<f64>,
+    },
     Sparse(CooMatrix<f64>),
     Picture(Image),
 }
@@ -93,7 +101,8 @@ const UNREAD_FORMATS: [(&[u8], &str); 9] = [
     (b"\xFD7zXZ", "compressed with xz"),
 ];
 
-const READ_FORMATS: &str = "Save it as .npy, scipy's .npz, Matrix Market, a text table, PNG, JPEG or TIFF.";
+const READ_FORMATS: &str =
+    "Save it as .npy, scipy's .npz, Matrix Market, a text table, PNG, JPEG or TIFF.";
 
 fn decode(bytes: impl AsRef<[u8]>) -> Result<Content> {
     let bytes = bytes.as_ref();
@@ -110,7 +119,10 @@ fn decode(bytes: impl AsRef<[u8]>) -> Result<Content> {
     if let Some(image) = image::decode(bytes) {
         return image.map(Content::Picture);
     }
-    if let Some((_, format)) = UNREAD_FORMATS.iter().find(|(magic, _)| bytes.starts_with(magic)) {
+    if let Some((_, format)) = UNREAD_FORMATS
+        .iter()
+        .find(|(magic, _)| bytes.starts_with(magic))
+    {
         return Err(error!(File, "this is {format}, which cannot be read").advice(READ_FORMATS));
     }
     let text = text::decode_loosely(bytes);
@@ -120,25 +132,43 @@ fn decode(bytes: impl AsRef<[u8]>) -> Result<Content> {
     if matrix_market::has_banner(&text) {
         return matrix_market::parse(&text).map(Content::Sparse);
     }
-    Ok(Content::Dense { array: table::parse(&text)?, full_scale: None })
+    Ok(Content::Dense {
+        array: table::parse(&text)?,
+        full_scale: None,
+    })
 }
 
 fn dense_npy(bytes: &[u8]) -> Result<Content> {
     let file = npy::Npy::parse(bytes)?;
     let array = file.to_array()?;
-    ensure!(!array.values().is_empty(), File, "the shape {:?} holds no values", array.shape());
-    Ok(Content::Dense { array, full_scale: file.full_scale() })
+    ensure!(
+        !array.values().is_empty(),
+        File,
+        "the shape {:?} holds no values",
+        array.shape()
+    );
+    Ok(Content::Dense {
+        array,
+        full_scale: file.full_scale(),
+    })
 }
 
 /// Hands the file's unpacked bytes to `parse`, and puts the file's name before any error.
 fn read_with<T>(path: &Path, parse: impl FnOnce(Vec<u8>) -> Result<T>) -> Result<T> {
-    load(path).and_then(parse).map_err(|error| error.context(path.display()))
+    load(path)
+        .and_then(parse)
+        .map_err(|error| error.context(path.display()))
 }
 
 fn load(path: &Path) -> Result<Vec<u8>> {
     let file = File::open(path).map_err(|cause| error!(File, "cannot open the file: {cause}"))?;
     let size = file.metadata().map_or(0, |metadata| metadata.len());
-    ensure!(size <= MAX_BYTES, TooLarge, "the file exceeds the limit of {} GiB", MAX_BYTES >> 30);
+    ensure!(
+        size <= MAX_BYTES,
+        TooLarge,
+        "the file exceeds the limit of {} GiB",
+        MAX_BYTES >> 30
+    );
     let bytes = read_bounded(file, "the file")?;
     if bytes.starts_with(b"\x1F\x8B") {
         return read_bounded(MultiGzDecoder::new(&bytes[..]), "the gzip data");
@@ -151,6 +181,11 @@ pub(super) fn read_bounded(source: impl Read, name: &str) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let outcome = source.take(MAX_BYTES + 1).read_to_end(&mut bytes);
     let size = outcome.map_err(|cause| error!(File, "cannot read {name}: {cause}"))?;
-    ensure!(size as u64 <= MAX_BYTES, TooLarge, "{name} exceeds the limit of {} GiB", MAX_BYTES >> 30);
+    ensure!(
+        size as u64 <= MAX_BYTES,
+        TooLarge,
+        "{name} exceeds the limit of {} GiB",
+        MAX_BYTES >> 30
+    );
     Ok(bytes)
 }

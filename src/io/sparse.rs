@@ -39,7 +39,12 @@ pub(super) fn from_dense(array: &Array) -> Result<CooMatrix<f64>> {
         [] => (1, 1),
         [columns] => (1, columns),
         [rows, columns] => (rows, columns),
-        ref shape => return Err(error!(Shape, "a matrix has two axes, but the shape is {shape:?}")),
+        ref shape => {
+            return Err(error!(
+                Shape,
+                "a matrix has two axes, but the shape is {shape:?}"
+            ));
+        }
     };
     let mut entries = CooMatrix::new(rows, columns);
     for (index, &value) in array.values().iter().enumerate() {

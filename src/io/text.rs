@@ -17,17 +17,23 @@ pub(super) fn decode_loosely(bytes: &[u8]) -> Cow<'_, str> {
         [0, 1..=127, 0, 1..=127, ..] => utf16(bytes, u16::from_be_bytes),
         _ => utf8(bytes),
     };
-    if text.contains('\r') { unify_line_ends(&text).into() } else { text }
+    if text.contains('\r') {
+        unify_line_ends(&text).into()
+    } else {
+        text
+    }
 }
 
 /// Decodes a file in which every character may matter, such as one that names other files.
 pub(super) fn decode_exactly(bytes: &[u8]) -> Result<Cow<'_, str>> {
     let text = decode_loosely(bytes);
-    let damaged = numbered_lines(&text).find(|(_, line)| line.contains([char::REPLACEMENT_CHARACTER, '\0']));
+    let damaged =
+        numbered_lines(&text).find(|(_, line)| line.contains([char::REPLACEMENT_CHARACTER, '\0']));
     match damaged.map(|line| line.0) {
-        Some(number) => {
-            Err(error!(File, "line {number}: the text is neither UTF-8 nor UTF-16").advice("Save the file as UTF-8."))
-        }
+        Some(number) => Err(
+            error!(File, "line {number}: the text is neither UTF-8 nor UTF-16")
+                .advice("Save the file as UTF-8."),
+        ),
         None => Ok(text),
     }
 }
@@ -54,7 +60,10 @@ fn unify_line_ends(text: &str) -> String {
     while let Some((line, after)) = rest.split_once('\r') {
         unified.push_str(line);
         unified.push('\n');
-        rest = after.strip_prefix('\n').or_else(|| after.strip_prefix("\r\n")).unwrap_or(after);
+        rest = after
+            .strip_prefix('\n')
+            .or_else(|| after.strip_prefix("\r\n"))
+            .unwrap_or(after);
     }
     unified + rest
 }
@@ -67,7 +76,9 @@ pub(super) fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> 
 /// Parses a number, with Fortran's exponents and the typographic minus sign allowed.
 pub(super) fn parse_number(word: &str) -> Option<f64> {
     word.parse().ok().or_else(|| {
-        let mut word = word.replace(['D', 'd', 'Q', 'q'], "e").replace('\u{2212}', "-");
+        let mut word = word
+            .replace(['D', 'd', 'Q', 'q'], "e")
+            .replace('\u{2212}', "-");
         // Fortran drops the letter to make room for a third digit: 1.5-120.
         if let [.., b'0'..=b'9', b'+' | b'-', _, _, _] = word.as_bytes()
             && word.contains('.')
@@ -80,8 +91,15 @@ pub(super) fn parse_number(word: &str) -> Option<f64> {
 
 /// Quotes a piece of a file for a message, cut short and with control characters made harmless.
 pub(super) fn excerpt(text: &str) -> String {
-    let mut characters = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
+    let mut characters = text
+        .trim()
+        .chars()
+        .map(|c| if c.is_control() { ' ' } else { c });
     let start: String = characters.by_ref().take(40).collect();
-    let ellipsis = if characters.next().is_some() { "…" } else { "" };
+    let ellipsis = if characters.next().is_some() {
+        "…"
+    } else {
+        ""
+    };
     format!("`{start}{ellipsis}`")
 }

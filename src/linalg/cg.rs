@@ -92,7 +92,11 @@ impl Solver {
                     Goal::None => size <= T::EPS.powi(4) * first,
                 };
                 if converged || self.steps.len() == most_steps {
-                    return Ok(Outcome { steps: self.steps.len(), converged, error });
+                    return Ok(Outcome {
+                        steps: self.steps.len(),
+                        converged,
+                        error,
+                    });
                 }
                 system.apply(direction, work, scratch);
                 let curvature = system.dot(direction, work);
@@ -105,8 +109,14 @@ impl Solver {
                 system.precondition(residual, work, scratch);
                 let after = system.dot(residual, work);
                 let keep = T::of(after / size);
-                vector::update(direction, work, move |direction, work| work + keep * direction);
-                self.steps.push(Step { length, before: size, after: after.max(0.0) });
+                vector::update(direction, work, move |direction, work| {
+                    work + keep * direction
+                });
+                self.steps.push(Step {
+                    length,
+                    before: size,
+                    after: after.max(0.0),
+                });
                 size = after;
                 if self.steps.len().is_power_of_two() && self.looks_singular(T::EPS) {
                     return Err(no_curvature());
@@ -129,7 +139,10 @@ impl Solver {
         // A step that gains more than the bound proves that `μ` was too high.
         while bound.is_none() && floor > 0.0 {
             floor /= 4.0;
-            bound = self.steps.iter().try_fold(first / floor, |bound, step| advance(floor, bound, step));
+            bound = self
+                .steps
+                .iter()
+                .try_fold(first / floor, |bound, step| advance(floor, bound, step));
         }
         let bound = bound.unwrap_or(f64::INFINITY);
         *state = Some((floor, bound));
@@ -149,12 +162,18 @@ impl Solver {
 
     /// Between a quarter of the greatest Ritz value and that value itself, roughly.
     fn stiffness(&self) -> f64 {
-        self.steps.iter().map(|step| 1.0 / step.length).fold(0.0, f64::max)
+        self.steps
+            .iter()
+            .map(|step| 1.0 / step.length)
+            .fold(0.0, f64::max)
     }
 
     /// How much the last solve lowered the squared error.
     pub(crate) fn progress(&self) -> f64 {
-        self.steps.iter().map(|step| step.length * step.before).sum()
+        self.steps
+            .iter()
+            .map(|step| step.length * step.before)
+            .sum()
     }
 
     /// Whether the last solve found a direction whose curvature is round-off.
@@ -167,12 +186,19 @@ impl Solver {
         let (mut low, mut high) = (1e-20 * self.stiffness(), self.stiffness());
         while high > 1.01 * low {
             let middle = low.sqrt() * high.sqrt();
-            *if self.has_ritz_value_below(middle) { &mut high } else { &mut low } = middle;
+            *if self.has_ritz_value_below(middle) {
+                &mut high
+            } else {
+                &mut low
+            } = middle;
         }
         low
     }
 }
 
 pub(crate) fn no_curvature() -> Error {
-    error!(NotPositiveDefinite, "conjugate gradients found a direction with no positive curvature")
+    error!(
+        NotPositiveDefinite,
+        "conjugate gradients found a direction with no positive curvature"
+    )
 }

@@ -29,11 +29,21 @@ impl<T: Real> Root<T> {
         if factored && (0..size * size).step_by(size + 1).all(clear) {
             (0..size).for_each(|column| columns[column * size..][..column].fill(T::zero()));
         } else {
-            let rank = pivoted_root(matrix, &mut columns, &mut pivots, &mut vec![T::zero(); size], what)?;
+            let rank = pivoted_root(
+                matrix,
+                &mut columns,
+                &mut pivots,
+                &mut vec![T::zero(); size],
+                what,
+            )?;
             columns.truncate(rank * size);
             pivots.truncate(rank);
         }
-        Ok(Self { size, columns, pivots })
+        Ok(Self {
+            size,
+            columns,
+            pivots,
+        })
     }
 
     pub(crate) fn rank(&self) -> usize {
@@ -55,13 +65,23 @@ impl<T: Real> Root<T> {
     /// The rows that have pivots, and the lower triangle that they make.
     pub(crate) fn pivot_triangle(&self) -> (Vec<usize>, Vec<T>) {
         let rank = self.rank();
-        (self.pivots.clone(), (0..rank * rank).map(|at| self.matrix()[(self.pivots[at % rank], at / rank)]).collect())
+        (
+            self.pivots.clone(),
+            (0..rank * rank)
+                .map(|at| self.matrix()[(self.pivots[at % rank], at / rank)])
+                .collect(),
+        )
     }
 
     /// `log det C`, if `C` is invertible.
     pub(crate) fn log_det(&self) -> Option<f64> {
-        let pivots = self.pivots.iter().enumerate().map(|(column, &row)| self.matrix()[(row, column)]);
-        self.is_invertible().then(|| 2.0 * pivots.map(|pivot| pivot.widen().ln()).sum::<f64>())
+        let pivots = self
+            .pivots
+            .iter()
+            .enumerate()
+            .map(|(column, &row)| self.matrix()[(row, column)]);
+        self.is_invertible()
+            .then(|| 2.0 * pivots.map(|pivot| pivot.widen().ln()).sum::<f64>())
     }
 
     /// `R⁻¹`, if `C` is invertible. It turns `N(0, C)` into white noise.
@@ -69,9 +89,16 @@ impl<T: Real> Root<T> {
         let size = self.is_invertible().then_some(self.size)?;
         let (_, lower) = self.pivot_triangle();
         let mut inverse = vec![T::zero(); size * size];
-        self.pivots.iter().enumerate().for_each(|(row, column)| inverse[column * size + row] = T::one());
+        self.pivots
+            .iter()
+            .enumerate()
+            .for_each(|(row, column)| inverse[column * size + row] = T::one());
         let unpermuted = MatMut::from_column_major_slice_mut(&mut inverse, size, size);
-        T::solve_lower(MatRef::from_column_major_slice(&lower, size, size), unpermuted, threads_for(size.pow(3)));
+        T::solve_lower(
+            MatRef::from_column_major_slice(&lower, size, size),
+            unpermuted,
+            threads_for(size.pow(3)),
+        );
         Some(inverse)
     }
 }
@@ -104,12 +131,16 @@ pub(crate) fn pivoted_root<T: Real>(
     while rank < size {
         let share = |at: usize| left[order[at]].widen() / variance(order[at]);
         let open = (rank..size).rev().filter(|&at| share(at) > round_off);
-        let Some(best) = open.max_by(|&a, &b| share(a).total_cmp(&share(b))) else { break };
+        let Some(best) = open.max_by(|&a, &b| share(a).total_cmp(&share(b))) else {
+            break;
+        };
         order.swap(rank, best);
         let (done, column) = root[..(rank + 1) * size].split_at_mut(rank * size);
         unexplained_column(matrix, done, order[rank], column);
         let pivot = left[order[rank]].sqrt();
-        order[..rank].iter().for_each(|&row| column[row] = T::zero());
+        order[..rank]
+            .iter()
+            .for_each(|&row| column[row] = T::zero());
         column[order[rank]] = pivot;
         for &row in &order[rank + 1..] {
             column[row] /= pivot;
@@ -121,7 +152,8 @@ pub(crate) fn pivoted_root<T: Real>(
         unexplained_column(matrix, &root[..rank * size], column, left);
         for &row in &order[rank..] {
             ensure!(
-                left[row].widen().abs() <= 16.0 * round_off * variance(row).sqrt() * variance(column).sqrt(),
+                left[row].widen().abs()
+                    <= 16.0 * round_off * variance(row).sqrt() * variance(column).sqrt(),
                 NotPositiveDefinite,
                 "{what} is not positive semidefinite: after {rank} pivots, {:.3e} is left at entry ({row}, {column})",
                 left[row]
@@ -137,7 +169,9 @@ fn unexplained_column<T: Real>(matrix: &[T], root: &[T], column: usize, out: &mu
     out.copy_from_slice(&matrix[column * size..][..size]);
     for earlier in root.chunks_exact(size) {
         let factor = earlier[column];
-        out.iter_mut().zip(earlier).for_each(|(out, &value)| *out -= factor * value);
+        out.iter_mut()
+            .zip(earlier)
+            .for_each(|(out, &value)| *out -= factor * value);
     }
 }
 
@@ -157,33 +191,66 @@ pub(crate) fn triangularise(mut matrix: MatMut<f64>) -> usize {
     let ((rows, columns), size) = (matrix.shape(), matrix.nrows().min(matrix.ncols()));
     for first in (0..size).step_by(BLOCK) {
         let (height, width) = (rows - first, BLOCK.min(size - first));
-        let (mut panel, mut rest) =
-            matrix.rb_mut().submatrix_mut(first, first, height, columns - first).split_at_col_mut(width);
-        let mut work: Vec<f64> = (0..height * width).map(|at| panel[(at % height, at / height)]).collect();
+        let (mut panel, mut rest) = matrix
+            .rb_mut()
+            .submatrix_mut(first, first, height, columns - first)
+            .split_at_col_mut(width);
+        let mut work: Vec<f64> = (0..height * width)
+            .map(|at| panel[(at % height, at / height)])
+            .collect();
         // Reflector `k` is `I − v vᵀ` with `|v|² = 2`, or the identity.
         let mut reflectors = vec![0.0; height * width];
         for (column, reflector) in reflectors.chunks_exact_mut(height).enumerate() {
             let (reflector, remaining) = (&mut reflector[column..], &mut work[column * height..]);
             reflector.copy_from_slice(&remaining[column..height]);
-            let length = vector::dot(reflector, reflector).sqrt().copysign(reflector[0]);
+            let length = vector::dot(reflector, reflector)
+                .sqrt()
+                .copysign(reflector[0]);
             if length != 0.0 {
                 reflector[0] += length;
                 vector::scale(reflector, (length * reflector[0]).sqrt().recip());
             }
-            for other in remaining.chunks_exact_mut(height).map(|other| &mut other[column..]) {
+            for other in remaining
+                .chunks_exact_mut(height)
+                .map(|other| &mut other[column..])
+            {
                 vector::add_scaled(other, -vector::dot(reflector, other), reflector);
             }
             (0..=column).for_each(|row| panel[(row, column)] = work[column * height + row]);
         }
         // The reflectors in turn are `I − V (I + L)⁻¹ Vᵀ`, with `L` the strict lower triangle of `Vᵀ V`.
-        let (reflectors, par) =
-            (MatRef::from_column_major_slice(&reflectors, height, width), threads_for(4 * height * width * columns));
-        let (mut overlaps, mut shares) = (Mat::zeros(width, width), Mat::zeros(width, rest.ncols()));
-        f64::product(overlaps.as_mut(), Accum::Replace, reflectors.transpose(), reflectors, 1.0, Par::Seq);
+        let (reflectors, par) = (
+            MatRef::from_column_major_slice(&reflectors, height, width),
+            threads_for(4 * height * width * columns),
+        );
+        let (mut overlaps, mut shares) =
+            (Mat::zeros(width, width), Mat::zeros(width, rest.ncols()));
+        f64::product(
+            overlaps.as_mut(),
+            Accum::Replace,
+            reflectors.transpose(),
+            reflectors,
+            1.0,
+            Par::Seq,
+        );
         (0..width).for_each(|at| overlaps[(at, at)] = 1.0);
-        f64::product(shares.as_mut(), Accum::Replace, reflectors.transpose(), rest.rb(), 1.0, par);
+        f64::product(
+            shares.as_mut(),
+            Accum::Replace,
+            reflectors.transpose(),
+            rest.rb(),
+            1.0,
+            par,
+        );
         f64::solve_lower(overlaps.as_ref(), shares.as_mut(), Par::Seq);
-        f64::product(rest.rb_mut(), Accum::Add, reflectors, shares.as_ref(), -1.0, par);
+        f64::product(
+            rest.rb_mut(),
+            Accum::Add,
+            reflectors,
+            shares.as_ref(),
+            -1.0,
+            par,
+        );
     }
     size
 }

@@ -53,7 +53,8 @@ pub(crate) fn extremes<T: Real>(product: &Product<T>, len: usize, precision: f64
             return true;
         }
         let now = ritz_extremes(&rows);
-        let moving = (now.0 - last.0).abs() > precision * now.0 || (now.1 - last.1).abs() > precision * now.1;
+        let moving = (now.0 - last.0).abs() > precision * now.0
+            || (now.1 - last.1).abs() > precision * now.1;
         (last, due) = (now, due * 3 / 2);
         moving && rows.len() < 20_000
     });
@@ -70,6 +71,13 @@ fn ritz_extremes(rows: &[Row]) -> (f64, f64) {
         });
         pivots.filter(|&pivot| pivot < 0.0).count()
     };
-    let high = rows.iter().map(|row| row.0 + 2.0 * row.1).fold(0.0, f64::max) * 2.0;
-    (crossing(high, |level| below(level) > 0), crossing(high, |level| below(level) == rows.len()))
+    let high = rows
+        .iter()
+        .map(|row| row.0 + 2.0 * row.1)
+        .fold(0.0, f64::max)
+        * 2.0;
+    (
+        crossing(high, |level| below(level) > 0),
+        crossing(high, |level| below(level) == rows.len()),
+    )
 }

@@ -9,15 +9,23 @@ use crate::{Real, Result};
 pub(crate) type Sparse = CsrMatrix<f64>;
 
 /// The columns and values of one row.
-pub(crate) fn row<T: Copy>(matrix: &CsrMatrix<T>, row: usize) -> impl Iterator<Item = (usize, T)> + Clone {
+pub(crate) fn row<T: Copy>(
+    matrix: &CsrMatrix<T>,
+    row: usize,
+) -> impl Iterator<Item = (usize, T)> + Clone {
     let span = matrix.row_offsets()[row]..matrix.row_offsets()[row + 1];
     let columns = matrix.col_indices()[span.clone()].iter().copied();
     columns.zip(matrix.values()[span].iter().copied())
 }
 
 /// Builds a matrix a row at a time. `fill` pushes (column, value) pairs; repeats are summed.
-pub(crate) fn from_rows(rows: usize, columns: usize, mut fill: impl FnMut(usize, &mut Vec<(usize, f64)>)) -> Sparse {
-    let (mut offsets, mut indices, mut values) = (Vec::with_capacity(rows + 1), Vec::new(), Vec::new());
+pub(crate) fn from_rows(
+    rows: usize,
+    columns: usize,
+    mut fill: impl FnMut(usize, &mut Vec<(usize, f64)>),
+) -> Sparse {
+    let (mut offsets, mut indices, mut values) =
+        (Vec::with_capacity(rows + 1), Vec::new(), Vec::new());
     let mut entries = Vec::new();
     offsets.push(0);
     for row in 0..rows {
@@ -35,18 +43,31 @@ pub(crate) fn from_rows(rows: usize, columns: usize, mut fill: impl FnMut(usize,
         }
         offsets.push(indices.len());
     }
-    CsrMatrix::try_from_csr_data(rows, columns, offsets, indices, values).expect("columns are sorted and in range")
+    CsrMatrix::try_from_csr_data(rows, columns, offsets, indices, values)
+        .expect("columns are sorted and in range")
 }
 
 pub(crate) fn from_dense<T: Real>(matrix: &DMatrix<T>) -> Sparse {
     from_rows(matrix.nrows(), matrix.ncols(), |row, entries| {
-        entries.extend(matrix.row(row).iter().map(|value| value.widen()).enumerate().filter(|entry| entry.1 != 0.0));
+        entries.extend(
+            matrix
+                .row(row)
+                .iter()
+                .map(|value| value.widen())
+                .enumerate()
+                .filter(|entry| entry.1 != 0.0),
+        );
     })
 }
 
 pub(crate) fn convert<T: Real, U: Real>(matrix: &CsrMatrix<T>) -> CsrMatrix<U> {
-    let values = matrix.values().iter().map(|value| U::of(value.widen())).collect();
-    CsrMatrix::try_from_pattern_and_values(matrix.pattern().clone(), values).expect("one value for each entry")
+    let values = matrix
+        .values()
+        .iter()
+        .map(|value| U::of(value.widen()))
+        .collect();
+    CsrMatrix::try_from_pattern_and_values(matrix.pattern().clone(), values)
+        .expect("one value for each entry")
 }
 
 pub(crate) fn diagonal_matrix(len: usize, value: impl Fn(usize) -> f64) -> Sparse {
@@ -54,7 +75,11 @@ pub(crate) fn diagonal_matrix(len: usize, value: impl Fn(usize) -> f64) -> Spars
 }
 
 pub(crate) fn diagonal(matrix: &Sparse) -> Vec<f64> {
-    let entry = |at| row(matrix, at).find(|entry| entry.0 == at).map_or(0.0, |entry| entry.1);
+    let entry = |at| {
+        row(matrix, at)
+            .find(|entry| entry.0 == at)
+            .map_or(0.0, |entry| entry.1)
+    };
     (0..matrix.nrows()).map(entry).collect()
 }
 
@@ -91,11 +116,20 @@ pub(crate) fn weighted_sum(matrices: &[&Sparse], weights: &[f64]) -> Sparse {
 
 /// The same. If one matrix has an entry wherever the others do, as a prior's usually has, the sum is made in it.
 pub(crate) fn into_weighted_sum(mut matrices: Vec<Sparse>, weights: &[f64]) -> Sparse {
-    let fullest = (0..matrices.len()).max_by_key(|&at| matrices[at].nnz()).unwrap_or(0);
+    let fullest = (0..matrices.len())
+        .max_by_key(|&at| matrices[at].nnz())
+        .unwrap_or(0);
     let place = |sum: &Sparse, row: usize, column| sum.pattern().lane(row).binary_search(&column);
-    let fits =
-        |other: &Sparse| other.triplet_iter().all(|(row, column, _)| place(&matrices[fullest], row, column).is_ok());
-    if !matrices.iter().enumerate().all(|(at, other)| at == fullest || fits(other)) {
+    let fits = |other: &Sparse| {
+        other
+            .triplet_iter()
+            .all(|(row, column, _)| place(&matrices[fullest], row, column).is_ok())
+    };
+    if !matrices
+        .iter()
+        .enumerate()
+        .all(|(at, other)| at == fullest || fits(other))
+    {
         return weighted_sum(&matrices.iter().collect::<Vec<_>>(), weights);
     }
     let (mut sum, mut weights) = (matrices.remove(fullest), weights.to_vec());
@@ -112,11 +146,18 @@ pub(crate) fn into_weighted_sum(mut matrices: Vec<Sparse>, weights: &[f64]) -> S
 /// One row times `x`, summed in `f64`.
 #[inline]
 pub(crate) fn row_dot<M: Real, T: Real>(matrix: &CsrMatrix<M>, at: usize, x: &[T]) -> f64 {
-    row(matrix, at).map(|(column, value)| value.widen() * x[column].widen()).sum()
+    row(matrix, at)
+        .map(|(column, value)| value.widen() * x[column].widen())
+        .sum()
 }
 
 /// `y += factor · matrix · x`, summed in `f64`.
-pub(crate) fn add_product<M: Real, T: Real>(y: &mut [T], factor: f64, matrix: &CsrMatrix<M>, x: &[T]) {
+pub(crate) fn add_product<M: Real, T: Real>(
+    y: &mut [T],
+    factor: f64,
+    matrix: &CsrMatrix<M>,
+    x: &[T],
+) {
     for (at, y) in y.iter_mut().enumerate() {
         *y += T::of(factor * row_dot(matrix, at, x));
     }
@@ -134,14 +175,31 @@ pub(crate) fn reach(matrix: &Sparse, grid: &[usize], square: bool) -> usize {
     let along = |(&side, stride): (&usize, usize)| {
         let of_row = |row: usize| {
             let columns = matrix.pattern().lane(row);
-            let origin = if square { row } else { columns.first().copied().unwrap_or(0) } / stride % side;
-            let offsets = columns.iter().map(|column| (column / stride % side + side + side / 2 - origin) % side);
-            let (least, most) = offsets.fold((side / 2, side / 2), |(least, most), at| (least.min(at), most.max(at)));
-            if square { (side / 2 - least).max(most - side / 2) } else { most - least }
+            let origin = if square {
+                row
+            } else {
+                columns.first().copied().unwrap_or(0)
+            } / stride
+                % side;
+            let offsets = columns
+                .iter()
+                .map(|column| (column / stride % side + side + side / 2 - origin) % side);
+            let (least, most) = offsets.fold((side / 2, side / 2), |(least, most), at| {
+                (least.min(at), most.max(at))
+            });
+            if square {
+                (side / 2 - least).max(most - side / 2)
+            } else {
+                most - least
+            }
         };
         (0..matrix.nrows()).map(of_row).max().unwrap_or(0)
     };
-    grid.iter().zip(crate::field::shape::strides(grid)).map(along).max().unwrap_or(0)
+    grid.iter()
+        .zip(crate::field::shape::strides(grid))
+        .map(along)
+        .max()
+        .unwrap_or(0)
 }
 
 /// The symmetric part of a square, finite matrix that is symmetric up to round-off in `epsilon`.
@@ -149,9 +207,16 @@ pub(crate) fn reach(matrix: &Sparse, grid: &[usize], square: bool) -> usize {
 /// An entry is judged against its two diagonal entries, so the units of each variable drop out.
 pub(crate) fn symmetric_part(matrix: &Sparse, epsilon: f64, what: &str) -> Result<Sparse> {
     let (rows, columns) = (matrix.nrows(), matrix.ncols());
-    ensure!(rows == columns, Shape, "{what} is not square: it is {rows}×{columns}");
+    ensure!(
+        rows == columns,
+        Shape,
+        "{what} is not square: it is {rows}×{columns}"
+    );
     if let Some((row, column, value)) = matrix.triplet_iter().find(|entry| !entry.2.is_finite()) {
-        return Err(error!(NotFinite, "{what} is not finite: entry ({row}, {column}), counting from 0, is {value}"));
+        return Err(error!(
+            NotFinite,
+            "{what} is not finite: entry ({row}, {column}), counting from 0, is {value}"
+        ));
     }
     let (transposed, scales) = (matrix.transpose(), diagonal(matrix));
     if transposed == *matrix {
@@ -159,7 +224,11 @@ pub(crate) fn symmetric_part(matrix: &Sparse, epsilon: f64, what: &str) -> Resul
     }
     let tolerance = symmetry_tolerance(epsilon);
     for (row, column, gap) in weighted_sum(&[matrix, &transposed], &[1.0, -1.0]).triplet_iter() {
-        let entry = |matrix: &Sparse| matrix.get_entry(row, column).map_or(0.0, |entry| entry.into_value());
+        let entry = |matrix: &Sparse| {
+            matrix
+                .get_entry(row, column)
+                .map_or(0.0, |entry| entry.into_value())
+        };
         ensure!(
             gap.abs() <= tolerance * scales[row].abs().sqrt() * scales[column].abs().sqrt(),
             NotSymmetric,

@@ -25,11 +25,18 @@ pub(crate) struct Inverses {
 
 impl Inverses {
     /// `entry(system, lag)` gives the first columns. A system that is not definite to round-off gets the inverse zero.
-    pub(crate) fn new(count: usize, size: usize, entry: impl Fn(usize, usize) -> Complex64) -> Self {
+    pub(crate) fn new(
+        count: usize,
+        size: usize,
+        entry: impl Fn(usize, usize) -> Complex64,
+    ) -> Self {
         let mut columns = vec![[[0.0; LANES]; 2]; count.div_ceil(LANES) * size];
         for system in 0..count {
             let column = levinson(&(0..size).map(|lag| entry(system, lag)).collect::<Vec<_>>());
-            for (entry, value) in columns[system / LANES * size..].iter_mut().zip(column.into_iter().flatten()) {
+            for (entry, value) in columns[system / LANES * size..]
+                .iter_mut()
+                .zip(column.into_iter().flatten())
+            {
                 (entry[0][system % LANES], entry[1][system % LANES]) = (value.re, value.im);
             }
         }
@@ -41,22 +48,32 @@ impl Inverses {
         let (size, count) = (self.size, values.len() / self.size);
         let [mut given, mut inner, mut solved, mut mirrored] = [[[[0.0; LANES]; 2]; MOST_SIZE]; 4];
         for (column, first) in self.columns.chunks_exact(size).zip((0..).step_by(LANES)) {
-            let places = (0..size)
-                .flat_map(|row| (0..LANES.min(count - first)).map(move |lane| (row, lane, row * count + first + lane)));
-            places.clone().for_each(|(row, lane, at)| {
-                (given[row][0][lane], given[row][1][lane]) = (values[at].re.widen(), values[at].im.widen())
+            let places = (0..size).flat_map(|row| {
+                (0..LANES.min(count - first))
+                    .map(move |lane| (row, lane, row * count + first + lane))
             });
-            (1..size).for_each(|row| mirrored[row] = [column[size - row][0], column[size - row][1].map(|part| -part)]);
+            places.clone().for_each(|(row, lane, at)| {
+                (given[row][0][lane], given[row][1][lane]) =
+                    (values[at].re.widen(), values[at].im.widen())
+            });
+            (1..size).for_each(|row| {
+                mirrored[row] = [
+                    column[size - row][0],
+                    column[size - row][1].map(|part| -part),
+                ]
+            });
             solved[..size].fill([[0.0; LANES]; 2]);
             vectorised(
                 #[inline(always)]
                 || {
                     for (column, sign) in [(column, 1.0), (&mirrored[..size], -1.0)] {
                         for row in 0..size {
-                            inner[row] = sum_of_products(column.iter().zip(&given[row..size]), -1.0);
+                            inner[row] =
+                                sum_of_products(column.iter().zip(&given[row..size]), -1.0);
                         }
                         for row in 0..size {
-                            let [re, im] = sum_of_products(column.iter().zip(inner[..=row].iter().rev()), 1.0);
+                            let [re, im] =
+                                sum_of_products(column.iter().zip(inner[..=row].iter().rev()), 1.0);
                             for lane in 0..LANES {
                                 solved[row][0][lane] += sign * re[lane];
                                 solved[row][1][lane] += sign * im[lane];
@@ -95,10 +112,16 @@ fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a Entry, &'a Entry)>, twis
 fn levinson(lags: &[Complex64]) -> Option<Vec<Complex64>> {
     let (mut column, mut error) = (vec![Complex::ONE], lags[0].re);
     for order in 1..lags.len() {
-        let reflection =
-            -column.iter().enumerate().map(|(at, value)| lags[order - at] * value).sum::<Complex64>() / error;
+        let reflection = -column
+            .iter()
+            .enumerate()
+            .map(|(at, value)| lags[order - at] * value)
+            .sum::<Complex64>()
+            / error;
         column.push(Complex::ZERO);
-        column = (0..=order).map(|at| column[at] + reflection * column[order - at].conj()).collect();
+        column = (0..=order)
+            .map(|at| column[at] + reflection * column[order - at].conj())
+            .collect();
         error *= 1.0 - reflection.norm_sqr();
         (error > 0.0).then_some(())?;
     }
@@ -112,14 +135,18 @@ mod tests {
     #[test]
     fn solutions_satisfy_their_systems() {
         let lag = |system: usize, lag: isize| {
-            Complex::from_polar(0.8f64.powi(lag.abs() as i32), 0.3 * system as f64 * lag as f64)
+            Complex::from_polar(
+                0.8f64.powi(lag.abs() as i32),
+                0.3 * system as f64 * lag as f64,
+            )
         };
         let given: Vec<Complex64> = (0..35).map(|at| Complex::cis(f64::from(at * at))).collect();
         let mut solved = given.clone();
         Inverses::new(5, 7, |system, at| lag(system, at as isize)).solve(&mut solved);
         for (at, given) in given.iter().enumerate() {
-            let product: Complex64 =
-                (0..7).map(|row| lag(at % 5, (at / 5) as isize - row as isize) * solved[5 * row + at % 5]).sum();
+            let product: Complex64 = (0..7)
+                .map(|row| lag(at % 5, (at / 5) as isize - row as isize) * solved[5 * row + at % 5])
+                .sum();
             assert!((product - given).norm() < 1e-12);
         }
     }

@@ -19,7 +19,10 @@ pub(crate) fn dot<T: Real>(x: &[T], y: &[T]) -> f64 {
             sums
         },
     );
-    let rest = x_rest.iter().zip(y_rest).map(|(x, y)| x.widen() * y.widen());
+    let rest = x_rest
+        .iter()
+        .zip(y_rest)
+        .map(|(x, y)| x.widen() * y.widen());
     sums.into_iter().chain(rest).sum()
 }
 
@@ -39,7 +42,12 @@ pub(crate) fn update<Y: Copy, X: Copy>(y: &mut [Y], x: &[X], update: impl Fn(Y, 
 
 /// `y[i] ← update(y[i], a[i], b[i])`.
 #[inline]
-pub(crate) fn update_with<Y: Copy, A: Copy, B: Copy>(y: &mut [Y], a: &[A], b: &[B], update: impl Fn(Y, A, B) -> Y) {
+pub(crate) fn update_with<Y: Copy, A: Copy, B: Copy>(
+    y: &mut [Y],
+    a: &[A],
+    b: &[B],
+    update: impl Fn(Y, A, B) -> Y,
+) {
     debug_assert!(y.len() == a.len() && y.len() == b.len());
     vectorised(
         #[inline(always)]

@@ -23,7 +23,10 @@ pub struct Constraint {
 impl Constraint {
     /// The sum over all sites has this value.
     pub fn sum(value: f64) -> Self {
-        Self { matrix: None, values: vec![value] }
+        Self {
+            matrix: None,
+            values: vec![value],
+        }
     }
 
     /// `matrix · x = values`. Rows may repeat what others imply, but must not contradict them.
@@ -35,7 +38,11 @@ impl Constraint {
         );
         Ok(Self {
             matrix: Some(sparse::convert(matrix)),
-            values: widen(&values.into().finite(&[matrix.nrows()], "the constraint's values")?),
+            values: widen(
+                &values
+                    .into()
+                    .finite(&[matrix.nrows()], "the constraint's values")?,
+            ),
         })
     }
 }
@@ -53,27 +60,58 @@ impl Constraints {
         let mut rows: Vec<(Vec<(usize, f64)>, f64)> = Vec::new();
         for Constraint { matrix, values } in given {
             let columns = matrix.as_ref().map_or(sites, Sparse::ncols);
-            ensure!(columns == sites, Shape, "a constraint has {columns} columns, but the field has {sites} unknowns");
+            ensure!(
+                columns == sites,
+                Shape,
+                "a constraint has {columns} columns, but the field has {sites} unknowns"
+            );
             for (row, &value) in values.iter().enumerate() {
                 let everywhere = || (0..sites).map(|site| (site, 1.0)).collect();
                 let entries: Vec<_> = matrix.as_ref().map_or_else(everywhere, |matrix| {
-                    sparse::row(matrix, row).filter(|entry| entry.1 != 0.0).collect()
+                    sparse::row(matrix, row)
+                        .filter(|entry| entry.1 != 0.0)
+                        .collect()
                 });
-                let length = entries.iter().fold(0.0, |length: f64, entry| length.hypot(entry.1));
-                ensure!(value.is_finite(), NotFinite, "a constraint's value is {value}");
-                ensure!(length > 0.0 || value == 0.0, Invalid, "a constraint says that 0 = {value}");
+                let length = entries
+                    .iter()
+                    .fold(0.0, |length: f64, entry| length.hypot(entry.1));
+                ensure!(
+                    value.is_finite(),
+                    NotFinite,
+                    "a constraint's value is {value}"
+                );
+                ensure!(
+                    length > 0.0 || value == 0.0,
+                    Invalid,
+                    "a constraint says that 0 = {value}"
+                );
                 rows.extend((length > 0.0).then(|| {
-                    (entries.iter().map(|&(site, weight)| (site, weight / length)).collect(), value / length)
+                    (
+                        entries
+                            .iter()
+                            .map(|&(site, weight)| (site, weight / length))
+                            .collect(),
+                        value / length,
+                    )
                 }));
             }
         }
-        let assemble =
-            |kept: &[usize]| sparse::from_rows(kept.len(), sites, |at, entries| entries.extend(&rows[kept[at]].0));
+        let assemble = |kept: &[usize]| {
+            sparse::from_rows(kept.len(), sites, |at, entries| {
+                entries.extend(&rows[kept[at]].0)
+            })
+        };
         let (count, matrix) = (rows.len(), assemble(&(0..rows.len()).collect::<Vec<_>>()));
-        let (gram, values) =
-            (sparse::product(&matrix, |_| 1.0, &matrix.transpose()), rows.iter().map(|row| row.1).collect::<Vec<_>>());
+        let (gram, values) = (
+            sparse::product(&matrix, |_| 1.0, &matrix.transpose()),
+            rows.iter().map(|row| row.1).collect::<Vec<_>>(),
+        );
         if gram.nnz() == count {
-            return Ok((count > 0).then_some(Self { matrix, values, inverse_gram: None }));
+            return Ok((count > 0).then_some(Self {
+                matrix,
+                values,
+                inverse_gram: None,
+            }));
         }
         ensure!(
             count <= MOST_OVERLAPPING,
@@ -81,12 +119,25 @@ impl Constraints {
             "at most {MOST_OVERLAPPING} constraints may share sites, not {count}"
         );
         let gram = DMatrix::from(&gram);
-        let kept = Root::new(gram.as_slice(), count, "the constraints")?.pivot_triangle().0;
+        let kept = Root::new(gram.as_slice(), count, "the constraints")?
+            .pivot_triangle()
+            .0;
         let inverse_gram = gram.select_rows(&kept).select_columns(&kept).try_inverse();
-        let independent =
-            Self { matrix: assemble(&kept), values: kept.iter().map(|&row| values[row]).collect(), inverse_gram };
-        let all = Self { matrix, values, inverse_gram: None };
-        ensure!(all.misfit(&independent.solution()) < 1e-7, Invalid, "the constraints contradict each other");
+        let independent = Self {
+            matrix: assemble(&kept),
+            values: kept.iter().map(|&row| values[row]).collect(),
+            inverse_gram,
+        };
+        let all = Self {
+            matrix,
+            values,
+            inverse_gram: None,
+        };
+        ensure!(
+            all.misfit(&independent.solution()) < 1e-7,
+            Invalid,
+            "the constraints contradict each other"
+        );
         Ok(Some(independent))
     }
 
@@ -99,11 +150,16 @@ impl Constraints {
         // A constraint that pins sites to zero has no size of its own, so the field's counts too.
         let typical = x.iter().map(|value| value.widen().abs()).sum::<f64>() / x.len() as f64;
         let of_row = |(row, value): (usize, &f64)| {
-            let terms = sparse::row(&self.matrix, row).map(|(site, weight)| weight * x[site].widen());
+            let terms =
+                sparse::row(&self.matrix, row).map(|(site, weight)| weight * x[site].widen());
             (terms.clone().sum::<f64>() - value).abs()
                 / (terms.map(f64::abs).sum::<f64>() + value.abs() + typical).max(f64::MIN_POSITIVE)
         };
-        self.values.iter().enumerate().map(of_row).fold(0.0, f64::max)
+        self.values
+            .iter()
+            .enumerate()
+            .map(of_row)
+            .fold(0.0, f64::max)
     }
 
     /// The shortest field that satisfies them.
@@ -122,8 +178,14 @@ impl Constraints {
 
     /// `x += Cᵀ (C Cᵀ)⁻¹ residuals`.
     fn spread(&self, residuals: Vec<f64>, x: &mut [f64]) {
-        let shares =
-            self.inverse_gram.iter().fold(DVector::from_vec(residuals), |residuals, inverse| inverse * residuals);
-        self.matrix.triplet_iter().for_each(|(row, site, weight)| x[site] += weight * shares[row]);
+        let shares = self
+            .inverse_gram
+            .iter()
+            .fold(DVector::from_vec(residuals), |residuals, inverse| {
+                inverse * residuals
+            });
+        self.matrix
+            .triplet_iter()
+            .for_each(|(row, site, weight)| x[site] += weight * shares[row]);
     }
 }

@@ -25,11 +25,24 @@ pub(crate) struct CovarianceTerm<T> {
 
 impl<T: Real> CovarianceTerm<T> {
     pub(super) fn new(matrix: &DMatrix<T>, mean: Vec<T>) -> Result<Self> {
-        let matrix = DMatrix::from(&sparse::symmetric_part(&sparse::from_dense(matrix), T::EPS, WHAT)?);
+        let matrix = DMatrix::from(&sparse::symmetric_part(
+            &sparse::from_dense(matrix),
+            T::EPS,
+            WHAT,
+        )?);
         let (size, sites) = (matrix.nrows(), mean.len());
-        ensure!(size == sites, Shape, "{WHAT} is {size}×{size}, but the field has {sites} unknowns");
+        ensure!(
+            size == sites,
+            Shape,
+            "{WHAT} is {size}×{size}, but the field has {sites} unknowns"
+        );
         let root = Root::new(&narrow(matrix.as_slice()), size, WHAT)?;
-        Ok(Self { matrix, mean, root, information: OnceLock::new() })
+        Ok(Self {
+            matrix,
+            mean,
+            root,
+            information: OnceLock::new(),
+        })
     }
 
     /// Everything but the dense sampler works with precisions, and must ask this first.
@@ -48,7 +61,10 @@ impl<T: Real> CovarianceTerm<T> {
     fn information(&self) -> &(Vec<T>, Vec<T>) {
         self.information.get_or_init(|| {
             let size = self.mean.len();
-            let whitener = self.root.inverse().unwrap_or_else(|| vec![T::nan(); size * size]);
+            let whitener = self
+                .root
+                .inverse()
+                .unwrap_or_else(|| vec![T::nan(); size * size]);
             let matrix = MatRef::from_column_major_slice(&whitener, size, size);
             let (mut white, mut rhs) = (self.mean.clone(), self.mean.clone());
             dense::multiply(&mut white, matrix, &self.mean);
@@ -62,7 +78,13 @@ impl<T: Real> CovarianceTerm<T> {
     }
 
     /// `out += factor · Wᵀ y`, for the `y` that `fill` writes.
-    fn add_transposed(&self, factor: f64, out: &mut [T], scratch: &mut Scratch<T>, fill: impl FnOnce(&mut [T])) {
+    fn add_transposed(
+        &self,
+        factor: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+        fill: impl FnOnce(&mut [T]),
+    ) {
         scratch.with(2 * out.len(), |room, _| {
             let (white, product) = room.split_at_mut(out.len());
             fill(white);
@@ -74,7 +96,9 @@ impl<T: Real> CovarianceTerm<T> {
 
 impl<T: Real> Law<T> for CovarianceTerm<T> {
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
-        self.add_transposed(weight, out, scratch, |white| dense::multiply(white, self.whitener(), x));
+        self.add_transposed(weight, out, scratch, |white| {
+            dense::multiply(white, self.whitener(), x)
+        });
     }
 
     fn add_perturbation(
@@ -102,8 +126,9 @@ impl<T: Real> Law<T> for CovarianceTerm<T> {
 
     fn sparse(&self) -> Option<Sparse> {
         let whitener = self.whitener();
-        let whitener =
-            DMatrix::from_fn(whitener.nrows(), whitener.ncols(), |row, column| whitener[(row, column)].widen());
+        let whitener = DMatrix::from_fn(whitener.nrows(), whitener.ncols(), |row, column| {
+            whitener[(row, column)].widen()
+        });
         Some(sparse::from_dense(&(whitener.transpose() * whitener)))
     }
 

@@ -73,14 +73,21 @@ impl<T: Real, const D: usize> Builder<T, D> {
     /// Checks every term: shapes, finiteness, symmetry and adjoints.
     pub fn build(self) -> Result<Gaussian<T, D>> {
         let shape = self.grid.shape();
-        Ok(Gaussian { shape, model: Model::constrained(&shape, self.grid.boundary(), self.terms, self.constraints)? })
+        Ok(Gaussian {
+            shape,
+            model: Model::constrained(&shape, self.grid.boundary(), self.terms, self.constraints)?,
+        })
     }
 }
 
 impl<T: Real, const D: usize> Gaussian<T, D> {
     /// Starts a model on `grid`.
     pub fn on(grid: Grid<D>) -> Builder<T, D> {
-        Builder { grid, terms: Vec::new(), constraints: Vec::new() }
+        Builder {
+            grid,
+            terms: Vec::new(),
+            constraints: Vec::new(),
+        }
     }
 
     /// The shape of a draw.
@@ -100,7 +107,10 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
 
     /// The same terms with other weights. Nothing is rebuilt or copied.
     pub fn reweighted(&self, weights: &[f64]) -> Result<Self> {
-        Ok(Self { shape: self.shape, model: self.model.reweighted(weights)? })
+        Ok(Self {
+            shape: self.shape,
+            model: self.model.reweighted(weights)?,
+        })
     }
 
     /// The same model with flat vectors for draws. Samplers still see the grid.
@@ -111,8 +121,12 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
     /// `Q x`.
     pub fn apply_precision(&self, x: impl Into<Values<T>>) -> Result<Field<T, D>> {
         self.model.require_precision()?;
-        let (x, mut product) = (x.into().shaped(&self.model.shape, "the field")?, Field::zeros(self.shape));
-        self.model.apply(&x, product.as_mut_slice(), &mut Scratch::new());
+        let (x, mut product) = (
+            x.into().shaped(&self.model.shape, "the field")?,
+            Field::zeros(self.shape),
+        );
+        self.model
+            .apply(&x, product.as_mut_slice(), &mut Scratch::new());
         Ok(product)
     }
 
@@ -120,13 +134,20 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
     pub fn energy(&self, term: usize, x: impl Into<Values<T>>) -> Result<f64> {
         self.model.require_precision()?;
         self.model.check_term(term)?;
-        self.model.energy(term, &x.into().shaped(&self.model.shape, "the field")?, &mut Scratch::new())
+        self.model.energy(
+            term,
+            &x.into().shaped(&self.model.shape, "the field")?,
+            &mut Scratch::new(),
+        )
     }
 
     /// `b`, which is `Q` times the mean.
     pub fn rhs(&self) -> Result<Field<T, D>> {
         self.model.require_precision()?;
-        self.model.rhs().map_or_else(|| Ok(Field::zeros(self.shape)), |rhs| Field::new(self.shape, rhs))
+        self.model.rhs().map_or_else(
+            || Ok(Field::zeros(self.shape)),
+            |rhs| Field::new(self.shape, rhs),
+        )
     }
 
     /// `Q` as a sparse matrix, if every term has one.
@@ -145,28 +166,40 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
         self.model
             .constraints
             .as_ref()
-            .map_or(Ok(&self.model), |_| Err(error!(Unsupported, "the model has constraints").advice(advice)))
+            .map_or(Ok(&self.model), |_| {
+                Err(error!(Unsupported, "the model has constraints").advice(advice))
+            })
     }
 }
 
 impl<T: Real> Gaussian<T, 1> {
     /// `N(mean, precision⁻¹)`.
     pub fn from_precision(mean: impl Into<Values<T>>, precision: &CsrMatrix<T>) -> Result<Self> {
-        Self::on(Grid::vector(precision.nrows())).prior(Term::precision(precision).with_mean(mean)).build()
+        Self::on(Grid::vector(precision.nrows()))
+            .prior(Term::precision(precision).with_mean(mean))
+            .build()
     }
 
     /// `N(mean, covariance)`. The covariance may be singular.
     pub fn from_covariance(mean: impl Into<Values<T>>, covariance: DMatrix<T>) -> Result<Self> {
-        Self::on(Grid::vector(covariance.nrows())).prior(Term::covariance(covariance).with_mean(mean)).build()
+        Self::on(Grid::vector(covariance.nrows()))
+            .prior(Term::covariance(covariance).with_mean(mean))
+            .build()
     }
 
     pub(crate) fn flat(model: Model<T>) -> Self {
-        Self { shape: [model.sites()], model }
+        Self {
+            shape: [model.sites()],
+            model,
+        }
     }
 }
 
 impl<T: Real, const D: usize> fmt::Debug for Gaussian<T, D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Gaussian").field("shape", &self.shape).field("weights", &self.weights()).finish_non_exhaustive()
+        f.debug_struct("Gaussian")
+            .field("shape", &self.shape)
+            .field("weights", &self.weights())
+            .finish_non_exhaustive()
     }
 }

@@ -11,16 +11,37 @@ use crate::{Real, Result};
 /// A matrix with no positive entry off its diagonal is taken to be the Laplacian already.
 pub(super) fn laplacian(adjacency: &Sparse) -> Result<Sparse> {
     let (rows, columns) = (adjacency.nrows(), adjacency.ncols());
-    ensure!(rows == columns, Shape, "the graph's matrix is not square: it is {rows}×{columns}");
-    let edges = || adjacency.triplet_iter().filter(|entry| entry.0 != entry.1 && *entry.2 != 0.0);
+    ensure!(
+        rows == columns,
+        Shape,
+        "the graph's matrix is not square: it is {rows}×{columns}"
+    );
+    let edges = || {
+        adjacency
+            .triplet_iter()
+            .filter(|entry| entry.0 != entry.1 && *entry.2 != 0.0)
+    };
     let one_sign = edges().all(|edge| *edge.2 > 0.0) || edges().all(|edge| *edge.2 < 0.0);
-    ensure!(one_sign, Invalid, "the graph's weights must be finite and of one sign");
-    let one_way = edges().all(|edge| adjacency.get_entry(edge.1, edge.0).is_none_or(|back| back.into_value() == 0.0));
-    let both_ways =
-        if one_way { &sparse::weighted_sum(&[adjacency, &adjacency.transpose()], &[1.0; 2]) } else { adjacency };
+    ensure!(
+        one_sign,
+        Invalid,
+        "the graph's weights must be finite and of one sign"
+    );
+    let one_way = edges().all(|edge| {
+        adjacency
+            .get_entry(edge.1, edge.0)
+            .is_none_or(|back| back.into_value() == 0.0)
+    });
+    let both_ways = if one_way {
+        &sparse::weighted_sum(&[adjacency, &adjacency.transpose()], &[1.0; 2])
+    } else {
+        adjacency
+    };
     let matrix = sparse::from_rows(rows, rows, |node, entries| {
         entries.extend(
-            sparse::row(both_ways, node).filter(|entry| entry.0 != node).map(|(other, weight)| (other, -weight.abs())),
+            sparse::row(both_ways, node)
+                .filter(|entry| entry.0 != node)
+                .map(|(other, weight)| (other, -weight.abs())),
         );
         entries.push((node, -entries.iter().map(|entry| entry.1).sum::<f64>()));
     });
@@ -28,8 +49,15 @@ pub(super) fn laplacian(adjacency: &Sparse) -> Result<Sparse> {
 }
 
 /// A sum of zero for each island of a graph term whose level no other term or constraint fixes.
-pub(super) fn island_sums<T: Real>(model: &Model<T>, term: usize, given: Option<&Constraints>) -> Result<Constraint> {
-    let islands = model.laws[term].sparse().and_then(|matrix| floating_islands(&matrix)).unwrap_or_default();
+pub(super) fn island_sums<T: Real>(
+    model: &Model<T>,
+    term: usize,
+    given: Option<&Constraints>,
+) -> Result<Constraint> {
+    let islands = model.laws[term]
+        .sparse()
+        .and_then(|matrix| floating_islands(&matrix))
+        .unwrap_or_default();
     let indicators = |islands: &[&Vec<usize>]| {
         sparse::from_rows(islands.len(), model.sites(), |at, entries| {
             entries.extend(islands[at].iter().map(|&site| (site, 1.0)))
@@ -37,26 +65,46 @@ pub(super) fn island_sums<T: Real>(model: &Model<T>, term: usize, given: Option<
     };
     // A term fixes an island if it has curvature along the island's level, beyond round-off.
     let mut free: Vec<&Vec<usize>> = islands.iter().collect();
-    for law in model.laws.iter().enumerate().filter(|law| law.0 != term).map(|law| law.1) {
+    for law in model
+        .laws
+        .iter()
+        .enumerate()
+        .filter(|law| law.0 != term)
+        .map(|law| law.1)
+    {
         let Some(matrix) = law.cheap_sparse(&model.shape) else {
             return Constraint::new(&indicators(&[]), Vec::new());
         };
         let (levels, mut sizes) = (indicators(&free), matrix.clone());
-        sizes.values_mut().iter_mut().for_each(|value| *value = value.abs());
+        sizes
+            .values_mut()
+            .iter_mut()
+            .for_each(|value| *value = value.abs());
         let curvature = |matrix: &Sparse| {
-            sparse::diagonal(&sparse::product(&sparse::product(&levels, |_| 1.0, matrix), |_| 1.0, &levels.transpose()))
+            sparse::diagonal(&sparse::product(
+                &sparse::product(&levels, |_| 1.0, matrix),
+                |_| 1.0,
+                &levels.transpose(),
+            ))
         };
-        let mut fixed =
-            curvature(&matrix).into_iter().zip(curvature(&sizes)).map(|(curvature, size)| curvature > 1e-12 * size);
+        let mut fixed = curvature(&matrix)
+            .into_iter()
+            .zip(curvature(&sizes))
+            .map(|(curvature, size)| curvature > 1e-12 * size);
         free.retain(|_| fixed.next() == Some(false));
     }
     if let Some(given) = given {
         let reach = sparse::product(&indicators(&free), |_| 1.0, &given.matrix.transpose());
-        let touched: Vec<bool> =
-            (0..free.len()).map(|island| sparse::row(&reach, island).any(|entry| entry.1.abs() > 1e-12)).collect();
+        let touched: Vec<bool> = (0..free.len())
+            .map(|island| sparse::row(&reach, island).any(|entry| entry.1.abs() > 1e-12))
+            .collect();
         // Fewer equations than islands cannot fix them all.
         if touched.iter().filter(|&&touched| touched).count() <= given.len() {
-            free = free.into_iter().zip(touched).filter_map(|(island, touched)| (!touched).then_some(island)).collect();
+            free = free
+                .into_iter()
+                .zip(touched)
+                .filter_map(|(island, touched)| (!touched).then_some(island))
+                .collect();
         }
     }
     Constraint::new(&indicators(&free), vec![0.0; free.len()])

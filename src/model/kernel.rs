@@ -47,12 +47,20 @@ impl Kernel {
             Invalid,
             "a Matérn kernel's smoothness must be from 0.05 to 50, not {smoothness}"
         );
-        Self::radial(range, move |distance| matern(smoothness, (2.0 * smoothness).sqrt() * distance))
+        Self::radial(range, move |distance| {
+            matern(smoothness, (2.0 * smoothness).sqrt() * distance)
+        })
     }
 
     fn radial(range: f64, profile: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Result<Self> {
-        ensure!(range > 0.0 && range.is_finite(), Invalid, "a kernel's range must be positive, not {range}");
-        Ok(Self::new(move |lag| profile(lag.iter().map(|lag| lag * lag).sum::<f64>().sqrt() / range)))
+        ensure!(
+            range > 0.0 && range.is_finite(),
+            Invalid,
+            "a kernel's range must be positive, not {range}"
+        );
+        Ok(Self::new(move |lag| {
+            profile(lag.iter().map(|lag| lag * lag).sum::<f64>().sqrt() / range)
+        }))
     }
 
     /// The covariance at one lag.
@@ -78,9 +86,14 @@ fn matern(smoothness: f64, x: f64) -> f64 {
         1.5 => (1.0 + x) * (-x).exp(),
         2.5 => (1.0 + x + x * x / 3.0) * (-x).exp(),
         _ => {
-            let (step, scale) =
-                (0.6 / (8.0 + x + smoothness).sqrt(), smoothness * (x / 2.0).ln() - ln_gamma(smoothness));
-            let height = |t: f64| (scale + smoothness * t - x * t.cosh()).exp() * (1.0 + (-2.0 * smoothness * t).exp());
+            let (step, scale) = (
+                0.6 / (8.0 + x + smoothness).sqrt(),
+                smoothness * (x / 2.0).ln() - ln_gamma(smoothness),
+            );
+            let height = |t: f64| {
+                (scale + smoothness * t - x * t.cosh()).exp()
+                    * (1.0 + (-2.0 * smoothness * t).exp())
+            };
             let (mut sum, peak) = (height(0.0) / 2.0, (smoothness / x).asinh());
             for t in (1..).map(|count| step * f64::from(count)) {
                 sum += height(t);
@@ -104,8 +117,17 @@ pub(crate) struct KernelTerm<T> {
 impl<T: Real> KernelTerm<T> {
     pub(super) fn new(kernel: Kernel, mean: Vec<T>, grid: &[usize]) -> Result<Self> {
         let variance = kernel.at(&vec![0.0; grid.len()]);
-        ensure!(variance > 0.0 && variance.is_finite(), NotPositiveDefinite, "the kernel's variance is {variance}");
-        Ok(Self { kernel, mean, grid: grid.to_vec(), dense: OnceLock::new() })
+        ensure!(
+            variance > 0.0 && variance.is_finite(),
+            NotPositiveDefinite,
+            "the kernel's variance is {variance}"
+        );
+        Ok(Self {
+            kernel,
+            mean,
+            grid: grid.to_vec(),
+            dense: OnceLock::new(),
+        })
     }
 
     pub(crate) fn dense(&self) -> Result<&CovarianceTerm<T>> {

@@ -40,7 +40,9 @@ pub(crate) trait Law<T: Real>: Send + Sync {
             scratch.with(2 * x.len(), |room, scratch| {
                 let (offset, product) = room.split_at_mut(x.len());
                 offset.copy_from_slice(x);
-                self.centre().iter().for_each(|centre| vector::add_scaled(offset, -1.0, centre));
+                self.centre()
+                    .iter()
+                    .for_each(|centre| vector::add_scaled(offset, -1.0, centre));
                 product.fill(T::zero());
                 self.add_apply(offset, 1.0, product, scratch);
                 vector::dot(offset, product)
@@ -59,7 +61,12 @@ pub(crate) trait Law<T: Real>: Send + Sync {
     }
 
     /// The same measurement with data simulated from `x`. A prior has none.
-    fn simulated(&self, _x: &[T], _weight: f64, _noise: &mut dyn Noise<T>) -> Option<Arc<dyn Law<T>>> {
+    fn simulated(
+        &self,
+        _x: &[T],
+        _weight: f64,
+        _noise: &mut dyn Noise<T>,
+    ) -> Option<Arc<dyn Law<T>>> {
         None
     }
 
@@ -122,9 +129,10 @@ impl WeightedBand {
     pub(crate) fn add_nearest_circulant(&self, eigenvalues: &mut [f64]) {
         let mean = self.weights.iter().sum::<f64>() / self.weights.len() as f64;
         match &self.filter {
-            Some(filter) => {
-                eigenvalues.iter_mut().zip(&filter.gains).for_each(|(value, gain)| *value += mean * gain.norm_sqr())
-            }
+            Some(filter) => eigenvalues
+                .iter_mut()
+                .zip(&filter.gains)
+                .for_each(|(value, gain)| *value += mean * gain.norm_sqr()),
             None => eigenvalues.iter_mut().for_each(|value| *value += mean),
         }
     }
@@ -132,7 +140,12 @@ impl WeightedBand {
 
 impl Spectrum {
     pub(crate) fn zero(shape: &[usize], exact: bool) -> Self {
-        Self { circulant: vec![0.0; Fft::<f64>::frequencies_of(shape)], bands: Vec::new(), exact, repeats: None }
+        Self {
+            circulant: vec![0.0; Fft::<f64>::frequencies_of(shape)],
+            bands: Vec::new(),
+            exact,
+            repeats: None,
+        }
     }
 
     /// The least shift along each axis that leaves the term unchanged on a torus.
@@ -144,15 +157,24 @@ impl Spectrum {
                     .all(|slab| slab[period * stride..] == slab[..(side - period) * stride])
             };
             (1..side)
-                .find(|&period| side.is_multiple_of(period) && self.bands.iter().all(|band| repeats(period, band)))
+                .find(|&period| {
+                    side.is_multiple_of(period)
+                        && self.bands.iter().all(|band| repeats(period, band))
+                })
                 .unwrap_or(side)
         };
-        if self.exact { Some(grid.iter().zip(shape::strides(grid)).map(along).collect()) } else { self.repeats.clone() }
+        if self.exact {
+            Some(grid.iter().zip(shape::strides(grid)).map(along).collect())
+        } else {
+            self.repeats.clone()
+        }
     }
 
     pub(crate) fn nearest_circulant(&self) -> Vec<f64> {
         let mut eigenvalues = self.circulant.clone();
-        self.bands.iter().for_each(|band| band.add_nearest_circulant(&mut eigenvalues));
+        self.bands
+            .iter()
+            .for_each(|band| band.add_nearest_circulant(&mut eigenvalues));
         eigenvalues
     }
 }

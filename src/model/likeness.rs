@@ -20,8 +20,10 @@ impl<T: Real> Model<T> {
     /// The same, with each term's trace at weight 1.
     pub(crate) fn rough_diagonal_and_traces(&self) -> Result<(Vec<f64>, Vec<f64>)> {
         let mut traces = Vec::new();
-        let diagonal =
-            self.weighted_sum(|term| self.rough_diagonal(term).inspect(|own| traces.push(own.iter().sum())))?;
+        let diagonal = self.weighted_sum(|term| {
+            self.rough_diagonal(term)
+                .inspect(|own| traces.push(own.iter().sum()))
+        })?;
         Ok((diagonal, traces))
     }
 
@@ -32,22 +34,39 @@ impl<T: Real> Model<T> {
             let (law, fft) = (&self.laws[term], Fft::<f64>::new(&self.shape));
             let Some(spectrum) = law.spectrum(&self.shape).filter(|spectrum| spectrum.exact) else {
                 let matrix = law.cheap_sparse(&self.shape);
-                return matrix
-                    .as_ref()
-                    .map(sparse::diagonal)
-                    .ok_or_else(|| error!(Unsupported, "the diagonal of {} is unknown", term_name(term)));
+                return matrix.as_ref().map(sparse::diagonal).ok_or_else(|| {
+                    error!(
+                        Unsupported,
+                        "the diagonal of {} is unknown",
+                        term_name(term)
+                    )
+                });
             };
             let (sites, scratch) = (self.sites() as f64, &mut Scratch::new());
             let mut diagonal = vec![fft.sum(|at| spectrum.circulant[at]) / sites; self.sites()];
-            for WeightedBand { filter, mut weights } in spectrum.bands {
+            for WeightedBand {
+                filter,
+                mut weights,
+            } in spectrum.bands
+            {
                 // The weights, correlated with the squared impulse response.
                 if let Some(filter) = filter {
                     let mut response = vec![0.0; self.sites()];
-                    fft.inverse(&mut bytemuck::cast_slice(&filter.gains).to_vec(), &mut response, scratch);
-                    let squares = fft
-                        .spectrum_of(&response.iter().map(|value| value * value / sites.powi(3)).collect::<Vec<_>>());
+                    fft.inverse(
+                        &mut bytemuck::cast_slice(&filter.gains).to_vec(),
+                        &mut response,
+                        scratch,
+                    );
+                    let squares = fft.spectrum_of(
+                        &response
+                            .iter()
+                            .map(|value| value * value / sites.powi(3))
+                            .collect::<Vec<_>>(),
+                    );
                     fft.filter(&mut weights, scratch, |spectrum| {
-                        vector::update(spectrum, complex(&squares), |value, square| value * square.conj())
+                        vector::update(spectrum, complex(&squares), |value, square| {
+                            value * square.conj()
+                        })
                     });
                 }
                 vector::add_scaled(&mut diagonal, 1.0, &weights);
@@ -68,31 +87,52 @@ impl<T: Real> Model<T> {
     pub(crate) fn rough_diagonal(&self, term: usize) -> Result<Vec<f64>> {
         let law = &self.laws[term];
         if let Some(mut spectrum) = law.spectrum(&self.shape) {
-            let pointwise: Vec<_> = spectrum.bands.extract_if(.., |band| band.filter.is_none()).collect();
-            let level = spectrum.nearest_circulant().iter().sum::<f64>() / spectrum.circulant.len() as f64;
-            let at_site = |site: usize| level + pointwise.iter().map(|band| band.weights[site]).sum::<f64>();
+            let pointwise: Vec<_> = spectrum
+                .bands
+                .extract_if(.., |band| band.filter.is_none())
+                .collect();
+            let level =
+                spectrum.nearest_circulant().iter().sum::<f64>() / spectrum.circulant.len() as f64;
+            let at_site =
+                |site: usize| level + pointwise.iter().map(|band| band.weights[site]).sum::<f64>();
             return Ok((0..self.sites()).map(at_site).collect());
         }
         match law.sparse() {
             Some(matrix) => Ok(sparse::diagonal(&matrix)),
-            None => self.average(term, self.sites(), |draw| draw.iter().map(|value| value * value).collect()),
+            None => self.average(term, self.sites(), |draw| {
+                draw.iter().map(|value| value * value).collect()
+            }),
         }
     }
 
     /// Roughly the eigenvalues of the circulant nearest to a term, at weight 1.
     pub(crate) fn periodogram(&self, term: usize) -> Result<Vec<f64>> {
         let (fft, sites) = (Fft::new(&self.shape), self.sites() as f64);
-        let power =
-            |draw: &[f64]| complex(&fft.spectrum_of(draw)).iter().map(|value| value.norm_sqr() / sites).collect();
+        let power = |draw: &[f64]| {
+            complex(&fft.spectrum_of(draw))
+                .iter()
+                .map(|value| value.norm_sqr() / sites)
+                .collect()
+        };
         self.average(term, fft.frequencies(), power)
     }
 
     /// The mean of a function of `η ~ N(0, Qₖ)`.
-    fn average(&self, term: usize, len: usize, function: impl Fn(&[f64]) -> Vec<f64>) -> Result<Vec<f64>> {
+    fn average(
+        &self,
+        term: usize,
+        len: usize,
+        function: impl Fn(&[f64]) -> Vec<f64>,
+    ) -> Result<Vec<f64>> {
         let (mut mean, mut scratch) = (vec![0.0; len], Scratch::new());
         for probe in 0..PROBES {
             let mut draw = vec![T::zero(); self.sites()];
-            self.laws[term].add_perturbation(&mut Stream::new(0, probe), 1.0, &mut draw, &mut scratch)?;
+            self.laws[term].add_perturbation(
+                &mut Stream::new(0, probe),
+                1.0,
+                &mut draw,
+                &mut scratch,
+            )?;
             vector::add_scaled(&mut mean, 1.0 / PROBES as f64, &function(&widen(&draw)));
         }
         Ok(mean)

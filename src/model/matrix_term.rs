@@ -34,8 +34,17 @@ impl<T: Real> MatrixTerm<T> {
     pub(super) fn new(matrix: &Sparse, grid: &[usize]) -> Result<Self> {
         let matrix = sparse::symmetric_part(matrix, T::EPS, "the precision matrix")?;
         let (size, sites) = (matrix.nrows(), shape::len(grid));
-        ensure!(size == sites, Shape, "the precision matrix is {size}×{size}, but the field has {sites} unknowns");
-        Ok(Self { matrix, rhs: None, mean: None, root: OnceLock::new() })
+        ensure!(
+            size == sites,
+            Shape,
+            "the precision matrix is {size}×{size}, but the field has {sites} unknowns"
+        );
+        Ok(Self {
+            matrix,
+            rhs: None,
+            mean: None,
+            root: OnceLock::new(),
+        })
     }
 
     fn square_root(&self) -> Result<SquareRoot<T>> {
@@ -47,7 +56,11 @@ impl<T: Real> MatrixTerm<T> {
             let dense = narrow::<T>(nalgebra::DMatrix::from(&self.matrix).as_slice());
             return Root::new(&dense, size, "the precision matrix").map(SquareRoot::Dense);
         }
-        let factor = eliminate(&Arc::new(minimum_degree(&self.matrix)?), &self.matrix, Sharing::None);
+        let factor = eliminate(
+            &Arc::new(minimum_degree(&self.matrix)?),
+            &self.matrix,
+            Sharing::None,
+        );
         factor.map(|(recursion, _)| SquareRoot::Factor(recursion)).map_err(|error| {
             let advice = "State the term as an operator, or use `cholesky`, which needs only the sum of the terms to be definite.";
             error.context("perturbing a large matrix needs it to be positive definite or diagonally dominant").advice(advice)
@@ -70,7 +83,12 @@ fn edge_root(matrix: &Sparse) -> Option<Sparse> {
             columns.push([(site, size), (other, size.copysign(value))]);
         }
     }
-    Some(sparse::from_rows(columns.len(), matrix.nrows(), |at, entries| entries.extend(columns[at])).transpose())
+    Some(
+        sparse::from_rows(columns.len(), matrix.nrows(), |at, entries| {
+            entries.extend(columns[at])
+        })
+        .transpose(),
+    )
 }
 
 impl<T: Real> Law<T> for MatrixTerm<T> {
@@ -85,7 +103,12 @@ impl<T: Real> Law<T> for MatrixTerm<T> {
         out: &mut [T],
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
-        match self.root.get_or_init(|| self.square_root()).as_ref().map_err(Clone::clone)? {
+        match self
+            .root
+            .get_or_init(|| self.square_root())
+            .as_ref()
+            .map_err(Clone::clone)?
+        {
             SquareRoot::Edges(edges) => scratch.with(edges.ncols(), |white, _| {
                 noise.fill_normal(white);
                 sparse::add_product(out, scale, edges, white);

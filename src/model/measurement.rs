@@ -50,26 +50,48 @@ impl<T: Real> Measurement<T> {
             None => vec![T::zero(); operator.output_len()],
         };
         if let Some(at) = target.iter().position(|value| value.is_infinite()) {
-            return Err(error!(NotFinite, "datum {} is infinite in {}", shape::site_text(output, at), T::NAME));
+            return Err(error!(
+                NotFinite,
+                "datum {} is infinite in {}",
+                shape::site_text(output, at),
+                T::NAME
+            ));
         }
         let noise = Arc::new(noise.prepare(&mut target, output)?);
-        Ok(Self { operator, noise, is_prior: false, target: Vec::new(), rhs: None }.aimed_at(target))
+        Ok(Self {
+            operator,
+            noise,
+            is_prior: false,
+            target: Vec::new(),
+            rhs: None,
+        }
+        .aimed_at(target))
     }
 
     fn aimed_at(self, target: Vec<T>) -> Self {
         let rhs = target.iter().any(|value| !value.is_zero()).then(|| {
-            let (mut weighed, mut rhs, mut scratch) =
-                (target.clone(), vec![T::zero(); self.operator.input_len()], Scratch::new());
+            let (mut weighed, mut rhs, mut scratch) = (
+                target.clone(),
+                vec![T::zero(); self.operator.input_len()],
+                Scratch::new(),
+            );
             self.noise.weigh(&mut weighed, &mut scratch);
-            self.operator.apply_adjoint(&weighed, &mut rhs, &mut scratch);
+            self.operator
+                .apply_adjoint(&weighed, &mut rhs, &mut scratch);
             rhs
         });
-        Self { target, rhs, ..self }
+        Self {
+            target,
+            rhs,
+            ..self
+        }
     }
 
     /// The number of data with a precision above zero.
     fn measured(&self) -> usize {
-        (0..self.target.len()).filter(|&datum| self.noise.precision(datum) != Some(0.0)).count()
+        (0..self.target.len())
+            .filter(|&datum| self.noise.precision(datum) != Some(0.0))
+            .count()
     }
 
     /// `out += factor · Mᵀ y`, for the `y` that `fill` writes.
@@ -94,13 +116,21 @@ impl<T: Real> Measurement<T> {
         let (mut bands, mut data) = (Vec::<WeightedBand>::new(), 0..self.target.len());
         for band in &symbol.bands {
             let address = band.filter.as_ref().map(Arc::as_ptr);
-            let known = bands.iter().position(|known| known.filter.as_ref().map(Arc::as_ptr) == address);
+            let known = bands
+                .iter()
+                .position(|known| known.filter.as_ref().map(Arc::as_ptr) == address);
             let index = known.unwrap_or_else(|| {
-                bands.push(WeightedBand { filter: band.filter.clone(), weights: vec![0.0; sites] });
+                bands.push(WeightedBand {
+                    filter: band.filter.clone(),
+                    weights: vec![0.0; sites],
+                });
                 bands.len() - 1
             });
             for output in 0..band.picks.as_ref().map_or(sites, |picks| picks.len()) {
-                let site = band.picks.as_ref().map_or(output, |picks| picks[output] as usize);
+                let site = band
+                    .picks
+                    .as_ref()
+                    .map_or(output, |picks| picks[output] as usize);
                 bands[index].weights[site] += self.noise.precision(data.next()?)?;
             }
         }
@@ -147,7 +177,10 @@ impl<T: Real> Law<T> for Measurement<T> {
         if !self.is_prior {
             return Some(self.measured());
         }
-        let known = self.operator.rank().filter(|_| self.measured() == self.target.len());
+        let known = self
+            .operator
+            .rank()
+            .filter(|_| self.measured() == self.target.len());
         known.or_else(|| super::rank::rank(&self.sparse()?))
     }
 
@@ -169,7 +202,8 @@ impl<T: Real> Law<T> for Measurement<T> {
     fn sparse(&self) -> Option<Sparse> {
         let data = self.target.len();
         let independent = self.noise.is_independent();
-        let mut matrix = (independent || data <= CORRELATED_LIMIT).then(|| self.operator.sparse())??;
+        let mut matrix =
+            (independent || data <= CORRELATED_LIMIT).then(|| self.operator.sparse())??;
         if (matrix.nrows(), matrix.ncols()) != (data, self.operator.input_len()) {
             return None;
         }
@@ -181,12 +215,22 @@ impl<T: Real> Law<T> for Measurement<T> {
                 .for_each(|column| self.noise.whiten(column, false, &mut scratch));
             matrix = sparse::product(&sparse::from_dense(&whitener), |_| 1.0, &matrix);
         }
-        Some(sparse::product(&matrix.transpose(), |datum| self.noise.precision(datum).unwrap_or(1.0), &matrix))
+        Some(sparse::product(
+            &matrix.transpose(),
+            |datum| self.noise.precision(datum).unwrap_or(1.0),
+            &matrix,
+        ))
     }
 
     fn reach(&self, grid: &[usize]) -> Option<usize> {
-        let bands = self.operator.symbol().map_or(Vec::new(), |symbol| symbol.bands);
-        let long_filter = bands.iter().flat_map(|band| &band.filter).any(|filter| !filter.short);
+        let bands = self
+            .operator
+            .symbol()
+            .map_or(Vec::new(), |symbol| symbol.bands);
+        let long_filter = bands
+            .iter()
+            .flat_map(|band| &band.filter)
+            .any(|filter| !filter.short);
         let independent = self.noise.is_independent();
         let matrix = (independent && !long_filter).then(|| self.operator.sparse())??;
         let couplings: usize = matrix.row_iter().map(|row| row.nnz().pow(2)).sum();
@@ -195,18 +239,39 @@ impl<T: Real> Law<T> for Measurement<T> {
 
     fn spectrum(&self, grid: &[usize]) -> Option<Spectrum> {
         let (symbol, grid) = (self.operator.symbol()?, shape::squeeze(grid));
-        if symbol.bands.iter().flat_map(|band| &band.filter).any(|filter| filter.shape != grid) {
+        if symbol
+            .bands
+            .iter()
+            .flat_map(|band| &band.filter)
+            .any(|filter| filter.shape != grid)
+        {
             return None;
         }
-        let repeats = symbol.repeats.clone().filter(|_| matches!(*self.noise, Whitener::White));
-        let mut spectrum = Spectrum { repeats, ..Spectrum::zero(&grid, symbol.exact) };
+        let repeats = symbol
+            .repeats
+            .clone()
+            .filter(|_| matches!(*self.noise, Whitener::White));
+        let mut spectrum = Spectrum {
+            repeats,
+            ..Spectrum::zero(&grid, symbol.exact)
+        };
         if let Whitener::Circulant { precisions, .. } = &*self.noise {
-            let [band] = symbol.bands.as_slice() else { return None };
+            let [band] = symbol.bands.as_slice() else {
+                return None;
+            };
             if band.picks.is_some() || shape::squeeze(self.operator.output_shape()) != grid {
                 return None;
             }
-            let power = |at: usize| band.filter.as_ref().map_or(1.0, |filter| filter.gains[at].norm_sqr());
-            spectrum.circulant = precisions.iter().enumerate().map(|(at, precision)| precision * power(at)).collect();
+            let power = |at: usize| {
+                band.filter
+                    .as_ref()
+                    .map_or(1.0, |filter| filter.gains[at].norm_sqr())
+            };
+            spectrum.circulant = precisions
+                .iter()
+                .enumerate()
+                .map(|(at, precision)| precision * power(at))
+                .collect();
             return Some(spectrum);
         }
         for band in self.weighted_bands(&symbol)? {
@@ -220,6 +285,10 @@ impl<T: Real> Law<T> for Measurement<T> {
     }
 
     fn definition(&self) -> Definition<'_, T> {
-        Definition::Measurement { operator: &*self.operator, noise: &self.noise, target: &self.target }
+        Definition::Measurement {
+            operator: &*self.operator,
+            noise: &self.noise,
+            target: &self.target,
+        }
     }
 }

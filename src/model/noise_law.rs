@@ -29,34 +29,53 @@ enum Covariance<T> {
 impl<T: Real> NoiseLaw<T> {
     /// White noise of variance `1/precision`. The precision becomes the term's weight.
     pub fn precision(precision: f64) -> Self {
-        Self { covariance: Covariance::White(precision), mean: None }
+        Self {
+            covariance: Covariance::White(precision),
+            mean: None,
+        }
     }
 
     /// Independent noise with a precision for each datum. Zero means not measured.
     pub fn precisions(precisions: impl Into<Values<T>>) -> Self {
-        Self { covariance: Covariance::Diagonal(precisions.into()), mean: None }
+        Self {
+            covariance: Covariance::Diagonal(precisions.into()),
+            mean: None,
+        }
     }
 
     /// Noise with a full, positive definite covariance matrix.
     pub fn covariance(matrix: DMatrix<T>) -> Self {
-        Self { covariance: Covariance::Full(matrix), mean: None }
+        Self {
+            covariance: Covariance::Full(matrix),
+            mean: None,
+        }
     }
 
     /// Stationary noise, periodic over the data's shape.
     ///
     /// `kernel` is its covariance by lag, with lag zero at element `⌊size/2⌋` of each axis.
     pub fn circulant<const D: usize>(kernel: &Field<T, D>) -> Self {
-        Self { covariance: Covariance::Circulant(kernel.into()), mean: None }
+        Self {
+            covariance: Covariance::Circulant(kernel.into()),
+            mean: None,
+        }
     }
 
     /// Gives the noise a mean, which is taken off the data.
     pub fn with_mean(self, mean: impl Into<Values<T>>) -> Self {
-        Self { mean: Some(mean.into()), ..self }
+        Self {
+            mean: Some(mean.into()),
+            ..self
+        }
     }
 
     /// The factor that this law contributes to its term's weight.
     pub(super) fn weight(&self) -> f64 {
-        if let Covariance::White(precision) = self.covariance { precision } else { 1.0 }
+        if let Covariance::White(precision) = self.covariance {
+            precision
+        } else {
+            1.0
+        }
     }
 
     /// Takes the noise's mean off `data`, and sets the unmeasured data to zero.
@@ -68,7 +87,9 @@ impl<T: Real> NoiseLaw<T> {
         let precisions = match (self.covariance, missing) {
             (Covariance::White(_), None) => return Ok(Whitener::White),
             (Covariance::White(_), Some(_)) => vec![T::one(); data.len()],
-            (Covariance::Diagonal(precisions), _) => precisions.shaped(shape, "the noise's precisions")?,
+            (Covariance::Diagonal(precisions), _) => {
+                precisions.shaped(shape, "the noise's precisions")?
+            }
             (_, Some(at)) => {
                 let advice = "Leave it out with a mask, and give the covariance of the rest.";
                 return Err(error!(
@@ -94,9 +115,19 @@ impl<T: Real> From<f64> for NoiseLaw<T> {
 /// `R⁻¹ = Wᵀ W`, ready to apply.
 pub(crate) enum Whitener<T> {
     White,
-    Diagonal { precisions: Vec<T> },
-    Full { covariance: DMatrix<f64>, inverse_root: Vec<T> },
-    Circulant { covariance: Convolution<f64>, fft: Fft<T>, precisions: Vec<f64>, inverse_root: Vec<T> },
+    Diagonal {
+        precisions: Vec<T>,
+    },
+    Full {
+        covariance: DMatrix<f64>,
+        inverse_root: Vec<T>,
+    },
+    Circulant {
+        covariance: Convolution<f64>,
+        fft: Fft<T>,
+        precisions: Vec<f64>,
+        inverse_root: Vec<T>,
+    },
 }
 
 impl<T: Real> Whitener<T> {
@@ -122,22 +153,49 @@ impl<T: Real> Whitener<T> {
 
     fn full(matrix: &DMatrix<T>, size: usize) -> Result<Self> {
         let what = "the noise's covariance";
-        let covariance = DMatrix::from(&sparse::symmetric_part(&sparse::from_dense(matrix), T::EPS, what)?);
-        ensure!(matrix.nrows() == size, Shape, "{what} is {0}×{0}, but there are {size} data", matrix.nrows());
+        let covariance = DMatrix::from(&sparse::symmetric_part(
+            &sparse::from_dense(matrix),
+            T::EPS,
+            what,
+        )?);
+        ensure!(
+            matrix.nrows() == size,
+            Shape,
+            "{what} is {0}×{0}, but there are {size} data",
+            matrix.nrows()
+        );
         let root = Root::new(covariance.as_slice(), size, what)?;
-        let inverse = root
-            .inverse()
-            .ok_or_else(|| error!(NotPositiveDefinite, "{what} is singular: its rank is {} of {size}", root.rank()))?;
-        Ok(Self::Full { covariance, inverse_root: narrow(&inverse) })
+        let inverse = root.inverse().ok_or_else(|| {
+            error!(
+                NotPositiveDefinite,
+                "{what} is singular: its rank is {} of {size}",
+                root.rank()
+            )
+        })?;
+        Ok(Self::Full {
+            covariance,
+            inverse_root: narrow(&inverse),
+        })
     }
 
     fn circulant(kernel: Values<T>, shape: &[usize]) -> Result<Self> {
-        let covariance =
-            Convolution::on(shape, &kernel.shape, &widen(&kernel.values), Extent::Same(Boundary::Periodic))?;
+        let covariance = Convolution::on(
+            shape,
+            &kernel.shape,
+            &widen(&kernel.values),
+            Extent::Same(Boundary::Periodic),
+        )?;
         let (fft, filter) = (Fft::new(shape), covariance.filter());
         let scale: f64 = kernel.values.iter().map(|value| value.widen().abs()).sum();
-        let symmetric = filter.gains.iter().all(|gain| gain.im.abs() <= (16.0 * T::EPS).max(1e-9) * scale);
-        ensure!(symmetric, NotSymmetric, "the noise's covariance kernel is not symmetric about its centre");
+        let symmetric = filter
+            .gains
+            .iter()
+            .all(|gain| gain.im.abs() <= (16.0 * T::EPS).max(1e-9) * scale);
+        ensure!(
+            symmetric,
+            NotSymmetric,
+            "the noise's covariance kernel is not symmetric about its centre"
+        );
         if let Some(at) = filter.gains.iter().position(|gain| gain.re <= 0.0) {
             let (value, frequency) = (filter.gains[at].re, fft.frequency_text(at));
             return Err(error!(
@@ -146,8 +204,16 @@ impl<T: Real> Whitener<T> {
             ));
         }
         let precisions: Vec<f64> = filter.gains.iter().map(|gain| 1.0 / gain.re).collect();
-        let inverse_root = precisions.iter().map(|precision| T::of(precision.sqrt() / fft.sites() as f64)).collect();
-        Ok(Self::Circulant { covariance, fft, precisions, inverse_root })
+        let inverse_root = precisions
+            .iter()
+            .map(|precision| T::of(precision.sqrt() / fft.sites() as f64))
+            .collect();
+        Ok(Self::Circulant {
+            covariance,
+            fft,
+            precisions,
+            inverse_root,
+        })
     }
 
     /// `values ← W values`, or `Wᵀ values`.
@@ -155,14 +221,26 @@ impl<T: Real> Whitener<T> {
         match self {
             Self::White => {}
             Self::Diagonal { precisions } => {
-                vector::update(values, precisions, |value, precision| value * precision.sqrt())
+                vector::update(values, precisions, |value, precision| {
+                    value * precision.sqrt()
+                })
             }
             Self::Full { inverse_root, .. } => scratch.with(values.len(), |copy, _| {
                 let matrix = MatRef::from_column_major_slice(inverse_root, copy.len(), copy.len());
                 copy.copy_from_slice(values);
-                dense::multiply(values, if transposed { matrix.transpose() } else { matrix }, copy);
+                dense::multiply(
+                    values,
+                    if transposed {
+                        matrix.transpose()
+                    } else {
+                        matrix
+                    },
+                    copy,
+                );
             }),
-            Self::Circulant { fft, inverse_root, .. } => {
+            Self::Circulant {
+                fft, inverse_root, ..
+            } => {
                 fft.filter(values, scratch, |spectrum| {
                     vector::update(spectrum, inverse_root, |value, gain| value * gain)
                 });
@@ -176,10 +254,16 @@ impl<T: Real> Whitener<T> {
             Self::White => return,
             Self::Diagonal { precisions } => {
                 return vector::update(values, precisions, |value, precision| {
-                    if precision.is_zero() { precision } else { value / precision.sqrt() }
+                    if precision.is_zero() {
+                        precision
+                    } else {
+                        value / precision.sqrt()
+                    }
                 });
             }
-            Self::Full { covariance, .. } => &DenseMatrix::from_finite(covariance.clone()) as &dyn Operator<f64>,
+            Self::Full { covariance, .. } => {
+                &DenseMatrix::from_finite(covariance.clone()) as &dyn Operator<f64>
+            }
             Self::Circulant { covariance, .. } => covariance,
         };
         // `R Wᵀ z` has covariance `R`.

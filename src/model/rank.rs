@@ -19,12 +19,23 @@ pub(super) fn rank(matrix: &Sparse) -> Option<usize> {
         return Some(size - islands.len());
     }
     if size <= MOST_PIVOTED {
-        return Root::new(DMatrix::from(matrix).as_slice(), size, "").ok().map(|root| root.rank());
+        return Root::new(DMatrix::from(matrix).as_slice(), size, "")
+            .ok()
+            .map(|root| root.rank());
     }
     // Definite even with its diagonal lowered by far more than round-off.
     let diagonal = sparse::diagonal(matrix);
-    let lowered = sparse::weighted_sum(&[matrix, &sparse::diagonal_matrix(size, |at| diagonal[at])], &[1.0, -1e-12]);
-    eliminate::<f64>(&Arc::new(minimum_degree(&lowered).ok()?), &lowered, Sharing::None).ok().map(|_| size)
+    let lowered = sparse::weighted_sum(
+        &[matrix, &sparse::diagonal_matrix(size, |at| diagonal[at])],
+        &[1.0, -1e-12],
+    );
+    eliminate::<f64>(
+        &Arc::new(minimum_degree(&lowered).ok()?),
+        &lowered,
+        Sharing::None,
+    )
+    .ok()
+    .map(|_| size)
 }
 
 /// For a graph's Laplacian plus a diagonal that is not negative: the connected sets on which that diagonal is zero.

@@ -29,7 +29,11 @@ pub(crate) enum Covariance {
 impl Covariance {
     pub(crate) fn of_kernel(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<Self> {
         let torus: Vec<usize> = grid.iter().map(|side| 2 * side - 1).collect();
-        Ok(Self::Lags { values: wrapped(kernel, &torus, weight)?, torus, periodic: false })
+        Ok(Self::Lags {
+            values: wrapped(kernel, &torus, weight)?,
+            torus,
+            periodic: false,
+        })
     }
 
     pub(crate) fn is_periodic(&self) -> bool {
@@ -39,14 +43,25 @@ impl Covariance {
     /// `C Σ Cᵀ + R`, of which only the lower triangle is filled.
     pub(crate) fn of_data(&self, grid: &[usize], data: &[Datum]) -> Vec<f64> {
         let located = |datum: &Datum| {
-            datum.row.iter().map(|&(site, weight)| (shape::coordinates(grid, site), weight)).collect::<Vec<_>>()
+            datum
+                .row
+                .iter()
+                .map(|&(site, weight)| (shape::coordinates(grid, site), weight))
+                .collect::<Vec<_>>()
         };
-        let (rows, mut matrix) = (data.iter().map(located).collect::<Vec<_>>(), vec![0.0; data.len().pow(2)]);
+        let (rows, mut matrix) = (
+            data.iter().map(located).collect::<Vec<_>>(),
+            vec![0.0; data.len().pow(2)],
+        );
         for (column, entries) in matrix.chunks_exact_mut(data.len().max(1)).enumerate() {
             for (entry, row) in entries.iter_mut().zip(&rows).skip(column) {
                 *entry = row
                     .iter()
-                    .flat_map(|a| rows[column].iter().map(move |b| a.1 * b.1 * self.between(&a.0, &b.0)))
+                    .flat_map(|a| {
+                        rows[column]
+                            .iter()
+                            .map(move |b| a.1 * b.1 * self.between(&a.0, &b.0))
+                    })
                     .sum();
             }
             entries[column] += 1.0 / data[column].precision;
@@ -57,11 +72,16 @@ impl Covariance {
     pub(crate) fn between(&self, a: &[usize], b: &[usize]) -> f64 {
         match self {
             Self::Lags { torus, values, .. } => {
-                let lag = |((&a, &b), side): ((&usize, &usize), &usize)| if a >= b { a - b } else { a + side - b };
+                let lag = |((&a, &b), side): ((&usize, &usize), &usize)| {
+                    if a >= b { a - b } else { a + side - b }
+                };
                 values[shape::index(torus, a.iter().zip(b).zip(torus).map(lag))]
             }
             Self::Dense { grid, matrix } => {
-                matrix[(shape::index(grid, a.iter().copied()), shape::index(grid, b.iter().copied()))]
+                matrix[(
+                    shape::index(grid, a.iter().copied()),
+                    shape::index(grid, b.iter().copied()),
+                )]
             }
         }
     }
@@ -74,7 +94,11 @@ pub(crate) fn wrapped(kernel: &Kernel, torus: &[usize], weight: f64) -> Result<V
         (0..at.len()).for_each(|axis| lag[axis] = shape::signed(at[axis], torus[axis]));
         kernel.at(&lag) / weight
     });
-    ensure!(values.iter().all(|value| value.is_finite()), NotFinite, "the kernel is not finite at every lag");
+    ensure!(
+        values.iter().all(|value| value.is_finite()),
+        NotFinite,
+        "the kernel is not finite at every lag"
+    );
     Ok(values)
 }
 
@@ -94,48 +118,93 @@ pub(crate) struct Split {
 impl Split {
     pub(crate) fn new<T: Real>(model: &Model<T>) -> Result<Self> {
         let (covariance, mean) = prior(&model.only(|law| !law.has_data()))?;
-        Ok(Self { data: data_of(model, &mean)?, covariance, mean })
+        Ok(Self {
+            data: data_of(model, &mean)?,
+            covariance,
+            mean,
+        })
     }
 }
 
 fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
     let (grid, sites) = (prior.shape.clone(), prior.sites());
-    let no_covariance = || error!(Unsupported, "the prior is missing or intrinsic, so it has no covariance");
-    match (&prior.laws[..], prior.laws.first().ok_or_else(no_covariance)?.definition()) {
+    let no_covariance = || {
+        error!(
+            Unsupported,
+            "the prior is missing or intrinsic, so it has no covariance"
+        )
+    };
+    match (
+        &prior.laws[..],
+        prior.laws.first().ok_or_else(no_covariance)?.definition(),
+    ) {
         ([_], Definition::Kernel(term)) => {
-            return Ok((Covariance::of_kernel(&term.kernel, &grid, prior.weights[0])?, widen(&term.mean)));
+            return Ok((
+                Covariance::of_kernel(&term.kernel, &grid, prior.weights[0])?,
+                widen(&term.mean),
+            ));
         }
         ([_], Definition::Covariance(term)) => {
-            return Ok((Covariance::Dense { grid, matrix: &term.matrix / prior.weights[0] }, widen(&term.mean)));
+            return Ok((
+                Covariance::Dense {
+                    grid,
+                    matrix: &term.matrix / prior.weights[0],
+                },
+                widen(&term.mean),
+            ));
         }
         _ => prior.require_precision()?,
     }
-    let mut mean = prior.rhs().map_or_else(|| vec![0.0; sites], |rhs| widen(&rhs));
-    let spectra =
-        prior.laws.iter().map(|law| law.spectrum(&grid).filter(|spectrum| spectrum.exact && spectrum.bands.is_empty()));
+    let mut mean = prior
+        .rhs()
+        .map_or_else(|| vec![0.0; sites], |rhs| widen(&rhs));
+    let spectra = prior.laws.iter().map(|law| {
+        law.spectrum(&grid)
+            .filter(|spectrum| spectrum.exact && spectrum.bands.is_empty())
+    });
     if let Some(spectra) = spectra.collect::<Option<Vec<_>>>() {
         let (fft, mut values) = (Fft::<f64>::new(&grid), vec![0.0; sites]);
         let mut eigenvalues = vec![0.0; fft.frequencies()];
-        spectra.iter().zip(&prior.weights).for_each(|(spectrum, weight)| {
-            vector::add_scaled(&mut eigenvalues, weight * sites as f64, &spectrum.circulant)
-        });
-        eigenvalues.iter().all(|&value| value > 0.0).then_some(()).ok_or_else(no_covariance)?;
+        spectra
+            .iter()
+            .zip(&prior.weights)
+            .for_each(|(spectrum, weight)| {
+                vector::add_scaled(&mut eigenvalues, weight * sites as f64, &spectrum.circulant)
+            });
+        eigenvalues
+            .iter()
+            .all(|&value| value > 0.0)
+            .then_some(())
+            .ok_or_else(no_covariance)?;
         values[0] = 1.0;
         for field in [&mut values, &mut mean] {
             fft.filter(field, &mut Scratch::new(), |spectrum| {
-                vector::update(spectrum, &eigenvalues, |value, eigenvalue| value / eigenvalue)
+                vector::update(spectrum, &eigenvalues, |value, eigenvalue| {
+                    value / eigenvalue
+                })
             });
         }
-        return Ok((Covariance::Lags { torus: grid, values, periodic: true }, mean));
+        return Ok((
+            Covariance::Lags {
+                torus: grid,
+                values,
+                periodic: true,
+            },
+            mean,
+        ));
     }
     ensure!(
         sites <= MOST_INVERTED,
         Unsupported,
         "the prior is not stationary, and too large for its covariance to be formed"
     );
-    let whitener = Root::new(&widen(&prior.dense_precision()), sites, "the prior's precision")?
-        .inverse()
-        .ok_or_else(no_covariance)?;
+    let whitener = Root::new(
+        &widen(&prior.dense_precision()),
+        sites,
+        "the prior's precision",
+    )?
+    .inverse()
+    .ok_or_else(no_covariance)?;
     let whitener = DMatrix::from_vec(sites, sites, whitener);
     let matrix = whitener.transpose() * whitener;
     let mean = (&matrix * DVector::from_vec(mean)).as_slice().to_vec();
@@ -146,18 +215,32 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
 pub(crate) fn data_of<T: Real>(model: &Model<T>, mean: &[f64]) -> Result<Vec<Datum>> {
     let mut data = Vec::new();
     for (index, (law, weight)) in model.terms().enumerate().filter(|term| term.1.0.has_data()) {
-        let Definition::Measurement { operator, noise, target } = law.definition() else { continue };
+        let Definition::Measurement {
+            operator,
+            noise,
+            target,
+        } = law.definition()
+        else {
+            continue;
+        };
         let unfit = |need: &str| error!(Unsupported, "{} needs {need}", term_name(index));
         let matrix = law
             .reach(&model.shape)
             .and_then(|_| operator.sparse())
             .ok_or_else(|| unfit("a sparse operator and independent noise"))?;
         for (at, value) in target.iter().enumerate() {
-            let precision = weight * noise.precision(at).ok_or_else(|| unfit("independent noise"))?;
+            let precision = weight
+                * noise
+                    .precision(at)
+                    .ok_or_else(|| unfit("independent noise"))?;
             if precision > 0.0 {
                 let row: Vec<_> = sparse::row(&matrix, at).collect();
                 data.push(Datum {
-                    value: value.widen() - row.iter().map(|&(site, weight)| weight * mean[site]).sum::<f64>(),
+                    value: value.widen()
+                        - row
+                            .iter()
+                            .map(|&(site, weight)| weight * mean[site])
+                            .sum::<f64>(),
                     row,
                     precision,
                 });

@@ -13,10 +13,7 @@ pub struct Stencil(Recipe);
 #[derive(Clone, Debug, PartialEq)]
 enum Recipe {
     /// `Δ^power + ridge`, where `Δ` is the positive Laplacian.
-    Laplacian {
-        squared: bool,
-        ridge: f64,
-    },
+    Laplacian { squared: bool, ridge: f64 },
     Entries {
         shape: Vec<usize>,
         weights: Vec<f64>,
@@ -33,12 +30,18 @@ impl Stencil {
     }
 
     pub(crate) fn from_entries(shape: &[usize], weights: Vec<f64>) -> Self {
-        Self(Recipe::Entries { shape: shape.to_vec(), weights })
+        Self(Recipe::Entries {
+            shape: shape.to_vec(),
+            weights,
+        })
     }
 
     /// `Δ² + 0.01`. On two axes it is the thin plate of Fieguth's Table I.
     pub fn thin_plate() -> Self {
-        Self(Recipe::Laplacian { squared: true, ridge: 0.01 })
+        Self(Recipe::Laplacian {
+            squared: true,
+            ridge: 0.01,
+        })
     }
 
     /// The anisotropic texture of Fieguth's Table I, on two axes.
@@ -55,18 +58,32 @@ impl Stencil {
 
     /// The positive Laplacian `Δ`: a membrane, or a first-order random walk. It leaves constants free.
     pub fn laplacian() -> Self {
-        Self(Recipe::Laplacian { squared: false, ridge: 0.0 })
+        Self(Recipe::Laplacian {
+            squared: false,
+            ridge: 0.0,
+        })
     }
 
     /// `Δ²`, which penalises curvature. It leaves constants free.
     pub fn biharmonic() -> Self {
-        Self(Recipe::Laplacian { squared: true, ridge: 0.0 })
+        Self(Recipe::Laplacian {
+            squared: true,
+            ridge: 0.0,
+        })
     }
 
     /// The stencil with one of the [`NAMES`](Self::NAMES).
     pub fn named(name: &str) -> Option<Self> {
-        let all = [Self::thin_plate, Self::wood_grain, Self::laplacian, Self::biharmonic];
-        Self::NAMES.iter().position(|known| *known == name).map(|at| all[at]())
+        let all = [
+            Self::thin_plate,
+            Self::wood_grain,
+            Self::laplacian,
+            Self::biharmonic,
+        ];
+        Self::NAMES
+            .iter()
+            .position(|known| *known == name)
+            .map(|at| all[at]())
     }
 
     /// The shape and entries on a grid of `axes` axes.
@@ -81,7 +98,10 @@ impl Stencil {
             let places = shape::map(&sides, |at| shape::index(&wide, at.iter().copied()));
             let mut square = vec![0.0; shape::len(&wide)];
             for (a, left) in places.iter().zip(&weights) {
-                places.iter().zip(&weights).for_each(|(b, right)| square[a + b] += left * right);
+                places
+                    .iter()
+                    .zip(&weights)
+                    .for_each(|(b, right)| square[a + b] += left * right);
             }
             (sides, weights) = (wide, square);
         }

@@ -39,7 +39,15 @@ impl<T: Real> StencilTerm<T> {
         Convolution::<T>::on(grid, &sides, &weights, Extent::Same(boundary))?;
         let (sides, weights) = symmetrised(&sides, &weights, boundary, T::EPS)?;
         let convolution = Convolution::on(grid, &sides, &weights, Extent::Same(boundary))?;
-        Ok(Self { convolution, boundary, sides, weights, rhs: None, mean: None, embedding: OnceLock::new() })
+        Ok(Self {
+            convolution,
+            boundary,
+            sides,
+            weights,
+            rhs: None,
+            mean: None,
+            embedding: OnceLock::new(),
+        })
     }
 
     fn embed(&self) -> Result<Embedding<T>> {
@@ -50,8 +58,13 @@ impl<T: Real> StencilTerm<T> {
             Boundary::Zero => fast_len(grid[axis] + self.sides[axis] / 2),
         };
         let torus: Vec<usize> = (0..grid.len()).map(side).collect();
-        let filter =
-            Convolution::<T>::on(&torus, &self.sides, &self.weights, Extent::Same(Boundary::Periodic))?.filter();
+        let filter = Convolution::<T>::on(
+            &torus,
+            &self.sides,
+            &self.weights,
+            Extent::Same(Boundary::Periodic),
+        )?
+        .filter();
         let fft = Fft::new(&torus);
         if let Some(at) = filter.gains.iter().position(|gain| gain.re < 0.0) {
             let (value, frequency) = (filter.gains[at].re, fft.frequency_text(at));
@@ -60,32 +73,72 @@ impl<T: Real> StencilTerm<T> {
                 "the stencil is not positive semidefinite: its spectrum is {value:.3e} at frequency {frequency}"
             ));
         }
-        let copies = if self.boundary == Boundary::Reflect { 1 << grid.len() } else { 1 };
-        let amplitudes =
-            filter.gains.iter().map(|gain| T::of((gain.re / (2 * copies * fft.sites()) as f64).sqrt())).collect();
+        let copies = if self.boundary == Boundary::Reflect {
+            1 << grid.len()
+        } else {
+            1
+        };
+        let amplitudes = filter
+            .gains
+            .iter()
+            .map(|gain| T::of((gain.re / (2 * copies * fft.sites()) as f64).sqrt()))
+            .collect();
         let sites = shape::map(&torus, |at| {
             let fold = |site: usize, axis: usize| {
                 Some(site * grid[axis] + self.boundary.resolve(at[axis] as isize, grid[axis])?)
             };
             (0..grid.len()).try_fold(0, fold).map(|site| site as u32)
         });
-        Ok(Embedding { fft, amplitudes, sites })
+        Ok(Embedding {
+            fft,
+            amplitudes,
+            sites,
+        })
     }
 }
 
 /// The stencil on odd sides, after checking that it gives a symmetric matrix.
-fn symmetrised(sides: &[usize], weights: &[f64], boundary: Boundary, epsilon: f64) -> Result<(Vec<usize>, Vec<f64>)> {
+fn symmetrised(
+    sides: &[usize],
+    weights: &[f64],
+    boundary: Boundary,
+    epsilon: f64,
+) -> Result<(Vec<usize>, Vec<f64>)> {
     let odd: Vec<usize> = sides.iter().map(|side| side | 1).collect();
     let inside = |at: &[usize]| at.iter().zip(sides).all(|(at, side)| at < side);
-    let mut weights =
-        shape::map(&odd, |at| if inside(at) { weights[shape::index(sides, at.iter().copied())] } else { 0.0 });
-    let tolerance = (16.0 * epsilon).max(1e-9) * weights.iter().fold(0.0, |most, weight| weight.abs().max(most));
-    let single_axes = (0..odd.len()).filter(|_| boundary == Boundary::Reflect).map(Some);
+    let mut weights = shape::map(&odd, |at| {
+        if inside(at) {
+            weights[shape::index(sides, at.iter().copied())]
+        } else {
+            0.0
+        }
+    });
+    let tolerance = (16.0 * epsilon).max(1e-9)
+        * weights
+            .iter()
+            .fold(0.0, |most, weight| weight.abs().max(most));
+    let single_axes = (0..odd.len())
+        .filter(|_| boundary == Boundary::Reflect)
+        .map(Some);
     for only in std::iter::once(None).chain(single_axes) {
-        let flip = |axis: usize, at: usize| if only.is_none_or(|only| only == axis) { odd[axis] - 1 - at } else { at };
-        let mirrors =
-            shape::map(&odd, |at| shape::index(&odd, at.iter().enumerate().map(|(axis, &at)| flip(axis, at))));
-        let rule = if only.is_none() { "about its centre" } else { "along each axis, as a reflecting boundary needs" };
+        let flip = |axis: usize, at: usize| {
+            if only.is_none_or(|only| only == axis) {
+                odd[axis] - 1 - at
+            } else {
+                at
+            }
+        };
+        let mirrors = shape::map(&odd, |at| {
+            shape::index(
+                &odd,
+                at.iter().enumerate().map(|(axis, &at)| flip(axis, at)),
+            )
+        });
+        let rule = if only.is_none() {
+            "about its centre"
+        } else {
+            "along each axis, as a reflecting boundary needs"
+        };
         for (at, &mirror) in mirrors.iter().enumerate() {
             ensure!(
                 (weights[at] - weights[mirror]).abs() <= tolerance,
@@ -97,7 +150,11 @@ fn symmetrised(sides: &[usize], weights: &[f64], boundary: Boundary, epsilon: f6
                 weights[mirror]
             );
         }
-        weights = mirrors.iter().zip(&weights).map(|(&mirror, weight)| 0.5 * (weight + weights[mirror])).collect();
+        weights = mirrors
+            .iter()
+            .zip(&weights)
+            .map(|(&mirror, weight)| 0.5 * (weight + weights[mirror]))
+            .collect();
     }
     Ok((odd, weights))
 }
@@ -117,12 +174,21 @@ impl<T: Real> Law<T> for StencilTerm<T> {
         out: &mut [T],
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
-        let Embedding { fft, amplitudes, sites } =
-            self.embedding.get_or_init(|| self.embed()).as_ref().map_err(Clone::clone)?;
+        let Embedding {
+            fft,
+            amplitudes,
+            sites,
+        } = self
+            .embedding
+            .get_or_init(|| self.embed())
+            .as_ref()
+            .map_err(Clone::clone)?;
         scratch.with(2 * fft.frequencies() + fft.sites(), |room, scratch| {
             let (spectrum, draw) = room.split_at_mut(2 * fft.frequencies());
             fft.fill_white(noise, spectrum);
-            vector::update(complex_mut(spectrum), amplitudes, |value, amplitude| value * (amplitude * T::of(scale)));
+            vector::update(complex_mut(spectrum), amplitudes, |value, amplitude| {
+                value * (amplitude * T::of(scale))
+            });
             fft.inverse(spectrum, draw, scratch);
             for (site, &value) in sites.iter().zip(&*draw) {
                 site.iter().for_each(|&site| out[site as usize] += value);
@@ -154,8 +220,19 @@ impl<T: Real> Law<T> for StencilTerm<T> {
     }
 
     fn spectrum(&self, _: &[usize]) -> Option<Spectrum> {
-        let circulant = self.convolution.filter().gains.iter().map(|gain| gain.re).collect();
+        let circulant = self
+            .convolution
+            .filter()
+            .gains
+            .iter()
+            .map(|gain| gain.re)
+            .collect();
         let exact = self.boundary == Boundary::Periodic || self.weights.len() == 1;
-        Some(Spectrum { circulant, bands: Vec::new(), exact, repeats: None })
+        Some(Spectrum {
+            circulant,
+            bands: Vec::new(),
+            exact,
+            repeats: None,
+        })
     }
 }

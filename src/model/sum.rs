@@ -33,14 +33,34 @@ impl<T: Real> Model<T> {
         mut constraints: Vec<Constraint>,
     ) -> Result<Self> {
         shape::checked_len(shape)?;
-        ensure!(!terms.is_empty(), Invalid, "a Gaussian needs at least one term");
+        ensure!(
+            !terms.is_empty(),
+            Invalid,
+            "a Gaussian needs at least one term"
+        );
         let graph = terms.iter().position(Term::is_graph);
         let several = terms.len() > 1;
         let build = |(index, term): (usize, Term<T>)| {
-            term.build(shape, boundary).map_err(|error| if several { error.context(term_name(index)) } else { error })
+            term.build(shape, boundary).map_err(|error| {
+                if several {
+                    error.context(term_name(index))
+                } else {
+                    error
+                }
+            })
         };
-        let (laws, weights): (Vec<_>, Vec<_>) = terms.into_iter().enumerate().map(build).collect::<Result<_>>()?;
-        let model = Self { shape: shape.to_vec(), boundary, laws, weights, constraints: None };
+        let (laws, weights): (Vec<_>, Vec<_>) = terms
+            .into_iter()
+            .enumerate()
+            .map(build)
+            .collect::<Result<_>>()?;
+        let model = Self {
+            shape: shape.to_vec(),
+            boundary,
+            laws,
+            weights,
+            constraints: None,
+        };
         model.check_weights(&model.weights)?;
         let mut all = Constraints::new(&constraints, model.sites())?;
         if let Some(term) = graph {
@@ -51,12 +71,18 @@ impl<T: Real> Model<T> {
                 )
             })?;
         }
-        Ok(Self { constraints: all.map(Arc::new), ..model })
+        Ok(Self {
+            constraints: all.map(Arc::new),
+            ..model
+        })
     }
 
     pub(crate) fn reweighted(&self, weights: &[f64]) -> Result<Self> {
         self.check_weights(weights)?;
-        Ok(Self { weights: weights.to_vec(), ..self.clone() })
+        Ok(Self {
+            weights: weights.to_vec(),
+            ..self.clone()
+        })
     }
 
     pub(crate) fn check_weights(&self, weights: &[f64]) -> Result<()> {
@@ -83,7 +109,10 @@ impl<T: Real> Model<T> {
     /// Puts another term, with its own weight, in the place of one.
     pub(crate) fn replace(&mut self, index: usize, term: Term<T>) -> Result<()> {
         self.check_term(index)?;
-        let ((law, weight), mut weights) = (term.build(&self.shape, self.boundary)?, self.weights.clone());
+        let ((law, weight), mut weights) = (
+            term.build(&self.shape, self.boundary)?,
+            self.weights.clone(),
+        );
         weights[index] = weight;
         self.check_weights(&weights)?;
         (self.laws[index], self.weights) = (law, weights);
@@ -104,14 +133,21 @@ impl<T: Real> Model<T> {
     pub(crate) fn energy(&self, index: usize, x: &[T], scratch: &mut Scratch<T>) -> Result<f64> {
         let energy = self.laws[index].energy(x, scratch);
         energy.ok_or_else(|| {
-            error!(Unsupported, "{} has a right-hand side but no mean, so it has no energy", term_name(index))
+            error!(
+                Unsupported,
+                "{} has a right-hand side but no mean, so it has no energy",
+                term_name(index)
+            )
         })
     }
 
     /// One term's weighted share of `b − Q x`.
     pub(crate) fn pull(&self, index: usize, x: &[T]) -> Vec<T> {
         let mut pull = vec![T::zero(); x.len()];
-        self.laws[index].rhs().iter().for_each(|rhs| vector::add_scaled(&mut pull, self.weights[index], rhs));
+        self.laws[index]
+            .rhs()
+            .iter()
+            .for_each(|rhs| vector::add_scaled(&mut pull, self.weights[index], rhs));
         self.laws[index].add_apply(x, -self.weights[index], &mut pull, &mut Scratch::new());
         pull
     }
@@ -122,29 +158,47 @@ impl<T: Real> Model<T> {
 
     /// The number of directions that the constraints leave free.
     pub(crate) fn dimension(&self) -> usize {
-        self.sites() - self.constraints.as_ref().map_or(0, |constraints| constraints.len())
+        self.sites()
+            - self
+                .constraints
+                .as_ref()
+                .map_or(0, |constraints| constraints.len())
     }
 
     /// `Q` as a sparse matrix.
     pub(crate) fn sparse(&self) -> Result<Sparse> {
-        Ok(crate::linalg::sparse::into_weighted_sum(self.sparse_terms()?, &self.weights))
+        Ok(crate::linalg::sparse::into_weighted_sum(
+            self.sparse_terms()?,
+            &self.weights,
+        ))
     }
 
     pub(crate) fn terms(&self) -> impl Iterator<Item = (&dyn Law<T>, f64)> {
-        self.laws.iter().map(|law| &**law).zip(self.weights.iter().copied())
+        self.laws
+            .iter()
+            .map(|law| &**law)
+            .zip(self.weights.iter().copied())
     }
 
     /// `out ← Q x`.
     pub(crate) fn apply(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) {
         out.fill(T::zero());
-        self.terms().for_each(|(law, weight)| law.add_apply(x, weight, out, scratch));
+        self.terms()
+            .for_each(|(law, weight)| law.add_apply(x, weight, out, scratch));
     }
 
     /// `b`, unless every term's is zero.
     pub(crate) fn rhs(&self) -> Option<Vec<T>> {
         let mut sum = None;
-        for (rhs, weight) in self.terms().filter_map(|(law, weight)| Some((law.rhs()?, weight))) {
-            vector::add_scaled(sum.get_or_insert_with(|| vec![T::zero(); rhs.len()]), weight, rhs);
+        for (rhs, weight) in self
+            .terms()
+            .filter_map(|(law, weight)| Some((law.rhs()?, weight)))
+        {
+            vector::add_scaled(
+                sum.get_or_insert_with(|| vec![T::zero(); rhs.len()]),
+                weight,
+                rhs,
+            );
         }
         sum
     }
@@ -154,9 +208,18 @@ impl<T: Real> Model<T> {
         self.require_precision()?;
         // The terms, their sum and the tree hold about 20 entries for each site.
         crate::memory::require(20.0 * 48.0 * self.sites() as f64, "the sparse matrix")?;
-        let missing =
-            |index| error!(Unsupported, "{} has no sparse matrix, or none that fits in memory", term_name(index));
-        self.laws.iter().enumerate().map(|(index, law)| law.sparse().ok_or_else(|| missing(index))).collect()
+        let missing = |index| {
+            error!(
+                Unsupported,
+                "{} has no sparse matrix, or none that fits in memory",
+                term_name(index)
+            )
+        };
+        self.laws
+            .iter()
+            .enumerate()
+            .map(|(index, law)| law.sparse().ok_or_else(|| missing(index)))
+            .collect()
     }
 
     /// `Q` as a dense matrix.
@@ -165,8 +228,9 @@ impl<T: Real> Model<T> {
         let (mut matrix, mut unit) = (vec![T::zero(); sites * sites], vec![T::zero(); sites]);
         for (law, weight) in self.terms() {
             if let Some(term) = law.cheap_sparse(&self.shape) {
-                term.triplet_iter()
-                    .for_each(|(row, column, value)| matrix[row * sites + column] += T::of(weight * value));
+                term.triplet_iter().for_each(|(row, column, value)| {
+                    matrix[row * sites + column] += T::of(weight * value)
+                });
                 continue;
             }
             for (site, column) in matrix.chunks_exact_mut(sites).enumerate() {
@@ -180,41 +244,69 @@ impl<T: Real> Model<T> {
 
     /// The same grid with only some of the terms.
     pub(crate) fn only(&self, keep: impl Fn(&dyn Law<T>) -> bool) -> Self {
-        let (laws, weights) =
-            self.laws.iter().cloned().zip(self.weights.iter().copied()).filter(|term| keep(&*term.0)).unzip();
-        Self { laws, weights, ..self.clone() }
+        let (laws, weights) = self
+            .laws
+            .iter()
+            .cloned()
+            .zip(self.weights.iter().copied())
+            .filter(|term| keep(&*term.0))
+            .unzip();
+        Self {
+            laws,
+            weights,
+            ..self.clone()
+        }
     }
 
     /// The covariance term that is singular, or else the first, and the model without it.
     pub(crate) fn split_covariance(&self) -> Result<Option<(&CovarianceTerm<T>, f64, Self)>> {
-        Ok(self.covariances()?.into_iter().min_by_key(|(_, term)| term.root.is_invertible()).map(|(index, term)| {
-            let mut rest = self.clone();
-            rest.laws.remove(index);
-            (term, rest.weights.remove(index), rest)
-        }))
+        Ok(self
+            .covariances()?
+            .into_iter()
+            .min_by_key(|(_, term)| term.root.is_invertible())
+            .map(|(index, term)| {
+                let mut rest = self.clone();
+                rest.laws.remove(index);
+                (term, rest.weights.remove(index), rest)
+            }))
     }
 
     /// Whether a term is stated by its covariance.
     pub(crate) fn has_covariance(&self) -> bool {
-        self.laws.iter().any(|law| matches!(law.definition(), Definition::Covariance(_) | Definition::Kernel(_)))
+        self.laws.iter().any(|law| {
+            matches!(
+                law.definition(),
+                Definition::Covariance(_) | Definition::Kernel(_)
+            )
+        })
     }
 
     /// Whether a kernel is too large to have a precision matrix.
     pub(crate) fn has_large_kernel(&self) -> bool {
-        self.sites() > MOST_INVERTED && self.laws.iter().any(|law| matches!(law.definition(), Definition::Kernel(_)))
+        self.sites() > MOST_INVERTED
+            && self
+                .laws
+                .iter()
+                .any(|law| matches!(law.definition(), Definition::Kernel(_)))
     }
 
     /// Refuses a model with a singular covariance or a large kernel, since it has no `Q`.
     pub(crate) fn require_precision(&self) -> Result<()> {
-        self.covariances()?.iter().try_for_each(|(_, term)| term.require_precision())
+        self.covariances()?
+            .iter()
+            .try_for_each(|(_, term)| term.require_precision())
     }
 
     fn covariances(&self) -> Result<Vec<(usize, &CovarianceTerm<T>)>> {
-        let terms = self.laws.iter().enumerate().filter_map(|(index, law)| match law.definition() {
-            Definition::Covariance(term) => Some(Ok((index, term))),
-            Definition::Kernel(term) => Some(term.dense().map(|term| (index, term))),
-            _ => None,
-        });
+        let terms =
+            self.laws
+                .iter()
+                .enumerate()
+                .filter_map(|(index, law)| match law.definition() {
+                    Definition::Covariance(term) => Some(Ok((index, term))),
+                    Definition::Kernel(term) => Some(term.dense().map(|term| (index, term))),
+                    _ => None,
+                });
         terms.collect()
     }
 }
@@ -227,5 +319,8 @@ pub(crate) fn term_name(index: usize) -> String {
 /// The least and the greatest factor by which a weight has changed.
 pub(crate) fn drift(now: &[f64], then: &[f64]) -> (f64, f64) {
     let factors = now.iter().zip(then).map(|(now, then)| now / then);
-    (factors.clone().fold(f64::INFINITY, f64::min), factors.fold(0.0, f64::max))
+    (
+        factors.clone().fold(f64::INFINITY, f64::min),
+        factors.fold(0.0, f64::max),
+    )
 }

@@ -41,7 +41,11 @@ enum Centre<T> {
 
 impl<T: Real> Term<T> {
     fn new(kind: Kind<T>) -> Self {
-        Self { kind, weight: 1.0, centre: None }
+        Self {
+            kind,
+            weight: 1.0,
+            centre: None,
+        }
     }
 
     /// A stationary precision.
@@ -93,7 +97,12 @@ impl<T: Real> Term<T> {
     ) -> Self {
         let noise = noise.into();
         let weight = noise.weight();
-        Self::new(Kind::Measurement(Arc::new(operator), Some(data.into()), noise)).weighted(weight)
+        Self::new(Kind::Measurement(
+            Arc::new(operator),
+            Some(data.into()),
+            noise,
+        ))
+        .weighted(weight)
     }
 
     /// The penalty `‖M x‖²`: a measurement of zeros with unit noise.
@@ -102,33 +111,56 @@ impl<T: Real> Term<T> {
     }
 
     /// The penalty `Σ precisions[i] · (M x)[i]²`.
-    pub fn uneven_penalty(operator: impl Operator<T> + 'static, precisions: impl Into<Values<T>>) -> Self {
-        Self::new(Kind::Measurement(Arc::new(operator), None, NoiseLaw::precisions(precisions)))
+    pub fn uneven_penalty(
+        operator: impl Operator<T> + 'static,
+        precisions: impl Into<Values<T>>,
+    ) -> Self {
+        Self::new(Kind::Measurement(
+            Arc::new(operator),
+            None,
+            NoiseLaw::precisions(precisions),
+        ))
     }
 
     /// Multiplies the term's weight, and so its precision, by `weight`.
     pub fn weighted(self, weight: f64) -> Self {
-        Self { weight: self.weight * weight, ..self }
+        Self {
+            weight: self.weight * weight,
+            ..self
+        }
     }
 
     /// Centres a prior on `mean` instead of zero.
     pub fn with_mean(self, mean: impl Into<Values<T>>) -> Self {
-        Self { centre: Some(Centre::Mean(mean.into())), ..self }
+        Self {
+            centre: Some(Centre::Mean(mean.into())),
+            ..self
+        }
     }
 
     /// Gives `bₖ` outright, for a stencil or a precision matrix.
     pub fn with_rhs(self, rhs: impl Into<Values<T>>) -> Self {
-        Self { centre: Some(Centre::Rhs(rhs.into())), ..self }
+        Self {
+            centre: Some(Centre::Rhs(rhs.into())),
+            ..self
+        }
     }
 
-    pub(super) fn build(self, grid: &[usize], boundary: Boundary) -> Result<(Arc<dyn Law<T>>, f64)> {
+    pub(super) fn build(
+        self,
+        grid: &[usize],
+        boundary: Boundary,
+    ) -> Result<(Arc<dyn Law<T>>, f64)> {
         let sites = shape::len(grid);
         let (mean, rhs) = match self.centre {
             Some(Centre::Mean(mean)) => (Some(mean.finite(grid, "the mean")?), None),
             Some(Centre::Rhs(rhs)) => (None, Some(rhs.finite(grid, "the right-hand side")?)),
             None => (None, None),
         };
-        let outright = matches!(self.kind, Kind::Stencil(_) | Kind::Precision(_) | Kind::Graph(_));
+        let outright = matches!(
+            self.kind,
+            Kind::Stencil(_) | Kind::Precision(_) | Kind::Graph(_)
+        );
         ensure!(
             outright || rhs.is_none(),
             Invalid,
@@ -147,18 +179,22 @@ impl<T: Real> Term<T> {
                 Arc::new(law)
             }
             Kind::Precision(ref matrix) | Kind::Graph(ref matrix) => {
-                let laplacian =
-                    matches!(self.kind, Kind::Graph(_)).then(|| super::graph::laplacian(matrix)).transpose()?;
+                let laplacian = matches!(self.kind, Kind::Graph(_))
+                    .then(|| super::graph::laplacian(matrix))
+                    .transpose()?;
                 let mut law = MatrixTerm::new(laplacian.as_ref().unwrap_or(matrix), grid)?;
                 (law.rhs, law.mean) = (rhs_of(&law), mean);
                 Arc::new(law)
             }
-            Kind::Covariance(matrix) => {
-                Arc::new(CovarianceTerm::new(&matrix, mean.unwrap_or_else(|| vec![T::zero(); sites]))?)
-            }
-            Kind::Kernel(kernel) => {
-                Arc::new(KernelTerm::new(kernel, mean.unwrap_or_else(|| vec![T::zero(); sites]), grid)?)
-            }
+            Kind::Covariance(matrix) => Arc::new(CovarianceTerm::new(
+                &matrix,
+                mean.unwrap_or_else(|| vec![T::zero(); sites]),
+            )?),
+            Kind::Kernel(kernel) => Arc::new(KernelTerm::new(
+                kernel,
+                mean.unwrap_or_else(|| vec![T::zero(); sites]),
+                grid,
+            )?),
             Kind::Measurement(operator, mut data, noise) => {
                 let is_prior = data.is_none();
                 if let Some(mean) = mean {

@@ -11,7 +11,10 @@ use crate::{Noise, Real, Result, Scratch, Stream};
 /// Building a [`Gaussian`](crate::Gaussian) runs this on every operator, since a wrong adjoint gives
 /// draws that look right and are not.
 pub fn check_adjoint<T: Real>(operator: &dyn Operator<T>) -> Result<()> {
-    let (inputs, outputs) = (shape::checked_len(operator.input_shape())?, operator.output_len());
+    let (inputs, outputs) = (
+        shape::checked_len(operator.input_shape())?,
+        operator.output_len(),
+    );
     let (mut x, mut y) = (vec![T::zero(); inputs], vec![T::zero(); outputs]);
     let (mut noise, mut scratch) = (Stream::new(0, 0), Scratch::new());
     for _ in 0..2 {
@@ -28,7 +31,9 @@ pub fn check_adjoint<T: Real>(operator: &dyn Operator<T>) -> Result<()> {
             "the operator gives values that are not finite; each map must overwrite the whole of its output"
         );
         // Either product has a standard deviation of about this size.
-        let scale = dot(&forward, &forward).max(dot(&backward, &backward)).sqrt();
+        let scale = dot(&forward, &forward)
+            .max(dot(&backward, &backward))
+            .sqrt();
         ensure!(
             (left - right).abs() <= (256.0 * T::EPS).max(1e-10) * scale,
             WrongAdjoint,

@@ -28,7 +28,12 @@ impl<T: Real> Composition<T> {
             shape::text(first.output_shape()),
             shape::text(second.input_shape())
         );
-        Ok(Self { input: first.input_shape().to_vec(), output: second.output_shape().to_vec(), first, second })
+        Ok(Self {
+            input: first.input_shape().to_vec(),
+            output: second.output_shape().to_vec(),
+            first,
+            second,
+        })
     }
 }
 
@@ -50,11 +55,17 @@ impl<T: Real> Operator<T> for Composition<T> {
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
-        Some(sparse::product(&self.second.sparse()?, |_| 1.0, &self.first.sparse()?))
+        Some(sparse::product(
+            &self.second.sparse()?,
+            |_| 1.0,
+            &self.first.sparse()?,
+        ))
     }
 
     fn symbol(&self) -> Option<Symbol> {
-        self.first.symbol()?.then(&self.second.symbol()?, self.input_len())
+        self.first
+            .symbol()?
+            .then(&self.second.symbol()?, self.input_len())
     }
 }
 
@@ -76,7 +87,11 @@ impl<T: Real> Stack<T> {
 
     /// The differences along every axis, so that `MᵀM` is the grid's [Laplacian](Convolution::laplacian).
     pub fn gradient<const D: usize>(grid: Grid<D>) -> Result<Self> {
-        Self::new((0..D).map(|axis| Convolution::difference(grid, axis)).collect::<Result<Vec<_>>>()?)
+        Self::new(
+            (0..D)
+                .map(|axis| Convolution::difference(grid, axis))
+                .collect::<Result<Vec<_>>>()?,
+        )
     }
 
     /// Adds an operator at the bottom.
@@ -86,7 +101,11 @@ impl<T: Real> Stack<T> {
     }
 
     fn from_shared(parts: Vec<Arc<dyn Operator<T>>>) -> Result<Self> {
-        ensure!(!parts.is_empty(), Invalid, "a stack needs at least one operator");
+        ensure!(
+            !parts.is_empty(),
+            Invalid,
+            "a stack needs at least one operator"
+        );
         let input = parts[0].input_shape().to_vec();
         for (index, part) in parts.iter().enumerate() {
             let (first, this) = (shape::text(&input), shape::text(part.input_shape()));
@@ -96,12 +115,19 @@ impl<T: Real> Stack<T> {
                 "operator {index} of the stack takes {this} values, but operator 0 takes {first}"
             );
         }
-        let output = if parts.iter().all(|part| part.output_shape() == parts[0].output_shape()) {
+        let output = if parts
+            .iter()
+            .all(|part| part.output_shape() == parts[0].output_shape())
+        {
             [&[parts.len()], parts[0].output_shape()].concat()
         } else {
             vec![parts.iter().map(|part| part.output_len()).sum()]
         };
-        Ok(Self { input, output, parts })
+        Ok(Self {
+            input,
+            output,
+            parts,
+        })
     }
 
     fn spans(&self) -> impl Iterator<Item = (&dyn Operator<T>, std::ops::Range<usize>)> {
@@ -116,7 +142,8 @@ impl<T: Real> Operator<T> for Stack<T> {
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {
-        self.spans().for_each(|(part, span)| part.apply(x, &mut y[span], scratch));
+        self.spans()
+            .for_each(|(part, span)| part.apply(x, &mut y[span], scratch));
     }
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) {
@@ -130,16 +157,32 @@ impl<T: Real> Operator<T> for Stack<T> {
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
-        let parts: Vec<_> = self.parts.iter().map(|part| part.sparse()).collect::<Option<_>>()?;
-        let mut rows = parts.iter().flat_map(|part| (0..part.nrows()).map(|row| sparse::row(part, row)));
-        Some(sparse::from_rows(self.output_len(), self.input_len(), |_, entries| {
-            entries.extend(rows.next().into_iter().flatten())
-        }))
+        let parts: Vec<_> = self
+            .parts
+            .iter()
+            .map(|part| part.sparse())
+            .collect::<Option<_>>()?;
+        let mut rows = parts
+            .iter()
+            .flat_map(|part| (0..part.nrows()).map(|row| sparse::row(part, row)));
+        Some(sparse::from_rows(
+            self.output_len(),
+            self.input_len(),
+            |_, entries| entries.extend(rows.next().into_iter().flatten()),
+        ))
     }
 
     fn symbol(&self) -> Option<Symbol> {
-        let parts: Vec<_> = self.parts.iter().map(|part| part.symbol()).collect::<Option<_>>()?;
+        let parts: Vec<_> = self
+            .parts
+            .iter()
+            .map(|part| part.symbol())
+            .collect::<Option<_>>()?;
         let exact = parts.iter().all(|part| part.exact);
-        Some(Symbol { bands: parts.into_iter().flat_map(|part| part.bands).collect(), exact, repeats: None })
+        Some(Symbol {
+            bands: parts.into_iter().flat_map(|part| part.bands).collect(),
+            exact,
+            repeats: None,
+        })
     }
 }

@@ -76,12 +76,22 @@ enum Method<T> {
 impl<T: Real> Convolution<T> {
     /// Convolution with the grid's own boundary. The output has the grid's shape.
     pub fn new<const D: usize>(grid: Grid<D>, kernel: &Field<T, D>) -> Result<Self> {
-        Self::on(&grid.shape(), &kernel.shape(), &widen(kernel.as_slice()), Extent::Same(grid.boundary()))
+        Self::on(
+            &grid.shape(),
+            &kernel.shape(),
+            &widen(kernel.as_slice()),
+            Extent::Same(grid.boundary()),
+        )
     }
 
     /// Only the outputs that need nothing from beyond the edges, as in scipy's `"valid"` mode.
     pub fn valid<const D: usize>(grid: Grid<D>, kernel: &Field<T, D>) -> Result<Self> {
-        Self::on(&grid.shape(), &kernel.shape(), &widen(kernel.as_slice()), Extent::Valid)
+        Self::on(
+            &grid.shape(),
+            &kernel.shape(),
+            &widen(kernel.as_slice()),
+            Extent::Valid,
+        )
     }
 
     /// `x[i + 1] − x[i]` along one axis, for each pair of neighbours.
@@ -100,10 +110,20 @@ impl<T: Real> Convolution<T> {
 
     /// The Laplacian with the positive sign: `2 D` at the centre and `−1` at each neighbour.
     pub fn laplacian<const D: usize>(grid: Grid<D>) -> Result<Self> {
-        Self::on(&grid.shape(), &[3; D], &laplacian_kernel(D), Extent::Same(grid.boundary()))
+        Self::on(
+            &grid.shape(),
+            &[3; D],
+            &laplacian_kernel(D),
+            Extent::Same(grid.boundary()),
+        )
     }
 
-    pub(crate) fn on(input: &[usize], kernel: &[usize], weights: &[f64], extent: Extent) -> Result<Self> {
+    pub(crate) fn on(
+        input: &[usize],
+        kernel: &[usize],
+        weights: &[f64],
+        extent: Extent,
+    ) -> Result<Self> {
         shape::checked_len(input)?;
         shape::checked_len(kernel).map_err(|error| error.context("the kernel"))?;
         let (kernel_text, grid_text) = (shape::text(kernel), shape::text(input));
@@ -112,11 +132,27 @@ impl<T: Real> Convolution<T> {
             Shape,
             "a {kernel_text} kernel does not have the axes of a {grid_text} grid"
         );
-        let fits = extent != Extent::Valid || kernel.iter().zip(input).all(|(kernel, side)| kernel <= side);
-        ensure!(fits, Shape, "a {kernel_text} kernel exceeds a {grid_text} grid, so no output is valid");
-        let mut weights = Values::from(weights).finite(kernel, "the kernel")?.into_iter();
+        let fits = extent != Extent::Valid
+            || kernel
+                .iter()
+                .zip(input)
+                .all(|(kernel, side)| kernel <= side);
+        ensure!(
+            fits,
+            Shape,
+            "a {kernel_text} kernel exceeds a {grid_text} grid, so no output is valid"
+        );
+        let mut weights = Values::from(weights)
+            .finite(kernel, "the kernel")?
+            .into_iter();
         let mut taps = shape::map(kernel, |at| {
-            (at.iter().zip(kernel).map(|(at, side)| side - 1 - at).collect(), weights.next().unwrap_or(0.0))
+            (
+                at.iter()
+                    .zip(kernel)
+                    .map(|(at, side)| side - 1 - at)
+                    .collect(),
+                weights.next().unwrap_or(0.0),
+            )
         });
         taps.retain(|tap| tap.1 != 0.0);
         let side = |(&side, &kernel): (&usize, &usize)| match extent {
@@ -127,29 +163,52 @@ impl<T: Real> Convolution<T> {
         Ok(Self {
             input: input.to_vec(),
             output: input.iter().zip(kernel).map(side).collect(),
-            kernel: Arc::new(Kernel { shape: kernel.to_vec(), taps, extent, filter: OnceLock::new() }),
+            kernel: Arc::new(Kernel {
+                shape: kernel.to_vec(),
+                taps,
+                extent,
+                filter: OnceLock::new(),
+            }),
             plan: Arc::default(),
         })
     }
 
     /// The filter that this is, or would be on a torus.
     pub(crate) fn filter(&self) -> Arc<Filter> {
-        let build = || Arc::new(self.kernel.on_torus(&self.input, |axis| self.kernel.margin(axis)));
+        let build = || {
+            Arc::new(
+                self.kernel
+                    .on_torus(&self.input, |axis| self.kernel.margin(axis)),
+            )
+        };
         self.kernel.filter.get_or_init(build).clone()
     }
 
     /// The least box in which no output wraps around.
     fn padded_shape(&self) -> Vec<usize> {
-        self.output.iter().zip(&self.kernel.shape).map(|(output, kernel)| output + kernel - 1).collect()
+        self.output
+            .iter()
+            .zip(&self.kernel.shape)
+            .map(|(output, kernel)| output + kernel - 1)
+            .collect()
     }
 
     /// How the input and the output sit in a box, with `margin` positions before the input.
     fn paddings(&self, padded: &[usize], margin: impl Fn(usize) -> usize) -> (Padding, Padding) {
-        let boundary = if let Extent::Same(boundary) = self.kernel.extent { boundary } else { Boundary::Zero };
+        let boundary = if let Extent::Same(boundary) = self.kernel.extent {
+            boundary
+        } else {
+            Boundary::Zero
+        };
         let input = Padding::new(&self.input, padded, |axis, at| {
             boundary.resolve(at as isize - margin(axis) as isize, self.input[axis])
         });
-        (input, Padding::new(&self.output, padded, |axis, at| (at < self.output[axis]).then_some(at)))
+        (
+            input,
+            Padding::new(&self.output, padded, |axis, at| {
+                (at < self.output[axis]).then_some(at)
+            }),
+        )
     }
 
     fn plan(&self) -> &Plan<T> {
@@ -158,17 +217,40 @@ impl<T: Real> Convolution<T> {
             // A torus needs no margin, since the transform wraps around too.
             let in_place = !kernel.is_short() && kernel.extent == Extent::Same(Boundary::Periodic);
             let method = if kernel.is_short() {
-                let taps = kernel.offsets(&padded).map(|(offset, weight)| (offset, T::of(weight))).collect();
-                Method::Direct(taps, shape::index(&padded, kernel.shape.iter().map(|side| side - 1)))
+                let taps = kernel
+                    .offsets(&padded)
+                    .map(|(offset, weight)| (offset, T::of(weight)))
+                    .collect();
+                Method::Direct(
+                    taps,
+                    shape::index(&padded, kernel.shape.iter().map(|side| side - 1)),
+                )
             } else {
-                padded = if in_place { self.input.clone() } else { padded.into_iter().map(fast_len).collect() };
-                let filter = if in_place { self.filter() } else { Arc::new(kernel.on_torus(&padded, |_| 0)) };
+                padded = if in_place {
+                    self.input.clone()
+                } else {
+                    padded.into_iter().map(fast_len).collect()
+                };
+                let filter = if in_place {
+                    self.filter()
+                } else {
+                    Arc::new(kernel.on_torus(&padded, |_| 0))
+                };
                 let sites = shape::len(&padded) as f64;
                 let gains = filter.gains.iter().map(|gain| narrowed(gain / sites));
                 Method::Transform(Fft::new(&padded), gains.collect())
             };
-            let (input, output) = self.paddings(&padded, |axis| if in_place { 0 } else { kernel.margin(axis) });
-            Plan { input, output, method, in_place }
+            let (input, output) =
+                self.paddings(
+                    &padded,
+                    |axis| if in_place { 0 } else { kernel.margin(axis) },
+                );
+            Plan {
+                input,
+                output,
+                method,
+                in_place,
+            }
         })
     }
 }
@@ -188,14 +270,18 @@ impl Kernel {
     }
 
     fn offsets(&self, padded: &[usize]) -> impl Iterator<Item = (usize, f64)> {
-        self.taps.iter().map(|(reach, weight)| (shape::index(padded, reach.iter().copied()), *weight))
+        self.taps
+            .iter()
+            .map(|(reach, weight)| (shape::index(padded, reach.iter().copied()), *weight))
     }
 
     fn on_torus(&self, torus: &[usize], margin: impl Fn(usize) -> usize) -> Filter {
         let mut response = vec![0.0; shape::len(torus)];
         for (reach, weight) in &self.taps {
-            let lag =
-                |axis: usize| (margin(axis) as isize - reach[axis] as isize).rem_euclid(torus[axis] as isize) as usize;
+            let lag = |axis: usize| {
+                (margin(axis) as isize - reach[axis] as isize).rem_euclid(torus[axis] as isize)
+                    as usize
+            };
             response[shape::index(torus, (0..torus.len()).map(lag))] += weight;
         }
         Filter::new(torus, &response, self.is_short())
@@ -204,7 +290,11 @@ impl Kernel {
 
 impl<T: Real> Plan<T> {
     fn run(&self, from: &[T], to: &mut [T], adjoint: bool, scratch: &mut Scratch<T>) {
-        let (enter, leave) = if adjoint { (&self.output, &self.input) } else { (&self.input, &self.output) };
+        let (enter, leave) = if adjoint {
+            (&self.output, &self.input)
+        } else {
+            (&self.input, &self.output)
+        };
         let len = enter.len();
         let amplify = |spectrum: &mut [Complex<T>], gains: &[Complex<T>]| match adjoint {
             true => vector::update(spectrum, gains, |value, gain| value * gain.conj()),
@@ -214,13 +304,19 @@ impl<T: Real> Plan<T> {
             Method::Direct(taps, reach) => scratch.with(2 * len + reach, |room, _| {
                 // The box is one long row. What runs over the end of a true row is never kept.
                 let (result, source) = room.split_at_mut(len);
-                let (zeros, start) = if adjoint { (0..*reach, *reach) } else { (len..len + reach, 0) };
+                let (zeros, start) = if adjoint {
+                    (0..*reach, *reach)
+                } else {
+                    (len..len + reach, 0)
+                };
                 source[zeros].fill(T::zero());
                 enter.extend(from, &mut source[start..start + len]);
                 correlate(
                     result,
                     source,
-                    taps.iter().map(|&(offset, weight)| (if adjoint { reach - offset } else { offset }, weight)),
+                    taps.iter().map(|&(offset, weight)| {
+                        (if adjoint { reach - offset } else { offset }, weight)
+                    }),
                 );
                 leave.fold(result, to);
             }),
@@ -242,7 +338,10 @@ fn correlate<T: Real>(out: &mut [T], source: &[T], taps: impl Iterator<Item = (u
     const BLOCK: usize = 32;
     let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
     for (out, at) in rest.iter_mut().zip(blocks.len() * BLOCK..) {
-        *out = taps.clone().map(|(offset, weight)| weight * source[at + offset]).sum();
+        *out = taps
+            .clone()
+            .map(|(offset, weight)| weight * source[at + offset])
+            .sum();
     }
     vectorised(
         #[inline(always)]
@@ -261,10 +360,12 @@ fn correlate<T: Real>(out: &mut [T], source: &[T], taps: impl Iterator<Item = (u
 
 /// The entries of the Laplacian's kernel, which has three on each axis.
 pub(crate) fn laplacian_kernel(axes: usize) -> Vec<f64> {
-    shape::map(&vec![3; axes], |at| match at.iter().filter(|&&at| at != 1).count() {
-        0 => 2.0 * axes as f64,
-        1 => -1.0,
-        _ => 0.0,
+    shape::map(&vec![3; axes], |at| {
+        match at.iter().filter(|&&at| at != 1).count() {
+            0 => 2.0 * axes as f64,
+            1 => -1.0,
+            _ => 0.0,
+        }
     })
 }
 
@@ -281,25 +382,40 @@ impl<T: Real> Operator<T> for Convolution<T> {
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
         // Its product with its transpose, which comes next, has up to `2ᴰ` times as many entries.
-        let entries =
-            (self.output_len() as f64 * self.kernel.taps.len() as f64) * f64::from(1 + (1 << self.input.len().min(4)));
+        let entries = (self.output_len() as f64 * self.kernel.taps.len() as f64)
+            * f64::from(1 + (1 << self.input.len().min(4)));
         if !self.kernel.is_short() {
             crate::memory::require(16.0 * entries, "the matrix").ok()?;
         }
         let padded = self.padded_shape();
-        let sources = self.paddings(&padded, |axis| self.kernel.margin(axis)).0.sources();
+        let sources = self
+            .paddings(&padded, |axis| self.kernel.margin(axis))
+            .0
+            .sources();
         let mut taps: Vec<_> = self.kernel.offsets(&padded).collect();
         taps.sort_by_key(|tap| tap.0);
         let mut at = vec![0; padded.len()];
-        Some(sparse::from_rows(self.output_len(), self.input_len(), |_, entries| {
-            let window = &sources[shape::index(&padded, at.iter().copied())..];
-            entries.extend(taps.iter().filter_map(|&(offset, weight)| Some((window[offset]? as usize, weight))));
-            shape::advance(&self.output, &mut at);
-        }))
+        Some(sparse::from_rows(
+            self.output_len(),
+            self.input_len(),
+            |_, entries| {
+                let window = &sources[shape::index(&padded, at.iter().copied())..];
+                entries.extend(
+                    taps.iter()
+                        .filter_map(|&(offset, weight)| Some((window[offset]? as usize, weight))),
+                );
+                shape::advance(&self.output, &mut at);
+            },
+        ))
     }
 
     fn rank(&self) -> Option<usize> {
-        let Kernel { shape: sides, taps, extent, .. } = &*self.kernel;
+        let Kernel {
+            shape: sides,
+            taps,
+            extent,
+            ..
+        } = &*self.kernel;
         let mirrored = |axis: usize, (reach, weight): &(Vec<usize>, f64)| {
             let mut mirror = reach.clone();
             mirror[axis] = sides[axis] - 1 - reach[axis];
@@ -318,22 +434,38 @@ impl<T: Real> Operator<T> for Convolution<T> {
             Extent::Same(_) => return None,
         };
         let torus: Vec<usize> = self.input.iter().map(|side| times * side).collect();
-        let (filter, fft) = (self.kernel.on_torus(&torus, |axis| self.kernel.margin(axis)), Fft::<T>::new(&torus));
+        let (filter, fft) = (
+            self.kernel
+                .on_torus(&torus, |axis| self.kernel.margin(axis)),
+            Fft::<T>::new(&torus),
+        );
         let long: Vec<usize> = (0..torus.len()).filter(|&axis| torus[axis] > 1).collect();
         let (mut rank, mut frequency) = (0, vec![0; long.len().max(1)]);
         shape::for_each(&self.input, |at| {
-            frequency.iter_mut().zip(&long).for_each(|(frequency, &axis)| *frequency = at[axis]);
+            frequency
+                .iter_mut()
+                .zip(&long)
+                .for_each(|(frequency, &axis)| *frequency = at[axis]);
             rank += usize::from(filter.gains[fft.position(&frequency).0] != Complex::ZERO);
         });
         Some(rank)
     }
 
     fn symbol(&self) -> Option<Symbol> {
-        let wrapped =
-            |at: &[usize]| shape::index(&self.input, at.iter().zip(&self.input).map(|(at, side)| at % side)) as u32;
+        let wrapped = |at: &[usize]| {
+            shape::index(
+                &self.input,
+                at.iter().zip(&self.input).map(|(at, side)| at % side),
+            ) as u32
+        };
         let picks = (self.output != self.input).then(|| shape::map(&self.output, wrapped).into());
-        let exact = matches!(self.kernel.extent, Extent::Valid | Extent::Same(Boundary::Periodic))
-            || shape::len(&self.kernel.shape) == 1;
-        Some(Symbol { exact, ..Symbol::single(Some(self.filter()), picks) })
+        let exact = matches!(
+            self.kernel.extent,
+            Extent::Valid | Extent::Same(Boundary::Periodic)
+        ) || shape::len(&self.kernel.shape) == 1;
+        Some(Symbol {
+            exact,
+            ..Symbol::single(Some(self.filter()), picks)
+        })
     }
 }

@@ -21,7 +21,10 @@ pub struct Identity<T> {
 impl<T: Real> Identity<T> {
     /// The identity on fields of this shape.
     pub fn new(shape: impl AsRef<[usize]>) -> Self {
-        Self { shape: shape.as_ref().to_vec(), scalar: PhantomData }
+        Self {
+            shape: shape.as_ref().to_vec(),
+            scalar: PhantomData,
+        }
     }
 }
 
@@ -57,7 +60,10 @@ impl<T: Real> Diagonal<T> {
     pub fn new(factors: impl Into<Values<T>>) -> Result<Self> {
         let factors = factors.into();
         let shape = factors.shape.clone();
-        Ok(Self { factors: factors.finite(&shape, "the diagonal")?, shape })
+        Ok(Self {
+            factors: factors.finite(&shape, "the diagonal")?,
+            shape,
+        })
     }
 }
 
@@ -73,15 +79,18 @@ impl<T: Real> Operator<T> for Diagonal<T> {
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
-        Some(sparse::diagonal_matrix(self.factors.len(), |at| self.factors[at].widen()))
+        Some(sparse::diagonal_matrix(self.factors.len(), |at| {
+            self.factors[at].widen()
+        }))
     }
 }
 
 fn refuse_infinite<T: Real>(mut entries: impl Iterator<Item = (usize, usize, T)>) -> Result<()> {
     match entries.find(|entry| !entry.2.is_finite()) {
-        Some((row, column, value)) => {
-            Err(error!(NotFinite, "entry ({row}, {column}) of the operator, counting from 0, is {value}"))
-        }
+        Some((row, column, value)) => Err(error!(
+            NotFinite,
+            "entry ({row}, {column}) of the operator, counting from 0, is {value}"
+        )),
         None => Ok(()),
     }
 }
@@ -98,12 +107,21 @@ impl<T: Real> DenseMatrix<T> {
     /// Multiplication by `matrix`, whose entries must be finite.
     pub fn new(matrix: DMatrix<T>) -> Result<Self> {
         let rows = matrix.nrows();
-        refuse_infinite(matrix.iter().enumerate().map(|(at, &value)| (at % rows, at / rows, value)))?;
+        refuse_infinite(
+            matrix
+                .iter()
+                .enumerate()
+                .map(|(at, &value)| (at % rows, at / rows, value)),
+        )?;
         Ok(Self::from_finite(matrix))
     }
 
     pub(crate) fn from_finite(matrix: DMatrix<T>) -> Self {
-        Self { input: [matrix.ncols()], output: [matrix.nrows()], matrix }
+        Self {
+            input: [matrix.ncols()],
+            output: [matrix.nrows()],
+            matrix,
+        }
     }
 
     fn view(&self) -> MatRef<'_, T> {
@@ -138,8 +156,16 @@ pub struct SparseMatrix<T> {
 impl<T: Real> SparseMatrix<T> {
     /// Multiplication by `matrix`, whose entries must be finite.
     pub fn new(matrix: CsrMatrix<T>) -> Result<Self> {
-        refuse_infinite(matrix.triplet_iter().map(|(row, column, &value)| (row, column, value)))?;
-        Ok(Self { input: [matrix.ncols()], output: [matrix.nrows()], matrix })
+        refuse_infinite(
+            matrix
+                .triplet_iter()
+                .map(|(row, column, &value)| (row, column, value)),
+        )?;
+        Ok(Self {
+            input: [matrix.ncols()],
+            output: [matrix.nrows()],
+            matrix,
+        })
     }
 }
 
@@ -153,7 +179,9 @@ impl<T: Real> Operator<T> for SparseMatrix<T> {
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], _: &mut Scratch<T>) {
         x.fill(T::zero());
-        self.matrix.triplet_iter().for_each(|(row, column, &value)| x[column] += value * y[row]);
+        self.matrix
+            .triplet_iter()
+            .for_each(|(row, column, &value)| x[column] += value * y[row]);
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {

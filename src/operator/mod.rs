@@ -85,7 +85,9 @@ pub trait Operator<T: Real>: Send + Sync {
     where
         Self: Sized,
     {
-        let x = x.into().shaped(self.input_shape(), "the operator's input")?;
+        let x = x
+            .into()
+            .shaped(self.input_shape(), "the operator's input")?;
         let mut y = vec![T::zero(); self.output_len()];
         self.apply(&x, &mut y, &mut Scratch::new());
         Ok(y)

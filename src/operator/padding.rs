@@ -17,18 +17,33 @@ pub(super) struct Padding {
 
 impl Padding {
     /// `source(axis, position)` is the coordinate that a position of the box reads on that axis.
-    pub(super) fn new(field: &[usize], padded: &[usize], source: impl Fn(usize, usize) -> Option<usize>) -> Self {
+    pub(super) fn new(
+        field: &[usize],
+        padded: &[usize],
+        source: impl Fn(usize, usize) -> Option<usize>,
+    ) -> Self {
         let (last, strides) = (padded.len() - 1, shape::strides(field));
-        let rows =
-            shape::map(&padded[..last], |at| (0..last).map(|axis| Some(source(axis, at[axis])? * strides[axis])).sum());
+        let rows = shape::map(&padded[..last], |at| {
+            (0..last)
+                .map(|axis| Some(source(axis, at[axis])? * strides[axis]))
+                .sum()
+        });
         let mut runs: Vec<(Range<usize>, usize)> = Vec::new();
-        for (position, site) in (0..padded[last]).filter_map(|position| Some((position, source(last, position)?))) {
+        for (position, site) in
+            (0..padded[last]).filter_map(|position| Some((position, source(last, position)?)))
+        {
             match runs.last_mut() {
-                Some((span, first)) if span.end == position && *first + span.len() == site => span.end += 1,
+                Some((span, first)) if span.end == position && *first + span.len() == site => {
+                    span.end += 1
+                }
                 _ => runs.push((position..position + 1, site)),
             }
         }
-        Self { rows, runs, row_len: padded[last] }
+        Self {
+            rows,
+            runs,
+            row_len: padded[last],
+        }
     }
 
     /// The number of positions in the box.
@@ -56,7 +71,10 @@ impl Padding {
         for (row, start) in padded.chunks_exact(self.row_len).zip(&self.rows) {
             let Some(start) = start else { continue };
             for (span, first) in &self.runs {
-                field[start + first..].iter_mut().zip(&row[span.clone()]).for_each(|(site, &value)| *site += value);
+                field[start + first..]
+                    .iter_mut()
+                    .zip(&row[span.clone()])
+                    .for_each(|(site, &value)| *site += value);
             }
         }
     }

@@ -48,8 +48,18 @@ impl Filter {
     pub(crate) fn new(shape: &[usize], response: &[f64], short: bool) -> Self {
         let round_off = 8.0 * f64::EPSILON * response.iter().map(|value| value.abs()).sum::<f64>();
         let spectrum = Fft::new(shape).spectrum_of(response);
-        let snap = |gain: &Complex<f64>| if gain.l1_norm() <= round_off { Complex::ZERO } else { *gain };
-        Self { shape: shape::squeeze(shape), gains: complex(&spectrum).iter().map(snap).collect(), short }
+        let snap = |gain: &Complex<f64>| {
+            if gain.l1_norm() <= round_off {
+                Complex::ZERO
+            } else {
+                *gain
+            }
+        };
+        Self {
+            shape: shape::squeeze(shape),
+            gains: complex(&spectrum).iter().map(snap).collect(),
+            short,
+        }
     }
 }
 
@@ -61,12 +71,18 @@ impl Symbol {
     }
 
     pub(crate) fn single(filter: Option<Arc<Filter>>, picks: Option<Arc<[u32]>>) -> Self {
-        Self { bands: vec![Band { filter, picks }], exact: true, repeats: None }
+        Self {
+            bands: vec![Band { filter, picks }],
+            exact: true,
+            repeats: None,
+        }
     }
 
     /// The symbol of `self` followed by `next`, for an input of `sites` values.
     pub(crate) fn then(&self, next: &Self, sites: usize) -> Option<Self> {
-        let [first] = self.bands.as_slice() else { return None };
+        let [first] = self.bands.as_slice() else {
+            return None;
+        };
         let follow = |second: &Band| {
             let filter = match (&first.filter, &second.filter) {
                 (filter, None) => filter.clone(),
@@ -75,18 +91,31 @@ impl Symbol {
                 (None, filter) => filter.clone(),
                 (Some(a), Some(b)) if a.shape == b.shape && shape::len(&a.shape) == sites => {
                     let gains = a.gains.iter().zip(&b.gains).map(|(a, b)| a * b).collect();
-                    Some(Arc::new(Filter { shape: a.shape.clone(), gains, short: a.short && b.short }))
+                    Some(Arc::new(Filter {
+                        shape: a.shape.clone(),
+                        gains,
+                        short: a.short && b.short,
+                    }))
                 }
                 _ => return None,
             };
             let picks = match (&first.picks, &second.picks) {
-                (Some(first), Some(second)) => Some(second.iter().map(|&at| first[at as usize]).collect()),
+                (Some(first), Some(second)) => {
+                    Some(second.iter().map(|&at| first[at as usize]).collect())
+                }
                 (first, second) => first.as_ref().or(second.as_ref()).cloned(),
             };
             Some(Band { filter, picks })
         };
         let bands = next.bands.iter().map(follow).collect::<Option<_>>()?;
-        let repeats = next.repeats.clone().filter(|_| self.exact && first.picks.is_none());
-        Some(Self { bands, exact: self.exact && next.exact, repeats })
+        let repeats = next
+            .repeats
+            .clone()
+            .filter(|_| self.exact && first.picks.is_none());
+        Some(Self {
+            bands,
+            exact: self.exact && next.exact,
+            repeats,
+        })
     }
 }

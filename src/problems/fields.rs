@@ -9,7 +9,9 @@ use crate::io::Array;
 use crate::linalg::{sparse, vector};
 use crate::model::Model;
 use crate::operator::{BlockMean, Identity};
-use crate::{Boundary, Gaussian, Kernel, Noise, Operator, Real, Result, Stencil, Stream, Term, auto};
+use crate::{
+    Boundary, Gaussian, Kernel, Noise, Operator, Real, Result, Stencil, Stream, Term, auto,
+};
 
 /// The precision of each measurement.
 const PRECISION: f64 = 100.0;
@@ -64,7 +66,11 @@ impl Prior {
 
     fn draw(self, grid: &[usize]) -> Result<Vec<f64>> {
         let (prior, noise) = (
-            Gaussian::flat(Model::new(grid, Boundary::Periodic, vec![self.term(grid[0])?])?),
+            Gaussian::flat(Model::new(
+                grid,
+                Boundary::Periodic,
+                vec![self.term(grid[0])?],
+            )?),
             &mut Stream::new(SEED, 0),
         );
         Ok(auto(&prior)?.draw(noise)?.into_vec())
@@ -74,10 +80,13 @@ impl Prior {
 /// `L² + 0.01`, where `L` is the Laplacian of the torus without the edges that cross a circle.
 fn cut_plate(size: usize) -> sparse::Sparse {
     let (centre, sites) = ((size as f64 - 1.0) / 2.0, size * size);
-    let inside = |site: usize| ((site / size) as f64 - centre).hypot((site % size) as f64 - centre) < 0.3 * size as f64;
+    let inside = |site: usize| {
+        ((site / size) as f64 - centre).hypot((site % size) as f64 - centre) < 0.3 * size as f64
+    };
     let laplacian = sparse::from_rows(sites, sites, |site, entries| {
         let steps = [(1, 0), (size - 1, 0), (0, 1), (0, size - 1)];
-        let neighbours = steps.map(|(down, across)| (site / size + down) % size * size + (site + across) % size);
+        let neighbours =
+            steps.map(|(down, across)| (site / size + down) % size * size + (site + across) % size);
         entries.extend(
             neighbours
                 .into_iter()
@@ -86,7 +95,10 @@ fn cut_plate(size: usize) -> sparse::Sparse {
         );
     });
     sparse::weighted_sum(
-        &[&sparse::product(&laplacian, |_| 1.0, &laplacian), &sparse::diagonal_matrix(sites, |_| 1.0)],
+        &[
+            &sparse::product(&laplacian, |_| 1.0, &laplacian),
+            &sparse::diagonal_matrix(sites, |_| 1.0),
+        ],
         &[1.0, 0.01],
     )
 }
@@ -105,7 +117,11 @@ pub(super) fn surveyed<T: Real>(prior: Prior, survey: Survey, size: usize) -> Re
         Survey::Cross => at.contains(&middle),
         Survey::Columns => at[1] % 32 == middle.min(16),
         Survey::Mesh => at.iter().any(|at| at % 8 == middle.min(4)),
-        _ => rng.random_bool(0.01) || at == [middle; 2] || (survey == Survey::Scans && at[0] == middle),
+        _ => {
+            rng.random_bool(0.01)
+                || at == [middle; 2]
+                || (survey == Survey::Scans && at[0] == middle)
+        }
     };
     let hide = |grid: &[usize], exact: &[f64], seen: &mut dyn FnMut(&[usize]) -> bool| {
         shape::map(grid, seen)
@@ -116,22 +132,40 @@ pub(super) fn surveyed<T: Real>(prior: Prior, survey: Survey, size: usize) -> Re
     };
     if survey != Survey::Blocks {
         data.push(noisy(&grid, hide(&grid, &truth, &mut seen), PRECISION, 1)?);
-        terms.push(Term::measurement(Identity::new(&grid), values(data[0].clone()), PRECISION));
+        terms.push(Term::measurement(
+            Identity::new(&grid),
+            values(data[0].clone()),
+            PRECISION,
+        ));
     }
     if let Survey::Blocks | Survey::Scans = survey {
         let block = vec![if survey == Survey::Blocks { 4 } else { 2 }; grid.len()];
         let means = BlockMean::<f64>::on(&grid, &block)?;
-        let mut seen = |at: &[usize]| survey == Survey::Blocks || at.iter().all(|at| 4 * at <= size + 1);
-        let measured =
-            noisy(means.output_shape(), hide(means.output_shape(), &means.map(&truth)?, &mut seen), PRECISION, 2)?;
-        terms.push(Term::measurement(BlockMean::on(&grid, &block)?, values(measured.clone()), PRECISION));
+        let mut seen =
+            |at: &[usize]| survey == Survey::Blocks || at.iter().all(|at| 4 * at <= size + 1);
+        let measured = noisy(
+            means.output_shape(),
+            hide(means.output_shape(), &means.map(&truth)?, &mut seen),
+            PRECISION,
+            2,
+        )?;
+        terms.push(Term::measurement(
+            BlockMean::on(&grid, &block)?,
+            values(measured.clone()),
+            PRECISION,
+        ));
         data.push(measured);
     }
     Problem::new(&grid, Boundary::Periodic, terms)?.simulated(data, truth)
 }
 
 /// Adds white noise of this precision, from one of the streams of the fixed seed.
-pub(super) fn noisy(shape: &[usize], mut data: Vec<f64>, precision: f64, stream: u64) -> Result<Array> {
+pub(super) fn noisy(
+    shape: &[usize],
+    mut data: Vec<f64>,
+    precision: f64,
+    stream: u64,
+) -> Result<Array> {
     let mut noise = vec![0.0; data.len()];
     Stream::new(SEED, stream).fill_normal(&mut noise);
     vector::add_scaled(&mut data, precision.sqrt().recip(), &noise);
@@ -144,15 +178,28 @@ pub(super) fn lattice<T: Real>(coupling: f64, size: usize) -> Result<Problem<T>>
     crate::memory::require(144.0 * (size * size) as f64, "the matrix")?;
     let around = |at: usize| at.saturating_sub(1)..size.min(at + 2);
     let matrix = sparse::from_rows(size * size, size * size, |site, entries| {
-        let block = around(site / size).flat_map(|row| around(site % size).map(move |column| row * size + column));
-        entries.extend(block.filter(|&other| other != site).map(|other| (other, -coupling)));
+        let block = around(site / size)
+            .flat_map(|row| around(site % size).map(move |column| row * size + column));
+        entries.extend(
+            block
+                .filter(|&other| other != site)
+                .map(|other| (other, -coupling)),
+        );
         entries.push((site, 1.0 + coupling * entries.len() as f64));
     });
-    Problem::new(&[size, size], Boundary::Zero, vec![Term::from_sparse(matrix)])
+    Problem::new(
+        &[size, size],
+        Boundary::Zero,
+        vec![Term::from_sparse(matrix)],
+    )
 }
 
 impl<T: Real> Problem<T> {
     pub(super) fn simulated(self, data: Vec<Array>, truth: Vec<f64>) -> Result<Self> {
-        Ok(Self { data, truth: Some(Array::new(self.shape().to_vec(), truth)?), ..self })
+        Ok(Self {
+            data,
+            truth: Some(Array::new(self.shape().to_vec(), truth)?),
+            ..self
+        })
     }
 }

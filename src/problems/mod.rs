@@ -80,11 +80,17 @@ impl<T: Real> Problem<T> {
     }
 
     /// The Gaussian with the matrix in a file.
-    pub fn from_matrix_file(path: impl AsRef<Path>, role: MatrixRole, centre: Centre) -> Result<Self> {
+    pub fn from_matrix_file(
+        path: impl AsRef<Path>,
+        role: MatrixRole,
+        centre: Centre,
+    ) -> Result<Self> {
         let matrix = io::read_matrix(&path)?;
         let sites = matrix.nrows();
         let vector = |path: &Path, what: &str| {
-            values::<T>(io::read_array(path)?).finite(&[sites], what).map_err(|error| error.context(path.display()))
+            values::<T>(io::read_array(path)?)
+                .finite(&[sites], what)
+                .map_err(|error| error.context(path.display()))
         };
         let term = matrix_term(matrix, role)?;
         let term = match centre {
@@ -92,10 +98,20 @@ impl<T: Real> Problem<T> {
             Centre::Mean(path) => term.with_mean(vector(path, "the mean")?),
             Centre::Rhs(path) => term.with_rhs(vector(path, "the right-hand side")?),
         };
-        let problem =
-            Self::new(&[sites], Boundary::Zero, vec![term]).map_err(|error| error.context(path.as_ref().display()))?;
-        let centre = if let Centre::Mean(path) | Centre::Rhs(path) = centre { Some(path) } else { None };
-        Ok(Self { files: std::iter::once(path.as_ref()).chain(centre).map(Path::to_owned).collect(), ..problem })
+        let problem = Self::new(&[sites], Boundary::Zero, vec![term])
+            .map_err(|error| error.context(path.as_ref().display()))?;
+        let centre = if let Centre::Mean(path) | Centre::Rhs(path) = centre {
+            Some(path)
+        } else {
+            None
+        };
+        Ok(Self {
+            files: std::iter::once(path.as_ref())
+                .chain(centre)
+                .map(Path::to_owned)
+                .collect(),
+            ..problem
+        })
     }
 
     /// The model. Its draws are flat, in the row-major order of [`shape`](Self::shape).
@@ -128,15 +144,23 @@ fn matrix_term<T: Real>(matrix: sparse::Sparse, role: MatrixRole) -> Result<Term
     if role == MatrixRole::Precision {
         return Ok(Term::from_sparse(matrix));
     }
-    let (sides, most) = ([matrix.nrows(), matrix.ncols()], crate::sampler::MOST_DENSE_SITES);
+    let (sides, most) = (
+        [matrix.nrows(), matrix.ncols()],
+        crate::sampler::MOST_DENSE_SITES,
+    );
     crate::error::ensure!(
         shape::len(&sides) <= most * most,
         TooLarge,
         "a covariance is held dense, so it is limited to {most} unknowns"
     );
-    Ok(Term::covariance(nalgebra::DMatrix::from(&matrix).map(T::of)))
+    Ok(Term::covariance(
+        nalgebra::DMatrix::from(&matrix).map(T::of),
+    ))
 }
 
 fn values<T: Real>(array: Array) -> Values<T> {
-    Values { shape: array.shape().to_vec(), values: narrow(array.values()) }
+    Values {
+        shape: array.shape().to_vec(),
+        values: narrow(array.values()),
+    }
 }

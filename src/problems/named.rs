@@ -26,14 +26,26 @@ pub struct Named {
 }
 
 fn unknown(name: &str) -> Error {
-    error!(Invalid, "there is no problem `{name}`{}", suggestion(name, NAMED.iter().map(|named| named.name)))
+    error!(
+        Invalid,
+        "there is no problem `{name}`{}",
+        suggestion(name, NAMED.iter().map(|named| named.name))
+    )
 }
 
 /// The size asked for, or the problem's usual one.
 pub(super) fn size_of(name: &str, size: Option<usize>) -> Result<usize> {
-    let usual = NAMED.iter().find(|named| named.name == name).ok_or_else(|| unknown(name))?.size;
+    let usual = NAMED
+        .iter()
+        .find(|named| named.name == name)
+        .ok_or_else(|| unknown(name))?
+        .size;
     let size = size.unwrap_or(usual);
-    ensure!((1..=MOST_SIZE).contains(&size), Invalid, "the size must be from 1 to {MOST_SIZE}");
+    ensure!(
+        (1..=MOST_SIZE).contains(&size),
+        Invalid,
+        "the size must be from 1 to {MOST_SIZE}"
+    );
     shape::checked_len(&[size, size])?;
     Ok(size)
 }

@@ -27,13 +27,22 @@ pub(super) fn photograph(size: usize) -> Result<Field<f64, 2>> {
     // In units of which an original pixel has `size`, and a new one `side`.
     let overlaps = |new: usize| {
         let (start, end) = (new * side, (new + 1) * side);
-        (start / size..end.div_ceil(size))
-            .map(move |old| (old, (end.min((old + 1) * size) - start.max(old * size)) as f64 / side as f64))
+        (start / size..end.div_ceil(size)).map(move |old| {
+            (
+                old,
+                (end.min((old + 1) * size) - start.max(old * size)) as f64 / side as f64,
+            )
+        })
     };
     Ok(Field::from_fn([size, size], |[row, column]| {
-        let along_row =
-            |old_row: usize| overlaps(column).map(|(old, share)| share * pixels[old_row * side + old]).sum::<f64>();
-        overlaps(row).map(|(old, share)| share * along_row(old)).sum()
+        let along_row = |old_row: usize| {
+            overlaps(column)
+                .map(|(old, share)| share * pixels[old_row * side + old])
+                .sum::<f64>()
+        };
+        overlaps(row)
+            .map(|(old, share)| share * along_row(old))
+            .sum()
     }))
 }
 
@@ -43,11 +52,21 @@ pub(super) fn deblur<T: Real>(size: usize) -> Result<Problem<T>> {
     let (shape, photograph) = ([size, size], photograph(size)?);
     let level = photograph.as_slice().iter().sum::<f64>() / (size * size) as f64;
     let (truth, grid) = (photograph.map(|value| value - level), Grid::periodic(shape));
-    let roughness = Gaussian::on(grid).prior(Stencil::thin_plate()).build()?.apply_precision(&truth)?;
+    let roughness = Gaussian::on(grid)
+        .prior(Stencil::thin_plate())
+        .build()?
+        .apply_precision(&truth)?;
     let weight = (size * size) as f64 / dot(truth.as_slice(), roughness.as_slice()).max(1.0);
     let psf = Field::filled([3, 3], 1.0 / 9.0);
     let data = noisy(&shape, Convolution::new(grid, &psf)?.map(&truth)?, 1.0, 1)?;
-    let blurred = Term::measurement(Convolution::new(grid, &psf.map(T::of))?, values(data.clone()), 1.0);
-    let terms = vec![Term::stencil(Stencil::thin_plate()).weighted(weight), blurred];
+    let blurred = Term::measurement(
+        Convolution::new(grid, &psf.map(T::of))?,
+        values(data.clone()),
+        1.0,
+    );
+    let terms = vec![
+        Term::stencil(Stencil::thin_plate()).weighted(weight),
+        blurred,
+    ];
     Problem::new(&shape, Boundary::Periodic, terms)?.simulated(vec![data], truth.into_vec())
 }

@@ -27,7 +27,10 @@ pub struct Choice {
 
 impl Choice {
     pub(crate) fn new(method: Method, reason: impl Into<String>) -> Self {
-        Self { method, reason: reason.into() }
+        Self {
+            method,
+            reason: reason.into(),
+        }
     }
 }
 
@@ -54,7 +57,8 @@ pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
 fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     let (sites, grid) = (model.sites(), shape::squeeze(&model.shape));
     let prior = model.only(|law| !law.has_data());
-    let one_kernel = matches!(&prior.laws[..], [law] if matches!(law.definition(), Definition::Kernel(_)));
+    let one_kernel =
+        matches!(&prior.laws[..], [law] if matches!(law.definition(), Definition::Kernel(_)));
     if sites > 1024 && one_kernel && (model.has_large_kernel() || embedding::can_krige(model)) {
         return (Method::Embedding, "the prior is a stationary kernel".into());
     }
@@ -65,28 +69,50 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     match fourier::period(model).map(|period| shape::len(&period)) {
         _ if model.dimension() + 1 < sites => {}
         Ok(1) => return (Method::Fourier, "every term is circulant".into()),
-        Ok(aliases) => return (Method::Fourier, format!("the terms couple frequencies only in blocks of {aliases}")),
+        Ok(aliases) => {
+            return (
+                Method::Fourier,
+                format!("the terms couple frequencies only in blocks of {aliases}"),
+            );
+        }
         Err(_) => {}
     }
     if sites <= SMALL {
         return (Method::Dense, format!("there are only {sites} unknowns"));
     }
     let matrix_free = |reason: &str| match sites {
-        ..=MODERATE => (Method::Dense, format!("{reason}, and there are only {sites} unknowns")),
+        ..=MODERATE => (
+            Method::Dense,
+            format!("{reason}, and there are only {sites} unknowns"),
+        ),
         _ => (Method::Po, reason.to_owned()),
     };
-    let reaches: Option<Vec<_>> = model.laws.iter().map(|law| law.reach(&model.shape)).collect();
-    let Some(reaches) = reaches else { return matrix_free("a term has no sparse matrix, or a very full one") };
+    let reaches: Option<Vec<_>> = model
+        .laws
+        .iter()
+        .map(|law| law.reach(&model.shape))
+        .collect();
+    let Some(reaches) = reaches else {
+        return matrix_free("a term has no sparse matrix, or a very full one");
+    };
     let reach = reaches.into_iter().max().unwrap_or(0);
     let longest = grid.iter().copied().max().unwrap_or(1);
     if grid.len() == 1 || 4 * reach > longest {
-        return (Method::Cholesky, "the precision is sparse, but follows no grid of several axes".into());
+        return (
+            Method::Cholesky,
+            "the precision is sparse, but follows no grid of several axes".into(),
+        );
     }
     // Nested dissection costs a few dense factorisations of its first separator.
     if 20.0 * ((reach * sites / longest) as f64).powi(3) > MOST_OPERATIONS {
-        return matrix_free(&format!("a factor of this grid with couplings of length {reach} would take minutes"));
+        return matrix_free(&format!(
+            "a factor of this grid with couplings of length {reach} would take minutes"
+        ));
     }
-    (Method::Tree, format!("the precision is sparse on a grid, with couplings of length {reach}"))
+    (
+        Method::Tree,
+        format!("the precision is sparse on a grid, with couplings of length {reach}"),
+    )
 }
 
 /// A sampler for a rival to take its mean and its start from. Setting it up also refuses an improper model.
@@ -95,6 +121,8 @@ pub(super) fn reliable<T: Real>(model: &Model<T>) -> Result<Box<dyn Sampler<T, 1
     match Po::with(&gaussian, PoOptions::default().tolerance(0.005)) {
         Ok(sampler) => Ok(Box::new(sampler)),
         // A term may be indefinite by itself, or the solve too slow, where a factor has no trouble.
-        Err(error) => Cholesky::new(&gaussian).map(|sampler| Box::new(sampler) as _).map_err(|_| error),
+        Err(error) => Cholesky::new(&gaussian)
+            .map(|sampler| Box::new(sampler) as _)
+            .map_err(|_| error),
     }
 }

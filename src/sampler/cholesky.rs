@@ -32,8 +32,13 @@ impl<T: Real, const D: usize> Cholesky<T, D> {
     /// Orders and factors the precision matrix. Every term must have a sparse matrix.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
         let model = gaussian.free_model()?;
-        let factor = Factor::new(model, Sharing::None, &|matrix| best_order(matrix, &model.shape))?;
-        Ok(Self { shape: gaussian.shape(), factor })
+        let factor = Factor::new(model, Sharing::None, &|matrix| {
+            best_order(matrix, &model.shape)
+        })?;
+        Ok(Self {
+            shape: gaussian.shape(),
+            factor,
+        })
     }
 }
 
@@ -43,8 +48,10 @@ const DISSECTION_COST: f64 = 2000.0;
 /// The cheapest to factor of minimum degree and nested dissection, of the graph and of the grid.
 fn best_order(matrix: &Sparse, grid: &[usize]) -> Result<Structure> {
     // An idle thread may as well start on the graph. The choice does not depend on it.
-    let early =
-        || (rayon::current_num_threads() > 1 && matrix.nrows() > MOST_SERIAL_SITES).then(|| dissect_by_levels(matrix));
+    let early = || {
+        (rayon::current_num_threads() > 1 && matrix.nrows() > MOST_SERIAL_SITES)
+            .then(|| dissect_by_levels(matrix))
+    };
     let (by_degree, early) = both(matrix.nrows(), || minimum_degree(matrix), early);
     let by_degree = by_degree?;
     if by_degree.operations() < DISSECTION_COST * matrix.nnz() as f64 {
@@ -52,8 +59,17 @@ fn best_order(matrix: &Sparse, grid: &[usize]) -> Result<Structure> {
     }
     let by_levels = early.unwrap_or_else(|| dissect_by_levels(matrix));
     let by_grid = (shape::squeeze(grid).len() > 1).then(|| dissect(matrix, grid));
-    let cheaper = |best: Structure, other: Structure| if other.operations() < best.operations() { other } else { best };
-    Ok(by_grid.into_iter().chain([by_levels]).fold(by_degree, cheaper))
+    let cheaper = |best: Structure, other: Structure| {
+        if other.operations() < best.operations() {
+            other
+        } else {
+            best
+        }
+    };
+    Ok(by_grid
+        .into_iter()
+        .chain([by_levels])
+        .fold(by_degree, cheaper))
 }
 
 factored_sampler!(Cholesky);

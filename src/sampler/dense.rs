@@ -60,16 +60,36 @@ impl<T: Real, const D: usize> Dense<T, D> {
 impl<T: Real> Plan<T> {
     fn new(model: &Model<T>) -> Result<Self> {
         let sites = model.sites();
-        ensure!(sites <= MOST_SITES, TooLarge, "a dense factor is limited to {MOST_SITES} unknowns, not {sites}");
+        ensure!(
+            sites <= MOST_SITES,
+            TooLarge,
+            "a dense factor is limited to {MOST_SITES} unknowns, not {sites}"
+        );
         crate::memory::require((2 * sites * sites * size_of::<T>()) as f64, "the factor")?;
         let mut scratch = Scratch::new();
         let (mean, rank) = (vec![T::zero(); sites], sites);
-        let mut plan = Self { model: model.clone(), mean, rank, root: None, lower: None, log_det: Some(0.0) };
+        let mut plan = Self {
+            model: model.clone(),
+            mean,
+            rank,
+            root: None,
+            lower: None,
+            log_det: Some(0.0),
+        };
         let rest = match model.split_covariance()? {
             Some((term, weight, rest)) => {
                 let scale = T::of(weight.sqrt().recip());
-                plan.root = Some(term.root.columns().iter().map(|&value| scale * value).collect());
-                plan.log_det = term.root.log_det().map(|log_det| sites as f64 * weight.ln() - log_det);
+                plan.root = Some(
+                    term.root
+                        .columns()
+                        .iter()
+                        .map(|&value| scale * value)
+                        .collect(),
+                );
+                plan.log_det = term
+                    .root
+                    .log_det()
+                    .map(|log_det| sites as f64 * weight.ln() - log_det);
                 (plan.mean, plan.rank) = (term.mean.clone(), term.root.rank());
                 rest
             }
@@ -80,7 +100,8 @@ impl<T: Real> Plan<T> {
         }
         rest.require_precision()?;
         let precision = plan.inner_precision(&rest, &mut scratch);
-        plan.factor(precision).map_err(|cause| singular::explain(cause, &rest))?;
+        plan.factor(precision)
+            .map_err(|cause| singular::explain(cause, &rest))?;
         // The second pass refines the first.
         let rhs = rest.rhs().unwrap_or_else(|| vec![T::zero(); sites]);
         for _ in 0..if plan.root.is_some() { 1 } else { 2 } {
@@ -94,48 +115,96 @@ impl<T: Real> Plan<T> {
     }
 
     fn root(&self) -> Option<MatRef<'_, T>> {
-        Some(MatRef::from_column_major_slice(self.root.as_ref()?, self.mean.len(), self.rank))
+        Some(MatRef::from_column_major_slice(
+            self.root.as_ref()?,
+            self.mean.len(),
+            self.rank,
+        ))
     }
 
     fn lower(&self) -> Option<MatRef<'_, T>> {
-        Some(MatRef::from_column_major_slice(self.lower.as_ref()?, self.rank, self.rank))
+        Some(MatRef::from_column_major_slice(
+            self.lower.as_ref()?,
+            self.rank,
+            self.rank,
+        ))
     }
 
     /// `Q`, or `I + Rᵀ Q R`.
     fn inner_precision(&self, rest: &Model<T>, scratch: &mut Scratch<T>) -> Vec<T> {
         let (sites, rank) = (self.mean.len(), self.rank);
-        let Some((columns, root)) = self.root.as_ref().zip(self.root()) else { return rest.dense_precision() };
+        let Some((columns, root)) = self.root.as_ref().zip(self.root()) else {
+            return rest.dense_precision();
+        };
         let mut product = vec![T::zero(); sites * rank];
-        for (column, out) in columns.chunks_exact(sites).zip(product.chunks_exact_mut(sites)) {
+        for (column, out) in columns
+            .chunks_exact(sites)
+            .zip(product.chunks_exact_mut(sites))
+        {
             rest.apply(column, out, scratch);
         }
         let mut inner = identity(rank);
-        let (target, product) = (square(&mut inner, rank), MatRef::from_column_major_slice(&product, sites, rank));
-        T::product(target, Accum::Add, root.transpose(), product, T::one(), threads_for(sites * rank * rank));
+        let (target, product) = (
+            square(&mut inner, rank),
+            MatRef::from_column_major_slice(&product, sites, rank),
+        );
+        T::product(
+            target,
+            Accum::Add,
+            root.transpose(),
+            product,
+            T::one(),
+            threads_for(sites * rank * rank),
+        );
         inner
     }
 
     fn factor(&mut self, precision: Vec<T>) -> Result<()> {
         let (rank, mut lower) = (self.rank, precision.clone());
-        T::cholesky(square(&mut lower, rank), threads_for(rank.pow(3) / 3))
-            .map_err(|pivot| error!(NotPositiveDefinite, "the pivot of unknown {pivot} is not positive"))?;
-        let diagonal = |matrix: &[T]| matrix.iter().step_by(rank + 1).map(|value| value.widen()).collect::<Vec<_>>();
+        T::cholesky(square(&mut lower, rank), threads_for(rank.pow(3) / 3)).map_err(|pivot| {
+            error!(
+                NotPositiveDefinite,
+                "the pivot of unknown {pivot} is not positive"
+            )
+        })?;
+        let diagonal = |matrix: &[T]| {
+            matrix
+                .iter()
+                .step_by(rank + 1)
+                .map(|value| value.widen())
+                .collect::<Vec<_>>()
+        };
         let own = 2.0 * diagonal(&lower).iter().map(|pivot| pivot.ln()).sum::<f64>();
         (self.log_det, self.lower) = (self.log_det.map(|log_det| log_det + own), Some(lower));
         let mut probe = singular::probe(diagonal(&precision).into_iter());
         self.solve_inner(&mut probe);
-        singular::refuse(&probe, |row| precision[row * rank..][..rank].iter().map(|value| value.widen()).enumerate())
+        singular::refuse(&probe, |row| {
+            precision[row * rank..][..rank]
+                .iter()
+                .map(|value| value.widen())
+                .enumerate()
+        })
     }
 
     fn solve_inner(&self, x: &mut [T]) {
         if let Some(lower) = self.lower() {
-            T::solve_lower(lower, MatMut::from_column_major_slice_mut(x, self.rank, 1), Par::Seq);
-            T::solve_upper(lower.transpose(), MatMut::from_column_major_slice_mut(x, self.rank, 1), Par::Seq);
+            T::solve_lower(
+                lower,
+                MatMut::from_column_major_slice_mut(x, self.rank, 1),
+                Par::Seq,
+            );
+            T::solve_upper(
+                lower.transpose(),
+                MatMut::from_column_major_slice_mut(x, self.rank, 1),
+                Par::Seq,
+            );
         }
     }
 
     fn apply_covariance(&self, x: &mut [T], scratch: &mut Scratch<T>) {
-        let Some(root) = self.root() else { return self.solve_inner(x) };
+        let Some(root) = self.root() else {
+            return self.solve_inner(x);
+        };
         scratch.with(self.rank, |inner, _| {
             dense::multiply(inner, root.transpose(), x);
             self.solve_inner(inner);
@@ -147,9 +216,15 @@ impl<T: Real> Plan<T> {
     fn colour(&self, white: &mut [T], out: &mut [T]) {
         let (sites, count) = (self.mean.len(), out.len() / self.mean.len());
         if let Some(lower) = self.lower() {
-            T::solve_upper(lower.transpose(), MatMut::from_column_major_slice_mut(white, self.rank, count), Par::Seq);
+            T::solve_upper(
+                lower.transpose(),
+                MatMut::from_column_major_slice_mut(white, self.rank, count),
+                Par::Seq,
+            );
         }
-        let Some(root) = self.root() else { return out.copy_from_slice(white) };
+        let Some(root) = self.root() else {
+            return out.copy_from_slice(white);
+        };
         let (out, white) = (
             MatMut::from_column_major_slice_mut(out, sites, count),
             MatRef::from_column_major_slice(white, self.rank, count),
@@ -158,18 +233,32 @@ impl<T: Real> Plan<T> {
     }
 
     /// Fills `out` with draws. `fill` writes the noise of each in turn.
-    fn draw(&self, out: &mut [T], scratch: &mut Scratch<T>, fill: &mut dyn FnMut(u64, &mut [T])) -> Result<DrawInfo> {
-        scratch.with(whole_draws(out, self.mean.len())? * self.rank, |white, _| {
-            white.chunks_exact_mut(self.rank.max(1)).zip(0..).for_each(|(white, draw)| fill(draw, white));
-            self.colour(white, out);
-        });
-        out.chunks_exact_mut(self.mean.len()).for_each(|out| vector::add_scaled(out, 1.0, &self.mean));
+    fn draw(
+        &self,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+        fill: &mut dyn FnMut(u64, &mut [T]),
+    ) -> Result<DrawInfo> {
+        scratch.with(
+            whole_draws(out, self.mean.len())? * self.rank,
+            |white, _| {
+                white
+                    .chunks_exact_mut(self.rank.max(1))
+                    .zip(0..)
+                    .for_each(|(white, draw)| fill(draw, white));
+                self.colour(white, out);
+            },
+        );
+        out.chunks_exact_mut(self.mean.len())
+            .for_each(|out| vector::add_scaled(out, 1.0, &self.mean));
         Ok(DrawInfo::default())
     }
 
     fn variances(&self) -> Vec<T> {
-        let (mut variances, mut columns) =
-            (vec![T::zero(); self.mean.len()], vec![T::zero(); self.mean.len() * self.rank]);
+        let (mut variances, mut columns) = (
+            vec![T::zero(); self.mean.len()],
+            vec![T::zero(); self.mean.len() * self.rank],
+        );
         self.colour(&mut identity(self.rank), &mut columns);
         for column in columns.chunks_exact(self.mean.len()) {
             vector::update(&mut variances, column, |sum, value| sum + value * value);
@@ -184,7 +273,10 @@ fn square<T>(values: &mut [T], side: usize) -> MatMut<'_, T> {
 
 fn identity<T: Real>(side: usize) -> Vec<T> {
     let mut values = vec![T::zero(); side * side];
-    values.iter_mut().step_by(side + 1).for_each(|value| *value = T::one());
+    values
+        .iter_mut()
+        .step_by(side + 1)
+        .for_each(|value| *value = T::one());
     values
 }
 
@@ -199,11 +291,15 @@ impl<T: Real, const D: usize> Sampler<T, D> for Dense<T, D> {
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
         check_len(out, self.plan.mean.len())?;
-        self.plan.draw(out, &mut self.scratch, &mut |_, white| noise.fill_normal(white))
+        self.plan.draw(out, &mut self.scratch, &mut |_, white| {
+            noise.fill_normal(white)
+        })
     }
 
     fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
-        self.plan.draw(out, &mut self.scratch, &mut |draw, white| Stream::new(seed, first + draw).fill_normal(white))
+        self.plan.draw(out, &mut self.scratch, &mut |draw, white| {
+            Stream::new(seed, first + draw).fill_normal(white)
+        })
     }
 
     fn batch(&self) -> usize {
@@ -219,7 +315,9 @@ impl<T: Real, const D: usize> Sampler<T, D> for Dense<T, D> {
     }
 
     fn log_det(&self) -> Result<f64> {
-        self.plan.log_det.ok_or_else(|| error!(Unsupported, "a singular covariance has no precision matrix"))
+        self.plan
+            .log_det
+            .ok_or_else(|| error!(Unsupported, "a singular covariance has no precision matrix"))
     }
 
     fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {

@@ -47,15 +47,31 @@ impl<T: Real> Factor<T> {
         order: &dyn Fn(&Sparse) -> Result<Structure>,
     ) -> Result<Self> {
         let matrix = model.sparse()?;
-        let analysis = Analysis { tree: Arc::new(order(&matrix)?), terms: OnceLock::new(), sharing };
+        let analysis = Analysis {
+            tree: Arc::new(order(&matrix)?),
+            terms: OnceLock::new(),
+            sharing,
+        };
         let numbers = Arc::new(analysis.factor(model, &matrix)?);
-        Ok(Self { model: model.clone(), analysis: Arc::new(analysis), numbers, scratch: Scratch::new() })
+        Ok(Self {
+            model: model.clone(),
+            analysis: Arc::new(analysis),
+            numbers,
+            scratch: Scratch::new(),
+        })
     }
 
     pub(super) fn reweight(&mut self, weights: &[f64]) -> Result<()> {
         let model = self.model.reweighted(weights)?;
-        let terms = self.analysis.terms.get_or_init(|| model.sparse_terms()).clone()?;
-        self.numbers = Arc::new(self.analysis.factor(&model, &sparse::into_weighted_sum(terms, weights))?);
+        let terms = self
+            .analysis
+            .terms
+            .get_or_init(|| model.sparse_terms())
+            .clone()?;
+        self.numbers = Arc::new(
+            self.analysis
+                .factor(&model, &sparse::into_weighted_sum(terms, weights))?,
+        );
         self.model = model;
         Ok(())
     }
@@ -73,7 +89,10 @@ impl<T: Real> Factor<T> {
     }
 
     pub(super) fn mean(&self) -> Vec<T> {
-        self.numbers.mean.clone().unwrap_or_else(|| vec![T::zero(); self.model.sites()])
+        self.numbers
+            .mean
+            .clone()
+            .unwrap_or_else(|| vec![T::zero(); self.model.sites()])
     }
 
     pub(super) fn solve(&mut self, x: &mut [T]) -> Result<()> {
@@ -86,7 +105,10 @@ impl<T: Real> Factor<T> {
         check_len(out, self.model.sites())?;
         noise.fill_normal(out);
         self.numbers.recursion.downward(out, &mut self.scratch);
-        self.numbers.mean.iter().for_each(|mean| vector::add_scaled(out, 1.0, mean));
+        self.numbers
+            .mean
+            .iter()
+            .for_each(|mean| vector::add_scaled(out, 1.0, mean));
         Ok(DrawInfo::default())
     }
 
@@ -108,29 +130,36 @@ impl<T: Real> Factor<T> {
     fn draw_batch(&mut self, seed: u64, first: u64, out: &mut [T]) {
         let (sites, numbers) = (self.model.sites(), &*self.numbers);
         let count = out.len() / sites;
-        let mut streams: [_; BATCH] = std::array::from_fn(|lane| Stream::new(seed, first.wrapping_add(lane as u64)));
-        self.scratch.with_aligned(BATCH * (STRETCH + sites), |room, scratch| {
-            let (rows, lanes) = room.split_at_mut(BATCH * STRETCH);
-            let lanes = lanes.as_chunks_mut::<BATCH>().0;
-            rows.fill(T::zero());
-            for lanes in lanes.chunks_mut(STRETCH) {
-                for (row, stream) in rows.chunks_exact_mut(STRETCH).zip(&mut streams[..count]) {
-                    stream.fill_normal(&mut row[..lanes.len()]);
+        let mut streams: [_; BATCH] =
+            std::array::from_fn(|lane| Stream::new(seed, first.wrapping_add(lane as u64)));
+        self.scratch
+            .with_aligned(BATCH * (STRETCH + sites), |room, scratch| {
+                let (rows, lanes) = room.split_at_mut(BATCH * STRETCH);
+                let lanes = lanes.as_chunks_mut::<BATCH>().0;
+                rows.fill(T::zero());
+                for lanes in lanes.chunks_mut(STRETCH) {
+                    for (row, stream) in rows.chunks_exact_mut(STRETCH).zip(&mut streams[..count]) {
+                        stream.fill_normal(&mut row[..lanes.len()]);
+                    }
+                    interleave(rows, STRETCH, BATCH, lanes);
                 }
-                interleave(rows, STRETCH, BATCH, lanes);
-            }
-            numbers.recursion.downward_batch(lanes, scratch);
-            for (lanes, start) in lanes.chunks(STRETCH).zip((0..).step_by(STRETCH)) {
-                deinterleave(lanes, rows, STRETCH, BATCH);
-                for (out, row) in out.chunks_exact_mut(sites).zip(rows.chunks_exact(STRETCH)) {
-                    let (out, row) = (&mut out[start..][..lanes.len()], &row[..lanes.len()]);
-                    match &numbers.mean {
-                        Some(mean) => vector::update_with(out, row, &mean[start..][..row.len()], |_, x, mean| x + mean),
-                        None => out.copy_from_slice(row),
+                numbers.recursion.downward_batch(lanes, scratch);
+                for (lanes, start) in lanes.chunks(STRETCH).zip((0..).step_by(STRETCH)) {
+                    deinterleave(lanes, rows, STRETCH, BATCH);
+                    for (out, row) in out.chunks_exact_mut(sites).zip(rows.chunks_exact(STRETCH)) {
+                        let (out, row) = (&mut out[start..][..lanes.len()], &row[..lanes.len()]);
+                        match &numbers.mean {
+                            Some(mean) => vector::update_with(
+                                out,
+                                row,
+                                &mean[start..][..row.len()],
+                                |_, x, mean| x + mean,
+                            ),
+                            None => out.copy_from_slice(row),
+                        }
                     }
                 }
-            }
-        });
+            });
     }
 }
 
@@ -143,10 +172,18 @@ impl Analysis {
             recursion.solve(&mut probe, &mut Scratch::new());
             singular::refuse(&probe, |row| sparse::row(matrix, row))
         };
-        let find_mean = || model.rhs().map(|rhs| solve_for_mean(&recursion, matrix, &rhs));
+        let find_mean = || {
+            model
+                .rhs()
+                .map(|rhs| solve_for_mean(&recursion, matrix, &rhs))
+        };
         let (definite, mean) = both(matrix.nrows(), check_definite, find_mean);
         definite.map_err(explain)?;
-        Ok(Numbers { recursion, log_det, mean })
+        Ok(Numbers {
+            recursion,
+            log_det,
+            mean,
+        })
     }
 }
 
@@ -159,7 +196,11 @@ pub(super) fn both<A: Send, B: Send>(
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if sites > MOST_SERIAL_SITES { rayon::join(a, b) } else { (a(), b()) }
+    if sites > MOST_SERIAL_SITES {
+        rayon::join(a, b)
+    } else {
+        (a(), b())
+    }
 }
 
 fn solve_for_mean<T: Real>(recursion: &Recursion<T>, matrix: &Sparse, rhs: &[T]) -> Vec<T> {
@@ -195,11 +236,20 @@ macro_rules! factored_sampler {
                 $crate::Guarantee::Exact
             }
 
-            fn draw_into(&mut self, noise: &mut dyn $crate::Noise<T>, out: &mut [T]) -> Result<$crate::DrawInfo> {
+            fn draw_into(
+                &mut self,
+                noise: &mut dyn $crate::Noise<T>,
+                out: &mut [T],
+            ) -> Result<$crate::DrawInfo> {
                 self.factor.draw(noise, out)
             }
 
-            fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<$crate::DrawInfo> {
+            fn draw_range(
+                &mut self,
+                seed: u64,
+                first: u64,
+                out: &mut [T],
+            ) -> Result<$crate::DrawInfo> {
                 self.factor.draw_range(seed, first, out)
             }
 

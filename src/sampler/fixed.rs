@@ -43,16 +43,28 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
         let mut root = [[T::zero(); N]; N];
         for (unit, column) in root.iter_mut().enumerate() {
             for (row, lower) in factor.root.iter().enumerate().take(unit + 1).rev() {
-                let known: T = order[row + 1..].iter().map(|&later| lower[later] * column[later]).sum();
-                column[order[row]] = (if row == unit { T::one() } else { T::zero() } - known) / lower[order[row]];
+                let known: T = order[row + 1..]
+                    .iter()
+                    .map(|&later| lower[later] * column[later])
+                    .sum();
+                column[order[row]] =
+                    (if row == unit { T::one() } else { T::zero() } - known) / lower[order[row]];
             }
         }
         Ok(Self { root, ..factor })
     }
 
     /// A root of `matrix`, the order of its pivots, and its rank.
-    fn factor(mean: SVector<T, N>, matrix: SMatrix<T, N, N>, what: &str) -> Result<(Self, [usize; N], usize)> {
-        ensure!(mean.iter().all(|value| value.is_finite()), NotFinite, "the mean is not finite");
+    fn factor(
+        mean: SVector<T, N>,
+        matrix: SMatrix<T, N, N>,
+        what: &str,
+    ) -> Result<(Self, [usize; N], usize)> {
+        ensure!(
+            mean.iter().all(|value| value.is_finite()),
+            NotFinite,
+            "the mean is not finite"
+        );
         let entry = |row: usize, column: usize| matrix[(row, column)].widen();
         for (row, column) in (0..N * N).map(|at| (at / N, at % N)) {
             let (value, mirror) = (entry(row, column), entry(column, row));
@@ -61,8 +73,9 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
                 NotFinite,
                 "{what} is not finite at entry ({row}, {column})"
             );
-            let allowed =
-                symmetry_tolerance(T::EPS) * entry(row, row).abs().sqrt() * entry(column, column).abs().sqrt();
+            let allowed = symmetry_tolerance(T::EPS)
+                * entry(row, row).abs().sqrt()
+                * entry(column, column).abs().sqrt();
             let symmetric = value == mirror || (value - mirror).abs() <= allowed;
             ensure!(
                 symmetric,
@@ -71,8 +84,21 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
             );
         }
         let (mut root, mut order) = ([[T::zero(); N]; N], [0; N]);
-        let rank = pivoted_root(matrix.as_slice(), root.as_flattened_mut(), &mut order, &mut [T::zero(); N], what)?;
-        Ok((Self { mean: mean.into(), root }, order, rank))
+        let rank = pivoted_root(
+            matrix.as_slice(),
+            root.as_flattened_mut(),
+            &mut order,
+            &mut [T::zero(); N],
+            what,
+        )?;
+        Ok((
+            Self {
+                mean: mean.into(),
+                root,
+            },
+            order,
+            rank,
+        ))
     }
 
     /// A draw, on the stack.
@@ -80,7 +106,9 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
         let (mut x, mut white) = (self.mean, [T::zero(); N]);
         noise.fill_normal(&mut white);
         for (column, white) in self.root.iter().zip(white) {
-            x.iter_mut().zip(column).for_each(|(x, &entry)| *x += entry * white);
+            x.iter_mut()
+                .zip(column)
+                .for_each(|(x, &entry)| *x += entry * white);
         }
         x.into()
     }
@@ -106,7 +134,12 @@ impl<T: Real, const N: usize> Sampler<T, 1> for FixedDense<T, N> {
     }
 
     fn variances(&mut self) -> Result<Field<T, 1>> {
-        Ok(Field::from_fn([N], |[row]| self.root.iter().map(|column| column[row] * column[row]).sum()))
+        Ok(Field::from_fn([N], |[row]| {
+            self.root
+                .iter()
+                .map(|column| column[row] * column[row])
+                .sum()
+        }))
     }
 
     fn fork(&self) -> Result<Box<dyn Sampler<T, 1>>> {

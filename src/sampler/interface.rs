@@ -29,7 +29,11 @@ impl Guarantee {
     }
 
     pub(crate) fn tolerance(self) -> f64 {
-        if let Self::Tolerance(tolerance) = self { tolerance } else { 0.0 }
+        if let Self::Tolerance(tolerance) = self {
+            tolerance
+        } else {
+            0.0
+        }
     }
 }
 
@@ -175,14 +179,23 @@ fn unable(ability: &str) -> Error {
 }
 
 pub(crate) fn check_len<T>(buffer: &[T], sites: usize) -> Result<()> {
-    ensure!(buffer.len() == sites, Shape, "the buffer holds {} values, but the field has {sites}", buffer.len());
+    ensure!(
+        buffer.len() == sites,
+        Shape,
+        "the buffer holds {} values, but the field has {sites}",
+        buffer.len()
+    );
     Ok(())
 }
 
 /// The number of draws that fill `buffer`.
 pub(crate) fn whole_draws<T>(buffer: &[T], sites: usize) -> Result<usize> {
     let len = buffer.len();
-    ensure!(sites > 0 && len.is_multiple_of(sites), Shape, "{len} values are not a whole number of draws of {sites}");
+    ensure!(
+        sites > 0 && len.is_multiple_of(sites),
+        Shape,
+        "{len} values are not a whole number of draws of {sites}"
+    );
     Ok(len / sites)
 }
 

@@ -6,8 +6,8 @@ use std::str::FromStr;
 use super::multiscale::{Realised, States};
 use super::shaped::Shaped;
 use super::{
-    Cholesky, Constrained, Dense, Embedding, Fourier, Po, PoOptions, Preconditioner, Rjpo, Splitting, SquareRoot,
-    Start, Sweep, Tree, choose,
+    Cholesky, Constrained, Dense, Embedding, Fourier, Po, PoOptions, Preconditioner, Rjpo,
+    Splitting, SquareRoot, Start, Sweep, Tree, choose,
 };
 use crate::error::error;
 use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
@@ -76,10 +76,18 @@ methods! {
 }
 
 fn truncated_po<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Po<T, D>> {
-    Po::with(gaussian, PoOptions::default().preconditioner(Preconditioner::None).truncated(5, Start::Zero))
+    Po::with(
+        gaussian,
+        PoOptions::default()
+            .preconditioner(Preconditioner::None)
+            .truncated(5, Start::Zero),
+    )
 }
 
-fn realised<T: Real, const D: usize>(method: Method, gaussian: &Gaussian<T, D>) -> Result<Realised<T, D>> {
+fn realised<T: Real, const D: usize>(
+    method: Method,
+    gaussian: &Gaussian<T, D>,
+) -> Result<Realised<T, D>> {
     Realised::new(gaussian, &method.states().unwrap_or_default())
 }
 
@@ -98,25 +106,40 @@ impl Method {
     }
 
     /// Sets the sampler up. If it cannot serve the model, the error says why and names the usual choice.
-    pub fn build<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
+    pub fn build<T: Real, const D: usize>(
+        self,
+        gaussian: &Gaussian<T, D>,
+    ) -> Result<Box<dyn Sampler<T, D>>> {
         let set_up = |free: &Gaussian<T, 1>| self.set_up(free);
         let sampler = match gaussian.constraints() {
-            0 => set_up(&gaussian.flattened()).map(|flat| Box::new(Shaped(flat, gaussian.shape())) as _),
+            0 => set_up(&gaussian.flattened())
+                .map(|flat| Box::new(Shaped(flat, gaussian.shape())) as _),
             _ => Constrained::new(gaussian, set_up).map(|sampler| Box::new(sampler) as _),
         };
         sampler.map_err(|error| self.refusal(gaussian, error))
     }
 
     /// If the error is this method's own limit, adds its name and that of another to try.
-    pub fn refusal<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>, error: Error) -> Error {
+    pub fn refusal<T: Real, const D: usize>(
+        self,
+        gaussian: &Gaussian<T, D>,
+        error: Error,
+    ) -> Error {
         if !matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge) {
             return error;
         }
         // The one sampler that needs no matrix is the way out when the usual choice is too large.
-        let other = Some(choose(gaussian).method).filter(|&other| other != self).unwrap_or(Self::Po);
+        let other = Some(choose(gaussian).method)
+            .filter(|&other| other != self)
+            .unwrap_or(Self::Po);
         let error = error.context(format_args!("`{self}` cannot serve this problem"));
-        let futile = other == self || (other != Self::Embedding && gaussian.model.has_large_kernel());
-        if futile { error } else { error.advice(format_args!("Use `{other}`.")) }
+        let futile =
+            other == self || (other != Self::Embedding && gaussian.model.has_large_kernel());
+        if futile {
+            error
+        } else {
+            error.advice(format_args!("Use `{other}`."))
+        }
     }
 }
 
@@ -130,10 +153,14 @@ impl FromStr for Method {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::ALL.iter().copied().find(|method| method.name() == name).ok_or_else(|| {
-            let names: Vec<_> = Self::ALL.iter().map(|method| method.name()).collect();
-            error!(Invalid, "there is no sampler `{name}`")
-                .advice(format_args!("The samplers are {}.", names.join(", ")))
-        })
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|method| method.name() == name)
+            .ok_or_else(|| {
+                let names: Vec<_> = Self::ALL.iter().map(|method| method.name()).collect();
+                error!(Invalid, "there is no sampler `{name}`")
+                    .advice(format_args!("The samplers are {}.", names.join(", ")))
+            })
     }
 }

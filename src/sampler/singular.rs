@@ -11,23 +11,35 @@ use crate::{Error, ErrorKind, Noise, Real, Result, Scratch, Stream};
 pub(super) fn probe<T: Real>(diagonal: impl ExactSizeIterator<Item = f64>) -> Vec<T> {
     let mut values = vec![T::zero(); diagonal.len()];
     Stream::new(0, 0).fill_normal(&mut values);
-    values.iter_mut().zip(diagonal).for_each(|(value, diagonal)| *value = value.abs() * T::of(diagonal.abs().sqrt()));
+    values
+        .iter_mut()
+        .zip(diagonal)
+        .for_each(|(value, diagonal)| *value = value.abs() * T::of(diagonal.abs().sqrt()));
     values
 }
 
 /// Judges `v = Q⁻¹ probe` against the entries of `Q`, given row by row.
-pub(super) fn refuse<T: Real, Row: Iterator<Item = (usize, f64)>>(v: &[T], row: impl Fn(usize) -> Row) -> Result<()> {
+pub(super) fn refuse<T: Real, Row: Iterator<Item = (usize, f64)>>(
+    v: &[T],
+    row: impl Fn(usize) -> Row,
+) -> Result<()> {
     let (mut curvature, mut scale) = (0.0, 0.0);
     for (at, left) in v.iter().enumerate() {
         let products = row(at).map(|(column, value)| value * v[column].widen());
-        let (sum, size) = products.fold((0.0, 0.0), |(sum, size), product| (sum + product, size + product.abs()));
+        let (sum, size) = products.fold((0.0, 0.0), |(sum, size), product| {
+            (sum + product, size + product.abs())
+        });
         curvature += left.widen() * sum;
         scale += left.widen().abs() * size;
     }
     if curvature > T::EPS * scale {
         return Ok(());
     }
-    Err(error!(NotPositiveDefinite, "in {}, some direction has a curvature of zero to round-off", T::NAME))
+    Err(error!(
+        NotPositiveDefinite,
+        "in {}, some direction has a curvature of zero to round-off",
+        T::NAME
+    ))
 }
 
 /// Turns a failed factorisation or solve into advice about the model.
@@ -35,12 +47,17 @@ pub(super) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
     if cause.kind() != ErrorKind::NotPositiveDefinite {
         return cause;
     }
-    let error = error!(NotPositiveDefinite, "the precision matrix is not positive definite ({cause})");
+    let error = error!(
+        NotPositiveDefinite,
+        "the precision matrix is not positive definite ({cause})"
+    );
     let (sites, mut scratch) = (model.sites(), Scratch::new());
     let mut stiffness = |x: &[T]| {
         let mut product = vec![T::zero(); sites];
         model.apply(x, &mut product, &mut scratch);
-        product.iter().fold(0.0, |most, value| value.widen().abs().max(most))
+        product
+            .iter()
+            .fold(0.0, |most, value| value.widen().abs().max(most))
     };
     let typical = stiffness(&probe(std::iter::repeat_n(1.0, sites)));
     let error = if stiffness(&vec![T::one(); sites]) <= 64.0 * T::EPS * typical {
@@ -52,5 +69,9 @@ pub(super) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
     } else {
         error
     };
-    if T::EPS > f64::EPSILON { error.advice("If it is only ill-conditioned, use f64.") } else { error }
+    if T::EPS > f64::EPSILON {
+        error.advice("If it is only ill-conditioned, use f64.")
+    } else {
+        error
+    }
 }

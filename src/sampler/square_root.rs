@@ -59,16 +59,34 @@ impl<T: Real, const D: usize> SquareRoot<T, D> {
 
     fn new(gaussian: &Gaussian<T, D>, fixed: bool) -> Result<Self> {
         let plan = Arc::new(Plan::new(gaussian.free_model()?, fixed)?);
-        Ok(Self { shape: gaussian.shape(), plan, work: Work::default(), scratch: Scratch::new() })
+        Ok(Self {
+            shape: gaussian.shape(),
+            plan,
+            work: Work::default(),
+            scratch: Scratch::new(),
+        })
     }
 }
 
 impl<T: Real> Plan<T> {
     fn new(model: &Model<T>, fixed: bool) -> Result<Self> {
         let mean = reliable(model)?.mean()?.into_vec();
-        let scales = model.whole_rough_diagonal()?.iter().map(|entry| T::of(entry.sqrt().recip())).collect();
-        let mut plan = Self { model: model.clone(), scales, mean, series: None };
-        let (least, most) = lanczos::extremes(&|x, out, scratch| plan.apply(x, out, scratch), model.sites(), 0.05);
+        let scales = model
+            .whole_rough_diagonal()?
+            .iter()
+            .map(|entry| T::of(entry.sqrt().recip()))
+            .collect();
+        let mut plan = Self {
+            model: model.clone(),
+            scales,
+            mean,
+            series: None,
+        };
+        let (least, most) = lanczos::extremes(
+            &|x, out, scratch| plan.apply(x, out, scratch),
+            model.sites(),
+            0.05,
+        );
         let length = (model.sites() as f64).sqrt();
         let round_off = T::EPS * length * (most / least).sqrt();
         ensure!(
@@ -108,7 +126,9 @@ impl<T: Real> Plan<T> {
                 None => self.project(white, out, work, scratch),
             }
         })?;
-        vector::update_with(out, &self.scales, &self.mean, |value, scale, mean| mean + scale * value);
+        vector::update_with(out, &self.scales, &self.mean, |value, scale, mean| {
+            mean + scale * value
+        });
         Ok(info)
     }
 
@@ -125,7 +145,10 @@ impl<T: Real> Plan<T> {
             vector::add_scaled(out, coefficients[0], now);
             for (degree, &coefficient) in coefficients.iter().enumerate().skip(1) {
                 self.apply(now, product, scratch);
-                let (factor, centre) = (T::of(if degree == 1 { 1.0 } else { 2.0 } / reach), T::of(*centre));
+                let (factor, centre) = (
+                    T::of(if degree == 1 { 1.0 } else { 2.0 } / reach),
+                    T::of(*centre),
+                );
                 vector::update_with(before, product, now, |before, product, now| {
                     factor * (product - centre * now) - before
                 });
@@ -133,16 +156,26 @@ impl<T: Real> Plan<T> {
                 vector::add_scaled(out, coefficient, now);
             }
         });
-        DrawInfo { iterations: coefficients.len() - 1, ..DrawInfo::default() }
+        DrawInfo {
+            iterations: coefficients.len() - 1,
+            ..DrawInfo::default()
+        }
     }
 
-    fn project(&self, white: &mut [T], out: &mut [T], work: &mut Work, scratch: &mut Scratch<T>) -> Result<DrawInfo> {
+    fn project(
+        &self,
+        white: &mut [T],
+        out: &mut [T],
+        work: &mut Work,
+        scratch: &mut Scratch<T>,
+    ) -> Result<DrawInfo> {
         let length = vector::dot(white, white).sqrt();
         if length == 0.0 {
             return Ok(DrawInfo::default());
         }
         vector::scale(white, length.recip());
-        let product = |x: &[T], out: &mut [T], scratch: &mut Scratch<T>| self.apply(x, out, scratch);
+        let product =
+            |x: &[T], out: &mut [T], scratch: &mut Scratch<T>| self.apply(x, out, scratch);
         let (mut residual, mut lost) = (length, 0.0);
         work.rows.clear();
         work.rows.reserve(1024);
@@ -152,14 +185,25 @@ impl<T: Real> Plan<T> {
             work.rows.push((diagonal, link));
             residual > ALLOWED && work.rows.len() < MOST_STEPS
         });
-        ensure!(work.rows.len() < MOST_STEPS, NotConverged, "Lanczos's method did not converge in {MOST_STEPS} steps");
+        ensure!(
+            work.rows.len() < MOST_STEPS,
+            NotConverged,
+            "Lanczos's method did not converge in {MOST_STEPS} steps"
+        );
         work.inverse_root();
         let mut coefficients = work.columns.iter();
         lanczos::run(&product, white, scratch, |basis, _| {
-            coefficients.next().iter().for_each(|column| vector::add_scaled(out, length * column[0], basis));
+            coefficients
+                .next()
+                .iter()
+                .for_each(|column| vector::add_scaled(out, length * column[0], basis));
             coefficients.len() > 0
         });
-        Ok(DrawInfo { iterations: 2 * work.rows.len(), error: Some(residual), rejections: 0 })
+        Ok(DrawInfo {
+            iterations: 2 * work.rows.len(),
+            error: Some(residual),
+            rejections: 0,
+        })
     }
 }
 
@@ -172,14 +216,22 @@ impl Work {
         self.columns.resize(self.rows.len(), [0.0; 3]);
         for shift in (-100..=72).map(|node| (STEP * f64::from(node)).exp()) {
             let (mut lost, mut carried) = (0.0, 1.0);
-            for ([_, pivot, solution], (diagonal, link)) in self.columns.iter_mut().zip(&self.rows) {
+            for ([_, pivot, solution], (diagonal, link)) in self.columns.iter_mut().zip(&self.rows)
+            {
                 (*pivot, *solution) = (1.0 / (diagonal + shift * shift - lost), carried);
                 // Subnormal numbers are slow.
-                (lost, carried) =
-                    (link * link * *pivot, if carried.abs() < 1e-100 { 0.0 } else { -link * *pivot * carried });
+                (lost, carried) = (
+                    link * link * *pivot,
+                    if carried.abs() < 1e-100 {
+                        0.0
+                    } else {
+                        -link * *pivot * carried
+                    },
+                );
             }
             let mut later = 0.0;
-            for ([sum, pivot, solution], (_, link)) in self.columns.iter_mut().zip(&self.rows).rev() {
+            for ([sum, pivot, solution], (_, link)) in self.columns.iter_mut().zip(&self.rows).rev()
+            {
                 later = (*solution - link * later) * *pivot;
                 *sum += 2.0 / PI * STEP * shift * later;
             }
@@ -189,16 +241,36 @@ impl Work {
 
 /// The shortest Chebyshev series of `1/√λ` with this relative error on an interval.
 fn series(low: f64, high: f64, error: f64) -> Result<(f64, f64, Vec<f64>)> {
-    let (centre, reach, nodes) = ((high + low) / 2.0, (high - low) / 2.0, (32.0 * (high / low).sqrt()) as usize);
-    let too_long = || error!(NotConverged, "a condition number of {:.1e} needs too long a polynomial", high / low);
-    let nodes = Some(nodes.next_power_of_two()).filter(|&nodes| nodes <= 8 * MOST_STEPS).ok_or_else(too_long)?;
-    let values: Vec<f64> =
-        (0..2 * nodes).map(|node| (centre + reach * (PI * node as f64 / nodes as f64).cos()).sqrt().recip()).collect();
-    let mut coefficients: Vec<f64> =
-        complex(&Fft::new(&[2 * nodes]).spectrum_of(&values)).iter().map(|value| value.re / nodes as f64).collect();
+    let (centre, reach, nodes) = (
+        (high + low) / 2.0,
+        (high - low) / 2.0,
+        (32.0 * (high / low).sqrt()) as usize,
+    );
+    let too_long = || {
+        error!(
+            NotConverged,
+            "a condition number of {:.1e} needs too long a polynomial",
+            high / low
+        )
+    };
+    let nodes = Some(nodes.next_power_of_two())
+        .filter(|&nodes| nodes <= 8 * MOST_STEPS)
+        .ok_or_else(too_long)?;
+    let values: Vec<f64> = (0..2 * nodes)
+        .map(|node| {
+            (centre + reach * (PI * node as f64 / nodes as f64).cos())
+                .sqrt()
+                .recip()
+        })
+        .collect();
+    let mut coefficients: Vec<f64> = complex(&Fft::new(&[2 * nodes]).spectrum_of(&values))
+        .iter()
+        .map(|value| value.re / nodes as f64)
+        .collect();
     coefficients[0] /= 2.0;
     let mut dropped = 0.0;
-    while let Some(last) = coefficients.pop_if(|last| (dropped + last.abs()) * high.sqrt() <= error) {
+    while let Some(last) = coefficients.pop_if(|last| (dropped + last.abs()) * high.sqrt() <= error)
+    {
         dropped += last.abs();
     }
     Ok((centre, reach, coefficients))
@@ -214,7 +286,8 @@ impl<T: Real, const D: usize> Sampler<T, D> for SquareRoot<T, D> {
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
-        self.plan.draw(noise, out, &mut self.work, &mut self.scratch)
+        self.plan
+            .draw(noise, out, &mut self.work, &mut self.scratch)
     }
 
     fn mean(&mut self) -> Result<Field<T, D>> {
@@ -222,7 +295,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for SquareRoot<T, D> {
     }
 
     fn reweight(&mut self, weights: &[f64]) -> Result<()> {
-        self.plan = Arc::new(Plan::new(&self.plan.model.reweighted(weights)?, self.plan.series.is_some())?);
+        self.plan = Arc::new(Plan::new(
+            &self.plan.model.reweighted(weights)?,
+            self.plan.series.is_some(),
+        )?);
         Ok(())
     }
 

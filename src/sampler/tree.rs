@@ -34,8 +34,13 @@ impl<T: Real, const D: usize> Tree<T, D> {
     /// Dissects the grid and sweeps upward. Every term must have a sparse matrix.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
         let model = gaussian.free_model()?;
-        let factor = Factor::new(model, Sharing::IdenticalSubtrees, &|matrix| Ok(dissect(matrix, &model.shape)))?;
-        Ok(Self { shape: gaussian.shape(), factor })
+        let factor = Factor::new(model, Sharing::IdenticalSubtrees, &|matrix| {
+            Ok(dissect(matrix, &model.shape))
+        })?;
+        Ok(Self {
+            shape: gaussian.shape(),
+            factor,
+        })
     }
 }
 

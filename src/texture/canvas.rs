@@ -11,16 +11,32 @@ pub(super) type Offsets = Vec<Vec<isize>>;
 
 /// The offsets from `low` to `high` on each axis along which the exemplar extends, in row-major order.
 pub(super) fn square(exemplar: &[usize], low: isize, high: isize) -> Offsets {
-    let sides: Vec<usize> = exemplar.iter().map(|&side| if side > 1 { (high - low + 1) as usize } else { 1 }).collect();
+    let sides: Vec<usize> = exemplar
+        .iter()
+        .map(|&side| {
+            if side > 1 {
+                (high - low + 1) as usize
+            } else {
+                1
+            }
+        })
+        .collect();
     shape::map(&sides, |at| {
-        at.iter().zip(exemplar).map(|(&at, &side)| if side > 1 { low + at as isize } else { 0 }).collect()
+        at.iter()
+            .zip(exemplar)
+            .map(|(&at, &side)| if side > 1 { low + at as isize } else { 0 })
+            .collect()
     })
 }
 
 /// The least and greatest offset on each axis, the centre included.
 pub(super) fn extent(offsets: &[Vec<isize>], axes: usize) -> Vec<(isize, isize)> {
     (0..axes)
-        .map(|axis| offsets.iter().fold((0, 0), |(low, high), offset| (offset[axis].min(low), offset[axis].max(high))))
+        .map(|axis| {
+            offsets.iter().fold((0, 0), |(low, high), offset| {
+                (offset[axis].min(low), offset[axis].max(high))
+            })
+        })
         .collect()
 }
 
@@ -36,7 +52,10 @@ pub(super) fn push_taps(
     values: impl Iterator<Item = f64>,
     weight: f64,
 ) {
-    let step = offset.iter().zip(&features.shape).fold(0, |step, (offset, &side)| step * side as isize + offset);
+    let step = offset
+        .iter()
+        .zip(&features.shape)
+        .fold(0, |step, (offset, &side)| step * side as isize + offset);
     taps.extend(values.zip(first_plane..).map(|(value, plane)| Tap {
         step: step + (plane * features.sites()) as isize,
         value,
@@ -71,7 +90,9 @@ impl Canvas {
     /// The exemplar itself, with its unknown sites left to fill.
     pub(super) fn holed(features: &Features, wraps: bool) -> Self {
         let mut canvas = Self::blank(&features.shape, wraps);
-        (0..features.sites()).filter(|&site| features.is_known(site)).for_each(|site| canvas.fix(site, site));
+        (0..features.sites())
+            .filter(|&site| features.is_known(site))
+            .for_each(|site| canvas.fix(site, site));
         canvas
     }
 
@@ -85,16 +106,26 @@ impl Canvas {
     }
 
     pub(super) fn free_sites(&self) -> Vec<usize> {
-        (0..self.fixed.len()).filter(|&site| !self.fixed[site]).collect()
+        (0..self.fixed.len())
+            .filter(|&site| !self.fixed[site])
+            .collect()
     }
 
     /// Gives each free site an independent value of the exemplar.
     pub(super) fn scatter(&mut self, sources: &[usize], rng: &mut dyn Rng) {
-        self.free_sites().into_iter().for_each(|site| self.set(site, sources[rng.random_range(0..sources.len())]));
+        self.free_sites()
+            .into_iter()
+            .for_each(|site| self.set(site, sources[rng.random_range(0..sources.len())]));
     }
 
     /// Copies the exemplar at these offsets from a source, around a site.
-    pub(super) fn paste(&mut self, features: &Features, source: usize, at: &[usize], offsets: &[Vec<isize>]) {
+    pub(super) fn paste(
+        &mut self,
+        features: &Features,
+        source: usize,
+        at: &[usize],
+        offsets: &[Vec<isize>],
+    ) {
         let from = shape::coordinates(&features.shape, source);
         for offset in offsets {
             if let Some((site, false)) = self.neighbour(at, offset) {
@@ -102,7 +133,9 @@ impl Canvas {
                     site,
                     shape::index(
                         &features.shape,
-                        from.iter().zip(offset).map(|(at, &step)| at.wrapping_add_signed(step)),
+                        from.iter()
+                            .zip(offset)
+                            .map(|(at, &step)| at.wrapping_add_signed(step)),
                     ),
                 );
             }
@@ -116,7 +149,10 @@ impl Canvas {
             let inside = at.checked_add_signed(step).filter(|&at| at < side);
             crossed |= inside.is_none();
             site = site * side
-                + inside.or_else(|| self.wraps.then(|| (at as isize + step).rem_euclid(side as isize) as usize))?;
+                + inside.or_else(|| {
+                    self.wraps
+                        .then(|| (at as isize + step).rem_euclid(side as isize) as usize)
+                })?;
         }
         Some((site, crossed))
     }
@@ -131,9 +167,12 @@ impl Canvas {
         weight: impl Fn(usize, usize, bool) -> f64,
     ) {
         for (index, offset) in offsets.iter().enumerate() {
-            let Some((site, crossed)) = self.neighbour(at, offset) else { continue };
-            if let Some((value, weight)) =
-                self.values[site].map(|value| (value, weight(index, site, crossed))).filter(|entry| entry.1 > 0.0)
+            let Some((site, crossed)) = self.neighbour(at, offset) else {
+                continue;
+            };
+            if let Some((value, weight)) = self.values[site]
+                .map(|value| (value, weight(index, site, crossed)))
+                .filter(|entry| entry.1 > 0.0)
             {
                 push_taps(taps, (features, 0), offset, features.at(value), weight);
             }

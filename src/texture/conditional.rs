@@ -37,7 +37,11 @@ impl<T: Real, const D: usize> Conditional<T, D> {
         check_bandwidth(bandwidth)?;
         let offsets: Offsets = offsets.iter().map(|offset| offset.to_vec()).collect();
         let extent = extent(&offsets, D);
-        let window = extent.iter().map(|(low, high)| high.abs_diff(*low).saturating_add(1)).max().unwrap_or(1);
+        let window = extent
+            .iter()
+            .map(|(low, high)| high.abs_diff(*low).saturating_add(1))
+            .max()
+            .unwrap_or(1);
         Ok(Self {
             selector: Selector::new(Search::new(exemplar.features.clone(), &extent, window)?),
             exemplar: exemplar.clone(),
@@ -48,13 +52,26 @@ impl<T: Real, const D: usize> Conditional<T, D> {
 
     /// Each site's probability. It is zero where the neighbours leave the exemplar.
     pub fn weights(&self, neighbours: &[T]) -> Result<Field<f64, D>> {
-        let (taps, search, mut weights) =
-            (self.taps(neighbours)?, &self.selector.search, Field::zeros(self.exemplar.channels[0].shape()));
-        let distances: Vec<f64> = search.sources.iter().map(|&source| search.distance(&taps, source)).collect();
+        let (taps, search, mut weights) = (
+            self.taps(neighbours)?,
+            &self.selector.search,
+            Field::zeros(self.exemplar.channels[0].shape()),
+        );
+        let distances: Vec<f64> = search
+            .sources
+            .iter()
+            .map(|&source| search.distance(&taps, source))
+            .collect();
         let least = distances.iter().copied().fold(f64::INFINITY, f64::min);
-        let masses = distances.iter().map(|distance| ((least - distance) / (2.0 * self.bandwidth.powi(2))).exp());
+        let masses = distances
+            .iter()
+            .map(|distance| ((least - distance) / (2.0 * self.bandwidth.powi(2))).exp());
         let total: f64 = masses.clone().sum();
-        search.sources.iter().zip(masses).for_each(|(&source, mass)| weights.as_mut_slice()[source] = mass / total);
+        search
+            .sources
+            .iter()
+            .zip(masses)
+            .for_each(|(&source, mass)| weights.as_mut_slice()[source] = mass / total);
         Ok(weights)
     }
 
@@ -72,16 +89,31 @@ impl<T: Real, const D: usize> Conditional<T, D> {
 
     /// A site of the exemplar, drawn by these weights through the fast search.
     pub fn draw(&mut self, neighbours: &[T], rng: &mut dyn Rng) -> Result<[usize; D]> {
-        let source = self.selector.weighted(&self.taps(neighbours)?, self.bandwidth, rng);
+        let source = self
+            .selector
+            .weighted(&self.taps(neighbours)?, self.bandwidth, rng);
         Ok(self.coordinates(source))
     }
 
     /// The sites whose neighbours are within `1 + epsilon` of the least distance, in row-major order.
     pub fn closest(&mut self, neighbours: &[T], epsilon: f64) -> Result<Vec<[usize; D]>> {
-        ensure!((0.0..1e6).contains(&epsilon), Invalid, "epsilon must not be negative, and is {epsilon}");
+        ensure!(
+            (0.0..1e6).contains(&epsilon),
+            Invalid,
+            "epsilon must not be negative, and is {epsilon}"
+        );
         let taps = self.taps(neighbours)?;
-        self.selector.search.near(&taps, ((1.0 + epsilon).powi(2), 0.0), &mut self.selector.found);
-        Ok(self.selector.found.iter().map(|entry| self.coordinates(entry.0)).collect())
+        self.selector.search.near(
+            &taps,
+            ((1.0 + epsilon).powi(2), 0.0),
+            &mut self.selector.found,
+        );
+        Ok(self
+            .selector
+            .found
+            .iter()
+            .map(|entry| self.coordinates(entry.0))
+            .collect())
     }
 
     fn coordinates(&self, site: usize) -> [usize; D] {
@@ -92,7 +124,11 @@ impl<T: Real, const D: usize> Conditional<T, D> {
     fn taps(&self, neighbours: &[T]) -> Result<Vec<Tap>> {
         let (channels, mut taps) = (self.exemplar.channels.len(), Vec::new());
         let (given, needed) = (neighbours.len(), channels * self.offsets.len());
-        ensure!(given == needed, Shape, "{given} values were given for neighbours that have {needed}");
+        ensure!(
+            given == needed,
+            Shape,
+            "{given} values were given for neighbours that have {needed}"
+        );
         for (offset, values) in self
             .offsets
             .iter()
@@ -105,7 +141,13 @@ impl<T: Real, const D: usize> Conditional<T, D> {
                 Invalid,
                 "a neighbour is infinite, or far outside the exemplar's range"
             );
-            push_taps(&mut taps, (&self.exemplar.features, 0), offset, features.into_iter(), 1.0);
+            push_taps(
+                &mut taps,
+                (&self.exemplar.features, 0),
+                offset,
+                features.into_iter(),
+                1.0,
+            );
         }
         Ok(taps)
     }

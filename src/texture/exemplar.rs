@@ -43,7 +43,9 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
         let (low, high) = range.unwrap_or_else(|| {
             values
                 .iter()
-                .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &value| (value.min(low), value.max(high)))
+                .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &value| {
+                    (value.min(low), value.max(high))
+                })
         });
         ensure!(
             range.is_none() || (high > low && (high - low).is_finite()),
@@ -51,7 +53,9 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
             "the range from {low} to {high} is empty"
         );
         let span = if high > low { high - low } else { 1.0 };
-        values.iter_mut().for_each(|value| *value = (*value - low) / span);
+        values
+            .iter_mut()
+            .for_each(|value| *value = (*value - low) / span);
         ensure!(
             !values.iter().any(|value| value.abs() > 1e12),
             Invalid,
@@ -59,7 +63,11 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
         );
         Ok(Self {
             channels,
-            features: Features { shape, values, categorical: false },
+            features: Features {
+                shape,
+                values,
+                categorical: false,
+            },
             coding: Coding::Scaled(low, span),
         })
     }
@@ -67,9 +75,17 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
     /// Each distinct value, or colour, is a category. Two sites are at distance 1 if they differ. There may be up to 64.
     pub fn categorical(channels: Vec<Field<T, D>>) -> Result<Self> {
         let (shape, values) = Self::checked(&channels)?;
-        let plain = Features { shape, values, categorical: true };
+        let plain = Features {
+            shape,
+            values,
+            categorical: true,
+        };
         let categories = plain.palette().sites;
-        ensure!(!categories.is_empty(), Invalid, "no site of the exemplar is known in every channel");
+        ensure!(
+            !categories.is_empty(),
+            Invalid,
+            "no site of the exemplar is known in every channel"
+        );
         ensure!(
             categories.len() <= MOST_CATEGORIES,
             Invalid,
@@ -87,29 +103,58 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
             })
         };
         let values = categories.iter().flat_map(plane).collect();
-        Ok(Self { channels, features: Features { values, ..plain }, coding: Coding::Categories(categories) })
+        Ok(Self {
+            channels,
+            features: Features { values, ..plain },
+            coding: Coding::Categories(categories),
+        })
     }
 
     fn checked(channels: &[Field<T, D>]) -> Result<(Vec<usize>, Vec<f64>)> {
         ensure!(
-            !channels.is_empty() && channels.iter().all(|channel| channel.shape() == channels[0].shape()),
+            !channels.is_empty()
+                && channels
+                    .iter()
+                    .all(|channel| channel.shape() == channels[0].shape()),
             Shape,
             "an exemplar needs channels of one shape"
         );
         shape::checked_len(&channels[0].shape())?;
-        let values: Vec<f64> = channels.iter().flat_map(Field::as_slice).map(|value| value.widen()).collect();
-        ensure!(!values.iter().any(|value| value.is_infinite()), NotFinite, "the exemplar has an infinite value");
-        ensure!(values.iter().any(|value| !value.is_nan()), Invalid, "the exemplar has no known value");
+        let values: Vec<f64> = channels
+            .iter()
+            .flat_map(Field::as_slice)
+            .map(|value| value.widen())
+            .collect();
+        ensure!(
+            !values.iter().any(|value| value.is_infinite()),
+            NotFinite,
+            "the exemplar has an infinite value"
+        );
+        ensure!(
+            values.iter().any(|value| !value.is_nan()),
+            Invalid,
+            "the exemplar has no known value"
+        );
         Ok((channels[0].shape().to_vec(), values))
     }
 
     /// The features of a site with these values.
     pub(super) fn encode(&self, values: &[T]) -> Vec<f64> {
-        let is =
-            |site: usize| self.channels.iter().zip(values).all(|(channel, value)| channel.as_slice()[site] == *value);
+        let is = |site: usize| {
+            self.channels
+                .iter()
+                .zip(values)
+                .all(|(channel, value)| channel.as_slice()[site] == *value)
+        };
         match &self.coding {
-            Coding::Scaled(low, span) => values.iter().map(|value| (value.widen() - low) / span).collect(),
-            Coding::Categories(sites) => sites.iter().map(|&site| f64::from(is(site)) * 0.5f64.sqrt()).collect(),
+            Coding::Scaled(low, span) => values
+                .iter()
+                .map(|value| (value.widen() - low) / span)
+                .collect(),
+            Coding::Categories(sites) => sites
+                .iter()
+                .map(|&site| f64::from(is(site)) * 0.5f64.sqrt())
+                .collect(),
         }
     }
 
@@ -141,34 +186,58 @@ impl Features {
     }
 
     pub(super) fn gap(&self, a: usize, b: usize) -> f64 {
-        self.at(a).zip(self.at(b)).map(|(a, b)| (a - b).powi(2)).sum()
+        self.at(a)
+            .zip(self.at(b))
+            .map(|(a, b)| (a - b).powi(2))
+            .sum()
     }
 
     pub(super) fn palette(&self) -> Palette {
-        let mut known: Vec<usize> = (0..self.sites()).filter(|&site| self.is_known(site)).collect();
-        known.sort_by(|&a, &b| self.at(a).partial_cmp(self.at(b)).unwrap_or(std::cmp::Ordering::Equal));
-        let mut palette = Palette { sites: Vec::new(), entries: vec![0; self.sites()] };
+        let mut known: Vec<usize> = (0..self.sites())
+            .filter(|&site| self.is_known(site))
+            .collect();
+        known.sort_by(|&a, &b| {
+            self.at(a)
+                .partial_cmp(self.at(b))
+                .unwrap_or(std::cmp::Ordering::Equal)
+        });
+        let mut palette = Palette {
+            sites: Vec::new(),
+            entries: vec![0; self.sites()],
+        };
         for alike in known.chunk_by(|&a, &b| self.at(a).eq(self.at(b))) {
-            alike.iter().for_each(|&site| palette.entries[site] = palette.sites.len());
+            alike
+                .iter()
+                .for_each(|&site| palette.entries[site] = palette.sites.len());
             palette.sites.push(alike[0]);
         }
         palette
     }
 
     /// The same planes on another grid, where `value(plane, coordinates)` gives each entry.
-    pub(super) fn resampled(&self, shape: Vec<usize>, value: impl Fn(&[f64], &[usize]) -> f64) -> Self {
+    pub(super) fn resampled(
+        &self,
+        shape: Vec<usize>,
+        value: impl Fn(&[f64], &[usize]) -> f64,
+    ) -> Self {
         let values = self
             .values
             .chunks_exact(self.sites())
             .flat_map(|plane| shape::map(&shape, |at| value(plane, at)))
             .collect();
-        Self { shape, values, categorical: self.categorical }
+        Self {
+            shape,
+            values,
+            categorical: self.categorical,
+        }
     }
 
     /// Half the size: every second site, or with `smooth` the mean of each block. Categories have no mean.
     pub(super) fn halved(&self, smooth: bool) -> Self {
-        let block =
-            shape::map(&vec![if smooth && !self.categorical { 2 } else { 1 }; self.shape.len()], <[usize]>::to_vec);
+        let block = shape::map(
+            &vec![if smooth && !self.categorical { 2 } else { 1 }; self.shape.len()],
+            <[usize]>::to_vec,
+        );
         self.resampled(halved(&self.shape), |plane, at| {
             let site = |step: &Vec<usize>| {
                 shape::index(

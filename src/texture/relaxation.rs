@@ -12,9 +12,17 @@ use crate::Result;
 use crate::field::shape;
 
 fn surroundings(job: &Job, features: &Features) -> Result<(Offsets, Selector)> {
-    let mut offsets = square(&features.shape, -((job.window / 2) as isize), (job.window / 2) as isize);
+    let mut offsets = square(
+        &features.shape,
+        -((job.window / 2) as isize),
+        (job.window / 2) as isize,
+    );
     offsets.retain(|offset| !is_centre(offset));
-    let search = Search::new(features.clone(), &extent(&offsets, features.shape.len()), job.window)?;
+    let search = Search::new(
+        features.clone(),
+        &extent(&offsets, features.shape.len()),
+        job.window,
+    )?;
     Ok((offsets, Selector::new(search)))
 }
 
@@ -22,15 +30,23 @@ fn surroundings(job: &Job, features: &Features) -> Result<(Offsets, Selector)> {
 pub(super) fn gibbs(job: &mut Job) -> Result<Canvas> {
     let (features, mut canvas) = (job.features.clone(), job.canvas());
     let (offsets, mut selector) = surroundings(job, &features)?;
-    let (bandwidth, sites, mut taps) = (job.bandwidth(offsets.len()), canvas.free_sites(), Vec::new());
+    let (bandwidth, sites, mut taps) = (
+        job.bandwidth(offsets.len()),
+        canvas.free_sites(),
+        Vec::new(),
+    );
     canvas.scatter(&selector.search.sources, &mut job.rng);
     lay_patches(job, &features, &mut canvas);
     job.expect(sites.len() * job.sweeps);
     for &site in sites.iter().cycle().take(sites.len() * job.sweeps) {
         taps.clear();
-        canvas.read(&mut taps, &features, &shape::coordinates(&canvas.shape, site), &offsets, |_, other, _| {
-            f64::from(other != site)
-        });
+        canvas.read(
+            &mut taps,
+            &features,
+            &shape::coordinates(&canvas.shape, site),
+            &offsets,
+            |_, other, _| f64::from(other != site),
+        );
         canvas.set(site, selector.weighted(&taps, bandwidth, &mut job.rng));
         job.tick();
     }
@@ -41,8 +57,17 @@ pub(super) fn gibbs(job: &mut Job) -> Result<Canvas> {
 ///
 /// The nearest match to noise is a flat region, from which the sweeps never find their way back to any contrast.
 fn lay_patches(job: &mut Job, features: &Features, canvas: &mut Canvas) {
-    let sides: Vec<usize> = features.shape.iter().map(|side| job.block.min(side.div_ceil(2))).collect();
-    let tiles: Vec<usize> = canvas.shape.iter().zip(&sides).map(|(whole, &side)| whole.div_ceil(side)).collect();
+    let sides: Vec<usize> = features
+        .shape
+        .iter()
+        .map(|side| job.block.min(side.div_ceil(2)))
+        .collect();
+    let tiles: Vec<usize> = canvas
+        .shape
+        .iter()
+        .zip(&sides)
+        .map(|(whole, &side)| whole.div_ceil(side))
+        .collect();
     let corners = shape::map(&tiles, |_| {
         features
             .shape
@@ -53,8 +78,12 @@ fn lay_patches(job: &mut Job, features: &Features, canvas: &mut Canvas) {
     });
     for site in canvas.free_sites() {
         let at = shape::coordinates(&canvas.shape, site);
-        let corner = &corners[shape::index(&tiles, at.iter().zip(&sides).map(|(at, side)| at / side))];
-        let source = shape::index(&features.shape, (0..at.len()).map(|axis| corner[axis] + at[axis] % sides[axis]));
+        let corner =
+            &corners[shape::index(&tiles, at.iter().zip(&sides).map(|(at, side)| at / side))];
+        let source = shape::index(
+            &features.shape,
+            (0..at.len()).map(|axis| corner[axis] + at[axis] % sides[axis]),
+        );
         if features.is_known(source) {
             canvas.set(site, source);
         }
@@ -71,9 +100,17 @@ pub(super) fn paget_longstaff(job: &mut Job) -> Result<Canvas> {
     for (level, features) in pyramid.iter().enumerate().rev() {
         let ((offsets, mut selector), palette) = (surroundings(job, features)?, features.palette());
         let (bandwidth, mut sites) = (job.bandwidth(offsets.len()), canvas.free_sites());
-        let mut temperatures: Vec<f64> = canvas.fixed.iter().map(|&fixed| f64::from(!fixed)).collect();
+        let mut temperatures: Vec<f64> = canvas
+            .fixed
+            .iter()
+            .map(|&fixed| f64::from(!fixed))
+            .collect();
         canvas.scatter(&selector.search.sources, &mut job.rng);
-        let mut sweeps_left = if level + 1 == pyramid.len() { job.sweeps } else { 0 };
+        let mut sweeps_left = if level + 1 == pyramid.len() {
+            job.sweeps
+        } else {
+            0
+        };
         while sweeps_left > 0 || temperatures.iter().any(|&temperature| temperature > 0.0) {
             sweeps_left = sweeps_left.saturating_sub(1);
             sites.shuffle(&mut job.rng);
@@ -90,13 +127,21 @@ pub(super) fn paget_longstaff(job: &mut Job) -> Result<Canvas> {
                     _ => selector.blurred(&taps, bandwidth, &palette.sites, &mut job.rng),
                 };
                 (canvas.values[site], canvas.sources[site]) = (Some(value), source);
-                let around = offsets.iter().filter_map(|offset| Some(temperatures[canvas.neighbour(&at, offset)?.0]));
-                temperatures[site] = ((around.clone().sum::<f64>() - 1.0) / around.count().max(1) as f64).max(0.0);
+                let around = offsets
+                    .iter()
+                    .filter_map(|offset| Some(temperatures[canvas.neighbour(&at, offset)?.0]));
+                temperatures[site] =
+                    ((around.clone().sum::<f64>() - 1.0) / around.count().max(1) as f64).max(0.0);
                 job.tick();
             }
         }
         if let Some(finer) = level.checked_sub(1) {
-            canvas = inherited(&canvas, features, job.canvas_on(&pyramid[finer], finer, job.tile), &pyramid[finer]);
+            canvas = inherited(
+                &canvas,
+                features,
+                job.canvas_on(&pyramid[finer], finer, job.tile),
+                &pyramid[finer],
+            );
         }
     }
     Ok(canvas)
@@ -107,7 +152,12 @@ fn inherited(coarse: &Canvas, features: &Features, mut fine: Canvas, finer: &Fea
     let doubled = |site: usize, from: &[usize], to: &[usize]| {
         shape::index(to, shape::coordinates(from, site).iter().map(|at| 2 * at))
     };
-    for (site, value) in coarse.values.iter().enumerate().filter_map(|(site, value)| Some((site, (*value)?))) {
+    for (site, value) in coarse
+        .values
+        .iter()
+        .enumerate()
+        .filter_map(|(site, value)| Some((site, (*value)?)))
+    {
         let place = doubled(site, &coarse.shape, &fine.shape);
         fine.fix(place, doubled(value, &features.shape, &finer.shape));
         fine.sources[place] = doubled(coarse.sources[site], &features.shape, &finer.shape);

@@ -31,11 +31,23 @@ pub enum Method {
 
 impl Method {
     /// Every method.
-    pub const ALL: &[Self] = &[Self::EfrosLeung, Self::BickelLevina, Self::Gibbs, Self::PagetLongstaff, Self::WeiLevoy];
+    pub const ALL: &[Self] = &[
+        Self::EfrosLeung,
+        Self::BickelLevina,
+        Self::Gibbs,
+        Self::PagetLongstaff,
+        Self::WeiLevoy,
+    ];
 
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
-        ["efros-leung", "bickel-levina", "gibbs", "paget-longstaff", "wei-levoy"][self as usize]
+        [
+            "efros-leung",
+            "bickel-levina",
+            "gibbs",
+            "paget-longstaff",
+            "wei-levoy",
+        ][self as usize]
     }
 
     /// Its usual window, levels and sweeps. No levels means that it has no pyramid.
@@ -86,13 +98,19 @@ impl Resampler {
     /// The kernel's standard deviation, for values in `[0, 1]`. The default is `0.004 √(number of neighbours)`.
     #[must_use]
     pub fn bandwidth(self, bandwidth: f64) -> Self {
-        Self { bandwidth: Some(bandwidth), ..self }
+        Self {
+            bandwidth: Some(bandwidth),
+            ..self
+        }
     }
 
     /// The levels of the pyramid. The default is as many of the usual ones as the exemplar has room for.
     #[must_use]
     pub fn levels(self, levels: usize) -> Self {
-        Self { levels: Some(levels), ..self }
+        Self {
+            levels: Some(levels),
+            ..self
+        }
     }
 
     /// The sweeps of the Gibbs method, and at Paget and Longstaff's coarsest level.
@@ -124,7 +142,10 @@ impl Resampler {
     /// Calls `report(done, planned)` now and then, with searches counted. More may be planned as it goes.
     #[must_use]
     pub fn progress(self, report: impl Fn(usize, usize) + Send + Sync + 'static) -> Self {
-        Self { progress: Some(Arc::new(report)), ..self }
+        Self {
+            progress: Some(Arc::new(report)),
+            ..self
+        }
     }
 
     /// A new field of any shape. It depends on the seed alone, not on the threads.
@@ -135,7 +156,10 @@ impl Resampler {
         seed: u64,
     ) -> Result<Synthesis<T, D>> {
         shape::checked_len(&shape)?;
-        let flat = shape.iter().zip(&exemplar.features.shape).all(|(&side, &own)| own > 1 || side == 1);
+        let flat = shape
+            .iter()
+            .zip(&exemplar.features.shape)
+            .all(|(&side, &own)| own > 1 || side == 1);
         ensure!(
             flat,
             Shape,
@@ -143,7 +167,11 @@ impl Resampler {
             shape::text(&exemplar.features.shape),
             shape::text(&shape)
         );
-        Synthesis::new(exemplar, shape, self.run(exemplar.features.clone(), Some(&shape), seed)?)
+        Synthesis::new(
+            exemplar,
+            shape,
+            self.run(exemplar.features.clone(), Some(&shape), seed)?,
+        )
     }
 
     /// The exemplar with new values where the mask is neither zero nor NaN, and where the exemplar is NaN. They are learnt from the rest.
@@ -154,8 +182,15 @@ impl Resampler {
         seed: u64,
     ) -> Result<Synthesis<T, D>> {
         let mut features = exemplar.features.clone();
-        let (own, other) = (shape::text(&shape::squeeze(&features.shape)), shape::text(&shape::squeeze(&mask.shape())));
-        ensure!(mask.shape()[..] == features.shape, Shape, "the mask is {other}, but the exemplar is {own}");
+        let (own, other) = (
+            shape::text(&shape::squeeze(&features.shape)),
+            shape::text(&shape::squeeze(&mask.shape())),
+        );
+        ensure!(
+            mask.shape()[..] == features.shape,
+            Shape,
+            "the mask is {other}, but the exemplar is {own}"
+        );
         features
             .values
             .iter_mut()
@@ -166,9 +201,21 @@ impl Resampler {
     }
 
     fn run(&self, features: Features, size: Option<&[usize]>, seed: u64) -> Result<Canvas> {
-        let Self { method, window, sweeps, block, icm, tile, .. } = *self;
+        let Self {
+            method,
+            window,
+            sweeps,
+            block,
+            icm,
+            tile,
+            ..
+        } = *self;
         self.bandwidth.map_or(Ok(()), check_bandwidth)?;
-        let rule = if method == Method::BickelLevina { "at least 2" } else { "odd and at least 3" };
+        let rule = if method == Method::BickelLevina {
+            "at least 2"
+        } else {
+            "odd and at least 3"
+        };
         ensure!(
             window >= 2 && (window % 2 == 1 || method == Method::BickelLevina),
             Invalid,
@@ -181,7 +228,10 @@ impl Resampler {
             "there must be at least one sweep, and from 1 to 30 levels"
         );
         ensure!(block > 0, Invalid, "a block must have at least one pixel");
-        let (whole, sides) = (Canvas::holed(&features, tile), shape::squeeze(&features.shape));
+        let (whole, sides) = (
+            Canvas::holed(&features, tile),
+            shape::squeeze(&features.shape),
+        );
         if size.is_none() && whole.fixed.iter().all(|&fixed| fixed) {
             return Ok(whole);
         }
@@ -192,14 +242,24 @@ impl Resampler {
             "the exemplar, at {}, is smaller than the window of {window}",
             shape::text(&sides)
         );
-        let roomy = (1..method.defaults()[1]).take_while(|level| shortest >> level >= 3 * window).count() + 1;
-        let levels = if method.defaults()[1] == 0 { 1 } else { self.levels.unwrap_or(roomy) };
+        let roomy = (1..method.defaults()[1])
+            .take_while(|level| shortest >> level >= 3 * window)
+            .count()
+            + 1;
+        let levels = if method.defaults()[1] == 0 {
+            1
+        } else {
+            self.levels.unwrap_or(roomy)
+        };
         ensure!(
             shortest.div_ceil(1 << (levels - 1)) >= window,
             Shape,
             "at the coarsest of {levels} levels, the exemplar is smaller than the window of {window}"
         );
-        let (shape, rng) = (size.unwrap_or(&features.shape).to_vec(), Xoshiro256PlusPlus::seed_from_u64(seed));
+        let (shape, rng) = (
+            size.unwrap_or(&features.shape).to_vec(),
+            Xoshiro256PlusPlus::seed_from_u64(seed),
+        );
         let mut job = Job {
             settings: self,
             features,
@@ -214,8 +274,13 @@ impl Resampler {
             rng,
             counts: (0, 0),
         };
-        [growth::efros_leung, raster::bickel_levina, relaxation::gibbs, relaxation::paget_longstaff, raster::wei_levoy]
-            [method as usize](&mut job)
+        [
+            growth::efros_leung,
+            raster::bickel_levina,
+            relaxation::gibbs,
+            relaxation::paget_longstaff,
+            raster::wei_levoy,
+        ][method as usize](&mut job)
     }
 }
 
@@ -246,19 +311,26 @@ impl Job<'_> {
         if self.fills {
             Canvas::holed(features, wraps)
         } else {
-            Canvas::blank(&(0..level).fold(self.shape.clone(), |shape, _| halved(&shape)), wraps)
+            Canvas::blank(
+                &(0..level).fold(self.shape.clone(), |shape, _| halved(&shape)),
+                wraps,
+            )
         }
     }
 
     /// The exemplar at each level, the finest first.
     pub(super) fn pyramid(&self, smooth: bool) -> Vec<Features> {
-        std::iter::successors(Some(self.features.clone()), |finer| Some(finer.halved(smooth)))
-            .take(self.levels)
-            .collect()
+        std::iter::successors(Some(self.features.clone()), |finer| {
+            Some(finer.halved(smooth))
+        })
+        .take(self.levels)
+        .collect()
     }
 
     pub(super) fn bandwidth(&self, neighbours: usize) -> f64 {
-        self.settings.bandwidth.unwrap_or(0.004 * (neighbours as f64).sqrt())
+        self.settings
+            .bandwidth
+            .unwrap_or(0.004 * (neighbours as f64).sqrt())
     }
 
     /// Plans this many more searches.

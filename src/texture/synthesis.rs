@@ -24,21 +24,39 @@ pub struct Copying {
 }
 
 impl<T: Real, const D: usize> Synthesis<T, D> {
-    pub(super) fn new(exemplar: &Exemplar<T, D>, shape: [usize; D], canvas: Canvas) -> Result<Self> {
+    pub(super) fn new(
+        exemplar: &Exemplar<T, D>,
+        shape: [usize; D],
+        canvas: Canvas,
+    ) -> Result<Self> {
         let values: Vec<usize> = canvas
             .values
             .into_iter()
             .collect::<Option<_>>()
             .ok_or_else(|| error!(Invalid, "some sites could not be reached"))?;
-        let channel =
-            |from: &Field<T, D>| Field::new(shape, values.iter().map(|&site| from.as_slice()[site]).collect());
-        let (sides, strides) = (&exemplar.features.shape, shape::strides(&exemplar.features.shape));
+        let channel = |from: &Field<T, D>| {
+            Field::new(
+                shape,
+                values.iter().map(|&site| from.as_slice()[site]).collect(),
+            )
+        };
+        let (sides, strides) = (
+            &exemplar.features.shape,
+            shape::strides(&exemplar.features.shape),
+        );
         let sources = canvas
             .sources
             .iter()
             .map(|source| std::array::from_fn(|axis| source / strides[axis] % sides[axis]))
             .collect();
-        Ok(Self { channels: exemplar.channels.iter().map(channel).collect::<Result<_>>()?, sources })
+        Ok(Self {
+            channels: exemplar
+                .channels
+                .iter()
+                .map(channel)
+                .collect::<Result<_>>()?,
+            sources,
+        })
     }
 
     /// The field, in the exemplar's channels and units.
@@ -53,27 +71,44 @@ impl<T: Real, const D: usize> Synthesis<T, D> {
 
     /// How much was copied. After filling a hole, the sites that were kept count as one copy.
     pub fn copying(&self) -> Copying {
-        let (grid, strides) = (self.channels[0].shape(), shape::strides(&self.channels[0].shape()));
-        let (mut pairs, mut copied, mut largest_patch, mut seen) = (0usize, 0usize, 0, vec![false; self.sources.len()]);
+        let (grid, strides) = (
+            self.channels[0].shape(),
+            shape::strides(&self.channels[0].shape()),
+        );
+        let (mut pairs, mut copied, mut largest_patch, mut seen) =
+            (0usize, 0usize, 0, vec![false; self.sources.len()]);
         for start in 0..seen.len() {
-            let (mut open, mut size) =
-                (Vec::from_iter((!std::mem::replace(&mut seen[start], true)).then_some(start)), 0);
+            let (mut open, mut size) = (
+                Vec::from_iter((!std::mem::replace(&mut seen[start], true)).then_some(start)),
+                0,
+            );
             while let Some(site) = open.pop() {
                 size += 1;
                 for (axis, step) in (0..D).flat_map(|axis| [(axis, -1), (axis, 1)]) {
-                    if (site / strides[axis] % grid[axis]).checked_add_signed(step).is_some_and(|at| at < grid[axis]) {
-                        let (other, mut expected) =
-                            (site.wrapping_add_signed(step * strides[axis] as isize), self.sources[site]);
+                    if (site / strides[axis] % grid[axis])
+                        .checked_add_signed(step)
+                        .is_some_and(|at| at < grid[axis])
+                    {
+                        let (other, mut expected) = (
+                            site.wrapping_add_signed(step * strides[axis] as isize),
+                            self.sources[site],
+                        );
                         expected[axis] = expected[axis].wrapping_add_signed(step);
                         let follows = self.sources[other] == expected;
                         (pairs, copied) = (pairs + 1, copied + usize::from(follows));
-                        open.extend((follows && !std::mem::replace(&mut seen[other], true)).then_some(other));
+                        open.extend(
+                            (follows && !std::mem::replace(&mut seen[other], true))
+                                .then_some(other),
+                        );
                     }
                 }
             }
             largest_patch = largest_patch.max(size);
         }
-        Copying { share: copied as f64 / pairs.max(1) as f64, largest_patch }
+        Copying {
+            share: copied as f64 / pairs.max(1) as f64,
+            largest_patch,
+        }
     }
 }
 
@@ -91,7 +126,9 @@ pub fn variogram<T: Real, const D: usize>(field: &Field<T, D>, lags: usize) -> V
             .zip(shape::strides(&grid))
             .flat_map(along)
             .filter(|square| !square.is_nan())
-            .fold((0.0, 0.0), |(sum, count), square| (sum + square, count + 1.0));
+            .fold((0.0, 0.0), |(sum, count), square| {
+                (sum + square, count + 1.0)
+            });
         sum / (2.0 * count)
     };
     (1..=lags).map(at_lag).collect()

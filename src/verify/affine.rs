@@ -58,9 +58,19 @@ struct Subject<'a, T> {
 impl<T: Real> Subject<'_, T> {
     /// `input` is the state, then the noise.
     fn run(&mut self, input: &[f64]) -> Result<DVector<f64>> {
-        let (Reference { mean, whitener, root, .. }, (state, values)) = (self.reference, input.split_at(self.states));
+        let (
+            Reference {
+                mean,
+                whitener,
+                root,
+                ..
+            },
+            (state, values),
+        ) = (self.reference, input.split_at(self.states));
         if self.states > 0 {
-            self.sampler.restart(&narrow((mean + root * DVector::from_column_slice(state)).as_slice()))?;
+            self.sampler.restart(&narrow(
+                (mean + root * DVector::from_column_slice(state)).as_slice(),
+            ))?;
         }
         let (mut noise, mut draw) = (Script { values, asked: 0 }, vec![T::nan(); mean.len()]);
         self.steps = self.sampler.draw_into(&mut noise, &mut draw)?.iterations;
@@ -73,7 +83,9 @@ impl<T: Real> Subject<'_, T> {
         let centre = self.run(&vec![0.0; self.states])?;
         let (asked, inputs) = (self.asked, self.states + self.asked);
         if asked > MOST_NOISE * self.states && self.states > 0 {
-            return Ok(Err(format!("a step takes {asked} values of noise, too many to try each")));
+            return Ok(Err(format!(
+                "a step takes {asked} values of noise, too many to try each"
+            )));
         }
         let mut map = DMatrix::zeros(centre.len(), inputs);
         let mut input = vec![0.0; inputs];
@@ -82,7 +94,10 @@ impl<T: Real> Subject<'_, T> {
             map.set_column(at, &((self.run(&input)? - &centre) / length));
             input[at] = 0.0;
             if self.asked != asked {
-                return Ok(Err("the sampler is not an affine map: the amount of noise that it takes varies".into()));
+                return Ok(Err(
+                    "the sampler is not an affine map: the amount of noise that it takes varies"
+                        .into(),
+                ));
             }
         }
         for trial in 0..TRIALS {
@@ -99,9 +114,19 @@ impl<T: Real> Subject<'_, T> {
     }
 }
 
-pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Reference) -> Result<Report> {
+pub(super) fn check<T: Real>(
+    sampler: &mut dyn Sampler<T, 1>,
+    reference: &Reference,
+) -> Result<Report> {
     let skipped = |finding| {
-        Ok(Report { checks: vec![Check::without_figures("exact law", Verdict::Skipped, finding)], ..Report::default() })
+        Ok(Report {
+            checks: vec![Check::without_figures(
+                "exact law",
+                Verdict::Skipped,
+                finding,
+            )],
+            ..Report::default()
+        })
     };
     if reference.mean_round_off > MOST_ROUND_OFF {
         return skipped(format!(
@@ -119,8 +144,15 @@ pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Refere
     let tolerance = guarantee.tolerance();
     // A power of two, so that scaling adds no round-off.
     let length = T::EPS.powf(-0.6).log2().floor().exp2();
-    let mut subject = Subject { sampler, reference, states: if chain { rank } else { 0 }, asked: 0, steps: 0 };
-    let (centre, map) = match subject.read_map(length, 2.0 * (tolerance + reference.mean_round_off)) {
+    let mut subject = Subject {
+        sampler,
+        reference,
+        states: if chain { rank } else { 0 },
+        asked: 0,
+        steps: 0,
+    };
+    let (centre, map) = match subject.read_map(length, 2.0 * (tolerance + reference.mean_round_off))
+    {
         Ok(Ok(found)) => found,
         Ok(Err(reason)) => return skipped(reason),
         Err(error) if error.kind() == ErrorKind::NotConverged => {
@@ -130,12 +162,21 @@ pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Refere
     };
 
     // The round-off of a chain's sweeps adds up like a random walk.
-    let growth = if chain { (subject.steps.max(1) as f64).sqrt() } else { 1.0 };
+    let growth = if chain {
+        (subject.steps.max(1) as f64).sqrt()
+    } else {
+        1.0
+    };
     let names = Lens::<T>::names(reference);
     let name = |at: usize| names.get(at).map_or("every direction", String::as_str);
     let (at, mean_error) = largest(centre.iter().copied());
     let finding = format!("mean off by {:.1e} sd along {}", mean_error.abs(), name(at));
-    let mean = Check::new("exact mean", centre.norm(), tolerance + growth * reference.mean_round_off, finding);
+    let mean = Check::new(
+        "exact mean",
+        centre.norm(),
+        tolerance + growth * reference.mean_round_off,
+        finding,
+    );
 
     let error = &map * map.transpose() - DMatrix::identity(rank, rank);
     let (at, worst) = largest(error.iter().copied());
@@ -157,15 +198,26 @@ pub(super) fn check<T: Real>(sampler: &mut dyn Sampler<T, 1>, reference: &Refere
         finding,
     );
 
-    let mut report = Report { checks: vec![mean, covariance], errors_are_exact: true, ..Report::default() };
+    let mut report = Report {
+        checks: vec![mean, covariance],
+        errors_are_exact: true,
+        ..Report::default()
+    };
     (report.mean_error, report.covariance_error) = (Some(mean_error.abs()), Some(worst.abs()));
     report.energy_ratio = Some((map.norm_squared() + centre.norm_squared()) / rank as f64);
     if chain {
         let radius = spectral_radius(map.columns(0, rank).into_owned());
         let finding = format!("the chain keeps {radius:.6} of its state at each step");
-        let mut check = Check::new("spectral radius", radius, 1.0 - reference.covariance_round_off.max(1e-9), finding);
+        let mut check = Check::new(
+            "spectral radius",
+            radius,
+            1.0 - reference.covariance_round_off.max(1e-9),
+            finding,
+        );
         // Coarse round-off cannot tell a slow chain from a stuck one.
-        if reference.covariance_round_off > 1e-9 && (radius - 1.0).abs() < reference.covariance_round_off {
+        if reference.covariance_round_off > 1e-9
+            && (radius - 1.0).abs() < reference.covariance_round_off
+        {
             check.verdict = Verdict::Inconclusive;
         }
         report.checks.push(check);
@@ -184,7 +236,13 @@ fn spectral_radius(mut matrix: DMatrix<f64>) -> f64 {
         }
         logarithm += norm.ln() / f64::from(squarings).exp2();
         // Subnormal numbers are slow, and nothing next to the norm.
-        matrix.apply(|entry| *entry = if entry.abs() < 1e-100 * norm { 0.0 } else { *entry / norm });
+        matrix.apply(|entry| {
+            *entry = if entry.abs() < 1e-100 * norm {
+                0.0
+            } else {
+                *entry / norm
+            }
+        });
         matrix = &matrix * &matrix;
     }
     logarithm.exp()

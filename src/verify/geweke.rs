@@ -33,26 +33,44 @@ pub fn geweke<T: Real>(gibbs: &Gibbs<T>, options: Options) -> Result<Report> {
         );
     }
     let sweeps = options.draws.unwrap_or(20_000);
-    let schedule = Schedule::default().seed(options.seed).burn_in(sweeps / 20).sweeps(sweeps);
-    let (mut chain, names, mut scratch) = (gibbs.chain(schedule, 0)?, gibbs.names(), Scratch::new());
-    let parameters: Vec<_> =
-        gibbs.steps.iter().flat_map(|step| (0..step.parameters().len()).map(move |at| (step, at))).collect();
+    let schedule = Schedule::default()
+        .seed(options.seed)
+        .burn_in(sweeps / 20)
+        .sweeps(sweeps);
+    let (mut chain, names, mut scratch) =
+        (gibbs.chain(schedule, 0)?, gibbs.names(), Scratch::new());
+    let parameters: Vec<_> = gibbs
+        .steps
+        .iter()
+        .flat_map(|step| (0..step.parameters().len()).map(move |at| (step, at)))
+        .collect();
     let mut series: Vec<(String, Vec<f64>)> = Vec::new();
     while !chain.is_finished() {
         chain.sweep()?;
         let (values, state, mut levels) = (chain.values(), &mut chain.state, Vec::new());
         for (unknown, (name, value)) in gibbs.unknowns.iter().zip(names.iter().zip(&values)) {
-            levels.push((name.clone(), gamma_lr(unknown.prior.shape, unknown.prior.rate * value)));
+            levels.push((
+                name.clone(),
+                gamma_lr(unknown.prior.shape, unknown.prior.rate * value),
+            ));
         }
-        for ((step, at), (name, &value)) in parameters.iter().zip(names.iter().zip(&values).skip(gibbs.unknowns.len()))
+        for ((step, at), (name, &value)) in parameters
+            .iter()
+            .zip(names.iter().zip(&values).skip(gibbs.unknowns.len()))
         {
-            levels.extend(step.prior_level(*at, value).map(|level| (name.clone(), level)));
+            levels.extend(
+                step.prior_level(*at, value)
+                    .map(|level| (name.clone(), level)),
+            );
         }
         for (term, &weight) in state.model.weights.iter().enumerate() {
             match state.model.laws[term].simulated(&state.field, weight, &mut state.rng) {
                 Some(law) => (state.model.laws[term], state.stale) = (law, true),
                 None => {
-                    let Some(unknown) = gibbs.unknowns.iter().find(|unknown| unknown.term == term) else { continue };
+                    let Some(unknown) = gibbs.unknowns.iter().find(|unknown| unknown.term == term)
+                    else {
+                        continue;
+                    };
                     let energy = weight * state.model.energy(term, &state.field, &mut scratch)?;
                     levels.push((
                         format!("the energy under {}", unknown.name),
@@ -68,11 +86,16 @@ pub fn geweke<T: Real>(gibbs: &Gibbs<T>, options: Options) -> Result<Report> {
         }
     }
     let limit = CAUTION * normal_limit(options.alpha / (2 * series.len().max(1)) as f64);
-    let mut report = Report { draws: sweeps, effective_draws: sweeps as f64, ..Report::default() };
+    let mut report = Report {
+        draws: sweeps,
+        effective_draws: sweeps as f64,
+        ..Report::default()
+    };
     for (name, levels) in &series {
-        for (test, what, words, degree) in
-            [("prior mean", "mean", ["low", "high"], 1), ("prior spread", "spread", ["narrow", "wide"], 2)]
-        {
+        for (test, what, words, degree) in [
+            ("prior mean", "mean", ["low", "high"], 1),
+            ("prior spread", "spread", ["narrow", "wide"], 2),
+        ] {
             // Legendre's polynomials have mean 0 and variance 1 on a uniform variable.
             let legendre = |level: &f64| {
                 if degree == 1 {
@@ -82,17 +105,31 @@ pub fn geweke<T: Real>(gibbs: &Gibbs<T>, options: Options) -> Result<Report> {
                 }
             };
             let scores: Vec<f64> = levels[schedule.burn_in..].iter().map(legendre).collect();
-            let effective = Some(effective_size(&[&scores])).filter(|size| !size.is_nan()).unwrap_or(sweeps as f64);
+            let effective = Some(effective_size(&[&scores]))
+                .filter(|size| !size.is_nan())
+                .unwrap_or(sweeps as f64);
             let z = mean(&scores) * effective.sqrt();
             report.effective_draws = report.effective_draws.min(effective);
-            let finding =
-                format!("the {what} of {name} is {:.1} standard errors too {}", z.abs(), words[usize::from(z > 0.0)]);
-            report.checks.push(Check::new(test, z.abs(), limit, finding));
+            let finding = format!(
+                "the {what} of {name} is {:.1} standard errors too {}",
+                z.abs(),
+                words[usize::from(z > 0.0)]
+            );
+            report
+                .checks
+                .push(Check::new(test, z.abs(), limit, finding));
         }
     }
     if report.effective_draws < LEAST_EFFECTIVE {
-        let finding = format!("the chain is worth only {:.0} independent draws", report.effective_draws);
-        report.checks.push(Check::without_figures("resolution", Verdict::Inconclusive, finding));
+        let finding = format!(
+            "the chain is worth only {:.0} independent draws",
+            report.effective_draws
+        );
+        report.checks.push(Check::without_figures(
+            "resolution",
+            Verdict::Inconclusive,
+            finding,
+        ));
     }
     Ok(report)
 }

@@ -33,7 +33,12 @@ impl<T: Real> Harness<T> {
     /// A harness for this target.
     pub fn new<const D: usize>(target: &Gaussian<T, D>, options: Options) -> Result<Self> {
         options.check()?;
-        Ok(Self { model: target.model.clone(), options, dense: OnceLock::new(), probes: OnceLock::new() })
+        Ok(Self {
+            model: target.model.clone(),
+            options,
+            dense: OnceLock::new(),
+            probes: OnceLock::new(),
+        })
     }
 
     /// Whether [`judge`](Self::judge) compares with the whole posterior, rather than testing at scale.
@@ -58,12 +63,20 @@ impl<T: Real> Harness<T> {
 
     /// As [`verify::moments`](super::moments).
     pub fn moments<const D: usize>(&self, sampler: &mut dyn Sampler<T, D>) -> Result<Report> {
-        self.test_sampler(&mut self.flatten(sampler)?, self.reference()?, self.options.draws.unwrap_or(4000))
+        self.test_sampler(
+            &mut self.flatten(sampler)?,
+            self.reference()?,
+            self.options.draws.unwrap_or(4000),
+        )
     }
 
     /// As [`verify::at_scale`](super::at_scale).
     pub fn at_scale<const D: usize>(&self, sampler: &mut dyn Sampler<T, D>) -> Result<Report> {
-        self.test_sampler(&mut self.flatten(sampler)?, self.probes()?, self.options.draws.unwrap_or(200))
+        self.test_sampler(
+            &mut self.flatten(sampler)?,
+            self.probes()?,
+            self.options.draws.unwrap_or(200),
+        )
     }
 
     /// Tests draws that were made elsewhere, laid end to end, against what they claim to be.
@@ -82,7 +95,11 @@ impl<T: Real> Harness<T> {
                 shape::site_text(&self.model.shape, at % sites)
             ));
         }
-        let lens = if self.is_dense() { self.reference()? } else { self.probes()? };
+        let lens = if self.is_dense() {
+            self.reference()?
+        } else {
+            self.probes()?
+        };
         let mut source = |first: usize, out: &mut [T]| {
             out.copy_from_slice(&draws[first * sites..][..out.len()]);
             Ok(())
@@ -91,21 +108,41 @@ impl<T: Real> Harness<T> {
         if claim == Guarantee::Chain {
             let time = Sample::collect(lens, &self.model, count, &mut source, &|_| true)?
                 .map_or(1.0, |sample| sample.autocorrelation_time(count / 4));
-            thinning = Thinning::for_time(time, (count / 10).max((10.0 * time) as usize).min(count / 2));
+            thinning = Thinning::for_time(
+                time,
+                (count / 10).max((10.0 * time) as usize).min(count / 2),
+            );
         }
         // Rounding a draw once more, at random, shows how far its first rounding may have moved it.
         let (epsilon, mut jolts) = (stored_precision(draws), vec![0.0; sites]);
         Stream::new(0, 0).fill_normal(&mut jolts);
         let last = widen(&draws[draws.len() - sites..]);
-        let jolted: Vec<T> =
-            last.iter().zip(jolts).map(|(value, jolt)| T::of(value * (1.0 + 0.3 * epsilon * jolt))).collect();
-        let views = [&draws[draws.len() - sites..], &jolted].map(|draw| lens.view(draw).coordinates);
-        let rounding = (&views[0] - &views[1]).norm() * (lens.dimension() as f64 / views[0].len().max(1) as f64).sqrt();
-        self.test(lens, count, &mut source, thinning, (claim.tolerance() + rounding, epsilon))
+        let jolted: Vec<T> = last
+            .iter()
+            .zip(jolts)
+            .map(|(value, jolt)| T::of(value * (1.0 + 0.3 * epsilon * jolt)))
+            .collect();
+        let views =
+            [&draws[draws.len() - sites..], &jolted].map(|draw| lens.view(draw).coordinates);
+        let rounding = (&views[0] - &views[1]).norm()
+            * (lens.dimension() as f64 / views[0].len().max(1) as f64).sqrt();
+        self.test(
+            lens,
+            count,
+            &mut source,
+            thinning,
+            (claim.tolerance() + rounding, epsilon),
+        )
     }
 
-    fn flatten<'a, const D: usize>(&self, sampler: &'a mut dyn Sampler<T, D>) -> Result<Flat<'a, T, D>> {
-        let (drawn, wanted) = (shape::text(&sampler.shape()), shape::text(&self.model.shape));
+    fn flatten<'a, const D: usize>(
+        &self,
+        sampler: &'a mut dyn Sampler<T, D>,
+    ) -> Result<Flat<'a, T, D>> {
+        let (drawn, wanted) = (
+            shape::text(&sampler.shape()),
+            shape::text(&self.model.shape),
+        );
         ensure!(
             shape::agree(&sampler.shape(), &self.model.shape),
             Shape,
@@ -115,24 +152,44 @@ impl<T: Real> Harness<T> {
     }
 
     fn reference(&self) -> Result<&Reference> {
-        self.dense.get_or_init(|| Reference::new(&self.model)).as_ref().map_err(Clone::clone)
+        self.dense
+            .get_or_init(|| Reference::new(&self.model))
+            .as_ref()
+            .map_err(Clone::clone)
     }
 
     fn probes(&self) -> Result<&dyn Lens<T>> {
         let build = || -> Result<Box<dyn Lens<T>>> {
-            Ok(if self.model.laws.iter().any(|law| matches!(law.definition(), Definition::Kernel(_))) {
-                Box::new(Subset::new(&self.model)?)
-            } else {
-                Box::new(Probes::new(&self.model)?)
-            })
+            Ok(
+                if self
+                    .model
+                    .laws
+                    .iter()
+                    .any(|law| matches!(law.definition(), Definition::Kernel(_)))
+                {
+                    Box::new(Subset::new(&self.model)?)
+                } else {
+                    Box::new(Probes::new(&self.model)?)
+                },
+            )
         };
-        self.probes.get_or_init(build).as_deref().map_err(Clone::clone)
+        self.probes
+            .get_or_init(build)
+            .as_deref()
+            .map_err(Clone::clone)
     }
 
-    fn test_sampler(&self, sampler: &mut dyn Sampler<T, 1>, lens: &dyn Lens<T>, count: usize) -> Result<Report> {
+    fn test_sampler(
+        &self,
+        sampler: &mut dyn Sampler<T, 1>,
+        lens: &dyn Lens<T>,
+        count: usize,
+    ) -> Result<Report> {
         let (guarantee, seed) = (sampler.guarantee(), self.options.seed);
         let mut from = |offset: usize, first: usize, out: &mut [T]| {
-            sampler.draw_range(seed, (offset + first) as u64, out).map(drop)
+            sampler
+                .draw_range(seed, (offset + first) as u64, out)
+                .map(drop)
         };
         if guarantee != Guarantee::Chain {
             return self.test(
@@ -146,11 +203,16 @@ impl<T: Real> Harness<T> {
         // Pilot runs, each twice the last, burn the chain in and measure its memory.
         let (mut used, mut pilot) = (0, count.max(200));
         let time = loop {
-            let sample =
-                match Sample::collect(lens, &self.model, pilot, &mut |first, out| from(used, first, out), &|_| true)? {
-                    Ok(sample) => sample,
-                    Err(finding) => return Ok(not_finite(finding)),
-                };
+            let sample = match Sample::collect(
+                lens,
+                &self.model,
+                pilot,
+                &mut |first, out| from(used, first, out),
+                &|_| true,
+            )? {
+                Ok(sample) => sample,
+                Err(finding) => return Ok(not_finite(finding)),
+            };
             let time = sample.autocorrelation_time(pilot / 4);
             used += pilot;
             if 50.0 * time <= pilot as f64 || 2 * used > MOST_THINNING * count {
@@ -160,7 +222,13 @@ impl<T: Real> Harness<T> {
         };
         let thinning = Thinning::for_time(time, 0);
         let steps = count * thinning.step.min(MOST_THINNING);
-        self.test(lens, steps, &mut |first, out| from(used, first, out), thinning, (0.0, T::EPS))
+        self.test(
+            lens,
+            steps,
+            &mut |first, out| from(used, first, out),
+            thinning,
+            (0.0, T::EPS),
+        )
     }
 
     fn test(
@@ -177,11 +245,23 @@ impl<T: Real> Harness<T> {
             Ok(sample) => sample,
             Err(finding) => return Ok(not_finite(finding)),
         };
-        let (names, dimension, slack) = (lens.names(), lens.dimension(), tolerance + lens.round_off());
-        let report =
-            Tests { sample: &sample, names, dimension, alpha: self.options.alpha, slack, epsilon, thinned: step > 1 }
-                .run();
-        Ok(Report { draws: count, effective_draws: (count - first) as f64 / time, ..report })
+        let (names, dimension, slack) =
+            (lens.names(), lens.dimension(), tolerance + lens.round_off());
+        let report = Tests {
+            sample: &sample,
+            names,
+            dimension,
+            alpha: self.options.alpha,
+            slack,
+            epsilon,
+            thinned: step > 1,
+        }
+        .run();
+        Ok(Report {
+            draws: count,
+            effective_draws: (count - first) as f64 / time,
+            ..report
+        })
     }
 }
 
@@ -195,23 +275,47 @@ struct Thinning {
 }
 
 impl Thinning {
-    const NONE: Self = Self { first: 0, step: 1, time: 1.0 };
+    const NONE: Self = Self {
+        first: 0,
+        step: 1,
+        time: 1.0,
+    };
 
     /// After twice its autocorrelation time, a chain's slowest direction keeps `e⁻⁴` of itself.
     fn for_time(time: f64, first: usize) -> Self {
-        Self { first, step: (2.0 * time).ceil() as usize, time }
+        Self {
+            first,
+            step: (2.0 * time).ceil() as usize,
+            time,
+        }
     }
 }
 
 fn not_finite(finding: String) -> Report {
-    Report { checks: vec![Check::without_figures("finite", Verdict::Fail, finding)], ..Report::default() }
+    Report {
+        checks: vec![Check::without_figures("finite", Verdict::Fail, finding)],
+        ..Report::default()
+    }
 }
 
 /// The relative spacing of values that were stored as `f32` or with few digits, judged from a thousand of them.
 fn stored_precision<T: Real>(draws: &[T]) -> f64 {
-    let values = || draws.iter().step_by(draws.len() / 1000 + 1).map(|value| value.widen());
-    let has_digits = |&decimals: &usize| values().all(|value| format!("{value:.decimals$e}").parse() == Ok(value));
-    let decimal = (2..15).find(has_digits).map_or(0.0, |decimals| 0.1f64.powi(decimals as i32));
-    let single = if values().all(|value| f64::from(value as f32) == value) { f32::EPS } else { 0.0 };
+    let values = || {
+        draws
+            .iter()
+            .step_by(draws.len() / 1000 + 1)
+            .map(|value| value.widen())
+    };
+    let has_digits = |&decimals: &usize| {
+        values().all(|value| format!("{value:.decimals$e}").parse() == Ok(value))
+    };
+    let decimal = (2..15)
+        .find(has_digits)
+        .map_or(0.0, |decimals| 0.1f64.powi(decimals as i32));
+    let single = if values().all(|value| f64::from(value as f32) == value) {
+        f32::EPS
+    } else {
+        0.0
+    };
     decimal.max(single).max(T::EPS)
 }

@@ -18,19 +18,27 @@ pub(super) fn chi_square_tails(x: f64, degrees: f64) -> (f64, f64) {
             let z = ((x / degrees).cbrt() - 1.0 + variance) / variance.sqrt();
             (normal_cdf(z), normal_cdf(-z))
         }
-        _ => (gamma_lr(degrees / 2.0, x / 2.0), gamma_ur(degrees / 2.0, x / 2.0)),
+        _ => (
+            gamma_lr(degrees / 2.0, x / 2.0),
+            gamma_ur(degrees / 2.0, x / 2.0),
+        ),
     }
 }
 
 /// The root mean square of this many standard normals is outside these limits with this chance.
 pub(super) fn rms_limits(count: f64, chance: f64) -> (f64, f64) {
     let tails = |rms: f64| chi_square_tails(count * rms * rms, count);
-    (crossing(20.0, |rms| tails(rms).0 > chance / 2.0), crossing(20.0, |rms| tails(rms).1 < chance / 2.0))
+    (
+        crossing(20.0, |rms| tails(rms).0 > chance / 2.0),
+        crossing(20.0, |rms| tails(rms).1 < chance / 2.0),
+    )
 }
 
 /// The cosine between two white vectors of this length exceeds this in size with this chance.
 pub(super) fn cosine_limit(len: f64, chance: f64) -> f64 {
-    crossing(1.0, |cosine| len > 1.0 && beta_reg((len - 1.0) / 2.0, 0.5, 1.0 - cosine * cosine) < chance)
+    crossing(1.0, |cosine| {
+        len > 1.0 && beta_reg((len - 1.0) / 2.0, 0.5, 1.0 - cosine * cosine) < chance
+    })
 }
 
 /// An empirical distribution function strays this far with at most this chance (Massart, 1990).
@@ -49,7 +57,15 @@ mod tests {
         // χ² with two degrees is exponential, and a cosine in three dimensions is uniform.
         assert!((rms_limits(2.0, 2e-12).1.powi(2) + 1e-12f64.ln()).abs() < 1e-8);
         assert!((cosine_limit(3.0, 0.01) - 0.99).abs() < 1e-10);
-        let (series, cube_root) = (rms_limits(MANY_DEGREES, 1e-9), rms_limits(MANY_DEGREES + 1e-3, 1e-9));
-        assert!((series.0 - cube_root.0).abs().max((series.1 - cube_root.1).abs()) < 1e-8);
+        let (series, cube_root) = (
+            rms_limits(MANY_DEGREES, 1e-9),
+            rms_limits(MANY_DEGREES + 1e-3, 1e-9),
+        );
+        assert!(
+            (series.0 - cube_root.0)
+                .abs()
+                .max((series.1 - cube_root.1).abs())
+                < 1e-8
+        );
     }
 }

@@ -56,7 +56,10 @@ pub fn judge<T: Real, const D: usize>(
 ///
 /// The sampler must be an affine map of its noise, or a chain that is affine in its state too. For any
 /// other, the verdict is inconclusive.
-pub fn exact<T: Real, const D: usize>(sampler: &mut dyn Sampler<T, D>, target: &Gaussian<T, D>) -> Result<Report> {
+pub fn exact<T: Real, const D: usize>(
+    sampler: &mut dyn Sampler<T, D>,
+    target: &Gaussian<T, D>,
+) -> Result<Report> {
     Harness::new(target, Options::default())?.exact(sampler)
 }
 

@@ -13,7 +13,11 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { draws: None, alpha: 1e-6, seed: 0 }
+        Self {
+            draws: None,
+            alpha: 1e-6,
+            seed: 0,
+        }
     }
 }
 
@@ -21,7 +25,10 @@ impl Options {
     /// The number of draws. The default is 4,000 against a dense reference and 200 at scale.
     #[must_use]
     pub fn draws(self, draws: usize) -> Self {
-        Self { draws: Some(draws), ..self }
+        Self {
+            draws: Some(draws),
+            ..self
+        }
     }
 
     /// The greatest chance that a correct sampler fails, over the whole report. The default is 10⁻⁶.
@@ -43,7 +50,11 @@ impl Options {
             Invalid,
             "the false-failure rate must be from 1e-30 to below 1, not {alpha}"
         );
-        ensure!(self.draws != Some(0), Invalid, "a test needs at least one draw");
+        ensure!(
+            self.draws != Some(0),
+            Invalid,
+            "a test needs at least one draw"
+        );
         Ok(())
     }
 }

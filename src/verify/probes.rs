@@ -51,7 +51,10 @@ impl<T: Real> Probes<T> {
         let mut lens = Self {
             model: model.clone(),
             diagonal,
-            mean: model.constraints.as_ref().map_or_else(|| vec![0.0; sites], |constraints| constraints.solution()),
+            mean: model
+                .constraints
+                .as_ref()
+                .map_or_else(|| vec![0.0; sites], |constraints| constraints.solution()),
             round_off: 0.0,
             names: Vec::new(),
             probes: Vec::new(),
@@ -60,22 +63,33 @@ impl<T: Real> Probes<T> {
         let (directions, condition) = lens.directions(scratch)?;
         lens.orthonormalise(directions, scratch);
         let solve_error = lens.find_mean(scratch)?;
-        let offset = lens.mean.iter().zip(&lens.diagonal).map(|(mean, diagonal)| mean * mean * diagonal).sum::<f64>();
-        lens.round_off =
-            2.0 * solve_error + 4.0 * T::EPS * (condition + offset.sqrt() + (condition * sites as f64).sqrt());
+        let offset = lens
+            .mean
+            .iter()
+            .zip(&lens.diagonal)
+            .map(|(mean, diagonal)| mean * mean * diagonal)
+            .sum::<f64>();
+        lens.round_off = 2.0 * solve_error
+            + 4.0 * T::EPS * (condition + offset.sqrt() + (condition * sites as f64).sqrt());
         Ok(lens)
     }
 
     /// The part of a vector along the directions that the constraints leave free.
     fn free(&self, mut vector: Vec<f64>) -> Vec<f64> {
-        self.model.constraints.iter().for_each(|constraints| constraints.project(&mut vector));
+        self.model
+            .constraints
+            .iter()
+            .for_each(|constraints| constraints.project(&mut vector));
         vector
     }
 
     fn times(&self, x: &[f64], scratch: &mut Scratch<T>) -> Vec<f64> {
         scratch.with(2 * x.len(), |room, scratch| {
             let (input, product) = room.split_at_mut(x.len());
-            input.iter_mut().zip(x).for_each(|(input, &x)| *input = T::of(x));
+            input
+                .iter_mut()
+                .zip(x)
+                .for_each(|(input, &x)| *input = T::of(x));
             self.model.apply(input, product, scratch);
             self.free(widen(product))
         })
@@ -90,7 +104,13 @@ impl<T: Real> Probes<T> {
         scratch: &mut Scratch<T>,
     ) -> Result<(Vec<f64>, bool)> {
         let scaled = |residual: &[f64]| {
-            self.free(residual.iter().zip(&self.diagonal).map(|(value, entry)| value / entry).collect())
+            self.free(
+                residual
+                    .iter()
+                    .zip(&self.diagonal)
+                    .map(|(value, entry)| value / entry)
+                    .collect(),
+            )
         };
         let (mut x, mut direction) = (vec![0.0; residual.len()], scaled(&residual));
         let mut size = dot(&residual, &direction);
@@ -101,7 +121,11 @@ impl<T: Real> Probes<T> {
             }
             let product = self.times(&direction, scratch);
             let curvature = dot(&direction, &product);
-            ensure!(curvature > 0.0, NotPositiveDefinite, "the target's precision matrix is not positive definite");
+            ensure!(
+                curvature > 0.0,
+                NotPositiveDefinite,
+                "the target's precision matrix is not positive definite"
+            );
             add_scaled(&mut x, size / curvature, &direction);
             add_scaled(&mut residual, -size / curvature, &product);
             let mut next = scaled(&residual);
@@ -114,16 +138,24 @@ impl<T: Real> Probes<T> {
 
     /// Refines the mean until a correction is negligible or stops shrinking, and returns the last one's size.
     fn find_mean(&mut self, scratch: &mut Scratch<T>) -> Result<f64> {
-        let rhs = self.free(self.model.rhs().map_or_else(|| vec![0.0; self.mean.len()], |rhs| widen(&rhs)));
+        let rhs = self.free(
+            self.model
+                .rhs()
+                .map_or_else(|| vec![0.0; self.mean.len()], |rhs| widen(&rhs)),
+        );
         let mut last = f64::INFINITY;
         loop {
             // Rounded first, so that the residual belongs to the very mean that is kept.
             self.mean = widen(&narrow::<T>(&self.mean));
             let mut residual = rhs.clone();
             add_scaled(&mut residual, -1.0, &self.times(&self.mean, scratch));
-            let (correction, converged) = self.solve(residual.clone(), 1e-4, MOST_STEPS, scratch)?;
+            let (correction, converged) =
+                self.solve(residual.clone(), 1e-4, MOST_STEPS, scratch)?;
             if !converged {
-                return Err(error!(NotConverged, "the harness could not find the target's mean in {MOST_STEPS} steps"));
+                return Err(error!(
+                    NotConverged,
+                    "the harness could not find the target's mean in {MOST_STEPS} steps"
+                ));
             }
             add_scaled(&mut self.mean, 1.0, &correction);
             let size = dot(&correction, &residual).abs().sqrt();
@@ -147,9 +179,15 @@ impl<T: Real> Probes<T> {
             let mut direction = white(start);
             for _ in 0..3 {
                 direction = self.solve(unit(direction), 0.03, ROUGH_STEPS, scratch)?.0;
-                let weighted: f64 =
-                    direction.iter().zip(&self.diagonal).map(|(value, entry)| value * value * entry).sum();
-                soft.push((dot(&direction, &self.times(&direction, scratch)) / weighted, direction.clone()));
+                let weighted: f64 = direction
+                    .iter()
+                    .zip(&self.diagonal)
+                    .map(|(value, entry)| value * value * entry)
+                    .sum();
+                soft.push((
+                    dot(&direction, &self.times(&direction, scratch)) / weighted,
+                    direction.clone(),
+                ));
             }
         }
         soft.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -160,17 +198,35 @@ impl<T: Real> Probes<T> {
             "the target's precision matrix is singular"
         );
         let name = |rank: usize| {
-            if rank == 0 { "the softest direction".into() } else { format!("soft direction {}", rank + 1) }
+            if rank == 0 {
+                "the softest direction".into()
+            } else {
+                format!("soft direction {}", rank + 1)
+            }
         };
-        let mut directions: Vec<_> = soft.into_iter().enumerate().map(|(rank, soft)| (name(rank), soft.1)).collect();
+        let mut directions: Vec<_> = soft
+            .into_iter()
+            .enumerate()
+            .map(|(rank, soft)| (name(rank), soft.1))
+            .collect();
         directions.push(("the constant field".into(), vec![1.0; sites]));
-        directions.extend((0..4).map(|draw| (format!("random direction {}", draw + 1), white(10 + draw))));
-        let middle = shape::index(&self.model.shape, self.model.shape.iter().map(|side| side / 2));
+        directions.extend(
+            (0..4).map(|draw| (format!("random direction {}", draw + 1), white(10 + draw))),
+        );
+        let middle = shape::index(
+            &self.model.shape,
+            self.model.shape.iter().map(|side| side / 2),
+        );
         for site in [0, middle, sites - 1] {
             let impulse = (0..sites).map(|other| f64::from(other == site)).collect();
-            directions.push((format!("site {}", shape::site_text(&self.model.shape, site)), impulse));
+            directions.push((
+                format!("site {}", shape::site_text(&self.model.shape, site)),
+                impulse,
+            ));
         }
-        let stiff = (0..20).fold(white(20), |direction, _| unit(self.times(&direction, scratch)));
+        let stiff = (0..20).fold(white(20), |direction, _| {
+            unit(self.times(&direction, scratch))
+        });
         directions.push(("the stiffest direction".into(), stiff));
         Ok((directions, condition))
     }
@@ -224,11 +280,17 @@ impl<T: Real> Lens<T> for Probes<T> {
         let (mut coordinates, mut energies, mut scratch) = (Vec::new(), Vec::new(), Scratch::new());
         let mut strains = vec![0.0; self.mean.len()];
         for draw in draws.chunks_exact(self.mean.len()) {
-            let residual: Vec<f64> = draw.iter().zip(&self.mean).map(|(value, mean)| value.widen() - mean).collect();
+            let residual: Vec<f64> = draw
+                .iter()
+                .zip(&self.mean)
+                .map(|(value, mean)| value.widen() - mean)
+                .collect();
             coordinates.extend(self.probes.iter().map(|probe| dot(probe, &residual)));
             let force = self.times(&residual, &mut scratch);
             energies.push(dot(&residual, &force));
-            update_with(&mut strains, &force, &self.diagonal, |sum, force, entry| sum + force * force / entry);
+            update_with(&mut strains, &force, &self.diagonal, |sum, force, entry| {
+                sum + force * force / entry
+            });
         }
         View {
             coordinates: DMatrix::from_vec(self.probes.len(), energies.len(), coordinates),
@@ -239,7 +301,11 @@ impl<T: Real> Lens<T> for Probes<T> {
     }
 
     fn distance(&self, field: &[f64]) -> f64 {
-        let residual: Vec<f64> = field.iter().zip(&self.mean).map(|(value, mean)| value - mean).collect();
+        let residual: Vec<f64> = field
+            .iter()
+            .zip(&self.mean)
+            .map(|(value, mean)| value - mean)
+            .collect();
         dot(&residual, &self.times(&residual, &mut Scratch::new())).sqrt()
     }
 }

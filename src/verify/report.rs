@@ -48,7 +48,11 @@ impl Check {
     pub(super) fn new(name: &'static str, statistic: f64, limit: f64, finding: String) -> Self {
         Self {
             name,
-            verdict: if statistic <= limit { Verdict::Pass } else { Verdict::Fail },
+            verdict: if statistic <= limit {
+                Verdict::Pass
+            } else {
+                Verdict::Fail
+            },
             statistic,
             limit,
             finding,
@@ -56,7 +60,13 @@ impl Check {
     }
 
     pub(super) fn without_figures(name: &'static str, verdict: Verdict, finding: String) -> Self {
-        Self { name, verdict, statistic: f64::NAN, limit: f64::NAN, finding }
+        Self {
+            name,
+            verdict,
+            statistic: f64::NAN,
+            limit: f64::NAN,
+            finding,
+        }
     }
 }
 
@@ -112,7 +122,10 @@ impl Report {
     /// Fails if any check fails. Passes only if some check passes and none is in doubt.
     pub fn verdict(&self) -> Verdict {
         let any = |verdict| self.checks.iter().any(|check| check.verdict == verdict);
-        match (any(Verdict::Fail), any(Verdict::Inconclusive) || !any(Verdict::Pass)) {
+        match (
+            any(Verdict::Fail),
+            any(Verdict::Inconclusive) || !any(Verdict::Pass),
+        ) {
             (true, _) => Verdict::Fail,
             (_, true) => Verdict::Inconclusive,
             _ => Verdict::Pass,
@@ -123,12 +136,24 @@ impl Report {
     pub fn summary(&self) -> String {
         let verdict = self.verdict();
         if verdict != Verdict::Pass {
-            let reasons = |verdict| self.checks.iter().filter(move |check| check.verdict == verdict).take(2);
-            let reasons = reasons(verdict)
-                .chain(reasons(Verdict::Skipped).filter(|check| verdict != Verdict::Fail && check.statistic.is_nan()));
-            return reasons.map(|check| check.finding.as_str()).collect::<Vec<_>>().join("; ");
+            let reasons = |verdict| {
+                self.checks
+                    .iter()
+                    .filter(move |check| check.verdict == verdict)
+                    .take(2)
+            };
+            let reasons = reasons(verdict).chain(
+                reasons(Verdict::Skipped)
+                    .filter(|check| verdict != Verdict::Fail && check.statistic.is_nan()),
+            );
+            return reasons
+                .map(|check| check.finding.as_str())
+                .collect::<Vec<_>>()
+                .join("; ");
         }
-        let exact = self.errors_are_exact.then(|| "mean and covariance are right to round-off".to_owned());
+        let exact = self
+            .errors_are_exact
+            .then(|| "mean and covariance are right to round-off".to_owned());
         let resolution = self.detectable_mean_error.zip(self.detectable_variance_error).map(|(mean, variance)| {
             format!(
                 "{:.0} effective draws would catch a mean off by {mean:.2} sd, or a variance off by {:.0}%, along one direction",
@@ -136,7 +161,11 @@ impl Report {
                 100.0 * variance
             )
         });
-        exact.into_iter().chain(resolution).collect::<Vec<_>>().join("; ")
+        exact
+            .into_iter()
+            .chain(resolution)
+            .collect::<Vec<_>>()
+            .join("; ")
     }
 
     /// Adds the statistical tests to the exact check, whose errors are the better ones.
@@ -158,9 +187,13 @@ impl Report {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}", self.verdict(), self.summary())?;
-        self.checks
-            .iter()
-            .try_for_each(|check| write!(f, "\n  {:12} {:22} {}", check.verdict, check.name, check.finding))
+        self.checks.iter().try_for_each(|check| {
+            write!(
+                f,
+                "\n  {:12} {:22} {}",
+                check.verdict, check.name, check.finding
+            )
+        })
     }
 }
 
@@ -179,5 +212,9 @@ pub(super) fn ratio_text(ratio: f64) -> String {
 
 /// The position and value of the entry of greatest size. NaN counts as the greatest.
 pub(super) fn largest(values: impl IntoIterator<Item = f64>) -> (usize, f64) {
-    values.into_iter().enumerate().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).unwrap_or((0, 0.0))
+    values
+        .into_iter()
+        .enumerate()
+        .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+        .unwrap_or((0, 0.0))
 }

@@ -65,7 +65,10 @@ impl Sample {
     ) -> Result<Result<Self, String>> {
         let (grid, sites, mut misfit) = (&model.shape, model.sites(), None);
         let per_batch = (BATCH / sites).clamp(1, 256);
-        let (mut buffer, mut moments) = (vec![T::zero(); per_batch.min(count) * sites], Moments::new(sites));
+        let (mut buffer, mut moments) = (
+            vec![T::zero(); per_batch.min(count) * sites],
+            Moments::new(sites),
+        );
         let (mut coordinates, mut energies, mut stray) = (Vec::new(), Vec::new(), None);
         let mut strains = Vec::new();
         for first in (0..count).step_by(per_batch) {
@@ -76,10 +79,11 @@ impl Sample {
                 let (draw, site) = (first + at / sites, shape::site_text(grid, at % sites));
                 return Ok(Err(format!("draw {draw} is {} at site {site}", batch[at])));
             }
-            let misfits = model
-                .constraints
-                .iter()
-                .flat_map(|constraints| batch.chunks_exact(sites).map(|draw| constraints.misfit(draw)));
+            let misfits = model.constraints.iter().flat_map(|constraints| {
+                batch
+                    .chunks_exact(sites)
+                    .map(|draw| constraints.misfit(draw))
+            });
             misfit = misfits.chain(misfit).reduce(f64::max);
             let mut kept = 0;
             for draw in (0..batch.len() / sites).filter(|draw| keep(first + draw)) {
@@ -96,7 +100,12 @@ impl Sample {
         }
         let coordinates = DMatrix::from_vec(lens.names().len(), energies.len(), coordinates);
         Ok(Ok(Self {
-            view: View { coordinates, energies, stray, strains },
+            view: View {
+                coordinates,
+                energies,
+                stray,
+                strains,
+            },
             misfit,
             mean_distance: lens.distance(moments.mean()),
         }))
@@ -104,12 +113,20 @@ impl Sample {
 
     /// The longest autocorrelation time over the directions and the energy, from draw `first` on.
     pub(super) fn autocorrelation_time(&self, first: usize) -> f64 {
-        let rows = self.view.coordinates.row_iter().map(|row| row.iter().copied().collect::<Vec<_>>());
-        let time = |series: Vec<f64>| match (series.len() - first) as f64 / effective_size(&[&series[first..]]) {
+        let rows = self
+            .view
+            .coordinates
+            .row_iter()
+            .map(|row| row.iter().copied().collect::<Vec<_>>());
+        let time = |series: Vec<f64>| match (series.len() - first) as f64
+            / effective_size(&[&series[first..]])
+        {
             // A chain that never moves.
             time if time.is_nan() => series.len() as f64,
             time => time,
         };
-        rows.chain([self.view.energies.clone()]).map(time).fold(1.0, f64::max)
+        rows.chain([self.view.energies.clone()])
+            .map(time)
+            .fold(1.0, f64::max)
     }
 }

@@ -5,7 +5,12 @@ use gaussdraw::{Error, ErrorKind, Field, Noise, Real, Result, Sampler, Stream};
 use proptest::test_runner::{Config, RngSeed};
 
 pub fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 pub fn normals<T: Real>(len: usize, seed: u64) -> Vec<T> {
@@ -50,14 +55,19 @@ pub struct Unit {
 
 impl Noise<f64> for Unit {
     fn fill_normal(&mut self, out: &mut [f64]) {
-        out.iter_mut().zip(self.used..).for_each(|(out, at)| *out = f64::from(at == self.at));
+        out.iter_mut()
+            .zip(self.used..)
+            .for_each(|(out, at)| *out = f64::from(at == self.at));
         self.used += out.len();
     }
 }
 
 /// The mean and covariance of a sampler that is affine in its noise.
 pub fn law_of<const D: usize>(sampler: &mut dyn Sampler<f64, D>) -> (DVector<f64>, DMatrix<f64>) {
-    let mut zeros = Unit { at: usize::MAX, used: 0 };
+    let mut zeros = Unit {
+        at: usize::MAX,
+        used: 0,
+    };
     let mean = vector(sampler.draw(&mut zeros).unwrap().as_slice());
     let mut covariance = DMatrix::zeros(mean.len(), mean.len());
     for at in 0..zeros.used {
@@ -70,14 +80,25 @@ pub fn law_of<const D: usize>(sampler: &mut dyn Sampler<f64, D>) -> (DVector<f64
 #[track_caller]
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64, what: &str) {
     assert_eq!(found.len(), expected.len(), "{what}");
-    let (gap, scale) = ((vector(found) - vector(expected)).norm(), vector(expected).norm());
-    assert!(gap <= tolerance * scale, "{what}: off by {gap:e} against {scale:e}");
+    let (gap, scale) = (
+        (vector(found) - vector(expected)).norm(),
+        vector(expected).norm(),
+    );
+    assert!(
+        gap <= tolerance * scale,
+        "{what}: off by {gap:e} against {scale:e}"
+    );
 }
 
 /// The error of something that must fail, after checking its kind and some of its words.
 #[track_caller]
 pub fn refused<V>(outcome: Result<V>, kind: ErrorKind, words: &str) -> Error {
-    let error = outcome.err().unwrap_or_else(|| panic!("accepted, where `{words}` was expected"));
-    assert!(error.kind() == kind && error.to_string().contains(words), "{error:?} is not {kind:?} with `{words}`");
+    let error = outcome
+        .err()
+        .unwrap_or_else(|| panic!("accepted, where `{words}` was expected"));
+    assert!(
+        error.kind() == kind && error.to_string().contains(words),
+        "{error:?} is not {kind:?} with `{words}`"
+    );
     error
 }

@@ -9,10 +9,18 @@ use crate::support::*;
 
 fn assert_exact<T: Real, const D: usize>(method: Method, target: &Gaussian<T, D>, tolerance: f64) {
     let target = target.flattened();
-    let report =
-        Harness::new(&target, Options::default()).unwrap().exact(&mut *method.build(&target).unwrap()).unwrap();
-    assert!(report.verdict() == Verdict::Pass && report.errors_are_exact, "{method}: {report}");
-    assert!(report.mean_error < Some(tolerance) && report.covariance_error < Some(tolerance), "{method}: {report}");
+    let report = Harness::new(&target, Options::default())
+        .unwrap()
+        .exact(&mut *method.build(&target).unwrap())
+        .unwrap();
+    assert!(
+        report.verdict() == Verdict::Pass && report.errors_are_exact,
+        "{method}: {report}"
+    );
+    assert!(
+        report.mean_error < Some(tolerance) && report.covariance_error < Some(tolerance),
+        "{method}: {report}"
+    );
 }
 
 #[test]
@@ -33,24 +41,40 @@ fn transforms_larger_than_the_nearest_cache_invert_the_precision() {
     sampler.apply_covariance(back.as_mut_slice()).unwrap();
     assert_close(back.as_slice(), &x, 1e-12, "Q⁻¹ Q x");
     // A draw is the mean plus a root of Q⁻¹ times the noise, so its Q-norm from the mean is that of the noise.
-    let (draw, mean) = (sampler.draw(&mut Stream::new(1, 99)).unwrap(), sampler.mean().unwrap());
+    let (draw, mean) = (
+        sampler.draw(&mut Stream::new(1, 99)).unwrap(),
+        sampler.mean().unwrap(),
+    );
     let offset = vector(draw.as_slice()) - vector(mean.as_slice());
-    let energy = offset.dot(&vector(target.apply_precision(offset.as_slice()).unwrap().as_slice()));
+    let energy = offset.dot(&vector(
+        target
+            .apply_precision(offset.as_slice())
+            .unwrap()
+            .as_slice(),
+    ));
     assert_close(&[energy], &[vector(&x).norm_squared()], 1e-12, "the Q-norm");
 }
 
 fn check_batches<T: Real>(tolerance: f64) {
     // Its separators are too large to be inverted, and of no round size.
     let target = deblurring::<T, 3>(Grid::periodic([7, 9, 11])).unwrap();
-    let (sites, widened) = (target.sites(), |values: &[T]| vector(values).data.as_vec().clone());
+    let (sites, widened) = (target.sites(), |values: &[T]| {
+        vector(values).data.as_vec().clone()
+    });
     for method in [Method::Tree, Method::Cholesky] {
         assert_exact(method, &target, 1e3 * tolerance);
-        let (mut sampler, mut draws) = (method.build(&target).unwrap(), vec![T::zero(); 23 * sites]);
+        let (mut sampler, mut draws) =
+            (method.build(&target).unwrap(), vec![T::zero(); 23 * sites]);
         assert_eq!(sampler.batch(), 16);
         sampler.draw_range(3, 0, &mut draws).unwrap();
         for (batched, draw) in draws.chunks(sites).zip(0..) {
             let alone = sampler.draw(&mut Stream::new(3, draw)).unwrap();
-            assert_close(&widened(batched), &widened(alone.as_slice()), tolerance, method.name());
+            assert_close(
+                &widened(batched),
+                &widened(alone.as_slice()),
+                tolerance,
+                method.name(),
+            );
         }
     }
 }
@@ -63,19 +87,32 @@ fn batched_draws_equal_the_single_ones_that_pass_the_exact_check() {
 
 #[test]
 fn threads_change_no_bit_of_a_large_factor() {
-    let (grid, gaps) = (Grid::periodic([160, 150]), random_field::<f64, 2>([160, 150], 1));
+    let (grid, gaps) = (
+        Grid::periodic([160, 150]),
+        random_field::<f64, 2>([160, 150], 1),
+    );
     let prior = Gaussian::on(grid).prior(Stencil::thin_plate());
     let data = gaps.map(|value| if value > 3.0 { value } else { f64::NAN });
     let stationary = prior.clone().build().unwrap();
     let log_det = Fourier::new(&stationary).unwrap().log_det().unwrap();
     for method in [Method::Tree, Method::Cholesky] {
         let on = |threads: usize, target: &Gaussian<f64, 2>| {
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            let pool = rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap();
             let mut sampler = pool.install(|| method.build(target).unwrap());
-            (sampler.log_det().unwrap(), sampler.draw(&mut Stream::new(1, 0)).unwrap().into_vec())
+            (
+                sampler.log_det().unwrap(),
+                sampler.draw(&mut Stream::new(1, 0)).unwrap().into_vec(),
+            )
         };
         assert_close(&[on(2, &stationary).0], &[log_det], 1e-12, "log det");
-        let measured = prior.clone().observe(Identity::new(grid.shape()), &data, 9.0).build().unwrap();
+        let measured = prior
+            .clone()
+            .observe(Identity::new(grid.shape()), &data, 9.0)
+            .build()
+            .unwrap();
         assert!(on(1, &measured) == on(3, &measured), "{method}");
     }
 }

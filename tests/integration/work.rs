@@ -8,16 +8,24 @@ use crate::models;
 #[test]
 fn after_the_first_a_draw_allocates_nothing() {
     for case in models::all::<f64>().unwrap() {
-        for (method, mut sampler) in
-            Method::ALL.iter().filter_map(|method| Some((method, method.build(&case.gaussian).ok()?)))
+        for (method, mut sampler) in Method::ALL
+            .iter()
+            .filter_map(|method| Some((method, method.build(&case.gaussian).ok()?)))
         {
             let mut out = vec![0.0; 3 * case.gaussian.sites()];
             let mut draw = |seed| {
-                sampler.draw_into(&mut Stream::new(seed, 0), &mut out[..case.gaussian.sites()]).unwrap();
+                sampler
+                    .draw_into(&mut Stream::new(seed, 0), &mut out[..case.gaussian.sites()])
+                    .unwrap();
                 sampler.draw_range(seed, 0, &mut out).unwrap();
             };
             draw(0);
-            assert_eq!(allocation_counter::measure(|| draw(1)).count_total, 0, "{method} on {}", case.name);
+            assert_eq!(
+                allocation_counter::measure(|| draw(1)).count_total,
+                0,
+                "{method} on {}",
+                case.name
+            );
         }
     }
 }
@@ -37,28 +45,54 @@ fn the_fixed_size_sampler_never_allocates() {
 }
 
 fn steps(target: &Gaussian<f64, 2>, preconditioner: Preconditioner) -> usize {
-    let mut sampler = Po::with(target, PoOptions::default().preconditioner(preconditioner)).unwrap();
-    sampler.draw_into(&mut Stream::new(0, 0), &mut vec![0.0; target.sites()]).unwrap().iterations
+    let mut sampler =
+        Po::with(target, PoOptions::default().preconditioner(preconditioner)).unwrap();
+    sampler
+        .draw_into(&mut Stream::new(0, 0), &mut vec![0.0; target.sites()])
+        .unwrap()
+        .iterations
 }
 
 #[test]
 fn the_circulant_preconditioner_saves_most_steps() {
-    assert_eq!(steps(&models::deblurring(Grid::periodic([64, 64])).unwrap(), Preconditioner::Auto), 1);
+    assert_eq!(
+        steps(
+            &models::deblurring(Grid::periodic([64, 64])).unwrap(),
+            Preconditioner::Auto
+        ),
+        1
+    );
     let frames = models::superresolution([64, 64], 31).unwrap();
     assert!(steps(&frames, Preconditioner::Auto) <= 3 && steps(&frames, Preconditioner::None) > 30);
 }
 
 #[test]
 fn a_stationary_tree_computes_few_of_its_nodes() {
-    let prior = Gaussian::<f64, 2>::on(Grid::periodic([128, 128])).prior(Stencil::thin_plate()).build().unwrap();
+    let prior = Gaussian::<f64, 2>::on(Grid::periodic([128, 128]))
+        .prior(Stencil::thin_plate())
+        .build()
+        .unwrap();
     let size = Tree::new(&prior).unwrap().size();
-    assert!(size.distinct_nodes <= 12 && size.nodes > 1000 && size.set_up_operations < 3e8, "{size:?}");
+    assert!(
+        size.distinct_nodes <= 12 && size.nodes > 1000 && size.set_up_operations < 3e8,
+        "{size:?}"
+    );
 }
 
 #[test]
 fn a_grid_is_dissected_well_without_its_shape() {
-    let prior = Gaussian::<f64, 2>::on(Grid::periodic([128, 128])).prior(Stencil::thin_plate()).build().unwrap();
-    let bare = Gaussian::from_precision(vec![0.0; 128 * 128], &prior.precision_matrix().unwrap()).unwrap();
-    let (size, tree) = (Cholesky::new(&bare).unwrap().size(), Tree::new(&prior).unwrap().size());
-    assert!(size.draw_operations < tree.draw_operations, "{size:?} against {tree:?}");
+    let prior = Gaussian::<f64, 2>::on(Grid::periodic([128, 128]))
+        .prior(Stencil::thin_plate())
+        .build()
+        .unwrap();
+    let bare =
+        Gaussian::from_precision(vec![0.0; 128 * 128], &prior.precision_matrix().unwrap()).unwrap();
+    let (size, tree) = (
+        Cholesky::new(&bare).unwrap().size(),
+        Tree::new(&prior).unwrap().size(),
+    );
+    assert!(
+        size.draw_operations < tree.draw_operations,
+        "{size:?} against {tree:?}"
+    );
 }

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use gaussdraw::multiscale::Realised;
 use gaussdraw::problems::{Centre, MatrixRole, NAMED, Problem};
-use gaussdraw::{Choice, Constrained, Error, ErrorKind, Gaussian, Method, Po, PoOptions, Real, Result, Sampler};
+use gaussdraw::{
+    Choice, Constrained, Error, ErrorKind, Gaussian, Method, Po, PoOptions, Real, Result, Sampler,
+};
 
 use crate::commands;
 
@@ -89,7 +91,9 @@ pub struct Common {
 impl Common {
     pub fn start_threads(&self) -> Result<()> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
-        pool.use_current_thread().build_global().map_err(|cause| invalid(format!("cannot start the threads: {cause}")))
+        pool.use_current_thread()
+            .build_global()
+            .map_err(|cause| invalid(format!("cannot start the threads: {cause}")))
     }
 }
 
@@ -101,9 +105,15 @@ fn parse_bytes(text: &str) -> Result<u64> {
         .trim_end_matches('b')
         .strip_suffix('i')
         .map_or((unit.trim_end_matches('b'), 1e3), |prefix| (prefix, 1024.0));
-    let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix);
-    let bytes =
-        number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * f64::powi(base, power as i32));
+    let power = ["", "k", "m", "g", "t"]
+        .iter()
+        .position(|known| *known == prefix);
+    let bytes = number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .zip(power)
+        .map(|(number, power)| number * f64::powi(base, power as i32));
     bytes
         .filter(|&bytes| bytes >= 1.0)
         .map(|bytes| bytes as u64)
@@ -132,7 +142,10 @@ pub struct MatrixArguments {
 impl MatrixArguments {
     /// How the files are used.
     pub fn text(&self) -> String {
-        format!("{:?}", (self.mean.is_some(), self.rhs.is_some(), self.covariance))
+        format!(
+            "{:?}",
+            (self.mean.is_some(), self.rhs.is_some(), self.covariance)
+        )
     }
 
     /// The problem that `source` names: a named one, a model file or a matrix file.
@@ -140,12 +153,18 @@ impl MatrixArguments {
         let name = source.to_string_lossy();
         let file_like = source.is_file() || name.contains(['.', '/', '\\']);
         let named = NAMED.iter().any(|named| named.name == name) || !file_like;
-        let model_file = source.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        let model_file = source
+            .extension()
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
         if !named && size.is_some() {
-            return Err(invalid("--size resizes a named problem, but a file fixes its own size"));
+            return Err(invalid(
+                "--size resizes a named problem, but a file fixes its own size",
+            ));
         }
         if (named || model_file) && (self.mean.is_some() || self.rhs.is_some() || self.covariance) {
-            return Err(invalid("--mean, --rhs and --covariance go with a matrix file only"));
+            return Err(invalid(
+                "--mean, --rhs and --covariance go with a matrix file only",
+            ));
         }
         if named {
             return Problem::named(&name, size);
@@ -153,8 +172,16 @@ impl MatrixArguments {
         if model_file {
             return Problem::from_model_file(source);
         }
-        let centre = self.mean.as_deref().map(Centre::Mean).or(self.rhs.as_deref().map(Centre::Rhs));
-        let role = if self.covariance { MatrixRole::Covariance } else { MatrixRole::Precision };
+        let centre = self
+            .mean
+            .as_deref()
+            .map(Centre::Mean)
+            .or(self.rhs.as_deref().map(Centre::Rhs));
+        let role = if self.covariance {
+            MatrixRole::Covariance
+        } else {
+            MatrixRole::Precision
+        };
         Problem::from_matrix_file(source, role, centre.unwrap_or(Centre::Zero))
     }
 }
@@ -168,11 +195,18 @@ pub enum Pick {
 
 impl Pick {
     pub fn parse(name: &str) -> Result<Self> {
-        if name.trim() == "auto" { Ok(Self::Auto) } else { name.trim().parse().map(Self::Named) }
+        if name.trim() == "auto" {
+            Ok(Self::Auto)
+        } else {
+            name.trim().parse().map(Self::Named)
+        }
     }
 
     /// The method, and for `auto` the reason.
-    pub fn resolve<T: Real, const D: usize>(self, gaussian: &Gaussian<T, D>) -> (Method, Option<String>) {
+    pub fn resolve<T: Real, const D: usize>(
+        self,
+        gaussian: &Gaussian<T, D>,
+    ) -> (Method, Option<String>) {
         self.or_choose(|| gaussdraw::choose(gaussian))
     }
 
@@ -207,14 +241,19 @@ pub struct Tuning {
 
 impl Tuning {
     pub fn text(&self) -> String {
-        format!("{:?}", (self.tolerance, &self.thin, self.overlap, self.width))
+        format!(
+            "{:?}",
+            (self.tolerance, &self.thin, self.overlap, self.width)
+        )
     }
 
     /// Refuses a setting that none of the samplers would use.
     pub fn check(&self, methods: &[Method]) -> Result<()> {
         let of_trees = !self.thin.is_empty() || self.overlap.is_some() || self.width.is_some();
         if of_trees && methods.iter().all(|method| method.states().is_none()) {
-            return Err(invalid("--thin, --overlap and --width go with a realised tree, such as `tree-thin`"));
+            return Err(invalid(
+                "--thin, --overlap and --width go with a realised tree, such as `tree-thin`",
+            ));
         }
         if self.tolerance.is_some() && !methods.contains(&Method::Po) {
             return Err(invalid("--tolerance goes with the sampler `po`"));
@@ -222,13 +261,30 @@ impl Tuning {
         Ok(())
     }
 
-    pub fn build<T: Real>(&self, method: Method, gaussian: &Gaussian<T, 1>) -> Result<Box<dyn Sampler<T, 1>>> {
+    pub fn build<T: Real>(
+        &self,
+        method: Method,
+        gaussian: &Gaussian<T, 1>,
+    ) -> Result<Box<dyn Sampler<T, 1>>> {
         match (method.states(), self.tolerance) {
             (Some(states), _) => {
-                let states = if self.thin.is_empty() { states } else { states.thinned(&self.thin) };
-                let states = self.overlap.iter().fold(states, |states, &overlap| states.overlapped(overlap.into()));
-                let states = self.width.iter().fold(states, |states, &width| states.width(width.into()));
-                Ok(Box::new(Realised::new(gaussian, &states).map_err(|error| method.refusal(gaussian, error))?))
+                let states = if self.thin.is_empty() {
+                    states
+                } else {
+                    states.thinned(&self.thin)
+                };
+                let states = self
+                    .overlap
+                    .iter()
+                    .fold(states, |states, &overlap| states.overlapped(overlap.into()));
+                let states = self
+                    .width
+                    .iter()
+                    .fold(states, |states, &width| states.width(width.into()));
+                Ok(Box::new(
+                    Realised::new(gaussian, &states)
+                        .map_err(|error| method.refusal(gaussian, error))?,
+                ))
             }
             (_, Some(tolerance)) if method == Method::Po => {
                 let set_up = |free: &Gaussian<T, 1>| {

@@ -12,7 +12,9 @@ const MAGIC: &[u8; 16] = b"gaussdraw state1";
 
 /// FNV-1a. It guards against accidents, not against malice.
 fn digest(start: u64, bytes: &[u8]) -> u64 {
-    bytes.iter().fold(start, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3))
+    bytes.iter().fold(start, |hash, &byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+    })
 }
 
 const EMPTY: u64 = 0xcbf2_9ce4_8422_2325;
@@ -27,7 +29,10 @@ pub fn fingerprint(settings: &str, files: &[PathBuf]) -> Result<String> {
     // A pipe cannot be read again.
     for path in files.iter().filter(|path| path.is_file()) {
         let mut file = std::fs::File::open(path).map_err(|cause| unreadable(path, cause))?;
-        while let read @ 1.. = file.read(&mut buffer).map_err(|cause| unreadable(path, cause))? {
+        while let read @ 1.. = file
+            .read(&mut buffer)
+            .map_err(|cause| unreadable(path, cause))?
+        {
             hash = digest(hash, &buffer[..read]);
         }
     }
@@ -35,23 +40,41 @@ pub fn fingerprint(settings: &str, files: &[PathBuf]) -> Result<String> {
 }
 
 pub fn write(path: &Path, lists: &[&[f64]]) -> Result<()> {
-    let words = lists
+    let words = lists.iter().flat_map(|list| {
+        std::iter::once(list.len() as u64).chain(list.iter().map(|value| value.to_bits()))
+    });
+    let mut bytes: Vec<u8> = MAGIC
         .iter()
-        .flat_map(|list| std::iter::once(list.len() as u64).chain(list.iter().map(|value| value.to_bits())));
-    let mut bytes: Vec<u8> = MAGIC.iter().copied().chain(words.flat_map(u64::to_le_bytes)).collect();
+        .copied()
+        .chain(words.flat_map(u64::to_le_bytes))
+        .collect();
     bytes.extend(digest(EMPTY, &bytes).to_le_bytes());
     write_atomically(path, &bytes)
 }
 
 pub fn read(path: &Path) -> Result<Vec<Vec<f64>>> {
     let bytes = std::fs::read(path).map_err(|cause| unreadable(path, cause))?;
-    let whole = bytes.split_last_chunk().filter(|(body, sum)| digest(EMPTY, body) == u64::from_le_bytes(**sum));
+    let whole = bytes
+        .split_last_chunk()
+        .filter(|(body, sum)| digest(EMPTY, body) == u64::from_le_bytes(**sum));
     let body = whole
         .and_then(|(body, _)| body.strip_prefix(MAGIC))
         .ok_or_else(|| unreadable(path, "the stored state is damaged, or from a later version"))?;
-    let (mut words, mut lists) = (body.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)), Vec::new());
+    let (mut words, mut lists) = (
+        body.as_chunks()
+            .0
+            .iter()
+            .map(|&word| u64::from_le_bytes(word)),
+        Vec::new(),
+    );
     while let Some(len) = words.next() {
-        lists.push(words.by_ref().take(len as usize).map(f64::from_bits).collect());
+        lists.push(
+            words
+                .by_ref()
+                .take(len as usize)
+                .map(f64::from_bits)
+                .collect(),
+        );
     }
     Ok(lists)
 }
@@ -65,14 +88,19 @@ pub struct Pace {
 impl Pace {
     pub fn new() -> Self {
         let wait = Duration::from_millis(250);
-        Self { due: Instant::now() + wait, wait }
+        Self {
+            due: Instant::now() + wait,
+            wait,
+        }
     }
 
     pub fn when_due(&mut self, save: impl FnOnce() -> Result<()>) -> Result<()> {
         let start = Instant::now();
         if start >= self.due {
             save()?;
-            self.wait = (2 * self.wait).min(Duration::from_secs(60)).max(20 * start.elapsed());
+            self.wait = (2 * self.wait)
+                .min(Duration::from_secs(60))
+                .max(20 * start.elapsed());
             self.due = Instant::now() + self.wait;
         }
         Ok(())

@@ -61,32 +61,61 @@ pub struct Run<'a> {
 
 /// A run's JSON file, if there is one.
 pub fn read_record(path: &Path) -> Result<Option<Value>> {
-    let Ok(bytes) = fs::read(path) else { return Ok(None) };
+    let Ok(bytes) = fs::read(path) else {
+        return Ok(None);
+    };
     let record = serde_json::from_slice::<Value>(&bytes)
         .ok()
-        .filter(|record| record["format"].as_u64().is_some_and(|format| format <= FORMAT.into()));
-    record.map(Some).ok_or_else(|| invalid("the file is damaged, or from a later version").context(path.display()))
+        .filter(|record| {
+            record["format"]
+                .as_u64()
+                .is_some_and(|format| format <= FORMAT.into())
+        });
+    record.map(Some).ok_or_else(|| {
+        invalid("the file is damaged, or from a later version").context(path.display())
+    })
 }
 
 impl<'a> Run<'a> {
     /// Refuses a folder that is in use, before any work is done.
     pub fn new<T: Real>(command: &'static str, common: &'a Common) -> Result<Self> {
-        if (common.resume || common.shard.is_some()) && (!LONG.contains(&command) || common.merged.is_some()) {
-            return Err(invalid(format!("--resume and --shard go with {} only", LONG.join(", "))));
+        if (common.resume || common.shard.is_some())
+            && (!LONG.contains(&command) || common.merged.is_some())
+        {
+            return Err(invalid(format!(
+                "--resume and --shard go with {} only",
+                LONG.join(", ")
+            )));
         }
-        let shard = common.shard.as_deref().map(crate::shard::resolve).transpose()?;
+        let shard = common
+            .shard
+            .as_deref()
+            .map(crate::shard::resolve)
+            .transpose()?;
         let out = match (shard, &common.out) {
-            (Some(Shard { launched: true, index, .. }), Some(out)) => Some(out.join(format!("shard-{index}"))),
+            (
+                Some(Shard {
+                    launched: true,
+                    index,
+                    ..
+                }),
+                Some(out),
+            ) => Some(out.join(format!("shard-{index}"))),
             (Some(Shard { launched: true, .. }), None) => {
                 return Err(invalid("--shard env needs --out, for all shards to share"));
             }
             (_, out) => out.clone(),
         };
         // Until `new` is made, `new/../old` seems not to exist, and would slip past every check on what `old` holds.
-        if let Some(step) =
-            out.iter().flat_map(|out| out.ancestors()).find(|step| step.ends_with("..") && !step.exists())
+        if let Some(step) = out
+            .iter()
+            .flat_map(|out| out.ancestors())
+            .find(|step| step.ends_with("..") && !step.exists())
         {
-            return Err(invalid("--out goes back out of a folder that does not exist").context(step.display()));
+            return Err(
+                invalid("--out goes back out of a folder that does not exist")
+                    .context(step.display()),
+            );
         }
         let mut earlier = common.merged.as_ref().map(|merged| merged.record.clone());
         if let Some(out) = out.as_ref().filter(|out| out.exists()) {
@@ -95,34 +124,62 @@ impl<'a> Run<'a> {
             }
             // The shards that are being merged may lie here, and a kill may have left a temporary file.
             let harmless = |name: String| {
-                (common.merged.is_some() && name.starts_with("shard-")) || (common.resume && is_temporary(&name))
+                (common.merged.is_some() && name.starts_with("shard-"))
+                    || (common.resume && is_temporary(&name))
             };
             let used = fs::read_dir(out)
                 .map_err(|cause| folder_error(out, &cause))?
                 .flatten()
                 .any(|entry| !harmless(entry.file_name().to_string_lossy().into()));
             if used && !common.force && !(common.resume && earlier.is_some()) {
-                let advice =
-                    if out.join(MARKER).exists() { "Go on with its run with --resume" } else { "Choose another --out" };
+                let advice = if out.join(MARKER).exists() {
+                    "Go on with its run with --resume"
+                } else {
+                    "Choose another --out"
+                };
                 return Err(Error::new(ErrorKind::File, "the folder is not empty")
                     .context(out.display())
-                    .advice(format_args!("{advice}, or replace its results with --force.")));
+                    .advice(format_args!(
+                        "{advice}, or replace its results with --force."
+                    )));
             }
         }
-        let seed = common.seed.or(earlier.as_ref().and_then(|earlier| earlier["seed"].as_u64()));
+        let seed = common.seed.or(earlier
+            .as_ref()
+            .and_then(|earlier| earlier["seed"].as_u64()));
         if shard.is_some() && seed.is_none() {
-            return Err(invalid("--shard needs --seed, so that all shards are parts of one run"));
+            return Err(invalid(
+                "--shard needs --seed, so that all shards are parts of one run",
+            ));
         }
         // Small enough for any reader of JSON to keep every digit.
         let seed = seed.unwrap_or_else(|| rand::random::<u32>().into());
-        Ok(Self { common, seed, shard, command, scalar: T::NAME, out, earlier, fingerprint: None, folder: None })
+        Ok(Self {
+            common,
+            seed,
+            shard,
+            command,
+            scalar: T::NAME,
+            out,
+            earlier,
+            fingerprint: None,
+            folder: None,
+        })
     }
 
     /// Refuses to go on if one of these files would be removed as an old result.
     pub fn spare(&self, inputs: &[PathBuf]) -> Result<()> {
-        let Some(out) = self.out.as_ref().and_then(|out| out.canonicalize().ok()) else { return Ok(()) };
-        let doomed = |path: PathBuf| path.strip_prefix(&out).is_ok_and(|name| is_own(&name.to_string_lossy()));
-        match inputs.iter().find(|input| input.canonicalize().is_ok_and(doomed)) {
+        let Some(out) = self.out.as_ref().and_then(|out| out.canonicalize().ok()) else {
+            return Ok(());
+        };
+        let doomed = |path: PathBuf| {
+            path.strip_prefix(&out)
+                .is_ok_and(|name| is_own(&name.to_string_lossy()))
+        };
+        match inputs
+            .iter()
+            .find(|input| input.canonicalize().is_ok_and(doomed))
+        {
             Some(input) => Err(invalid("the results would replace this input")
                 .context(input.display())
                 .advice("Choose another --out.")),
@@ -133,29 +190,43 @@ impl<'a> Run<'a> {
     /// Ties the run to its settings and files, refuses to go on with another, and marks it as one that can be resumed.
     pub fn begin(&mut self, settings: &str, files: &[PathBuf]) -> Result<()> {
         self.spare(files)?;
-        let fingerprint = checkpoint::fingerprint(&format!("{} {} {settings}", self.command, self.scalar), files)?;
-        let marker =
-            json!({ "format": FORMAT, "fingerprint": fingerprint, "seed": self.seed, "shard": self.shard_json() });
-        let keys = [("fingerprint", "inputs or settings have"), ("seed", "seed has"), ("shard", "shard has")];
+        let fingerprint = checkpoint::fingerprint(
+            &format!("{} {} {settings}", self.command, self.scalar),
+            files,
+        )?;
+        let marker = json!({ "format": FORMAT, "fingerprint": fingerprint, "seed": self.seed, "shard": self.shard_json() });
+        let keys = [
+            ("fingerprint", "inputs or settings have"),
+            ("seed", "seed has"),
+            ("shard", "shard has"),
+        ];
         let changed = |&&(key, _): &&(&str, &str)| {
-            self.earlier.as_ref().is_some_and(|earlier| earlier[key] != marker[key])
+            self.earlier
+                .as_ref()
+                .is_some_and(|earlier| earlier[key] != marker[key])
                 && (key != "shard" || self.common.resume)
         };
         if let Some((_, what)) = keys.iter().find(changed) {
-            return Err(invalid(format!("the {what} changed since the run was started"))
-                .advice("Restore them, or start a new run."));
+            return Err(
+                invalid(format!("the {what} changed since the run was started"))
+                    .advice("Restore them, or start a new run."),
+            );
         }
         self.fingerprint = Some(fingerprint);
         write_atomically(self.path(MARKER)?, format!("{marker:#}\n").as_bytes())
     }
 
     fn shard_json(&self) -> Option<Value> {
-        self.shard.map(|shard| json!({ "index": shard.index, "count": shard.count }))
+        self.shard
+            .map(|shard| json!({ "index": shard.index, "count": shard.count }))
     }
 
     /// The shards that are being merged.
     pub fn merged(&self) -> &'a [(Shard, PathBuf)] {
-        self.common.merged.as_ref().map_or(&[], |merged| &merged.shards)
+        self.common
+            .merged
+            .as_ref()
+            .map_or(&[], |merged| &merged.shards)
     }
 
     /// Where a result goes.
@@ -171,7 +242,11 @@ impl<'a> Run<'a> {
         let base = self
             .out
             .as_deref()
-            .or(self.common.merged.as_ref().map(|merged| merged.base.as_path()))
+            .or(self
+                .common
+                .merged
+                .as_ref()
+                .map(|merged| merged.base.as_path()))
             .unwrap_or(Path::new(BASE));
         fs::create_dir_all(base).map_err(|cause| folder_error(base, &cause))?;
         if self.out.is_some() {
@@ -195,7 +270,10 @@ impl<'a> Run<'a> {
     /// Writes the report and then `run.json`, which marks the run as complete, and prints the results.
     pub fn finish(mut self, text: &str, page: &Page, results: Value) -> Result<()> {
         let (report, record_path) = (self.path("report.html")?, self.path("run.json")?);
-        let arguments: Vec<String> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into()).collect();
+        let arguments: Vec<String> = std::env::args_os()
+            .skip(1)
+            .map(|word| word.to_string_lossy().into())
+            .collect();
         let header = json!({
             "format": FORMAT,
             "version": env!("CARGO_PKG_VERSION"),
@@ -214,15 +292,29 @@ impl<'a> Run<'a> {
         write_atomically(&report, page.html().as_bytes())?;
         write_atomically(record_path, format!("{record:#}\n").as_bytes())?;
         // A shard keeps its state for `merge`.
-        let spent = |name: &str| name == MARKER || (is_state(name) && self.shard.is_none()) || is_temporary(name);
-        self.folder.iter().try_for_each(|folder| remove(folder, spent))?;
-        console::results(self.common, &format!("{text}\nSeed {}. Report: {}", self.seed, report.display()), &record)
+        let spent = |name: &str| {
+            name == MARKER || (is_state(name) && self.shard.is_none()) || is_temporary(name)
+        };
+        self.folder
+            .iter()
+            .try_for_each(|folder| remove(folder, spent))?;
+        console::results(
+            self.common,
+            &format!("{text}\nSeed {}. Report: {}", self.seed, report.display()),
+            &record,
+        )
     }
 }
 
 /// One JSON object with the fields of several.
 pub fn joined(parts: impl IntoIterator<Item = Value>) -> Value {
-    let fields = |part| if let Value::Object(fields) = part { fields } else { Map::new() };
+    let fields = |part| {
+        if let Value::Object(fields) = part {
+            fields
+        } else {
+            Map::new()
+        }
+    };
     Value::Object(parts.into_iter().flat_map(fields).collect())
 }
 
@@ -240,7 +332,9 @@ fn is_temporary(name: &str) -> bool {
 }
 
 fn remove(folder: &Path, doomed: impl Fn(&str) -> bool) -> Result<()> {
-    let entries = fs::read_dir(folder).map_err(|cause| folder_error(folder, &cause))?.flatten();
+    let entries = fs::read_dir(folder)
+        .map_err(|cause| folder_error(folder, &cause))?
+        .flatten();
     entries
         .filter(|entry| doomed(&entry.file_name().to_string_lossy()))
         .try_for_each(|entry| fs::remove_file(entry.path()))
@@ -248,5 +342,9 @@ fn remove(folder: &Path, doomed: impl Fn(&str) -> bool) -> Result<()> {
 }
 
 fn folder_error(folder: &Path, cause: &io::Error) -> Error {
-    Error::new(ErrorKind::File, format!("cannot use it as the folder for results: {cause}")).context(folder.display())
+    Error::new(
+        ErrorKind::File,
+        format!("cannot use it as the folder for results: {cause}"),
+    )
+    .context(folder.display())
 }

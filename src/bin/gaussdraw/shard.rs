@@ -15,7 +15,11 @@ pub struct Shard {
 }
 
 impl Shard {
-    pub const WHOLE: Self = Self { index: 0, count: 1, launched: false };
+    pub const WHOLE: Self = Self {
+        index: 0,
+        count: 1,
+        launched: false,
+    };
 
     /// The share of this many draws or chains.
     pub fn of(self, total: usize) -> Range<usize> {
@@ -29,13 +33,20 @@ pub fn resolve(text: &str) -> Result<Shard> {
     let place = if text == "env" {
         from_launcher()
     } else {
-        text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()))
+        text.split_once('/')
+            .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()))
     };
     match place {
-        Some((index, count)) if index < count => Ok(Shard { index, count, launched: text == "env" }),
+        Some((index, count)) if index < count => Ok(Shard {
+            index,
+            count,
+            launched: text == "env",
+        }),
         _ if text == "env" => Err(invalid("--shard env finds no place in the environment")
             .advice("Start it with mpirun or srun, or in a Slurm array with a step of 1.")),
-        _ => Err(invalid(format!("--shard {text}: give I/N, with I from 0 to N − 1, or env"))),
+        _ => Err(invalid(format!(
+            "--shard {text}: give I/N, with I from 0 to N − 1, or env"
+        ))),
     }
 }
 
@@ -43,13 +54,20 @@ pub fn resolve(text: &str) -> Result<Shard> {
 fn from_launcher() -> Option<(usize, usize)> {
     let number = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
     let pair = |index, count| number(index).zip(number(count));
-    let array = pair("SLURM_ARRAY_TASK_ID", "SLURM_ARRAY_TASK_COUNT")
-        .map(|(id, count)| (id.wrapping_sub(number("SLURM_ARRAY_TASK_MIN").unwrap_or(0)), count));
+    let array = pair("SLURM_ARRAY_TASK_ID", "SLURM_ARRAY_TASK_COUNT").map(|(id, count)| {
+        (
+            id.wrapping_sub(number("SLURM_ARRAY_TASK_MIN").unwrap_or(0)),
+            count,
+        )
+    });
     let places = [
         pair("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
         pair("PMI_RANK", "PMI_SIZE"),
         pair("SLURM_PROCID", "SLURM_NTASKS"),
         array,
     ];
-    places.into_iter().flatten().min_by_key(|place| place.1 == 1)
+    places
+        .into_iter()
+        .flatten()
+        .min_by_key(|place| place.1 == 1)
 }

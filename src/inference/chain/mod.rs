@@ -11,7 +11,8 @@ use crate::error::ensure;
 use crate::model::{Model, drift};
 use crate::sampler::Reversible;
 use crate::{
-    DrawInfo, ErrorKind, Evidence, Gaussian, Guarantee, Method, Po, Real, Result, Sampler, Scratch, Stream, choose,
+    DrawInfo, ErrorKind, Evidence, Gaussian, Guarantee, Method, Po, Real, Result, Sampler, Scratch,
+    Stream, choose,
 };
 
 /// Chains start up to this factor from the model's weights, so that R-hat can tell whether they forget it.
@@ -50,11 +51,23 @@ pub struct Chain<T> {
 
 impl<T: Real> Chain<T> {
     pub(super) fn new(gibbs: Gibbs<T>, schedule: Schedule, index: usize) -> Result<Self> {
-        ensure!(schedule.sweeps > 0, Invalid, "a chain must keep at least one sweep");
-        ensure!(index < schedule.chains, Invalid, "there is no chain {index} among {}", schedule.chains);
+        ensure!(
+            schedule.sweeps > 0,
+            Invalid,
+            "a chain must keep at least one sweep"
+        );
+        ensure!(
+            index < schedule.chains,
+            Invalid,
+            "there is no chain {index} among {}",
+            schedule.chains
+        );
         let chosen = || Source::Method(choose(&Gaussian::flat(gibbs.model.clone())).method);
         let starts = |step: &std::sync::Arc<dyn super::Step<T>>| {
-            step.parameters().into_iter().map(|parameter| parameter.1).collect()
+            step.parameters()
+                .into_iter()
+                .map(|parameter| parameter.1)
+                .collect()
         };
         let mut chain = Self {
             state: State::new(gibbs.model.clone()),
@@ -73,11 +86,13 @@ impl<T: Real> Chain<T> {
         };
         chain.seed(u64::from(u32::MAX));
         for unknown in &chain.gibbs.unknowns {
-            chain.state.model.weights[unknown.term] *= DISPERSION.powf(chain.state.rng.random_range(-1.0..1.0));
+            chain.state.model.weights[unknown.term] *=
+                DISPERSION.powf(chain.state.rng.random_range(-1.0..1.0));
         }
         chain.set_up()?;
         if let (None, Some(Engine::Any(sampler))) = (chain.gibbs.marginal, &mut chain.engine) {
-            chain.marginal = !chain.gibbs.unknowns.is_empty() && sampler.evidence(&chain.built_at).is_ok();
+            chain.marginal =
+                !chain.gibbs.unknowns.is_empty() && sampler.evidence(&chain.built_at).is_ok();
         }
         Ok(chain)
     }
@@ -118,21 +133,31 @@ impl<T: Real> Chain<T> {
 
     /// The numbers that the last sweep recorded, in the order of [`Gibbs::names`].
     pub fn values(&self) -> Vec<f64> {
-        let weights = self.gibbs.unknowns.iter().map(|unknown| self.state.model.weights[unknown.term]);
-        weights.chain(self.parameters.iter().flatten().copied()).collect()
+        let weights = self
+            .gibbs
+            .unknowns
+            .iter()
+            .map(|unknown| self.state.model.weights[unknown.term]);
+        weights
+            .chain(self.parameters.iter().flatten().copied())
+            .collect()
     }
 
     /// Does one sweep.
     pub fn sweep(&mut self) -> Result<()> {
         let (index, sweep) = (self.index, self.sweeps());
-        let info = self.advance().map_err(|error| error.context(format_args!("chain {index}, sweep {sweep}")))?;
-        self.posterior.record(&self.values(), &self.state.field, info)
+        let info = self
+            .advance()
+            .map_err(|error| error.context(format_args!("chain {index}, sweep {sweep}")))?;
+        self.posterior
+            .record(&self.values(), &self.state.field, info)
     }
 
     /// Seeds the state's generator for a sweep, and gives that sweep's noise.
     fn seed(&mut self, sweep: u64) -> Stream {
         let number = (self.index as u64) << 32 | sweep;
-        self.state.rng = Xoshiro256PlusPlus::seed_from_u64(Stream::word(self.schedule.seed, number));
+        self.state.rng =
+            Xoshiro256PlusPlus::seed_from_u64(Stream::word(self.schedule.seed, number));
         Stream::new(self.schedule.seed, number)
     }
 
@@ -148,11 +173,14 @@ impl<T: Real> Chain<T> {
         }
         let mut energies = Vec::new();
         let info = self.draw_field(&mut noise, &mut energies)?;
-        let State { model, field, rng, .. } = &mut self.state;
+        let State {
+            model, field, rng, ..
+        } = &mut self.state;
         for unknown in self.gibbs.unknowns.iter().filter(|_| !self.marginal) {
-            let energy = energies
-                .get(unknown.term)
-                .map_or_else(|| model.energy(unknown.term, field, &mut self.scratch), |&known| Ok(known))?;
+            let energy = energies.get(unknown.term).map_or_else(
+                || model.energy(unknown.term, field, &mut self.scratch),
+                |&known| Ok(known),
+            )?;
             let rate = unknown.prior.rate + energy / 2.0;
             model.weights[unknown.term] = draw_gamma(rng, unknown.shape(), rate)?;
         }
@@ -165,16 +193,23 @@ impl<T: Real> Chain<T> {
     fn set_up(&mut self) -> Result<()> {
         // The old engine goes first, so that two are never in memory.
         self.engine = None;
-        let State { model, field, stale, .. } = &mut self.state;
+        let State {
+            model,
+            field,
+            stale,
+            ..
+        } = &mut self.state;
         let gaussian = Gaussian::flat(model.clone());
         self.engine = Some(match (&self.source, self.threshold) {
-            (Source::Method(Method::Rjpo), Some(threshold)) => {
-                Engine::Reversible(Box::new(Reversible::resume(model, field, threshold, !*stale)?))
-            }
+            (Source::Method(Method::Rjpo), Some(threshold)) => Engine::Reversible(Box::new(
+                Reversible::resume(model, field, threshold, !*stale)?,
+            )),
             (Source::Method(Method::Rjpo), None) => {
                 Engine::Reversible(Box::new(Reversible::new(gaussian.free_model()?)?))
             }
-            (Source::Method(Method::Po), _) if model.constraints.is_none() => Engine::Po(Box::new(Po::new(&gaussian)?)),
+            (Source::Method(Method::Po), _) if model.constraints.is_none() => {
+                Engine::Po(Box::new(Po::new(&gaussian)?))
+            }
             (Source::Method(method), _) => Engine::Any(method.build(&gaussian)?),
             (Source::Custom(set_up), _) => Engine::Any(set_up(&gaussian)?),
         });
@@ -185,13 +220,26 @@ impl<T: Real> Chain<T> {
 
     fn draw_marginal_weights(&mut self) -> Result<()> {
         let Some(Engine::Any(sampler)) = &mut self.engine else {
-            return Err(crate::error::error!(Unsupported, "a marginal update needs an exact sampler"));
+            return Err(crate::error::error!(
+                Unsupported,
+                "a marginal update needs an exact sampler"
+            ));
         };
         let (State { model, rng, .. }, scratch) = (&mut self.state, &mut self.scratch);
         let mut weights = model.weights.clone();
-        marginal::update(&self.gibbs.unknowns, model.dimension(), &mut weights, rng, &mut |weights| {
-            model.check_weights(weights).ok().map(|()| evidence(&mut **sampler, model, weights, scratch)).transpose()
-        })?;
+        marginal::update(
+            &self.gibbs.unknowns,
+            model.dimension(),
+            &mut weights,
+            rng,
+            &mut |weights| {
+                model
+                    .check_weights(weights)
+                    .ok()
+                    .map(|()| evidence(&mut **sampler, model, weights, scratch))
+                    .transpose()
+            },
+        )?;
         self.state.set_weights(&weights)
     }
 
@@ -214,7 +262,11 @@ impl<T: Real> Chain<T> {
                     chain.restart(field)?;
                 }
                 chain.threshold = self.threshold.unwrap_or(chain.threshold);
-                let info = chain.step(noise, field, (sweep < self.schedule.burn_in).then_some(sweep as u64));
+                let info = chain.step(
+                    noise,
+                    field,
+                    (sweep < self.schedule.burn_in).then_some(sweep as u64),
+                );
                 self.threshold = Some(chain.threshold);
                 info
             }
@@ -223,12 +275,20 @@ impl<T: Real> Chain<T> {
                 // A step may have moved the field, or the sampler may be new. One without a state ignores this.
                 if sweep > 0 && !sampler.guarantee().is_independent() {
                     let restarted = sampler.restart(field);
-                    restarted
-                        .or_else(|error| if sampler.guarantee() == Guarantee::Chain { Err(error) } else { Ok(()) })?;
+                    restarted.or_else(|error| {
+                        if sampler.guarantee() == Guarantee::Chain {
+                            Err(error)
+                        } else {
+                            Ok(())
+                        }
+                    })?;
                 }
                 sampler.draw_into(noise, field)
             }
-            None => Err(crate::error::error!(Invalid, "the chain cannot go on after an error")),
+            None => Err(crate::error::error!(
+                Invalid,
+                "the chain cannot go on after an error"
+            )),
         }
     }
 }
@@ -243,8 +303,10 @@ fn evidence<T: Real>(
     sampler.evidence(weights).or_else(|_| {
         sampler.reweight(weights)?;
         let (log_det, mean) = (sampler.log_det()?, sampler.mean()?);
-        let misfits =
-            weights.iter().enumerate().map(|(term, weight)| Ok(weight * model.energy(term, mean.as_slice(), scratch)?));
+        let misfits = weights
+            .iter()
+            .enumerate()
+            .map(|(term, weight)| Ok(weight * model.energy(term, mean.as_slice(), scratch)?));
         Ok(Evidence::new(log_det, misfits.sum::<Result<f64>>()?))
     })
 }

@@ -12,18 +12,45 @@ use crate::{DrawInfo, Real, Result};
 impl<T: Real> Chain<T> {
     /// The chain's whole state as plain numbers.
     pub fn snapshot(&self) -> Vec<f64> {
-        let DrawInfo { iterations, error, rejections } = self.posterior.info;
+        let DrawInfo {
+            iterations,
+            error,
+            rejections,
+        } = self.posterior.info;
         let [error, threshold] = [error, self.threshold].map(|value| value.unwrap_or(f64::NAN));
-        let counts =
-            [self.index, self.sweeps(), iterations, rejections, self.built_untuned.into(), self.state.stale.into()]
-                .map(|count| count as f64);
+        let counts = [
+            self.index,
+            self.sweeps(),
+            iterations,
+            rejections,
+            self.built_untuned.into(),
+            self.state.stale.into(),
+        ]
+        .map(|count| count as f64);
         let (field, moments) = (widen(&self.state.field), self.posterior.moments.snapshot());
-        let steps: Vec<Vec<f64>> = self.gibbs.steps.iter().map(|step| step.snapshot(&self.state)).collect();
-        let lists = self.parameters.iter().chain(&steps).chain(&self.posterior.traces[0]).map(Vec::as_slice);
+        let steps: Vec<Vec<f64>> = self
+            .gibbs
+            .steps
+            .iter()
+            .map(|step| step.snapshot(&self.state))
+            .collect();
+        let lists = self
+            .parameters
+            .iter()
+            .chain(&steps)
+            .chain(&self.posterior.traces[0])
+            .map(Vec::as_slice);
         pack(
-            [&counts[..], &[error, threshold], &self.state.model.weights, &self.built_at, &field, &moments]
-                .into_iter()
-                .chain(lists),
+            [
+                &counts[..],
+                &[error, threshold],
+                &self.state.model.weights,
+                &self.built_at,
+                &field,
+                &moments,
+            ]
+            .into_iter()
+            .chain(lists),
         )
     }
 
@@ -43,18 +70,33 @@ impl<T: Real> Chain<T> {
             return Err(misfit());
         };
         let (steps, traces) = rest.split_at_checked(2 * count).ok_or_else(misfit)?;
-        let same_parameters = self.parameters.iter().zip(steps).all(|(own, stored)| own.len() == stored.len());
-        let same_traces =
-            traces.len() == self.posterior.names.len() && traces.iter().all(|trace| trace.len() == sweeps as usize);
-        if index as usize != self.index || field.len() != self.state.field.len() || !same_parameters || !same_traces {
+        let same_parameters = self
+            .parameters
+            .iter()
+            .zip(steps)
+            .all(|(own, stored)| own.len() == stored.len());
+        let same_traces = traces.len() == self.posterior.names.len()
+            && traces.iter().all(|trace| trace.len() == sweeps as usize);
+        if index as usize != self.index
+            || field.len() != self.state.field.len()
+            || !same_parameters
+            || !same_traces
+        {
             return Err(misfit());
         }
         let known = |value: f64| (!value.is_nan()).then_some(value);
-        self.posterior.info =
-            DrawInfo { iterations: iterations as usize, error: known(error), rejections: rejections as usize };
-        (self.posterior.sweeps, self.posterior.moments) = (sweeps as usize, Moments::from_snapshot(moments)?);
+        self.posterior.info = DrawInfo {
+            iterations: iterations as usize,
+            error: known(error),
+            rejections: rejections as usize,
+        };
+        (self.posterior.sweeps, self.posterior.moments) =
+            (sweeps as usize, Moments::from_snapshot(moments)?);
         self.posterior.traces = vec![traces.iter().map(|trace| trace.to_vec()).collect()];
-        self.parameters = steps[..count].iter().map(|parameters| parameters.to_vec()).collect();
+        self.parameters = steps[..count]
+            .iter()
+            .map(|parameters| parameters.to_vec())
+            .collect();
         self.state.field = narrow(field);
         for (at, step) in self.gibbs.steps.iter().enumerate() {
             step.restore(&mut self.state, steps[at], steps[count + at])?;

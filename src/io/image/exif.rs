@@ -19,12 +19,26 @@ pub(super) fn turn_upright(image: Image, orientation: Option<usize>) -> Result<I
     let transposed = orientation >= 5;
     let rows_reversed = matches!(orientation, 3 | 4 | 6 | 7);
     let columns_reversed = matches!(orientation, 2 | 3 | 7 | 8);
-    let Image { rows, columns, channels, full_scale, .. } = image;
-    let shape = if transposed { [columns, rows, channels] } else { [rows, columns, channels] };
+    let Image {
+        rows,
+        columns,
+        channels,
+        full_scale,
+        ..
+    } = image;
+    let shape = if transposed {
+        [columns, rows, channels]
+    } else {
+        [rows, columns, channels]
+    };
     Image::from_samples(shape, full_scale, |i, j, channel| {
         let (row, column) = if transposed { (j, i) } else { (i, j) };
         let row = if rows_reversed { rows - 1 - row } else { row };
-        let column = if columns_reversed { columns - 1 - column } else { column };
+        let column = if columns_reversed {
+            columns - 1 - column
+        } else {
+            column
+        };
         image.plane(0, channel)[row * columns + column]
     })
 }
@@ -34,7 +48,9 @@ pub(super) fn find_value(file: &[u8], directory: usize, tag: usize) -> Option<us
     let is_big_tiff = integer(file, 2, 2)? == 43;
     let (count_size, entry_size, value_offset) = if is_big_tiff { (8, 20, 12) } else { (2, 12, 8) };
     let count = integer(file, directory, count_size)?;
-    let mut entries = (directory + count_size..file.len()).step_by(entry_size).take(count);
+    let mut entries = (directory + count_size..file.len())
+        .step_by(entry_size)
+        .take(count);
     Some(entries.find(|&entry| integer(file, entry, 2) == Some(tag))? + value_offset)
 }
 
@@ -42,5 +58,9 @@ pub(super) fn find_value(file: &[u8], directory: usize, tag: usize) -> Option<us
 fn integer(file: &[u8], position: usize, size: usize) -> Option<usize> {
     let bytes = file.get(position..)?.get(..size)?.iter();
     let shift_in = |value: usize, &byte: &u8| value << 8 | usize::from(byte);
-    Some(if file.starts_with(b"MM") { bytes.fold(0, shift_in) } else { bytes.rfold(0, shift_in) })
+    Some(if file.starts_with(b"MM") {
+        bytes.fold(0, shift_in)
+    } else {
+        bytes.rfold(0, shift_in)
+    })
 }

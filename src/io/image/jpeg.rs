@@ -12,10 +12,17 @@ use crate::io::limits::expanded_count;
 
 pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
     // Outside strict mode, the missing part of a damaged file is silently filled with grey.
-    let options = DecoderOptions::default().set_strict_mode(true).set_max_width(usize::MAX).set_max_height(usize::MAX);
+    let options = DecoderOptions::default()
+        .set_strict_mode(true)
+        .set_max_width(usize::MAX)
+        .set_max_height(usize::MAX);
     let mut decoder = JpegDecoder::new_with_options(ZCursor::new(bytes), options);
     decoder.decode_headers().map_err(undecodable)?;
-    ensure!(reaches_end_marker(bytes), File, "the JPEG image is cut short");
+    ensure!(
+        reaches_end_marker(bytes),
+        File,
+        "the JPEG image is cut short"
+    );
 
     let colour = match decoder.input_colorspace() {
         Some(ColorSpace::Luma) => ColorSpace::Luma,
@@ -27,10 +34,15 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
     let mut buffer = vec![0; expanded_count(&[rows, columns, samples])?];
     decoder.decode_into(&mut buffer).map_err(undecodable)?;
 
-    let image = Image::from_samples([rows, columns, samples], Some(full_scale_of(8)), |row, column, sample| {
-        buffer[(row * columns + column) * samples + sample].into()
-    })?;
-    exif::turn_upright(image, decoder.exif().and_then(|exif| exif::orientation(exif)))
+    let image = Image::from_samples(
+        [rows, columns, samples],
+        Some(full_scale_of(8)),
+        |row, column, sample| buffer[(row * columns + column) * samples + sample].into(),
+    )?;
+    exif::turn_upright(
+        image,
+        decoder.exif().and_then(|exif| exif::orientation(exif)),
+    )
 }
 
 /// Even strict mode misses a cut in the last row of blocks, so this walks the markers to the end.

@@ -53,7 +53,10 @@ impl Image {
     ///
     /// If there is no such frame or channel.
     pub fn plane(&self, frame: usize, channel: usize) -> &[f64] {
-        assert!(frame < self.frames && channel < self.channels, "no channel {channel} of frame {frame}");
+        assert!(
+            frame < self.frames && channel < self.channels,
+            "no channel {channel} of frame {frame}"
+        );
         let pixels = self.rows * self.columns;
         &self.values[(frame * self.channels + channel) * pixels..][..pixels]
     }
@@ -72,26 +75,41 @@ impl Image {
             [frames, rows, columns] => (frames, rows, columns, 1),
             [frames, rows, columns, 3] => (frames, rows, columns, 3),
             ref shape => {
-                return Err(error!(Shape, "an array of shape {shape:?} is not an image")
-                    .advice("Use (rows, columns), with frames before them or 3 colours after them."));
+                return Err(
+                    error!(Shape, "an array of shape {shape:?} is not an image").advice(
+                        "Use (rows, columns), with frames before them or 3 colours after them.",
+                    ),
+                );
             }
         };
         let mut values = array.into_values();
         if channels > 1 {
             values = values
                 .chunks(rows * columns * channels)
-                .flat_map(|frame| (0..channels).flat_map(move |c| frame[c..].iter().step_by(channels)))
+                .flat_map(|frame| {
+                    (0..channels).flat_map(move |c| frame[c..].iter().step_by(channels))
+                })
                 .copied()
                 .collect();
         }
-        Ok(Self { frames, channels, rows, columns, full_scale, values })
+        Ok(Self {
+            frames,
+            channels,
+            rows,
+            columns,
+            full_scale,
+            values,
+        })
     }
 
     pub(super) fn into_grey_array(self) -> Result<Array> {
         let image = self.merge_equal_channels();
         if image.channels > 1 {
-            return Err(error!(Shape, "this is a colour image, but one value a pixel is needed")
-                .advice("Convert it to grey, or save one channel."));
+            return Err(error!(
+                Shape,
+                "this is a colour image, but one value a pixel is needed"
+            )
+            .advice("Convert it to grey, or save one channel."));
         }
         let shape = match image.frames {
             1 => vec![image.rows, image.columns],
@@ -114,22 +132,45 @@ impl Image {
             for row in 0..rows {
                 values.extend((0..columns).map(|column| {
                     let transparent = samples > channels && sample(row, column, channels) == 0.0;
-                    if transparent { f64::NAN } else { sample(row, column, channel) }
+                    if transparent {
+                        f64::NAN
+                    } else {
+                        sample(row, column, channel)
+                    }
                 }));
             }
         }
-        Ok(Self { frames: 1, channels, rows, columns, full_scale, values })
+        Ok(Self {
+            frames: 1,
+            channels,
+            rows,
+            columns,
+            full_scale,
+            values,
+        })
     }
 
     /// Makes the image grey if that loses nothing.
     fn merge_equal_channels(self) -> Self {
-        let bits = |frame, channel| self.plane(frame, channel).iter().map(|value| value.to_bits());
-        let is_grey = |frame| (1..self.channels).all(|channel| bits(frame, channel).eq(bits(frame, 0)));
+        let bits = |frame, channel| {
+            self.plane(frame, channel)
+                .iter()
+                .map(|value| value.to_bits())
+        };
+        let is_grey =
+            |frame| (1..self.channels).all(|channel| bits(frame, channel).eq(bits(frame, 0)));
         if self.channels == 1 || !(0..self.frames).all(is_grey) {
             return self;
         }
-        let values = (0..self.frames).flat_map(|frame| self.plane(frame, 0)).copied().collect();
-        Self { channels: 1, values, ..self }
+        let values = (0..self.frames)
+            .flat_map(|frame| self.plane(frame, 0))
+            .copied()
+            .collect();
+        Self {
+            channels: 1,
+            values,
+            ..self
+        }
     }
 
     fn push_frame(&mut self, frame: Self) -> Result<()> {
@@ -161,7 +202,11 @@ pub(super) fn decode(bytes: &[u8]) -> Option<Result<Image>> {
 }
 
 fn undecodable(cause: impl std::fmt::Display) -> Error {
-    error!(File, "cannot decode the image: {}", cause.to_string().trim())
+    error!(
+        File,
+        "cannot decode the image: {}",
+        cause.to_string().trim()
+    )
 }
 
 fn full_scale_of(bits: u8) -> f64 {

@@ -17,7 +17,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
 
     let info = reader.info();
     ensure!(
-        info.animation_control.is_none_or(|animation| animation.num_frames <= 1),
+        info.animation_control
+            .is_none_or(|animation| animation.num_frames <= 1),
         File,
         "an animated PNG cannot be read; save the stack as TIFF or .npy"
     );
@@ -33,12 +34,22 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
 
     // Unpacking stretched the shallow samples to 0–255.
     let stretch = full_scale_of(depth as u8) / full_scale;
-    let image = Image::from_samples([rows, columns, samples], Some(full_scale), |row, column, sample| {
-        let index = (row * columns + column) * samples + sample;
-        match depth {
-            BitDepth::Sixteen => u16::from_be_bytes([buffer[2 * index], buffer[2 * index + 1]]).into(),
-            _ => f64::from(buffer[index]) / stretch,
-        }
-    })?;
-    Ok(if has_palette { image.merge_equal_channels() } else { image })
+    let image = Image::from_samples(
+        [rows, columns, samples],
+        Some(full_scale),
+        |row, column, sample| {
+            let index = (row * columns + column) * samples + sample;
+            match depth {
+                BitDepth::Sixteen => {
+                    u16::from_be_bytes([buffer[2 * index], buffer[2 * index + 1]]).into()
+                }
+                _ => f64::from(buffer[index]) / stretch,
+            }
+        },
+    )?;
+    Ok(if has_palette {
+        image.merge_equal_channels()
+    } else {
+        image
+    })
 }

@@ -19,21 +19,28 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
     let mut decoder = open(&bytes)?;
     let mut stack = read_page(&mut decoder, has_palette)?;
     while next_page(&mut decoder)? {
-        let is_thumbnail = integer_tag(&mut decoder, Tag::NewSubfileType).is_some_and(|flags| flags & 1 == 1);
+        let is_thumbnail =
+            integer_tag(&mut decoder, Tag::NewSubfileType).is_some_and(|flags| flags & 1 == 1);
         if !is_thumbnail {
             stack.push_frame(read_page(&mut decoder, has_palette)?)?;
         }
     }
-    Ok(if has_palette { stack.merge_equal_channels() } else { stack })
+    Ok(if has_palette {
+        stack.merge_equal_channels()
+    } else {
+        stack
+    })
 }
 
 fn open(bytes: &[u8]) -> Result<Decoder<'_>> {
-    Decoder::new(Cursor::new(bytes)).map_err(undecodable).map(|decoder| {
-        // A strip may be as long as the file. The size of a decoded page is checked by us.
-        let mut limits = Limits::default();
-        limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
-        decoder.with_limits(limits)
-    })
+    Decoder::new(Cursor::new(bytes))
+        .map_err(undecodable)
+        .map(|decoder| {
+            // A strip may be as long as the file. The size of a decoded page is checked by us.
+            let mut limits = Limits::default();
+            limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
+            decoder.with_limits(limits)
+        })
 }
 
 fn next_page(decoder: &mut Decoder) -> Result<bool> {
@@ -54,13 +61,18 @@ fn relabel_palettes_as_grey(bytes: &[u8]) -> Result<(Cow<'_, [u8]>, bool)> {
     let tag = Tag::PhotometricInterpretation;
     let palette = usize::from(PhotometricInterpretation::RGBPalette.to_u16());
     let grey = PhotometricInterpretation::BlackIsZero.to_u16();
-    let grey = if bytes.starts_with(b"MM") { grey.to_be_bytes() } else { grey.to_le_bytes() };
+    let grey = if bytes.starts_with(b"MM") {
+        grey.to_be_bytes()
+    } else {
+        grey.to_le_bytes()
+    };
     let mut relabelled = Cow::Borrowed(bytes);
     let mut decoder = open(bytes)?;
     loop {
         if integer_tag(&mut decoder, tag) == Some(palette)
             && let Some(directory) = decoder.ifd_pointer()
-            && let Some(position) = exif::find_value(bytes, directory.0 as usize, tag.to_u16().into())
+            && let Some(position) =
+                exif::find_value(bytes, directory.0 as usize, tag.to_u16().into())
             && let Some(value) = relabelled.to_mut().get_mut(position..position + grey.len())
         {
             value.copy_from_slice(&grey);
@@ -75,7 +87,9 @@ fn relabel_palettes_as_grey(bytes: &[u8]) -> Result<(Cow<'_, [u8]>, bool)> {
 fn read_page(decoder: &mut Decoder, has_palette: bool) -> Result<Image> {
     let mut page = read_samples(decoder)?;
     if has_palette {
-        let palette = decoder.get_tag_u16_vec(Tag::ColorMap).map_err(undecodable)?;
+        let palette = decoder
+            .get_tag_u16_vec(Tag::ColorMap)
+            .map_err(undecodable)?;
         page = look_up(&page, &palette)?;
     }
     exif::turn_upright(page, integer_tag(decoder, Tag::Orientation))
@@ -84,44 +98,78 @@ fn read_page(decoder: &mut Decoder, has_palette: bool) -> Result<Image> {
 fn read_samples(decoder: &mut Decoder) -> Result<Image> {
     let (width, height) = decoder.dimensions().map_err(undecodable)?;
     let (rows, columns) = (height as usize, width as usize);
-    let has_alpha = matches!(decoder.get_tag_u16_vec(Tag::ExtraSamples).as_deref(), Ok([1 | 2]));
+    let has_alpha = matches!(
+        decoder.get_tag_u16_vec(Tag::ExtraSamples).as_deref(),
+        Ok([1 | 2])
+    );
     let (samples, bits) = match decoder.colortype().map_err(undecodable)? {
         ColorType::Gray(bits) => (1, bits),
-        ColorType::Multiband { bit_depth, num_samples: 2 } if has_alpha => (2, bit_depth),
+        ColorType::Multiband {
+            bit_depth,
+            num_samples: 2,
+        } if has_alpha => (2, bit_depth),
         ColorType::RGB(bits) => (3, bits),
         ColorType::RGBA(bits) => (4, bits),
         other => {
-            return Err(error!(File, "a TIFF image of kind {other:?} cannot be read")
-                .advice("Save it as grey or RGB, with one page for each frame."));
+            return Err(
+                error!(File, "a TIFF image of kind {other:?} cannot be read")
+                    .advice("Save it as grey or RGB, with one page for each frame."),
+            );
         }
     };
-    ensure!(bits.is_power_of_two(), File, "{bits}-bit TIFF samples cannot be read; save them as 16-bit");
+    ensure!(
+        bits.is_power_of_two(),
+        File,
+        "{bits}-bit TIFF samples cannot be read; save them as 16-bit"
+    );
     expanded_count(&[rows, columns, samples])?;
 
     let layout = decoder.image_buffer_layout().map_err(undecodable)?;
     let is_planar = layout.planes > 1;
-    let samples_a_row = if is_planar { columns } else { columns * samples };
+    let samples_a_row = if is_planar {
+        columns
+    } else {
+        columns * samples
+    };
     let row_bytes = (samples_a_row * usize::from(bits)).div_ceil(8);
     let planes = if is_planar { samples } else { 1 };
-    let buffer = read_buffer(decoder, layout.sample_format, bits, planes * rows * row_bytes)?;
+    let buffer = read_buffer(
+        decoder,
+        layout.sample_format,
+        bits,
+        planes * rows * row_bytes,
+    )?;
 
     let is_unsigned = layout.sample_format == SampleFormat::Uint;
     let full_scale = (is_unsigned && bits <= 16).then(|| full_scale_of(bits));
-    Image::from_samples([rows, columns, samples], full_scale, |row, column, sample| {
-        let (line, place) = if is_planar { (sample * rows + row, column) } else { (row, column * samples + sample) };
-        match &buffer {
-            // Shallow samples share a byte, leftmost in the high bits. Each row starts a new byte.
-            DecodingResult::U8(bytes) if bits < 8 => {
-                let bit = place * usize::from(bits);
-                ((bytes[line * row_bytes + bit / 8] << (bit % 8)) >> (8 - bits)).into()
+    Image::from_samples(
+        [rows, columns, samples],
+        full_scale,
+        |row, column, sample| {
+            let (line, place) = if is_planar {
+                (sample * rows + row, column)
+            } else {
+                (row, column * samples + sample)
+            };
+            match &buffer {
+                // Shallow samples share a byte, leftmost in the high bits. Each row starts a new byte.
+                DecodingResult::U8(bytes) if bits < 8 => {
+                    let bit = place * usize::from(bits);
+                    ((bytes[line * row_bytes + bit / 8] << (bit % 8)) >> (8 - bits)).into()
+                }
+                _ => element(&buffer, line * samples_a_row + place),
             }
-            _ => element(&buffer, line * samples_a_row + place),
-        }
-    })
+        },
+    )
 }
 
 /// Decodes the page into `size` bytes' worth of its own sample type.
-fn read_buffer(decoder: &mut Decoder, format: SampleFormat, bits: u8, size: usize) -> Result<DecodingResult> {
+fn read_buffer(
+    decoder: &mut Decoder,
+    format: SampleFormat,
+    bits: u8,
+    size: usize,
+) -> Result<DecodingResult> {
     let count = size / usize::from(bits.div_ceil(8));
     let mut buffer = match (format, bits) {
         (SampleFormat::Uint, ..=8) => DecodingResult::U8(vec![0; count]),
@@ -135,9 +183,16 @@ fn read_buffer(decoder: &mut Decoder, format: SampleFormat, bits: u8, size: usiz
         (SampleFormat::IEEEFP, 16) => DecodingResult::F16(vec![half::f16::ZERO; count]),
         (SampleFormat::IEEEFP, 32) => DecodingResult::F32(vec![0.0; count]),
         (SampleFormat::IEEEFP, 64) => DecodingResult::F64(vec![0.0; count]),
-        _ => return Err(error!(File, "{bits}-bit TIFF samples of kind {format:?} cannot be read")),
+        _ => {
+            return Err(error!(
+                File,
+                "{bits}-bit TIFF samples of kind {format:?} cannot be read"
+            ));
+        }
     };
-    decoder.read_image_bytes(buffer.as_buffer(0).as_bytes_mut()).map_err(undecodable)?;
+    decoder
+        .read_image_bytes(buffer.as_buffer(0).as_bytes_mut())
+        .map_err(undecodable)?;
     Ok(buffer)
 }
 
@@ -166,12 +221,16 @@ fn look_up(indices: &Image, palette: &[u16]) -> Result<Image> {
         "the palette does not have one colour for each index"
     );
     // A palette always has 16 bits. Writers stretch 8-bit colours by 256 or by 257.
-    let stretch = [257, 256].into_iter().find(|factor| palette.iter().all(|level| level % factor == 0));
+    let stretch = [257, 256]
+        .into_iter()
+        .find(|factor| palette.iter().all(|level| level % factor == 0));
     let full_scale = full_scale_of(if stretch.is_some() { 8 } else { 16 });
-    Image::from_samples([indices.rows, indices.columns, 3], Some(full_scale), |row, column, channel| {
-        match indices.values[row * indices.columns + column] {
+    Image::from_samples(
+        [indices.rows, indices.columns, 3],
+        Some(full_scale),
+        |row, column, channel| match indices.values[row * indices.columns + column] {
             index if index.is_nan() => f64::NAN,
             index => (palette[channel * colours + index as usize] / stretch.unwrap_or(1)).into(),
-        }
-    })
+        },
+    )
 }

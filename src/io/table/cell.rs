@@ -62,7 +62,10 @@ impl Cell<'_> {
 
     /// `#N/A`, `#DIV/0!`, `#NAME?` and their like, none of which starts a comment.
     pub fn is_spreadsheet_error(self) -> bool {
-        let is_code = |code: &str| code.bytes().all(|b| b.is_ascii_uppercase() || b"/0!?".contains(&b));
+        let is_code = |code: &str| {
+            code.bytes()
+                .all(|b| b.is_ascii_uppercase() || b"/0!?".contains(&b))
+        };
         let code = self.text.strip_prefix('#');
         code.is_some_and(|code| code == "N/A" || (is_code(code) && code.ends_with(['!', '?'])))
     }
@@ -70,7 +73,11 @@ impl Cell<'_> {
     /// Whether it has the form of `12,345`.
     pub fn may_group_thousands(self) -> bool {
         self.unsigned().split_once(',').is_some_and(|(high, low)| {
-            is_digits(high) && high.len() <= 3 && !high.starts_with('0') && is_digits(low) && low.len() == 3
+            is_digits(high)
+                && high.len() <= 3
+                && !high.starts_with('0')
+                && is_digits(low)
+                && low.len() == 3
         })
     }
 
@@ -85,5 +92,7 @@ fn is_digits(text: &str) -> bool {
 
 /// Whether the cells read `first`, `first + 1` and so on, as default row and column names do.
 pub(super) fn counts_from<'a>(first: usize, cells: impl IntoIterator<Item = &'a Cell<'a>>) -> bool {
-    (first..).zip(cells).all(|(number, cell)| cell.text.parse() == Ok(number))
+    (first..)
+        .zip(cells)
+        .all(|(number, cell)| cell.text.parse() == Ok(number))
 }

@@ -31,9 +31,16 @@ impl<'a> Body<'a> {
         }
         let (headings, rows) = all_rows.split_at(start);
         let width = common_width(rows, separator)?;
-        let header = headings.last().copied().filter(|last| last.line + 1 == rows[0].line || last.cells.len() == width);
+        let header = headings
+            .last()
+            .copied()
+            .filter(|last| last.line + 1 == rows[0].line || last.cells.len() == width);
 
-        let mut body = Self { header, rows, columns: 0..width };
+        let mut body = Self {
+            header,
+            rows,
+            columns: 0..width,
+        };
         if body.has_row_labels(headings) {
             body.columns.start = 1;
         }
@@ -46,7 +53,11 @@ impl<'a> Body<'a> {
 
     /// Each cell with its line and its column, both counted from 1.
     pub fn cells(&self) -> impl Iterator<Item = (usize, usize, Cell<'a>)> {
-        self.rows.iter().flat_map(|row| self.columns.clone().map(|column| (row.line, column + 1, row.cells[column])))
+        self.rows.iter().flat_map(|row| {
+            self.columns
+                .clone()
+                .map(|column| (row.line, column + 1, row.cells[column]))
+        })
     }
 
     fn has_row_labels(&self, headings: &[Row]) -> bool {
@@ -55,13 +66,24 @@ impl<'a> Body<'a> {
             return false;
         }
         // R's `write.csv` and pandas leave the name above the labels empty.
-        let mut names = headings.iter().filter(|row| row.cells.len() == width && !is_title(row)).peekable();
-        let corner_is_empty = names.peek().is_some() && names.all(|row| matches!(row.cells[0].text, "" | "Unnamed: 0"));
+        let mut names = headings
+            .iter()
+            .filter(|row| row.cells.len() == width && !is_title(row))
+            .peekable();
+        let corner_is_empty = names.peek().is_some()
+            && names.all(|row| matches!(row.cells[0].text, "" | "Unnamed: 0"));
         // R's `write.table` leaves it out.
-        let corner_is_absent = self.header.is_some_and(|header| header.cells.len() + 1 == width);
-        let is_numbered = || rows.len() > 1 && (0..=1).any(|first| counts_from(first, first_column(rows)));
-        let is_quoted = || first_column(rows).all(|cell| cell.quoted) && rows.iter().any(has_unquoted_value);
-        corner_is_empty || (corner_is_absent && is_numbered()) || is_quoted() || has_text_labels(rows)
+        let corner_is_absent = self
+            .header
+            .is_some_and(|header| header.cells.len() + 1 == width);
+        let is_numbered =
+            || rows.len() > 1 && (0..=1).any(|first| counts_from(first, first_column(rows)));
+        let is_quoted =
+            || first_column(rows).all(|cell| cell.quoted) && rows.iter().any(has_unquoted_value);
+        corner_is_empty
+            || (corner_is_absent && is_numbered())
+            || is_quoted()
+            || has_text_labels(rows)
     }
 
     /// Whether the last column is only a separator at the end of every line.
@@ -70,7 +92,10 @@ impl<'a> Body<'a> {
         if self.columns.len() < 2 || !self.rows.iter().all(|row| row.cells[last].is_empty()) {
             return false;
         }
-        match self.header.filter(|header| !is_title(header) && header.cells.len() >= last) {
+        match self
+            .header
+            .filter(|header| !is_title(header) && header.cells.len() >= last)
+        {
             Some(header) => header.cells.get(last).is_none_or(|name| name.is_empty()),
             None => !has_empty_cells(self.rows, self.columns.start..last),
         }
@@ -79,17 +104,26 @@ impl<'a> Body<'a> {
     /// An empty row shifts or lengthens the data if it is not what it is taken for.
     fn refuse_doubtful_gaps(&self) -> Result<()> {
         let gap = |line: usize| {
-            error!(File, "line {line}: this empty row could be unmeasured values or a stray line")
-                .advice("Write NA for each unmeasured value, or delete the line.")
+            error!(
+                File,
+                "line {line}: this empty row could be unmeasured values or a stray line"
+            )
+            .advice("Write NA for each unmeasured value, or delete the line.")
         };
         if self.columns.end == 1 {
             let after_gap = self.rows[1..].iter().find(|row| row.follows_blank_line);
             return after_gap.map_or(Ok(()), |row| Err(gap(row.line - 1)));
         }
         // Spreadsheets leave rows of bare separators below cells that were once in use.
-        let filled = self.rows.iter().rposition(|row| !is_bare(row)).map_or(0, |last| last + 1);
+        let filled = self
+            .rows
+            .iter()
+            .rposition(|row| !is_bare(row))
+            .map_or(0, |last| last + 1);
         match self.rows.get(filled) {
-            Some(row) if !has_empty_cells(&self.rows[..filled], self.columns.clone()) => Err(gap(row.line)),
+            Some(row) if !has_empty_cells(&self.rows[..filled], self.columns.clone()) => {
+                Err(gap(row.line))
+            }
             _ => Ok(()),
         }
     }
@@ -101,7 +135,8 @@ fn count_text_headings(rows: &[Row]) -> usize {
     let may_have_labels = last.is_some_and(|row| row.cells.len() > 1 && row.cells[0].is_text());
     let (mut count, mut below_title, mut below_names) = (0, false, false);
     for (index, row) in rows.iter().enumerate() {
-        let may_be_labelled = may_have_labels && row.cells.len() > 1 && (below_names || !is_title(row));
+        let may_be_labelled =
+            may_have_labels && row.cells.len() > 1 && (below_names || !is_title(row));
         let values = &row.cells[usize::from(may_be_labelled)..];
         if values.iter().any(|cell| cell.is_text()) {
             count = index + 1;
@@ -118,7 +153,10 @@ fn count_text_headings(rows: &[Row]) -> usize {
 
 /// A first row of numbers with one slip in it must not vanish as a header.
 fn refuse_mistyped_rows(headings: &[Row], width: usize) -> Result<()> {
-    for row in headings.iter().filter(|row| row.cells.len() == width && (width == 1 || !is_title(row))) {
+    for row in headings
+        .iter()
+        .filter(|row| row.cells.len() == width && (width == 1 || !is_title(row)))
+    {
         let is_number = |cell: &Cell| cell.is_like_a_number() && !(cell.quoted && cell.is_text());
         if row.cells.iter().any(is_number)
             && let Some(column) = row.cells.iter().rposition(|cell| cell.is_text())
@@ -137,12 +175,19 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
     /// From this width on, it is suspect above any numbers.
     const NAMES_ABOVE_INTEGERS: usize = 8;
 
-    let [first, rest @ ..] = rows else { return Ok(false) };
-    let [corner, names @ ..] = first.cells else { return Ok(false) };
+    let [first, rest @ ..] = rows else {
+        return Ok(false);
+    };
+    let [corner, names @ ..] = first.cells else {
+        return Ok(false);
+    };
     if rest.is_empty() || is_bare(first) {
         return Ok(false);
     }
-    let is_all_quoted = first.cells.iter().all(|cell| cell.quoted && !cell.is_empty());
+    let is_all_quoted = first
+        .cells
+        .iter()
+        .all(|cell| cell.quoted && !cell.is_empty());
     if is_all_quoted && rest.iter().any(has_unquoted_value) {
         return Ok(true);
     }
@@ -153,8 +198,10 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
 
     if corner.is_empty() && names.iter().all(|name| name.is_number()) {
         let is_numbered = |first| counts_from(first, first_column(rest));
-        let repeats_names =
-            names.len() > 1 && first_column(rest).map(|cell| cell.text).eq(names.iter().map(|cell| cell.text));
+        let repeats_names = names.len() > 1
+            && first_column(rest)
+                .map(|cell| cell.text)
+                .eq(names.iter().map(|cell| cell.text));
         let is_default = (0..=1).any(|first| counts_from(first, names) && is_numbered(first));
         if is_default
             || repeats_names
@@ -163,8 +210,13 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
         {
             return Ok(true);
         }
-        let has_default_names = counts_from(0, names) && first_column(rest).all(|cell| cell.is_integer());
-        return if has_default_names || (rest.len() > 1 && is_numbered(0)) { doubt() } else { Ok(false) };
+        let has_default_names =
+            counts_from(0, names) && first_column(rest).all(|cell| cell.is_integer());
+        return if has_default_names || (rest.len() > 1 && is_numbered(0)) {
+            doubt()
+        } else {
+            Ok(false)
+        };
     }
 
     // pandas numbers its columns from 0, and never writes a float as a bare integer.
@@ -173,7 +225,10 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
     if !counts_from(0, names) {
         return Ok(false);
     }
-    let above_decimals = !rest.iter().flat_map(|row| &row.cells[skipped..]).any(|cell| cell.is_integer());
+    let above_decimals = !rest
+        .iter()
+        .flat_map(|row| &row.cells[skipped..])
+        .any(|cell| cell.is_integer());
     match (above_decimals, names.len()) {
         (true, NAMES_ABOVE_DECIMALS..) => Ok(true),
         (true, _) | (false, NAMES_ABOVE_INTEGERS..) => doubt(),
@@ -186,7 +241,9 @@ fn common_width(rows: &[Row], separator: Separator) -> Result<usize> {
     for row in rows {
         let (line, found) = (row.line, row.cells.len());
         let hint = match (separator, found.min(width), found.max(width)) {
-            (Separator::Comma, 1, 2) => "\n  If this is one column with decimal commas, add a first line `sep=;`.",
+            (Separator::Comma, 1, 2) => {
+                "\n  If this is one column with decimal commas, add a first line `sep=;`."
+            }
             _ => "",
         };
         ensure!(
@@ -223,7 +280,8 @@ fn first_column<'a>(rows: &'a [Row<'a>]) -> impl Iterator<Item = &'a Cell<'a>> {
 
 /// Whether every row starts with a name or a date, and not with a number in an unknown spelling.
 fn has_text_labels(rows: &[Row]) -> bool {
-    let is_label = |cell: &Cell| cell.is_text() && (!cell.is_like_a_number() || cell.is_like_a_date());
+    let is_label =
+        |cell: &Cell| cell.is_text() && (!cell.is_like_a_number() || cell.is_like_a_date());
     let filled = rows.iter().filter(|row| !is_bare(row));
     let mut labels = filled.map(|row| &row.cells[0]).peekable();
     labels.peek().is_some() && labels.all(is_label)
@@ -231,11 +289,15 @@ fn has_text_labels(rows: &[Row]) -> bool {
 
 /// Whether the row ends in a value without quotes. Quotes elsewhere then mark names.
 fn has_unquoted_value(row: &Row) -> bool {
-    row.cells.last().is_some_and(|cell| !cell.quoted && !cell.is_empty())
+    row.cells
+        .last()
+        .is_some_and(|cell| !cell.quoted && !cell.is_empty())
 }
 
 fn has_empty_cells(rows: &[Row], columns: Range<usize>) -> bool {
-    rows.iter().flat_map(|row| &row.cells[columns.clone()]).any(|cell| cell.is_empty())
+    rows.iter()
+        .flat_map(|row| &row.cells[columns.clone()])
+        .any(|cell| cell.is_empty())
 }
 
 /// Whether the row is nothing but separators.

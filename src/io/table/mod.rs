@@ -23,7 +23,9 @@ pub(super) fn parse(text: &str) -> Result<Array> {
     if sheet.separator == Separator::Comma && !sheet.separator_is_declared {
         refuse_split_decimals(&body)?;
     }
-    let values = body.cells().map(|(line, column, cell)| cell.value().ok_or_else(|| not_a_number(line, column, cell)));
+    let values = body
+        .cells()
+        .map(|(line, column, cell)| cell.value().ok_or_else(|| not_a_number(line, column, cell)));
     let values = values.collect::<Result<_>>()?;
     check_decimal_mark(&body, sheet.separator)?;
     Array::new(vec![body.rows.len(), body.columns.len()], values)
@@ -35,7 +37,12 @@ fn not_a_number(line: usize, column: usize, cell: Cell) -> Error {
     } else {
         "Write a plain number, or NA if it was not measured."
     };
-    error!(File, "line {line}, column {column}: {} is not a number", excerpt(cell.text)).advice(advice)
+    error!(
+        File,
+        "line {line}, column {column}: {} is not a number",
+        excerpt(cell.text)
+    )
+    .advice(advice)
 }
 
 /// Lines such as `1,5` are two whole numbers, unless something hints at one column of decimals.
@@ -45,14 +52,22 @@ fn refuse_split_decimals(body: &Body) -> Result<()> {
         return Ok(());
     }
     let has_one_name = body.header.is_some_and(|header| header.cells.len() == 1);
-    let has_odd_zero =
-        |cells: &[Cell]| cells[0].text == "-0" || (cells[1].text.len() > 1 && cells[1].text.starts_with('0'));
+    let has_odd_zero = |cells: &[Cell]| {
+        cells[0].text == "-0" || (cells[1].text.len() > 1 && cells[1].text.starts_with('0'))
+    };
     let has_two_names = body.header.is_some_and(|header| header.cells.len() == 2);
-    match body.rows.iter().find(|row| has_one_name || has_odd_zero(row.cells)) {
+    match body
+        .rows
+        .iter()
+        .find(|row| has_one_name || has_odd_zero(row.cells))
+    {
         Some(row) if !has_two_names => {
             let text = excerpt(&format!("{},{}", row.cells[0].text, row.cells[1].text));
-            Err(error!(File, "line {}: {text} could be two numbers, or one with a decimal comma", row.line)
-                .advice("Add a first line `sep=,` for two columns, or `sep=;` for one."))
+            Err(error!(
+                File,
+                "line {}: {text} could be two numbers, or one with a decimal comma", row.line
+            )
+            .advice("Add a first line `sep=,` for two columns, or `sep=;` for one."))
         }
         _ => Ok(()),
     }
@@ -60,7 +75,10 @@ fn refuse_split_decimals(body: &Body) -> Result<()> {
 
 /// A comma inside a number was read as a decimal mark. Refuses it if it may group thousands.
 fn check_decimal_mark(body: &Body, separator: Separator) -> Result<()> {
-    let with_mark = |mark| body.cells().filter(move |(_, _, cell)| cell.text.contains(mark));
+    let with_mark = |mark| {
+        body.cells()
+            .filter(move |(_, _, cell)| cell.text.contains(mark))
+    };
     let Some((line, _, cell)) = with_mark(',').next() else {
         return Ok(());
     };
@@ -68,12 +86,21 @@ fn check_decimal_mark(body: &Body, separator: Separator) -> Result<()> {
     let advice = "Save the numbers with decimal points and without thousands separators.";
     if let Some((other_line, _, other)) = with_mark('.').next() {
         let other = excerpt(other.text);
-        return Err(error!(File, "line {line}: {text} has a comma, but {other} on line {other_line} has a point")
-            .advice(advice));
+        return Err(error!(
+            File,
+            "line {line}: {text} has a comma, but {other} on line {other_line} has a point"
+        )
+        .advice(advice));
     }
     // Semicolons are used precisely where the comma is the decimal mark.
-    if separator != Separator::Semicolon && with_mark(',').all(|(_, _, cell)| cell.may_group_thousands()) {
-        return Err(error!(File, "line {line}: the comma in {text} could mark decimals or thousands").advice(advice));
+    if separator != Separator::Semicolon
+        && with_mark(',').all(|(_, _, cell)| cell.may_group_thousands())
+    {
+        return Err(error!(
+            File,
+            "line {line}: the comma in {text} could mark decimals or thousands"
+        )
+        .advice(advice));
     }
     Ok(())
 }

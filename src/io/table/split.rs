@@ -47,13 +47,22 @@ impl<'a> Sheet<'a> {
                 follows_blank_line = false;
             }
         }
-        Self { separator, separator_is_declared: declared.is_some(), cells, spans }
+        Self {
+            separator,
+            separator_is_declared: declared.is_some(),
+            cells,
+            spans,
+        }
     }
 
     pub fn rows(&self) -> Vec<Row<'_>> {
         let spans = self.spans.iter().cloned();
         spans
-            .map(|(line, follows_blank_line, span)| Row { line, follows_blank_line, cells: &self.cells[span] })
+            .map(|(line, follows_blank_line, span)| Row {
+                line,
+                follows_blank_line,
+                cells: &self.cells[span],
+            })
             .collect()
     }
 }
@@ -70,7 +79,10 @@ impl Separator {
 
     /// Asks the last line that has several cells, since a title above may hold any punctuation.
     fn detect(text: &str) -> Self {
-        let mut lines = text.lines().rev().filter(|line| !line.trim().is_empty() && !is_comment(line));
+        let mut lines = text
+            .lines()
+            .rev()
+            .filter(|line| !line.trim().is_empty() && !is_comment(line));
         lines.find_map(Self::used_by).unwrap_or(Self::Spaces)
     }
 
@@ -103,29 +115,53 @@ impl Separator {
             in_quotes ^= character == '"';
             !in_quotes && self.matches(character)
         });
-        pieces.filter(move |piece| self != Self::Spaces || !piece.is_empty()).map(unquote)
+        pieces
+            .filter(move |piece| self != Self::Spaces || !piece.is_empty())
+            .map(unquote)
     }
 }
 
 /// Whether the line is like `1,5 2,5`, perhaps after a label, and unlike `1, 5` or `site 1,5`.
 fn has_spaced_decimal_commas(line: &str) -> bool {
     let words: Vec<Cell> = Separator::Spaces.cells(line).collect();
-    let [first, rest @ ..] = &words[..] else { return false };
-    let commas_are_inside = words.iter().all(|word| word.text.trim_matches(',') == word.text);
-    let commas_separate = first.is_text() && !Separator::Comma.cells(line).skip(1).any(Cell::is_text);
-    !rest.is_empty() && commas_are_inside && !commas_separate && !rest.iter().any(|word| word.is_text())
+    let [first, rest @ ..] = &words[..] else {
+        return false;
+    };
+    let commas_are_inside = words
+        .iter()
+        .all(|word| word.text.trim_matches(',') == word.text);
+    let commas_separate =
+        first.is_text() && !Separator::Comma.cells(line).skip(1).any(Cell::is_text);
+    !rest.is_empty()
+        && commas_are_inside
+        && !commas_separate
+        && !rest.iter().any(|word| word.is_text())
 }
 
 fn unquote(piece: &str) -> Cell<'_> {
     let piece = piece.trim();
-    match piece.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-        Some(text) => Cell { text: text.trim(), quoted: !text.contains(',') },
-        None => Cell { text: piece, quoted: false },
+    match piece
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'))
+    {
+        Some(text) => Cell {
+            text: text.trim(),
+            quoted: !text.contains(','),
+        },
+        None => Cell {
+            text: piece,
+            quoted: false,
+        },
     }
 }
 
 fn is_comment(line: &str) -> bool {
     let line = line.trim_start();
-    let first_word = || Cell { text: line.split([',', ';', '\t', ' ']).next().unwrap_or(line), quoted: false };
-    line.starts_with('%') || line.starts_with("```") || (line.starts_with('#') && !first_word().is_spreadsheet_error())
+    let first_word = || Cell {
+        text: line.split([',', ';', '\t', ' ']).next().unwrap_or(line),
+        quoted: false,
+    };
+    line.starts_with('%')
+        || line.starts_with("```")
+        || (line.starts_with('#') && !first_word().is_spreadsheet_error())
 }

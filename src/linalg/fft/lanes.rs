@@ -13,8 +13,14 @@ use crate::field::simd::on_narrow_registers;
 use crate::{Real, Scratch};
 
 /// Lends slots that start on a cache line, since a vector that straddles two costs double.
-pub(super) fn with_slots<T: Real>(count: usize, scratch: &mut Scratch<T>, work: impl FnOnce(&mut [Slot<T>])) {
-    scratch.with_aligned(2 * LANES * count, |room, _| work(room.as_chunks_mut().0.as_chunks_mut().0));
+pub(super) fn with_slots<T: Real>(
+    count: usize,
+    scratch: &mut Scratch<T>,
+    work: impl FnOnce(&mut [Slot<T>]),
+) {
+    scratch.with_aligned(2 * LANES * count, |room, _| {
+        work(room.as_chunks_mut().0.as_chunks_mut().0)
+    });
 }
 
 pub(super) struct Plan<T> {
@@ -34,10 +40,19 @@ impl<T: Real> Plan<T> {
     pub(super) fn new(len: usize) -> Option<Self> {
         let (mut passes, mut places, mut block) = (Vec::new(), vec![0], len);
         while block > 1 {
-            let radix = [4, 5, 3, 2].into_iter().find(|&radix| block.is_multiple_of(radix))?;
-            passes.push((radix, (0..block).map(|at| root((at / radix) * (at % radix), block)).collect()));
+            let radix = [4, 5, 3, 2]
+                .into_iter()
+                .find(|&radix| block.is_multiple_of(radix))?;
+            passes.push((
+                radix,
+                (0..block)
+                    .map(|at| root((at / radix) * (at % radix), block))
+                    .collect(),
+            ));
             block /= radix;
-            places = (0..radix).flat_map(|digit| places.iter().map(move |place| place + digit * block)).collect();
+            places = (0..radix)
+                .flat_map(|digit| places.iter().map(move |place| place + digit * block))
+                .collect();
         }
         Some(Self { passes, places })
     }
@@ -60,14 +75,28 @@ impl<T: Real> Plan<T> {
 /// The inverse undoes the passes from the last to the first. Blocks that fit the nearest cache are finished one by one.
 fn run<T: Real, const INVERSE: bool>(passes: &[(usize, Vec<Complex<T>>)], slots: &mut [Slot<T>]) {
     const NEAREST_CACHE: usize = 16 << 10;
-    let Some(((radix, twiddles), inner)) = passes.split_first() else { return };
-    let piece = if size_of_val(slots) > NEAREST_CACHE { twiddles.len() / radix } else { slots.len() };
+    let Some(((radix, twiddles), inner)) = passes.split_first() else {
+        return;
+    };
+    let piece = if size_of_val(slots) > NEAREST_CACHE {
+        twiddles.len() / radix
+    } else {
+        slots.len()
+    };
     if INVERSE {
-        slots.chunks_exact_mut(piece).for_each(|piece| run::<T, INVERSE>(inner, piece));
+        slots
+            .chunks_exact_mut(piece)
+            .for_each(|piece| run::<T, INVERSE>(inner, piece));
     }
-    on_narrow_registers(Pass::<T, INVERSE> { radix: *radix, twiddles, slots });
+    on_narrow_registers(Pass::<T, INVERSE> {
+        radix: *radix,
+        twiddles,
+        slots,
+    });
     if !INVERSE {
-        slots.chunks_exact_mut(piece).for_each(|piece| run::<T, INVERSE>(inner, piece));
+        slots
+            .chunks_exact_mut(piece)
+            .for_each(|piece| run::<T, INVERSE>(inner, piece));
     }
 }
 
@@ -94,7 +123,11 @@ impl<T: Real, const INVERSE: bool> WithSimd for Pass<'_, T, INVERSE> {
 impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
     #[inline(always)]
     fn butterflies<S: Simd, const R: usize>(self, simd: S) {
-        let (twiddles, mut slots, pieces) = (self.twiddles.as_chunks::<R>().0, self.slots, Wide::<T, S>::PIECES);
+        let (twiddles, mut slots, pieces) = (
+            self.twiddles.as_chunks::<R>().0,
+            self.slots,
+            Wide::<T, S>::PIECES,
+        );
         let stride = twiddles.len();
         if stride == 1 {
             for block in slots.as_chunks_mut::<R>().0 {
@@ -109,14 +142,23 @@ impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
             let mut parts = Self::parts::<R>(&mut slots, stride);
             // One loop over slots and pieces: unrolling the pieces would run out of registers.
             for step in 0..stride * pieces {
-                Self::combine(simd, &mut parts, step / pieces, step % pieces, Some(&twiddles[step / pieces]));
+                Self::combine(
+                    simd,
+                    &mut parts,
+                    step / pieces,
+                    step % pieces,
+                    Some(&twiddles[step / pieces]),
+                );
             }
         }
     }
 
     /// Takes one block off the front of `slots`, in `R` parts.
     #[inline(always)]
-    fn parts<'a, const R: usize>(slots: &mut &'a mut [Slot<T>], len: usize) -> [&'a mut [Slot<T>]; R] {
+    fn parts<'a, const R: usize>(
+        slots: &mut &'a mut [Slot<T>],
+        len: usize,
+    ) -> [&'a mut [Slot<T>]; R] {
         let mut parts = std::array::from_fn(
             #[inline(always)]
             |_| &mut [][..],
@@ -165,24 +207,46 @@ impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
 
 #[inline(always)]
 fn three<T: Real, S: Simd>([a, b, c]: [Wide<T, S>; 3]) -> [Wide<T, S>; 3] {
-    let (even, odd) = (a - (b + c).scaled(0.5), (b - c).turned().scaled(0.75f64.sqrt()));
+    let (even, odd) = (
+        a - (b + c).scaled(0.5),
+        (b - c).turned().scaled(0.75f64.sqrt()),
+    );
     [a + (b + c), even + odd, even - odd]
 }
 
 #[inline(always)]
 fn four<T: Real, S: Simd>([a, b, c, d]: [Wide<T, S>; 4]) -> [Wide<T, S>; 4] {
     let odd = (b - d).turned();
-    [(a + c) + (b + d), (a - c) + odd, (a + c) - (b + d), (a - c) - odd]
+    [
+        (a + c) + (b + d),
+        (a - c) + odd,
+        (a + c) - (b + d),
+        (a - c) - odd,
+    ]
 }
 
 #[inline(always)]
 fn five<T: Real, S: Simd>([a, b, c, d, e]: [Wide<T, S>; 5]) -> [Wide<T, S>; 5] {
     // The cosines and sines of one and two fifths of a turn.
     let cos = [(5f64.sqrt() - 1.0) / 4.0, -(5f64.sqrt() + 1.0) / 4.0];
-    let sin = [(1.0 - cos[0] * cos[0]).sqrt(), (1.0 - cos[1] * cos[1]).sqrt()];
+    let sin = [
+        (1.0 - cos[0] * cos[0]).sqrt(),
+        (1.0 - cos[1] * cos[1]).sqrt(),
+    ];
     let (sums, gaps) = ([b + e, c + d], [(b - e).turned(), (c - d).turned()]);
-    let even =
-        [a + sums[0].scaled(cos[0]) + sums[1].scaled(cos[1]), a + sums[0].scaled(cos[1]) + sums[1].scaled(cos[0])];
-    let odd = [gaps[0].scaled(sin[0]) + gaps[1].scaled(sin[1]), gaps[0].scaled(sin[1]) - gaps[1].scaled(sin[0])];
-    [a + sums[0] + sums[1], even[0] + odd[0], even[1] + odd[1], even[1] - odd[1], even[0] - odd[0]]
+    let even = [
+        a + sums[0].scaled(cos[0]) + sums[1].scaled(cos[1]),
+        a + sums[0].scaled(cos[1]) + sums[1].scaled(cos[0]),
+    ];
+    let odd = [
+        gaps[0].scaled(sin[0]) + gaps[1].scaled(sin[1]),
+        gaps[0].scaled(sin[1]) - gaps[1].scaled(sin[0]),
+    ];
+    [
+        a + sums[0] + sums[1],
+        even[0] + odd[0],
+        even[1] + odd[1],
+        even[1] - odd[1],
+        even[0] - odd[0],
+    ]
 }

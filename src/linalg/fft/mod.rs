@@ -53,7 +53,12 @@ impl<T: Real> Fft<T> {
         let rows = Arc::new(Rows::new(shape::len(leading), last[0]));
         let axes = leading.iter().map(|&side| Columns::new(side)).collect();
         let opposite_rows = shape::opposites(leading);
-        Self { shape, rows, axes, opposite_rows }
+        Self {
+            shape,
+            rows,
+            axes,
+            opposite_rows,
+        }
     }
 
     pub(crate) fn sites(&self) -> usize {
@@ -81,13 +86,17 @@ impl<T: Real> Fft<T> {
 
     /// The columns of a spectrum that hold their own opposite frequencies.
     fn edge_columns(&self) -> impl Iterator<Item = usize> + use<T> {
-        let nyquist = self.row_sites().is_multiple_of(2).then_some(self.row_sites() / 2);
+        let nyquist = self
+            .row_sites()
+            .is_multiple_of(2)
+            .then_some(self.row_sites() / 2);
         std::iter::once(0).chain(nyquist)
     }
 
     /// Whether the opposite of the frequency at this position is kept too.
     pub(crate) fn is_edge(&self, position: usize) -> bool {
-        self.edge_columns().any(|column| column == position % self.row_frequencies())
+        self.edge_columns()
+            .any(|column| column == position % self.row_frequencies())
     }
 
     /// The frequency at `position` in a spectrum, in cycles across the grid on each axis.
@@ -109,7 +118,11 @@ impl<T: Real> Fft<T> {
 
     /// The inner product of two fields, from their spectra.
     pub(crate) fn dot(&self, a: &[T], b: &[T]) -> f64 {
-        let edges = self.sum_over_edges(|at| (2 * at..2 * at + 2).map(|part| a[part].widen() * b[part].widen()).sum());
+        let edges = self.sum_over_edges(|at| {
+            (2 * at..2 * at + 2)
+                .map(|part| a[part].widen() * b[part].widen())
+                .sum()
+        });
         (2.0 * vector::dot(a, b) - edges) / self.sites() as f64
     }
 
@@ -122,7 +135,12 @@ impl<T: Real> Fft<T> {
     /// Replaces each value in the edge columns by `factor` times its sum with its opposite's conjugate.
     pub(crate) fn make_hermitian(&self, spectrum: &mut [T], factor: f64) {
         let (spectrum, width) = (complex_mut(spectrum), self.row_frequencies());
-        for (row, &opposite) in self.opposite_rows.iter().enumerate().filter(|(row, opposite)| row <= opposite) {
+        for (row, &opposite) in self
+            .opposite_rows
+            .iter()
+            .enumerate()
+            .filter(|(row, opposite)| row <= opposite)
+        {
             for column in self.edge_columns() {
                 let (here, there) = (row * width + column, opposite * width + column);
                 let value = (spectrum[here] + spectrum[there].conj()) * T::of(factor);
@@ -144,7 +162,8 @@ impl<T: Real> Fft<T> {
         self.transform_leading_axes(spectrum, true, scratch);
         for row in spectrum.chunks_exact_mut(self.row_frequencies()) {
             // Only round-off is left in these.
-            self.edge_columns().for_each(|column| row[column].im = T::zero());
+            self.edge_columns()
+                .for_each(|column| row[column].im = T::zero());
         }
         self.rows.inverse(spectrum, field, scratch);
     }
@@ -155,7 +174,10 @@ impl<T: Real> Fft<T> {
         let row = shape::index(&self.shape[..last], frequency.iter().copied());
         match frequency[last] < width {
             true => (row * width + frequency[last], false),
-            false => (self.opposite_rows[row] * width + self.row_sites() - frequency[last], true),
+            false => (
+                self.opposite_rows[row] * width + self.row_sites() - frequency[last],
+                true,
+            ),
         }
     }
 
@@ -167,7 +189,12 @@ impl<T: Real> Fft<T> {
     }
 
     /// Transforms `field`, lets `edit` change the spectrum, and transforms back.
-    pub(crate) fn filter(&self, field: &mut [T], scratch: &mut Scratch<T>, edit: impl FnOnce(&mut [Complex<T>])) {
+    pub(crate) fn filter(
+        &self,
+        field: &mut [T],
+        scratch: &mut Scratch<T>,
+        edit: impl FnOnce(&mut [Complex<T>]),
+    ) {
         scratch.with(2 * self.frequencies(), |spectrum, scratch| {
             self.forward(field, spectrum, scratch);
             edit(complex_mut(spectrum));
@@ -175,11 +202,18 @@ impl<T: Real> Fft<T> {
         });
     }
 
-    fn transform_leading_axes(&self, spectrum: &mut [Complex<T>], inverse: bool, scratch: &mut Scratch<T>) {
+    fn transform_leading_axes(
+        &self,
+        spectrum: &mut [Complex<T>],
+        inverse: bool,
+        scratch: &mut Scratch<T>,
+    ) {
         tally::count();
         let mut slab_len = spectrum.len();
         for (plan, side) in self.axes.iter().zip(&self.shape) {
-            spectrum.chunks_exact_mut(slab_len).for_each(|slab| plan.run(slab, slab_len / side, inverse, scratch));
+            spectrum
+                .chunks_exact_mut(slab_len)
+                .for_each(|slab| plan.run(slab, slab_len / side, inverse, scratch));
             slab_len /= side;
         }
     }
@@ -193,7 +227,9 @@ pub(crate) fn fast_len(len: usize) -> usize {
         }
         rest
     };
-    (len.max(1)..).find(|&len| len.is_multiple_of(2) && [2, 3, 5].into_iter().fold(len, without) == 1).unwrap_or(len)
+    (len.max(1)..)
+        .find(|&len| len.is_multiple_of(2) && [2, 3, 5].into_iter().fold(len, without) == 1)
+        .unwrap_or(len)
 }
 
 #[cfg(test)]
@@ -229,16 +265,24 @@ mod tests {
             for (position, value) in complex(&spectrum).iter().enumerate() {
                 let frequency = shape::coordinates(&kept, position);
                 let waves = shape::map(&fft.shape, |at| {
-                    let turns = (0..at.len()).map(|axis| (at[axis] * frequency[axis]) as f64 / fft.shape[axis] as f64);
+                    let turns = (0..at.len())
+                        .map(|axis| (at[axis] * frequency[axis]) as f64 / fft.shape[axis] as f64);
                     Complex::cis(-std::f64::consts::TAU * turns.sum::<f64>())
                 });
-                let expected: Complex<f64> = waves.iter().zip(&field).map(|(wave, x)| wave * x).sum();
+                let expected: Complex<f64> =
+                    waves.iter().zip(&field).map(|(wave, x)| wave * x).sum();
                 assert!((value - expected).norm() < 1e-11, "{shape:?}");
             }
-            assert!((fft.dot(&spectrum, &spectrum) / vector::dot(&field, &field) - 1.0).abs() < 1e-13);
+            assert!(
+                (fft.dot(&spectrum, &spectrum) / vector::dot(&field, &field) - 1.0).abs() < 1e-13
+            );
             let mut back = vec![f64::NAN; field.len()];
             fft.inverse(&mut spectrum, &mut back, &mut scratch);
-            assert!(back.iter().zip(&field).all(|(back, x)| (back / field.len() as f64 - x).abs() < 1e-13));
+            assert!(
+                back.iter()
+                    .zip(&field)
+                    .all(|(back, x)| (back / field.len() as f64 - x).abs() < 1e-13)
+            );
         }
     }
 }

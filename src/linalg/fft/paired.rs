@@ -17,7 +17,9 @@ pub(super) struct PairedRows<T> {
 impl<T: Real> PairedRows<T> {
     /// From the plan for half the length of a row.
     pub(super) fn new(plan: Plan<T>) -> Self {
-        let factors = (0..=plan.len() / 2).map(|at| root::<T>(at, 2 * plan.len()) * -Complex::<T>::i()).collect();
+        let factors = (0..=plan.len() / 2)
+            .map(|at| root::<T>(at, 2 * plan.len()) * -Complex::<T>::i())
+            .collect();
         Self { plan, factors }
     }
 
@@ -30,10 +32,17 @@ impl<T: Real> PairedRows<T> {
         let half = self.half();
         with_slots(2 * half + 1, scratch, |slots| {
             let (pairs, untangled) = slots.split_at_mut(half);
-            for (rows, out) in field.chunks(2 * LANES * half).zip(spectrum.chunks_mut(2 * LANES * (half + 1))) {
+            for (rows, out) in field
+                .chunks(2 * LANES * half)
+                .zip(spectrum.chunks_mut(2 * LANES * (half + 1)))
+            {
                 gather(rows, pairs);
                 self.plan.forward(pairs);
-                on_narrow_registers(Untangle { rows: self, pairs, untangled });
+                on_narrow_registers(Untangle {
+                    rows: self,
+                    pairs,
+                    untangled,
+                });
                 scatter(untangled, out);
             }
         });
@@ -43,9 +52,16 @@ impl<T: Real> PairedRows<T> {
         let half = self.half();
         with_slots(2 * half + 1, scratch, |slots| {
             let (pairs, given) = slots.split_at_mut(half);
-            for (rows, out) in spectrum.chunks(2 * LANES * (half + 1)).zip(field.chunks_mut(2 * LANES * half)) {
+            for (rows, out) in spectrum
+                .chunks(2 * LANES * (half + 1))
+                .zip(field.chunks_mut(2 * LANES * half))
+            {
                 gather(rows, given);
-                self.tangle(|at| halves(&given[at]), [given[0][0], given[half][0]], pairs);
+                self.tangle(
+                    |at| halves(&given[at]),
+                    [given[0][0], given[half][0]],
+                    pairs,
+                );
                 self.finish(pairs, out);
             }
         });
@@ -58,8 +74,15 @@ impl<T: Real> PairedRows<T> {
         [first, last]: Slot<T>,
         pairs: &mut [Slot<T>],
     ) {
-        pairs[0] = [std::array::from_fn(|at| first[at] + last[at]), std::array::from_fn(|at| first[at] - last[at])];
-        on_narrow_registers(Tangle { rows: self, inner, pairs });
+        pairs[0] = [
+            std::array::from_fn(|at| first[at] + last[at]),
+            std::array::from_fn(|at| first[at] - last[at]),
+        ];
+        on_narrow_registers(Tangle {
+            rows: self,
+            inner,
+            pairs,
+        });
     }
 
     /// The rows, from the spectrum of their pairs.
@@ -83,11 +106,16 @@ impl<T: Real> WithSimd for Untangle<'_, T> {
         let (half, places) = (self.rows.half(), &self.rows.plan.places);
         for (at, &factor) in self.rows.factors.iter().enumerate() {
             let opposite = if at == 0 { 0 } else { half - at };
-            let sources = [halves(&self.pairs[places[at]]), halves(&self.pairs[places[opposite]])];
+            let sources = [
+                halves(&self.pairs[places[at]]),
+                halves(&self.pairs[places[opposite]]),
+            ];
             for piece in 0..Wide::<T, S>::PIECES {
                 let [here, there] = mix(simd, sources, piece, factor);
                 here.scaled(0.5).store(&mut self.untangled[at], piece);
-                there.scaled(0.5).store(&mut self.untangled[half - at], piece);
+                there
+                    .scaled(0.5)
+                    .store(&mut self.untangled[half - at], piece);
             }
         }
     }
@@ -106,7 +134,10 @@ impl<'a, T: Real, Inner: Fn(usize) -> [&'a [T; LANES]; 2]> WithSimd for Tangle<'
     fn with_simd<S: Simd>(self, simd: S) {
         let (half, places) = (self.rows.half(), &self.rows.plan.places);
         for (at, factor) in self.rows.factors.iter().enumerate().skip(1) {
-            let (sources, targets) = ([(self.inner)(at), (self.inner)(half - at)], [places[at], places[half - at]]);
+            let (sources, targets) = (
+                [(self.inner)(at), (self.inner)(half - at)],
+                [places[at], places[half - at]],
+            );
             for piece in 0..Wide::<T, S>::PIECES {
                 let [here, there] = mix(simd, sources, piece, factor.conj());
                 here.store(&mut self.pairs[targets[0]], piece);
@@ -118,8 +149,16 @@ impl<'a, T: Real, Inner: Fn(usize) -> [&'a [T; LANES]; 2]> WithSimd for Tangle<'
 
 /// The step that tangles or untangles two opposite frequencies.
 #[inline(always)]
-fn mix<T: Real, S: Simd>(simd: S, slots: [[&[T; LANES]; 2]; 2], piece: usize, factor: Complex<T>) -> [Wide<T, S>; 2] {
-    let (here, mirror) = (Wide::load(simd, slots[0], piece), Wide::load(simd, slots[1], piece).conjugate());
+fn mix<T: Real, S: Simd>(
+    simd: S,
+    slots: [[&[T; LANES]; 2]; 2],
+    piece: usize,
+    factor: Complex<T>,
+) -> [Wide<T, S>; 2] {
+    let (here, mirror) = (
+        Wide::load(simd, slots[0], piece),
+        Wide::load(simd, slots[1], piece).conjugate(),
+    );
     let (even, odd) = (here + mirror, (here - mirror).times(factor));
     [even + odd, (even - odd).conjugate()]
 }

@@ -29,34 +29,57 @@ impl<T: Real> Pattern<T> {
         let (last, cell) = (grid.len() - 1, shape::map(period, <[usize]>::to_vec));
         let shift = |wave: &[usize], axis: usize| wave[axis] * grid[axis] / period[axis];
         let factor = |wave: &[usize]| {
-            let turns =
-                |at: &[usize]| (0..=last).map(|axis| (wave[axis] * at[axis]) as f64 / period[axis] as f64).sum::<f64>();
+            let turns = |at: &[usize]| {
+                (0..=last)
+                    .map(|axis| (wave[axis] * at[axis]) as f64 / period[axis] as f64)
+                    .sum::<f64>()
+            };
             let sum: Complex<f64> = cell
                 .iter()
-                .map(|at| Complex::cis(-TAU * turns(at)) * value(shape::index(grid, at.iter().copied())))
+                .map(|at| {
+                    Complex::cis(-TAU * turns(at)) * value(shape::index(grid, at.iter().copied()))
+                })
                 .sum();
             // With a period of two every wave is real, and so is the sum, but for round-off.
-            let sum = if period.iter().all(|&period| period <= 2) { sum.re.into() } else { sum };
+            let sum = if period.iter().all(|&period| period <= 2) {
+                sum.re.into()
+            } else {
+                sum
+            };
             narrowed(sum / cell.len() as f64)
         };
         let aliases = |waves: &[Vec<usize>]| Aliases {
             rows: shape::map(&grid[..last], |at| {
-                shape::index(&grid[..last], (0..last).map(|axis| (at[axis] + shift(&waves[0], axis)) % grid[axis]))
+                shape::index(
+                    &grid[..last],
+                    (0..last).map(|axis| (at[axis] + shift(&waves[0], axis)) % grid[axis]),
+                )
             }),
-            along: waves.iter().map(|wave| (shift(wave, last), factor(wave))).collect(),
+            along: waves
+                .iter()
+                .map(|wave| (shift(wave, last), factor(wave)))
+                .collect(),
         };
         Self(cell.chunks(period[last]).map(aliases).collect())
     }
 
-    pub(crate) fn multiply(&self, fft: &Fft<T>, spectrum: &[T], product: &mut [T], scratch: &mut Scratch<T>) {
+    pub(crate) fn multiply(
+        &self,
+        fft: &Fft<T>,
+        spectrum: &[T],
+        product: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) {
         let (side, width, spectrum) = (fft.row_sites(), fft.row_frequencies(), complex(spectrum));
         product.fill(T::zero());
         scratch.with(2 * (side + width), |line, _| {
             // A whole row of frequencies and the start of it again, so that any shifted stretch is in one piece.
             let line = complex_mut(line);
             for (row, &opposite) in fft.opposite_rows.iter().enumerate() {
-                let (kept, mirrored) =
-                    (&spectrum[row * width..][..width], &spectrum[opposite * width..][1..side - width + 1]);
+                let (kept, mirrored) = (
+                    &spectrum[row * width..][..width],
+                    &spectrum[opposite * width..][1..side - width + 1],
+                );
                 line[..width].copy_from_slice(kept);
                 vectorised(
                     #[inline(always)]
@@ -74,13 +97,16 @@ impl<T: Real> Pattern<T> {
                     match along[..] {
                         // The usual factor of two takes one pass, in real arithmetic.
                         [(first, a), (second, b)] if a.im.is_zero() && b.im.is_zero() => {
-                            let [x, y]: [&[T]; 2] = [first, second].map(|shift| cast_slice(shifted(shift)));
+                            let [x, y]: [&[T]; 2] =
+                                [first, second].map(|shift| cast_slice(shifted(shift)));
                             vector::update_with(cast_slice_mut(out), x, y, move |sum: T, x, y| {
                                 sum + a.re * x + b.re * y
                             });
                         }
                         _ => along.iter().for_each(|&(shift, factor)| {
-                            vector::update(out, shifted(shift), move |sum, value| sum + value * factor);
+                            vector::update(out, shifted(shift), move |sum, value| {
+                                sum + value * factor
+                            });
                         }),
                     }
                 }

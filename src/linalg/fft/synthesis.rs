@@ -30,9 +30,9 @@ impl<T: Real> Fft<T> {
     /// The plan for the columns, if the shape suits a [`Synthesis`].
     fn synthesis_plan(&self) -> Option<&Plan<T>> {
         match (&*self.axes, &*self.rows) {
-            ([Columns::Lanes(columns)], Rows::Lanes(rows)) => {
-                (columns.len().is_multiple_of(LANES) && rows.half().is_multiple_of(LANES)).then_some(columns)
-            }
+            ([Columns::Lanes(columns)], Rows::Lanes(rows)) => (columns.len().is_multiple_of(LANES)
+                && rows.half().is_multiple_of(LANES))
+            .then_some(columns),
             _ => None,
         }
     }
@@ -42,24 +42,39 @@ impl<T: Real> Synthesis<T> {
     /// Prepares to draw the inverse transform of `amplitudes · white + mean`, with `white` as in
     /// [`Fft::fill_white`], if the shape suits. An empty `mean` is zero.
     pub(crate) fn prepare(&mut self, fft: &Fft<T>, amplitudes: &[T], mean: &[Complex<T>]) {
-        let Some(plan) = fft.synthesis_plan() else { return };
+        let Some(plan) = fft.synthesis_plan() else {
+            return;
+        };
         let (height, width) = (plan.len(), fft.row_frequencies());
         let len = height * (width - 1) / LANES;
         self.amplitudes.resize(len, Default::default());
-        self.mean.resize(if mean.is_empty() { 0 } else { len }, Default::default());
+        self.mean
+            .resize(if mean.is_empty() { 0 } else { len }, Default::default());
         self.edges.clear();
-        for (row, (amplitudes, &place)) in amplitudes.chunks_exact(width).zip(&plan.places).enumerate() {
+        for (row, (amplitudes, &place)) in
+            amplitudes.chunks_exact(width).zip(&plan.places).enumerate()
+        {
             let blocks = self.amplitudes[place..].iter_mut().step_by(height);
-            blocks.zip(amplitudes.as_chunks().0).for_each(|(block, values)| *block = *values);
+            blocks
+                .zip(amplitudes.as_chunks().0)
+                .for_each(|(block, values)| *block = *values);
             self.amplitudes[place][0] = T::one();
-            let (first, last, opposite) = (amplitudes[0], amplitudes[width - 1], (height - row) % height);
+            let (first, last, opposite) = (
+                amplitudes[0],
+                amplitudes[width - 1],
+                (height - row) % height,
+            );
             if row <= opposite {
                 let gains = [first + last, first - last].map(|gain| gain * T::of(FRAC_1_SQRT_2));
                 self.edges.push(([place, plan.places[opposite]], gains));
             }
         }
         for (mean, &place) in mean.chunks_exact(width).zip(&plan.places) {
-            for (slot, values) in self.mean[place..].iter_mut().step_by(height).zip(mean.as_chunks::<LANES>().0) {
+            for (slot, values) in self.mean[place..]
+                .iter_mut()
+                .step_by(height)
+                .zip(mean.as_chunks::<LANES>().0)
+            {
                 *slot = [values.map(|value| value.re), values.map(|value| value.im)];
             }
             self.mean[place][0][0] -= mean[width - 1].im;
@@ -72,7 +87,13 @@ impl<T: Real> Synthesis<T> {
         !self.amplitudes.is_empty()
     }
 
-    pub(crate) fn draw(&self, fft: &Fft<T>, noise: &mut dyn Noise<T>, field: &mut [T], scratch: &mut Scratch<T>) {
+    pub(crate) fn draw(
+        &self,
+        fft: &Fft<T>,
+        noise: &mut dyn Noise<T>,
+        field: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) {
         let (Some(plan), Rows::Lanes(rows)) = (fft.synthesis_plan(), &*fft.rows) else {
             unreachable!("the synthesis is ready")
         };
@@ -83,17 +104,33 @@ impl<T: Real> Synthesis<T> {
                 noise.fill_normal(slots.as_flattened_mut().as_flattened_mut());
                 self.colour(block, slots);
                 plan.inverse(slots);
-                let tiles = slots.as_flattened().as_flattened().as_chunks::<{ 2 * LANES }>().0.chunks_exact(LANES);
+                let tiles = slots
+                    .as_flattened()
+                    .as_flattened()
+                    .as_chunks::<{ 2 * LANES }>()
+                    .0
+                    .chunks_exact(LANES);
                 for (tile, band) in tiles.zip(field.chunks_exact_mut(band)) {
-                    deinterleave(tile, &mut band[2 * LANES * LANES * block..], LANES, 2 * LANES);
+                    deinterleave(
+                        tile,
+                        &mut band[2 * LANES * LANES * block..],
+                        LANES,
+                        2 * LANES,
+                    );
                 }
             }
         });
         with_slots(rows.half(), scratch, |pairs| {
             for band in field.chunks_exact_mut(band) {
                 // For each block: its columns' real parts, then their imaginary ones.
-                let blocks: &[[[[T; LANES]; LANES]; 2]] = band.as_chunks().0.as_chunks().0.as_chunks().0;
-                let column = |at: usize| [&blocks[at / LANES][0][at % LANES], &blocks[at / LANES][1][at % LANES]];
+                let blocks: &[[[[T; LANES]; LANES]; 2]] =
+                    band.as_chunks().0.as_chunks().0.as_chunks().0;
+                let column = |at: usize| {
+                    [
+                        &blocks[at / LANES][0][at % LANES],
+                        &blocks[at / LANES][1][at % LANES],
+                    ]
+                };
                 rows.tangle(column, column(0).map(|part| *part), pairs);
                 rows.finish(pairs, band);
             }
@@ -103,21 +140,33 @@ impl<T: Real> Synthesis<T> {
     /// Turns one block of columns from white noise into the spectrum.
     fn colour(&self, block: usize, slots: &mut [Slot<T>]) {
         for &([here, there], [own, opposite]) in self.edges.iter().take_while(|_| block == 0) {
-            let [a, b] = [here, there].map(|place| Complex::new(slots[place][0][0], slots[place][1][0]));
-            for (place, value) in [(here, a * own + b.conj() * opposite), (there, b * own + a.conj() * opposite)] {
+            let [a, b] =
+                [here, there].map(|place| Complex::new(slots[place][0][0], slots[place][1][0]));
+            for (place, value) in [
+                (here, a * own + b.conj() * opposite),
+                (there, b * own + a.conj() * opposite),
+            ] {
                 (slots[place][0][0], slots[place][1][0]) = (value.re, value.im);
             }
         }
         let span = block * slots.len()..(block + 1) * slots.len();
-        vector::update(slots, &self.amplitudes[span.clone()], |mut slot, amplitudes| {
-            for lane in 0..LANES {
-                slot[0][lane] *= amplitudes[lane];
-                slot[1][lane] *= amplitudes[lane];
-            }
-            slot
-        });
+        vector::update(
+            slots,
+            &self.amplitudes[span.clone()],
+            |mut slot, amplitudes| {
+                for lane in 0..LANES {
+                    slot[0][lane] *= amplitudes[lane];
+                    slot[1][lane] *= amplitudes[lane];
+                }
+                slot
+            },
+        );
         if let Some(mean) = self.mean.get(span) {
-            vector::add_scaled(slots.as_flattened_mut().as_flattened_mut(), 1.0, mean.as_flattened().as_flattened());
+            vector::add_scaled(
+                slots.as_flattened_mut().as_flattened_mut(),
+                1.0,
+                mean.as_flattened().as_flattened(),
+            );
         }
     }
 }

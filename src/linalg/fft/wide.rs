@@ -33,14 +33,22 @@ impl<T: Real, S: Simd> Wide<T, S> {
 
     #[inline(always)]
     pub(super) fn load(simd: S, [re, im]: [&[T; LANES]; 2], piece: usize) -> Self {
-        let read = |part: &[T]| pod_read_unaligned(&cast_slice(part)[piece * Self::BYTES..][..Self::BYTES]);
-        Self { simd, re: read(re), im: read(im) }
+        let read = |part: &[T]| {
+            pod_read_unaligned(&cast_slice(part)[piece * Self::BYTES..][..Self::BYTES])
+        };
+        Self {
+            simd,
+            re: read(re),
+            im: read(im),
+        }
     }
 
     #[inline(always)]
     pub(super) fn store(self, [re, im]: &mut Slot<T>, piece: usize) {
-        cast_slice_mut(re)[piece * Self::BYTES..][..Self::BYTES].copy_from_slice(bytes_of(&self.re));
-        cast_slice_mut(im)[piece * Self::BYTES..][..Self::BYTES].copy_from_slice(bytes_of(&self.im));
+        cast_slice_mut(re)[piece * Self::BYTES..][..Self::BYTES]
+            .copy_from_slice(bytes_of(&self.re));
+        cast_slice_mut(im)[piece * Self::BYTES..][..Self::BYTES]
+            .copy_from_slice(bytes_of(&self.im));
     }
 
     #[inline(always)]
@@ -53,13 +61,19 @@ impl<T: Real, S: Simd> Wide<T, S> {
         let Self { simd, re, im } = self;
         let (cos, sin) = (T::splat(simd, factor.re), T::splat(simd, factor.im));
         let (re_cos, im_cos) = (T::product_of(simd, re, cos), T::product_of(simd, im, cos));
-        self.with(T::sub_product(simd, re_cos, [im, sin]), T::add_product(simd, im_cos, [re, sin]))
+        self.with(
+            T::sub_product(simd, re_cos, [im, sin]),
+            T::add_product(simd, im_cos, [re, sin]),
+        )
     }
 
     #[inline(always)]
     pub(super) fn scaled(self, factor: f64) -> Self {
         let factor = T::splat(self.simd, T::of(factor));
-        self.with(T::product_of(self.simd, self.re, factor), T::product_of(self.simd, self.im, factor))
+        self.with(
+            T::product_of(self.simd, self.re, factor),
+            T::product_of(self.simd, self.im, factor),
+        )
     }
 
     /// Times `−i`. The compiler folds the sign into the next sum.
@@ -70,7 +84,10 @@ impl<T: Real, S: Simd> Wide<T, S> {
 
     #[inline(always)]
     pub(super) fn conjugate(self) -> Self {
-        self.with(self.re, T::product_of(self.simd, self.im, T::splat(self.simd, -T::one())))
+        self.with(
+            self.re,
+            T::product_of(self.simd, self.im, T::splat(self.simd, -T::one())),
+        )
     }
 
     /// With the real and imaginary parts exchanged. Doing that before and after a transform inverts it.
@@ -85,7 +102,10 @@ impl<T: Real, S: Simd> Add for Wide<T, S> {
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        self.with(T::sum_of(self.simd, self.re, other.re), T::sum_of(self.simd, self.im, other.im))
+        self.with(
+            T::sum_of(self.simd, self.re, other.re),
+            T::sum_of(self.simd, self.im, other.im),
+        )
     }
 }
 
@@ -94,6 +114,9 @@ impl<T: Real, S: Simd> Sub for Wide<T, S> {
 
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        self.with(T::gap_of(self.simd, self.re, other.re), T::gap_of(self.simd, self.im, other.im))
+        self.with(
+            T::gap_of(self.simd, self.re, other.re),
+            T::gap_of(self.simd, self.im, other.im),
+        )
     }
 }

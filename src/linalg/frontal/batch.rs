@@ -16,7 +16,11 @@ impl<T: Real> Recursion<T> {
     /// [`downward`](Self::downward) on each lane. A lane's result does not depend on the others.
     pub(crate) fn downward_batch(&self, x: &mut [[T; BATCH]], scratch: &mut Scratch<T>) {
         scratch.with_aligned(BATCH * self.tree.largest_front(), |room, _| {
-            pulp::Arch::new().dispatch(Descent { recursion: self, x, room: room.as_chunks_mut().0 });
+            pulp::Arch::new().dispatch(Descent {
+                recursion: self,
+                x,
+                room: room.as_chunks_mut().0,
+            });
         });
     }
 }
@@ -48,13 +52,21 @@ impl<T: Real> Descent<'_, T> {
         let Self { recursion, x, room } = self;
         let order = recursion.tree.postorder();
         for (turn, &node) in order.iter().enumerate().rev() {
-            let (sites, stage) = (recursion.tree.front(node), &recursion.stages[recursion.stage_of[node]]);
+            let (sites, stage) = (
+                recursion.tree.front(node),
+                &recursion.stages[recursion.stage_of[node]],
+            );
             let (front, panel) = (&mut room[..sites.len()], recursion.panel(stage));
-            front.iter_mut().zip(sites).for_each(|(entry, &site)| *entry = x[site as usize]);
+            front
+                .iter_mut()
+                .zip(sites)
+                .for_each(|(entry, &site)| *entry = x[site as usize]);
             // The next node's noise is far away in memory. It can arrive while this one computes.
             if let Some(&next) = order[..turn].last() {
                 let own = recursion.stages[recursion.stage_of[next]].own;
-                recursion.tree.front(next)[..own].iter().for_each(|&site| prefetch(&x[site as usize]));
+                recursion.tree.front(next)[..own]
+                    .iter()
+                    .for_each(|&site| prefetch(&x[site as usize]));
             }
             let column = |at: usize| &panel[at * sites.len()..][..sites.len()];
             for first in (0..stage.own).step_by(SITES).rev() {
@@ -70,11 +82,14 @@ impl<T: Real> Descent<'_, T> {
                     let mut value = sums[at - first];
                     if stage.form == Form::Factored {
                         // Back substitution with `Lᵀ`, of which only the group's own triangle is left.
-                        for (&factor, other) in column(at)[at + 1..end].iter().zip(&front[at + 1..]) {
+                        for (&factor, other) in column(at)[at + 1..end].iter().zip(&front[at + 1..])
+                        {
                             (0..BATCH).for_each(|lane| value[lane] += factor * other[lane]);
                         }
                         let inverse = column(at)[at].recip();
-                        (0..BATCH).for_each(|lane| value[lane] = (front[at][lane] - value[lane]) * inverse);
+                        (0..BATCH).for_each(|lane| {
+                            value[lane] = (front[at][lane] - value[lane]) * inverse
+                        });
                         front[at] = value;
                     }
                     x[sites[at] as usize] = value;
@@ -98,7 +113,9 @@ fn combinations<T: Real, S: Simd, const WIDE: usize, const SITES: usize>(
     for start in (0..BATCH * size_of::<T>()).step_by(WIDE * bytes) {
         let mut sums = [[T::Register::<S>::zeroed(); WIDE]; SITES];
         for row in 0..front.len() {
-            let value = |register| pod_read_unaligned(&cast_slice(&front[row])[start + register * bytes..][..bytes]);
+            let value = |register| {
+                pod_read_unaligned(&cast_slice(&front[row])[start + register * bytes..][..bytes])
+            };
             // The shorter operand stays in registers, and the longer passes through one.
             if WIDE < SITES {
                 let mut values = [T::Register::<S>::zeroed(); WIDE];
@@ -123,7 +140,8 @@ fn combinations<T: Real, S: Simd, const WIDE: usize, const SITES: usize>(
             }
         }
         for site in 0..SITES {
-            cast_slice_mut::<T, u8>(&mut out[site])[start..][..WIDE * bytes].copy_from_slice(cast_slice(&sums[site]));
+            cast_slice_mut::<T, u8>(&mut out[site])[start..][..WIDE * bytes]
+                .copy_from_slice(cast_slice(&sums[site]));
         }
     }
     out

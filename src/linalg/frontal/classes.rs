@@ -13,7 +13,11 @@ pub(crate) enum Sharing {
 }
 
 /// Each node's class, and each class's nodes. A class comes after the classes of its children.
-pub(super) fn classify(tree: &Structure, matrix: &Sparse, sharing: Sharing) -> (Vec<usize>, Vec<Vec<usize>>) {
+pub(super) fn classify(
+    tree: &Structure,
+    matrix: &Sparse,
+    sharing: Sharing,
+) -> (Vec<usize>, Vec<Vec<usize>>) {
     let (mut class_of, mut classes) = (vec![0; tree.len()], Vec::<Vec<usize>>::new());
     let mut entries = Entries::new(tree, matrix);
     let (mut known, mut inputs) = (HashMap::<Vec<u64>, usize>::new(), Vec::new());
@@ -29,7 +33,11 @@ pub(super) fn classify(tree: &Structure, matrix: &Sparse, sharing: Sharing) -> (
             }
             let entries = entries.of(node);
             entries.sort_unstable_by_key(|entry| entry.0);
-            inputs.extend(entries.iter().flat_map(|&(place, value)| [place as u64, value.to_bits()]));
+            inputs.extend(
+                entries
+                    .iter()
+                    .flat_map(|&(place, value)| [place as u64, value.to_bits()]),
+            );
             match known.get(&inputs) {
                 Some(&earlier) => class = earlier,
                 None => drop(known.insert(inputs.clone(), class)),
@@ -55,13 +63,21 @@ pub(super) struct Entries<'a> {
 
 impl<'a> Entries<'a> {
     pub(super) fn new(tree: &'a Structure, matrix: &'a Sparse) -> Self {
-        Self { tree, matrix, places: vec![0; tree.size()], found: Vec::new() }
+        Self {
+            tree,
+            matrix,
+            places: vec![0; tree.size()],
+            found: Vec::new(),
+        }
     }
 
     /// The entries on and below the diagonal, by their place in the node's column-major panel.
     pub(super) fn of(&mut self, node: usize) -> &mut [(usize, f64)] {
         let front = self.tree.front(node);
-        front.iter().zip(1..).for_each(|(&site, place)| self.places[site as usize] = place);
+        front
+            .iter()
+            .zip(1..)
+            .for_each(|(&site, place)| self.places[site as usize] = place);
         self.found.clear();
         for (column, &site) in front[..self.tree.sizes(node).0].iter().enumerate() {
             for (other, value) in sparse::row(self.matrix, site as usize) {
@@ -71,7 +87,9 @@ impl<'a> Entries<'a> {
                 }
             }
         }
-        front.iter().for_each(|&site| self.places[site as usize] = 0);
+        front
+            .iter()
+            .for_each(|&site| self.places[site as usize] = 0);
         &mut self.found
     }
 }

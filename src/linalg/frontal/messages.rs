@@ -26,18 +26,29 @@ pub(super) fn add_message<T: Real>(
                 for column in 0..across.len {
                     let source = &message[(across.start + column) * size..][..size];
                     let slot = across.slot + column;
-                    let diagonal = Run { start: across.start + column, slot, len: across.len - column };
+                    let diagonal = Run {
+                        start: across.start + column,
+                        slot,
+                        len: across.len - column,
+                    };
                     for down in std::iter::once(&diagonal).chain(&runs[index + 1..]) {
                         let values = &source[down.start..][..down.len];
                         if down.slot >= slot {
                             if !columns.contains(&slot) {
                                 continue;
                             }
-                            let target = &mut target[(slot - first) * height + down.slot - top..][..down.len];
-                            target.iter_mut().zip(values).for_each(|(target, &value)| *target += value);
+                            let target = &mut target[(slot - first) * height + down.slot - top..]
+                                [..down.len];
+                            target
+                                .iter_mut()
+                                .zip(values)
+                                .for_each(|(target, &value)| *target += value);
                         } else {
-                            for column in down.slot.max(first)..(down.slot + down.len).min(columns.end) {
-                                target[(column - first) * height + slot - top] += values[column - down.slot];
+                            for column in
+                                down.slot.max(first)..(down.slot + down.len).min(columns.end)
+                            {
+                                target[(column - first) * height + slot - top] +=
+                                    values[column - down.slot];
                             }
                         }
                     }
@@ -58,11 +69,16 @@ impl<T: Real> Pool<T> {
 
     /// At least `len` arbitrary values.
     pub(super) fn take(&self, len: usize) -> Vec<T> {
-        let reused = (len >= Self::LEAST).then(|| self.0.lock().ok()).flatten().and_then(|mut spent| {
-            // A small message must not tie up a large buffer.
-            let fits = (0..spent.len()).filter(|&at| (len..=4 * len).contains(&spent[at].len()));
-            fits.min_by_key(|&at| spent[at].len()).map(|at| spent.remove(at))
-        });
+        let reused = (len >= Self::LEAST)
+            .then(|| self.0.lock().ok())
+            .flatten()
+            .and_then(|mut spent| {
+                // A small message must not tie up a large buffer.
+                let fits =
+                    (0..spent.len()).filter(|&at| (len..=4 * len).contains(&spent[at].len()));
+                fits.min_by_key(|&at| spent[at].len())
+                    .map(|at| spent.remove(at))
+            });
         reused.unwrap_or_else(|| vec![T::zero(); len])
     }
 

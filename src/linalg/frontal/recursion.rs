@@ -64,8 +64,10 @@ pub struct FactorSize {
 /// The explicit form of a factored panel.
 pub(super) fn made_explicit<T: Real>(factored: MatRef<T>, par: Par) -> Vec<T> {
     let (height, own) = factored.shape();
-    let ((lower, coupling), mut panel) = (factored.split_at_row(own), vec![T::zero(); height * own]);
-    let (mut inverse, gain) = MatMut::from_column_major_slice_mut(&mut panel, height, own).split_at_row_mut(own);
+    let ((lower, coupling), mut panel) =
+        (factored.split_at_row(own), vec![T::zero(); height * own]);
+    let (mut inverse, gain) =
+        MatMut::from_column_major_slice_mut(&mut panel, height, own).split_at_row_mut(own);
     T::invert_lower(inverse.rb_mut(), lower, par);
     T::product(gain, Accum::Replace, coupling, inverse.rb(), -T::one(), par);
     panel
@@ -76,22 +78,48 @@ fn step_down<T: Real>(form: Form, panel: MatRef<T>, front: MatRef<T>, mut own: M
     if form == Form::Explicit {
         return T::product(own, Accum::Replace, front, panel, T::one(), Par::Seq);
     }
-    let ((lower, coupling), (noise, boundary)) = (panel.split_at_row(own.ncols()), front.split_at_col(own.ncols()));
+    let ((lower, coupling), (noise, boundary)) = (
+        panel.split_at_row(own.ncols()),
+        front.split_at_col(own.ncols()),
+    );
     T::copy(own.rb_mut(), noise);
-    T::product(own.rb_mut(), Accum::Add, boundary, coupling, -T::one(), Par::Seq);
+    T::product(
+        own.rb_mut(),
+        Accum::Add,
+        boundary,
+        coupling,
+        -T::one(),
+        Par::Seq,
+    );
     T::solve_upper(lower.transpose(), own.transpose_mut(), Par::Seq);
 }
 
 /// The transpose of [`step_down`].
 fn step_up<T: Real>(form: Form, panel: MatRef<T>, own: MatRef<T>, front: MatMut<T>) {
     if form == Form::Explicit {
-        return T::product(front, Accum::Replace, own, panel.transpose(), T::one(), Par::Seq);
+        return T::product(
+            front,
+            Accum::Replace,
+            own,
+            panel.transpose(),
+            T::one(),
+            Par::Seq,
+        );
     }
-    let ((lower, coupling), (mut solved, boundary)) =
-        (panel.split_at_row(own.ncols()), front.split_at_col_mut(own.ncols()));
+    let ((lower, coupling), (mut solved, boundary)) = (
+        panel.split_at_row(own.ncols()),
+        front.split_at_col_mut(own.ncols()),
+    );
     T::copy(solved.rb_mut(), own);
     T::solve_lower(lower, solved.rb_mut().transpose_mut(), Par::Seq);
-    T::product(boundary, Accum::Replace, solved.rb(), coupling.transpose(), -T::one(), Par::Seq);
+    T::product(
+        boundary,
+        Accum::Replace,
+        solved.rb(),
+        coupling.transpose(),
+        -T::one(),
+        Par::Seq,
+    );
 }
 
 #[derive(Clone, Debug)]
@@ -111,10 +139,23 @@ impl<T: Real> Recursion<T> {
         let stage = |node: usize| {
             let ((own, boundary), start) = (tree.sizes(node), end);
             end += own * (own + boundary);
-            Stage { nodes: vec![node], own, form: Form::Explicit, span: start..end }
+            Stage {
+                nodes: vec![node],
+                own,
+                form: Form::Explicit,
+                span: start..end,
+            }
         };
-        let (stages, stage_of) = ((0..tree.len()).map(stage).collect(), (0..tree.len()).collect());
-        Self { tree: Arc::new(tree), stages, stage_of, coefficients: gains }
+        let (stages, stage_of) = (
+            (0..tree.len()).map(stage).collect(),
+            (0..tree.len()).collect(),
+        );
+        Self {
+            tree: Arc::new(tree),
+            stages,
+            stage_of,
+            coefficients: gains,
+        }
     }
 
     pub(crate) fn size(&self) -> FactorSize {
@@ -122,8 +163,16 @@ impl<T: Real> Recursion<T> {
             nodes: self.tree.len(),
             distinct_nodes: self.stages.len(),
             coefficients: self.coefficients.len(),
-            set_up_operations: self.stages.iter().map(|stage| self.tree.operations_of(stage.nodes[0])).sum(),
-            draw_operations: self.stage_of.iter().map(|&stage| self.stages[stage].draw_operations()).sum(),
+            set_up_operations: self
+                .stages
+                .iter()
+                .map(|stage| self.tree.operations_of(stage.nodes[0]))
+                .sum(),
+            draw_operations: self
+                .stage_of
+                .iter()
+                .map(|&stage| self.stages[stage].draw_operations())
+                .sum(),
         }
     }
 
@@ -140,36 +189,50 @@ impl<T: Real> Recursion<T> {
         let stage = &self.stages[stage];
         match stage.form {
             Form::Explicit => Cow::Borrowed(self.panel(stage)),
-            Form::Factored => made_explicit(self.matrix(stage), threads_for(stage.span.len() * stage.own)).into(),
+            Form::Factored => made_explicit(
+                self.matrix(stage),
+                threads_for(stage.span.len() * stage.own),
+            )
+            .into(),
         }
     }
 
     /// `x ← G x`: white noise becomes a draw of mean zero.
     pub(crate) fn downward(&self, x: &mut [T], scratch: &mut Scratch<T>) {
-        self.for_each_group(self.stages.iter().rev(), scratch, |form, panel, nodes, front, own| {
-            self.exchange(nodes, x, front, |field, gathered| *gathered = *field);
-            step_down(
-                form,
-                panel,
-                MatRef::from_column_major_slice(front, nodes.len(), panel.nrows()),
-                MatMut::from_column_major_slice_mut(own, nodes.len(), panel.ncols()),
-            );
-            self.exchange(nodes, x, own, |field, drawn| *field = *drawn);
-        });
+        self.for_each_group(
+            self.stages.iter().rev(),
+            scratch,
+            |form, panel, nodes, front, own| {
+                self.exchange(nodes, x, front, |field, gathered| *gathered = *field);
+                step_down(
+                    form,
+                    panel,
+                    MatRef::from_column_major_slice(front, nodes.len(), panel.nrows()),
+                    MatMut::from_column_major_slice_mut(own, nodes.len(), panel.ncols()),
+                );
+                self.exchange(nodes, x, own, |field, drawn| *field = *drawn);
+            },
+        );
     }
 
     /// `x ← Gᵀ x`.
     fn upward(&self, x: &mut [T], scratch: &mut Scratch<T>) {
-        self.for_each_group(self.stages.iter(), scratch, |form, panel, nodes, front, own| {
-            self.exchange(nodes, x, own, |field, gathered| *gathered = std::mem::take(field));
-            step_up(
-                form,
-                panel,
-                MatRef::from_column_major_slice(own, nodes.len(), panel.ncols()),
-                MatMut::from_column_major_slice_mut(front, nodes.len(), panel.nrows()),
-            );
-            self.exchange(nodes, x, front, |field, sent| *field += *sent);
-        });
+        self.for_each_group(
+            self.stages.iter(),
+            scratch,
+            |form, panel, nodes, front, own| {
+                self.exchange(nodes, x, own, |field, gathered| {
+                    *gathered = std::mem::take(field)
+                });
+                step_up(
+                    form,
+                    panel,
+                    MatRef::from_column_major_slice(own, nodes.len(), panel.ncols()),
+                    MatMut::from_column_major_slice_mut(front, nodes.len(), panel.nrows()),
+                );
+                self.exchange(nodes, x, front, |field, sent| *field += *sent);
+            },
+        );
     }
 
     /// `x ← G Gᵀ x`, the covariance times `x`.
@@ -188,7 +251,10 @@ impl<T: Real> Recursion<T> {
         for stage in stages {
             let panel = self.matrix(stage);
             // With a few rows, matrix-vector products are the faster.
-            for nodes in stage.nodes.chunks(if stage.nodes.len() < 4 { 1 } else { ROWS }) {
+            for nodes in stage
+                .nodes
+                .chunks(if stage.nodes.len() < 4 { 1 } else { ROWS })
+            {
                 scratch.with(nodes.len() * (panel.nrows() + stage.own), |room, _| {
                     let (front, own) = room.split_at_mut(nodes.len() * panel.nrows());
                     step(stage.form, panel, nodes, front, own);
@@ -201,9 +267,17 @@ impl<T: Real> Recursion<T> {
     ///
     /// The block's columns are the first sites of the nodes' fronts.
     #[inline]
-    fn exchange(&self, nodes: &[usize], x: &mut [T], block: &mut [T], pair: impl Fn(&mut T, &mut T)) {
+    fn exchange(
+        &self,
+        nodes: &[usize],
+        x: &mut [T],
+        block: &mut [T],
+        pair: impl Fn(&mut T, &mut T),
+    ) {
         for (member, &node) in nodes.iter().enumerate() {
-            let columns = block.chunks_exact_mut(nodes.len()).zip(self.tree.front(node));
+            let columns = block
+                .chunks_exact_mut(nodes.len())
+                .zip(self.tree.front(node));
             columns.for_each(|(column, &site)| pair(&mut x[site as usize], &mut column[member]));
         }
     }

@@ -44,7 +44,9 @@ impl Structure {
         let size = matrix.nrows();
         let mut owners = vec![0u32; size];
         for (node, group) in groups.clone().enumerate() {
-            group.iter().for_each(|&site| owners[site as usize] = node as u32);
+            group
+                .iter()
+                .for_each(|&site| owners[site as usize] = node as u32);
         }
         let mut tree = Self::unplaced(size, groups.clone().map(<[u32]>::len));
         let (mut seen_by, mut places) = (vec![u32::MAX; size], vec![0u32; size]);
@@ -58,13 +60,23 @@ impl Structure {
                 }
             };
             for &child in tree.children(node) {
-                tree.boundary(child).iter().for_each(|&site| reach(site as usize));
+                tree.boundary(child)
+                    .iter()
+                    .for_each(|&site| reach(site as usize));
             }
             for &site in group {
-                matrix.pattern().lane(site as usize).iter().copied().for_each(&mut reach);
+                matrix
+                    .pattern()
+                    .lane(site as usize)
+                    .iter()
+                    .copied()
+                    .for_each(&mut reach);
             }
             arrange(node, &mut boundary);
-            let parent = boundary.iter().map(|&site| owners[site as usize] as usize).min();
+            let parent = boundary
+                .iter()
+                .map(|&site| owners[site as usize] as usize)
+                .min();
             tree.place(node, group, &boundary, parent, &mut places);
         }
         tree.postorder = tree.depth_first();
@@ -73,22 +85,48 @@ impl Structure {
 
     /// A tree from each node's own sites, boundary and parent. Children come before their parents.
     pub(crate) fn from_fronts(size: usize, fronts: &[(Vec<u32>, Vec<u32>, Option<usize>)]) -> Self {
-        let (mut tree, mut places) = (Self::unplaced(size, fronts.iter().map(|front| front.0.len())), vec![0; size]);
+        let (mut tree, mut places) = (
+            Self::unplaced(size, fronts.iter().map(|front| front.0.len())),
+            vec![0; size],
+        );
         fronts
             .iter()
             .enumerate()
-            .for_each(|(node, (own, boundary, parent))| tree.place(node, own, boundary, *parent, &mut places));
+            .for_each(|(node, (own, boundary, parent))| {
+                tree.place(node, own, boundary, *parent, &mut places)
+            });
         tree.postorder = tree.depth_first();
         tree
     }
 
     fn unplaced(size: usize, owns: impl Iterator<Item = usize>) -> Self {
-        let nodes = owns.map(|own| Node { start: 0, own, boundary: 0, parent: None, children: Vec::new() }).collect();
-        Self { size, nodes, sites: Vec::new(), slots: Vec::new(), postorder: Vec::new() }
+        let nodes = owns
+            .map(|own| Node {
+                start: 0,
+                own,
+                boundary: 0,
+                parent: None,
+                children: Vec::new(),
+            })
+            .collect();
+        Self {
+            size,
+            nodes,
+            sites: Vec::new(),
+            slots: Vec::new(),
+            postorder: Vec::new(),
+        }
     }
 
     /// Records a node's front. Its children are already placed; `places` is scratch, one for each site.
-    fn place(&mut self, node: usize, own: &[u32], boundary: &[u32], parent: Option<usize>, places: &mut [u32]) {
+    fn place(
+        &mut self,
+        node: usize,
+        own: &[u32],
+        boundary: &[u32],
+        parent: Option<usize>,
+        places: &mut [u32],
+    ) {
         let entry = &mut self.nodes[node];
         (entry.start, entry.boundary, entry.parent) = (self.sites.len(), boundary.len(), parent);
         self.sites.extend(own.iter().chain(boundary));
@@ -107,7 +145,9 @@ impl Structure {
     }
 
     fn depth_first(&self) -> Vec<usize> {
-        let mut stack: Vec<usize> = (0..self.len()).filter(|&node| self.parent(node).is_none()).collect();
+        let mut stack: Vec<usize> = (0..self.len())
+            .filter(|&node| self.parent(node).is_none())
+            .collect();
         let mut order = Vec::with_capacity(self.len());
         while let Some(node) = stack.pop() {
             order.push(node);
@@ -149,7 +189,12 @@ impl Structure {
     }
 
     fn boundary_span(&self, node: usize) -> std::ops::Range<usize> {
-        let Node { start, own, boundary, .. } = self.nodes[node];
+        let Node {
+            start,
+            own,
+            boundary,
+            ..
+        } = self.nodes[node];
         start + own..start + own + boundary
     }
 
@@ -166,8 +211,15 @@ impl Structure {
         let own = self.parent(node).map_or(0, |parent| self.nodes[parent].own);
         let mut start = 0;
         runs.clear();
-        for slots in self.slots(node).chunk_by(|&a, &b| a + 1 == b && b as usize != own) {
-            runs.push(Run { start, slot: slots[0] as usize, len: slots.len() });
+        for slots in self
+            .slots(node)
+            .chunk_by(|&a, &b| a + 1 == b && b as usize != own)
+        {
+            runs.push(Run {
+                start,
+                slot: slots[0] as usize,
+                len: slots.len(),
+            });
             start += slots.len();
         }
     }
@@ -178,12 +230,19 @@ impl Structure {
     }
 
     pub(super) fn operations_of(&self, node: usize) -> f64 {
-        let (own, boundary) = (self.nodes[node].own as f64, self.nodes[node].boundary as f64);
+        let (own, boundary) = (
+            self.nodes[node].own as f64,
+            self.nodes[node].boundary as f64,
+        );
         own * (own * own / 3.0 + own * boundary + boundary * boundary)
     }
 
     /// The size of the largest front, which is the tree's largest state.
     pub(crate) fn largest_front(&self) -> usize {
-        self.nodes.iter().map(|node| node.own + node.boundary).max().unwrap_or(0)
+        self.nodes
+            .iter()
+            .map(|node| node.own + node.boundary)
+            .max()
+            .unwrap_or(0)
     }
 }

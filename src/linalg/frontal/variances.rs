@@ -21,7 +21,9 @@ impl<T: Real> Recursion<T> {
         let (mut path, mut spare) = (Vec::<(usize, Vec<T>)>::new(), Vec::new());
         let mut runs = Vec::new();
         for &node in tree.postorder().iter().rev() {
-            while let Some((_, finished)) = path.pop_if(|(above, _)| Some(*above) != tree.parent(node)) {
+            while let Some((_, finished)) =
+                path.pop_if(|(above, _)| Some(*above) != tree.parent(node))
+            {
                 spare.push(finished);
             }
             let (own, boundary) = tree.sizes(node);
@@ -31,10 +33,14 @@ impl<T: Real> Recursion<T> {
             if let Some((parent, above)) = path.last() {
                 let above_height = tree.front(*parent).len();
                 tree.runs(node, &mut runs);
-                for (column, &slot) in covariance[own * height..].chunks_exact_mut(height).zip(tree.slots(node)) {
+                for (column, &slot) in covariance[own * height..]
+                    .chunks_exact_mut(height)
+                    .zip(tree.slots(node))
+                {
                     let source = &above[slot as usize * above_height..];
                     for run in &runs {
-                        column[own + run.start..][..run.len].copy_from_slice(&source[run.slot..][..run.len]);
+                        column[own + run.start..][..run.len]
+                            .copy_from_slice(&source[run.slot..][..run.len]);
                     }
                 }
                 // The first child is visited last. Without this, a chain would keep every covariance.
@@ -44,9 +50,19 @@ impl<T: Real> Recursion<T> {
             }
 
             let stage = &self.stages[stage_of[node]];
-            let panel = shared[stage_of[node]].take().unwrap_or_else(|| self.gains(stage_of[node]));
-            let front = MatMut::from_column_major_slice_mut(&mut covariance[..height * height], height, height);
-            propagate(front, MatRef::from_column_major_slice(&panel, height, own), tree.children(node).is_empty());
+            let panel = shared[stage_of[node]]
+                .take()
+                .unwrap_or_else(|| self.gains(stage_of[node]));
+            let front = MatMut::from_column_major_slice_mut(
+                &mut covariance[..height * height],
+                height,
+                height,
+            );
+            propagate(
+                front,
+                MatRef::from_column_major_slice(&panel, height, own),
+                tree.children(node).is_empty(),
+            );
             if stage.nodes[0] != node {
                 shared[stage_of[node]] = Some(panel);
             }
@@ -67,15 +83,42 @@ fn propagate<T: Real>(front: MatMut<T>, panel: MatRef<T>, leaf: bool) {
     let (mut columns, rest) = front.split_at_col_mut(own);
     let (mirrored, boundary) = rest.split_at_row_mut(own);
     let (mut inner, mut cross) = columns.rb_mut().split_at_row_mut(own);
-    T::product(cross.rb_mut(), Accum::Replace, boundary.rb(), gain, T::one(), par);
+    T::product(
+        cross.rb_mut(),
+        Accum::Replace,
+        boundary.rb(),
+        gain,
+        T::one(),
+        par,
+    );
     if leaf {
         let dot = |a: MatRef<T>, b: MatRef<T>, at: usize| {
-            a.col(at).iter().zip(b.col(at).iter()).map(|(&a, &b)| a * b).sum::<T>()
+            a.col(at)
+                .iter()
+                .zip(b.col(at).iter())
+                .map(|(&a, &b)| a * b)
+                .sum::<T>()
         };
-        (0..own).for_each(|at| inner[(at, at)] = dot(noise_gain, noise_gain, at) + dot(gain, cross.rb(), at));
+        (0..own).for_each(|at| {
+            inner[(at, at)] = dot(noise_gain, noise_gain, at) + dot(gain, cross.rb(), at)
+        });
     } else {
-        T::product(inner.rb_mut(), Accum::Replace, noise_gain.transpose(), noise_gain, T::one(), par);
-        T::product(inner, Accum::Add, gain.transpose(), cross.rb(), T::one(), par);
+        T::product(
+            inner.rb_mut(),
+            Accum::Replace,
+            noise_gain.transpose(),
+            noise_gain,
+            T::one(),
+            par,
+        );
+        T::product(
+            inner,
+            Accum::Add,
+            gain.transpose(),
+            cross.rb(),
+            T::one(),
+            par,
+        );
         T::copy(mirrored, cross.rb().transpose());
     }
 }

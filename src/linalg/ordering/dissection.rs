@@ -21,33 +21,64 @@ pub(crate) fn dissect(matrix: &Sparse, shape: &[usize]) -> Structure {
     let shape = shape::squeeze(shape);
     let axes = shape.len();
     let mut coordinates = Vec::with_capacity(axes * matrix.nrows());
-    shape::for_each(&shape, |at| coordinates.extend(at.iter().map(|&at| at as u32)));
-    let widths =
-        (0..axes).map(|axis| separator_widths(matrix, shape[axis], |site| coordinates[site * axes + axis] as usize));
-    let mut tree = Dissection { shape: &shape, widths: widths.collect(), sites: Vec::new(), nodes: Vec::new() };
+    shape::for_each(&shape, |at| {
+        coordinates.extend(at.iter().map(|&at| at as u32))
+    });
+    let widths = (0..axes).map(|axis| {
+        separator_widths(matrix, shape[axis], |site| {
+            coordinates[site * axes + axis] as usize
+        })
+    });
+    let mut tree = Dissection {
+        shape: &shape,
+        widths: widths.collect(),
+        sites: Vec::new(),
+        nodes: Vec::new(),
+    };
     tree.split(shape.iter().map(|&side| 0..side).collect());
 
     let groups = tree.nodes.iter().map(|(own, _)| &tree.sites[own.clone()]);
     let mut keyed = Vec::new();
     Structure::new(matrix, groups, |node, boundary| {
-        let place =
-            |site: u32| relative_place(&shape, &tree.nodes[node].1, &coordinates[site as usize * axes..][..axes]);
+        let place = |site: u32| {
+            relative_place(
+                &shape,
+                &tree.nodes[node].1,
+                &coordinates[site as usize * axes..][..axes],
+            )
+        };
         keyed.clear();
         keyed.extend(boundary.iter().map(|&site| (place(site), site)));
         keyed.sort_unstable();
-        boundary.iter_mut().zip(&keyed).for_each(|(site, keyed)| *site = keyed.1);
+        boundary
+            .iter_mut()
+            .zip(&keyed)
+            .for_each(|(site, keyed)| *site = keyed.1);
     })
 }
 
 /// For a cut before each coordinate, how many layers from there on are coupled to the other side.
 ///
 /// A coupling takes the shorter way round the axis, so the width at 0 is that of the wrap-around.
-fn separator_widths(matrix: &Sparse, side: usize, coordinate: impl Fn(usize) -> usize) -> Vec<usize> {
+fn separator_widths(
+    matrix: &Sparse,
+    side: usize,
+    coordinate: impl Fn(usize) -> usize,
+) -> Vec<usize> {
     let mut reach = vec![0; side];
     for site in 0..matrix.nrows() {
         let here = coordinate(site);
-        for there in matrix.pattern().lane(site).iter().map(|&other| coordinate(other)) {
-            let ahead = if there >= here { there - here } else { there + side - here };
+        for there in matrix
+            .pattern()
+            .lane(site)
+            .iter()
+            .map(|&other| coordinate(other))
+        {
+            let ahead = if there >= here {
+                there - here
+            } else {
+                there + side - here
+            };
             if 2 * ahead < side + usize::from(there > here) {
                 reach[here] = reach[here].max(ahead);
             }
@@ -66,7 +97,11 @@ fn relative_place(shape: &[usize], region: &Region, at: &[u32]) -> u64 {
     let (mut face, mut place) = (0, 0);
     for ((&side, span), &at) in shape.iter().zip(region).zip(at) {
         let at = at as usize;
-        let ahead = if at >= span.start { at - span.start } else { at + side - span.start };
+        let ahead = if at >= span.start {
+            at - span.start
+        } else {
+            at + side - span.start
+        };
         let behind = 2 * ahead >= side + span.len();
         face = 3 * face + usize::from(ahead >= span.len()) + usize::from(behind);
         place = place * side + ahead;
@@ -86,10 +121,15 @@ struct Dissection<'a> {
 impl Dissection<'_> {
     fn split(&mut self, region: Region) {
         let volume: usize = region.iter().map(Range::len).product();
-        let cuts = (0..region.len()).filter(|_| volume > LEAF).filter_map(|axis| self.cut(axis, &region[axis]));
+        let cuts = (0..region.len())
+            .filter(|_| volume > LEAF)
+            .filter_map(|axis| self.cut(axis, &region[axis]));
         let (mut own, mut opens) = (region.clone(), false);
         if let Some((_, axis, separator)) = cuts.min_by(|a, b| a.0.total_cmp(&b.0)) {
-            for half in [region[axis].start..separator.start, separator.end..region[axis].end] {
+            for half in [
+                region[axis].start..separator.start,
+                separator.end..region[axis].end,
+            ] {
                 if !half.is_empty() {
                     own[axis] = half;
                     self.split(own.clone());
@@ -99,10 +139,15 @@ impl Dissection<'_> {
             own[axis] = separator;
         }
         // The cut that opens a ring joins the next one, which spares the largest message of all.
-        let joined = self.nodes.pop_if(|(last, _)| opens && last.end == self.sites.len());
+        let joined = self
+            .nodes
+            .pop_if(|(last, _)| opens && last.end == self.sites.len());
         let start = joined.map_or(self.sites.len(), |(last, _)| last.start);
         shape::for_each(&own.iter().map(Range::len).collect::<Vec<_>>(), |at| {
-            self.sites.push(shape::index(self.shape, at.iter().zip(&own).map(|(at, span)| span.start + at)) as u32);
+            self.sites.push(shape::index(
+                self.shape,
+                at.iter().zip(&own).map(|(at, span)| span.start + at),
+            ) as u32);
         });
         if self.sites.len() > start {
             self.nodes.push((start..self.sites.len(), region));

@@ -25,16 +25,27 @@ pub(crate) fn dissect_by_levels(matrix: &Sparse) -> Structure {
     let size = matrix.nrows();
     let mut graph = Dissection {
         offsets: matrix.row_offsets(),
-        neighbours: matrix.col_indices().iter().map(|&site| site as u32).collect(),
+        neighbours: matrix
+            .col_indices()
+            .iter()
+            .map(|&site| site as u32)
+            .collect(),
         marks: vec![0; size],
         order: (0..size as u32).collect(),
         positions: vec![u32::MAX; size],
         groups: Vec::new(),
     };
     graph.split(0..size);
-    let Dissection { order, positions, groups, .. } = graph;
+    let Dissection {
+        order,
+        positions,
+        groups,
+        ..
+    } = graph;
     let groups = groups.iter().map(|group| &order[group.clone()]);
-    Structure::new(matrix, groups, |_, boundary| boundary.sort_unstable_by_key(|&site| positions[site as usize]))
+    Structure::new(matrix, groups, |_, boundary| {
+        boundary.sort_unstable_by_key(|&site| positions[site as usize])
+    })
 }
 
 /// The sites that a search reached, level after level.
@@ -59,7 +70,8 @@ impl Levels {
         let cuts = (0..self.ends.len()).filter_map(|level| {
             let span = self.span(level);
             let (before, after) = (span.start as f64, (total - span.end) as f64);
-            (before.min(after) > LEAST_SHARE * (before + after)).then(|| (span.len() as f64 / (before * after), level))
+            (before.min(after) > LEAST_SHARE * (before + after))
+                .then(|| (span.len() as f64 / (before * after), level))
         });
         cuts.min_by(|a, b| a.0.total_cmp(&b.0))
     }
@@ -82,13 +94,17 @@ impl Dissection<'_> {
     }
 
     fn mark(&mut self, part: Range<usize>, mark: u32) {
-        self.order[part].iter().for_each(|&site| self.marks[site as usize] = mark);
+        self.order[part]
+            .iter()
+            .for_each(|&site| self.marks[site as usize] = mark);
     }
 
     /// Searches the unseen sites.
     fn search(&mut self, sources: &[u32]) -> Levels {
         let (mut sites, mut ends, mut next) = (sources.to_vec(), Vec::new(), 0);
-        sources.iter().for_each(|&site| self.marks[site as usize] = 0);
+        sources
+            .iter()
+            .for_each(|&site| self.marks[site as usize] = 0);
         while next < sites.len() {
             let end = sites.len();
             for at in next..end {
@@ -132,24 +148,45 @@ impl Dissection<'_> {
         for round in 0..if part.len() > SMALL { 2 } else { 1 } {
             let far = searches[round].last();
             // The far end may turn a corner, so half of it is more likely to be one side.
-            let sources = if round == 0 { &far[far.len() - 1..] } else { &far[..far.len().div_ceil(2)] };
+            let sources = if round == 0 {
+                &far[far.len() - 1..]
+            } else {
+                &far[..far.len().div_ceil(2)]
+            };
             self.mark(part.clone(), UNSEEN);
             let levels = self.search(sources);
             searches.push(levels);
         }
-        let cuts = searches.into_iter().filter_map(|levels| Some((levels.best_cut()?, levels)));
-        let best = cuts.min_by(|a, b| a.0.0.total_cmp(&b.0.0)).filter(|_| part.len() > LEAF);
-        let Some(((_, level), levels)) = best else { return self.settle(part) };
+        let cuts = searches
+            .into_iter()
+            .filter_map(|levels| Some((levels.best_cut()?, levels)));
+        let best = cuts
+            .min_by(|a, b| a.0.0.total_cmp(&b.0.0))
+            .filter(|_| part.len() > LEAF);
+        let Some(((_, level), levels)) = best else {
+            return self.settle(part);
+        };
 
         // Only the sites that touch the next level are needed to separate.
         let (span, next) = (levels.span(level), &levels.sites[levels.span(level + 1)]);
-        next.iter().for_each(|&site| self.marks[site as usize] = UNSEEN);
-        let touches = |site: &u32| self.neighbours(*site).iter().any(|&other| self.marks[other as usize] == UNSEEN);
-        let (separator, spared): (Vec<u32>, Vec<u32>) = levels.sites[span.clone()].iter().copied().partition(touches);
+        next.iter()
+            .for_each(|&site| self.marks[site as usize] = UNSEEN);
+        let touches = |site: &u32| {
+            self.neighbours(*site)
+                .iter()
+                .any(|&other| self.marks[other as usize] == UNSEEN)
+        };
+        let (separator, spared): (Vec<u32>, Vec<u32>) = levels.sites[span.clone()]
+            .iter()
+            .copied()
+            .partition(touches);
         next.iter().for_each(|&site| self.marks[site as usize] = 0);
         let (before, after) = (&levels.sites[..span.start], &levels.sites[span.end..]);
         self.order[part.clone()].copy_from_slice(&[before, &spared, after, &separator].concat());
-        let (middle, end) = (part.start + before.len() + spared.len(), part.end - separator.len());
+        let (middle, end) = (
+            part.start + before.len() + spared.len(),
+            part.end - separator.len(),
+        );
         self.split(part.start..middle);
         self.split(middle..end);
         self.settle(end..part.end);
@@ -157,8 +194,16 @@ impl Dissection<'_> {
 
     /// Makes a group of a stretch. Sites that touch the same subtree are put side by side, which makes long runs.
     fn settle(&mut self, group: Range<usize>) {
-        let earliest = |site: u32| self.neighbours(site).iter().map(|&other| self.positions[other as usize]).min();
-        let mut keyed: Vec<_> = self.order[group.clone()].iter().map(|&site| (earliest(site), site)).collect();
+        let earliest = |site: u32| {
+            self.neighbours(site)
+                .iter()
+                .map(|&other| self.positions[other as usize])
+                .min()
+        };
+        let mut keyed: Vec<_> = self.order[group.clone()]
+            .iter()
+            .map(|&site| (earliest(site), site))
+            .collect();
         keyed.sort_unstable();
         for (at, (_, site)) in group.clone().zip(keyed) {
             (self.order[at], self.positions[site as usize]) = (site, at as u32);
@@ -179,37 +224,74 @@ mod tests {
 
     /// The identity plus the Laplacian of the graph in which each site is joined to these others.
     fn precision(size: usize, others: impl Fn(usize) -> Vec<usize>) -> Sparse {
-        let edges = sparse::from_rows(size, size, |site, row| row.extend(others(site).iter().map(|&at| (at, 1.0))));
+        let edges = sparse::from_rows(size, size, |site, row| {
+            row.extend(others(site).iter().map(|&at| (at, 1.0)))
+        });
         let edges = sparse::weighted_sum(&[&edges, &edges.transpose()], &[1.0, 1.0]);
         sparse::from_rows(size, size, |site, row| {
-            row.extend(sparse::row(&edges, site).flat_map(|(at, weight)| [(at, -weight), (site, weight)]));
+            row.extend(
+                sparse::row(&edges, site).flat_map(|(at, weight)| [(at, -weight), (site, weight)]),
+            );
             row.push((site, 1.0));
         })
     }
 
     fn torus(side: usize) -> Sparse {
-        precision(side * side, |site| vec![(site + side) % (side * side), site / side * side + (site + 1) % side])
+        precision(side * side, |site| {
+            vec![
+                (site + side) % (side * side),
+                site / side * side + (site + 1) % side,
+            ]
+        })
     }
 
     #[test]
     fn the_factor_solves_on_graphs_of_every_kind() {
-        let islands = precision(900, |site| if site % 7 == 0 { vec![] } else { vec![(site + 14) % 896] });
+        let islands = precision(900, |site| {
+            if site % 7 == 0 {
+                vec![]
+            } else {
+                vec![(site + 14) % 896]
+            }
+        });
         let tangle = precision(700, |site| vec![site * site % 700, (site * 31 + 5) % 700]);
-        let (star, clique) = (precision(100, |_| vec![50]), precision(40, |site| (0..site).collect()));
-        for matrix in [torus(37), islands, tangle, star, clique, precision(1, |_| vec![])] {
-            let (factor, _) = eliminate::<f64>(&Arc::new(dissect_by_levels(&matrix)), &matrix, Sharing::None).unwrap();
+        let (star, clique) = (
+            precision(100, |_| vec![50]),
+            precision(40, |site| (0..site).collect()),
+        );
+        for matrix in [
+            torus(37),
+            islands,
+            tangle,
+            star,
+            clique,
+            precision(1, |_| vec![]),
+        ] {
+            let (factor, _) = eliminate::<f64>(
+                &Arc::new(dissect_by_levels(&matrix)),
+                &matrix,
+                Sharing::None,
+            )
+            .unwrap();
             let mut residual = vec![0.0; matrix.nrows()];
             Stream::new(1, 0).fill_normal(&mut residual);
             let mut solution = residual.clone();
             factor.solve(&mut solution, &mut Scratch::new());
             sparse::add_product(&mut residual, -1.0, &matrix, &solution);
-            assert!(residual.iter().all(|value| value.abs() < 1e-12), "{} sites", matrix.nrows());
+            assert!(
+                residual.iter().all(|value| value.abs() < 1e-12),
+                "{} sites",
+                matrix.nrows()
+            );
         }
     }
 
     #[test]
     fn a_mesh_takes_fewer_operations_than_by_minimum_degree() {
         let matrix = torus(128);
-        assert!(dissect_by_levels(&matrix).operations() < 0.8 * minimum_degree(&matrix).unwrap().operations());
+        assert!(
+            dissect_by_levels(&matrix).operations()
+                < 0.8 * minimum_degree(&matrix).unwrap().operations()
+        );
     }
 }

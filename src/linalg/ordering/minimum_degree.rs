@@ -14,15 +14,27 @@ use crate::linalg::sparse::Sparse;
 
 pub(crate) fn minimum_degree(matrix: &Sparse) -> Result<Structure> {
     let size = matrix.nrows();
-    let pattern = SymbolicSparseColMatRef::new_checked(size, size, matrix.row_offsets(), None, matrix.col_indices());
+    let pattern = SymbolicSparseColMatRef::new_checked(
+        size,
+        size,
+        matrix.row_offsets(),
+        None,
+        matrix.col_indices(),
+    );
     let supernodal = CholeskySymbolicParams {
         supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
         ..Default::default()
     };
-    let analysis = factorize_symbolic_cholesky(pattern, Side::Upper, SymmetricOrdering::Amd, supernodal)
-        .map_err(|cause| error!(TooLarge, "the matrix is too large to order: {cause}"))?;
+    let analysis =
+        factorize_symbolic_cholesky(pattern, Side::Upper, SymmetricOrdering::Amd, supernodal)
+            .map_err(|cause| error!(TooLarge, "the matrix is too large to order: {cause}"))?;
     let order: Vec<u32> = match analysis.perm() {
-        Some(permutation) => permutation.arrays().0.iter().map(|&site| site as u32).collect(),
+        Some(permutation) => permutation
+            .arrays()
+            .0
+            .iter()
+            .map(|&site| site as u32)
+            .collect(),
         None => (0..size as u32).collect(),
     };
     let ends: Vec<usize> = match analysis.raw() {
@@ -30,7 +42,15 @@ pub(crate) fn minimum_degree(matrix: &Sparse) -> Result<Structure> {
         SymbolicCholeskyRaw::Simplicial(_) => (1..=size).collect(),
     };
     let mut positions = vec![0u32; size];
-    order.iter().zip(0..).for_each(|(&site, position)| positions[site as usize] = position);
-    let groups = std::iter::once(&0).chain(&ends).zip(&ends).map(|(&start, &end)| &order[start..end]);
-    Ok(Structure::new(matrix, groups, |_, boundary| boundary.sort_unstable_by_key(|&site| positions[site as usize])))
+    order
+        .iter()
+        .zip(0..)
+        .for_each(|(&site, position)| positions[site as usize] = position);
+    let groups = std::iter::once(&0)
+        .chain(&ends)
+        .zip(&ends)
+        .map(|(&start, &end)| &order[start..end]);
+    Ok(Structure::new(matrix, groups, |_, boundary| {
+        boundary.sort_unstable_by_key(|&site| positions[site as usize])
+    }))
 }

@@ -10,7 +10,9 @@ use self::lift::Lift;
 use crate::error::{ensure, error};
 use crate::field::widen;
 use crate::model::{Constraints, Model};
-use crate::{DrawInfo, ErrorKind, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
+use crate::{
+    DrawInfo, ErrorKind, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
+};
 
 type Boxed<T> = Box<dyn Sampler<T, 1>>;
 
@@ -44,27 +46,46 @@ struct Plan<T> {
 
 impl<T: Real, const D: usize> Constrained<T, D> {
     /// `set_up` makes the inner sampler, for a proper Gaussian with no constraints.
-    pub fn new(gaussian: &Gaussian<T, D>, set_up: impl Fn(&Gaussian<T, 1>) -> Result<Boxed<T>>) -> Result<Self> {
+    pub fn new(
+        gaussian: &Gaussian<T, D>,
+        set_up: impl Fn(&Gaussian<T, 1>) -> Result<Boxed<T>>,
+    ) -> Result<Self> {
         let (inner, plan) = Plan::new(&gaussian.model, &set_up)?;
-        Ok(Self { shape: gaussian.shape(), inner, plan: Arc::new(plan), scratch: Scratch::new() })
+        Ok(Self {
+            shape: gaussian.shape(),
+            inner,
+            plan: Arc::new(plan),
+            scratch: Scratch::new(),
+        })
     }
 }
 
 fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<crate::linalg::sparse::Sparse> {
-    (!model.has_covariance() && model.laws.iter().all(|law| law.reach(&model.shape).is_some()))
-        .then(|| model.sparse().ok())?
+    (!model.has_covariance()
+        && model
+            .laws
+            .iter()
+            .all(|law| law.reach(&model.shape).is_some()))
+    .then(|| model.sparse().ok())?
 }
 
 impl<T: Real> Plan<T> {
-    fn new(model: &Model<T>, set_up: &dyn Fn(&Gaussian<T, 1>) -> Result<Boxed<T>>) -> Result<(Boxed<T>, Self)> {
-        let constraints = model.constraints.clone().ok_or_else(|| error!(Invalid, "the model has no constraints"))?;
+    fn new(
+        model: &Model<T>,
+        set_up: &dyn Fn(&Gaussian<T, 1>) -> Result<Boxed<T>>,
+    ) -> Result<(Boxed<T>, Self)> {
+        let constraints = model
+            .constraints
+            .clone()
+            .ok_or_else(|| error!(Invalid, "the model has no constraints"))?;
         let mut lifts = Lift::candidates(model, &constraints)?;
         while let Some(lift) = lifts.pop().map(Arc::new) {
             match set_up(&Gaussian::flat(lift.added_to(model))) {
                 Err(error) if error.kind() == ErrorKind::Unsupported && !lifts.is_empty() => {}
                 inner => {
                     let mut inner = inner?;
-                    return Self::around(&mut *inner, model.clone(), constraints, lift).map(|plan| (inner, plan));
+                    return Self::around(&mut *inner, model.clone(), constraints, lift)
+                        .map(|plan| (inner, plan));
                 }
             }
         }
@@ -78,7 +99,11 @@ impl<T: Real> Plan<T> {
         lift: Arc<Lift>,
     ) -> Result<Self> {
         let exact = inner.guarantee() == Guarantee::Exact;
-        ensure!(inner.guarantee().is_independent(), Unsupported, "constraints need independent draws with a guarantee");
+        ensure!(
+            inner.guarantee().is_independent(),
+            Unsupported,
+            "constraints need independent draws with a guarantee"
+        );
         // A mean that is only within a tolerance would have its error magnified.
         let mean = match (!exact).then(|| model.rhs()).flatten() {
             Some(mut rhs) => inner.apply_covariance(&mut rhs).map(|()| rhs)?,
@@ -86,14 +111,27 @@ impl<T: Real> Plan<T> {
         };
         let accuracy = T::EPS.powf(if exact { 0.7 } else { 0.5 });
         let rows = &lift.rows * lift.weight_for(&model).sqrt();
-        let correction =
-            Correction::new(inner, cheap_matrix(&model).as_ref(), &constraints, &rows, &widen(&mean), accuracy)?;
-        Ok(Self { model, constraints, lift, correction })
+        let correction = Correction::new(
+            inner,
+            cheap_matrix(&model).as_ref(),
+            &constraints,
+            &rows,
+            &widen(&mean),
+            accuracy,
+        )?;
+        Ok(Self {
+            model,
+            constraints,
+            lift,
+            correction,
+        })
     }
 
     /// The shift lies along the constraints, so it may come before the conditioning.
     fn finish(&self, x: &mut [T]) {
-        x.iter_mut().zip(&self.correction.shift).for_each(|(x, &shift)| *x += T::of(shift));
+        x.iter_mut()
+            .zip(&self.correction.shift)
+            .for_each(|(x, &shift)| *x += T::of(shift));
         self.correction.condition(&self.constraints, 1.0, x);
     }
 }
@@ -109,7 +147,9 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
         let info = self.inner.draw_into(noise, out)?;
-        self.plan.correction.add_noise(noise, out, &mut self.scratch);
+        self.plan
+            .correction
+            .add_noise(noise, out, &mut self.scratch);
         self.plan.finish(out);
         Ok(info)
     }
@@ -122,8 +162,17 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
 
     fn variances(&mut self) -> Result<Field<T, D>> {
         // A site that the constraints fix has a variance of zero, which round-off may put on either side.
-        let free = self.inner.variances()?.into_vec().into_iter().zip(&self.plan.correction.variances);
-        Field::new(self.shape, free.map(|(free, change)| T::of((free.widen() + change).max(0.0))).collect())
+        let free = self
+            .inner
+            .variances()?
+            .into_vec()
+            .into_iter()
+            .zip(&self.plan.correction.variances);
+        Field::new(
+            self.shape,
+            free.map(|(free, change)| T::of((free.widen() + change).max(0.0)))
+                .collect(),
+        )
     }
 
     fn log_det(&self) -> Result<f64> {
@@ -138,7 +187,9 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
         let given = x.to_vec();
         self.inner.apply_covariance(x)?;
         self.plan.correction.add_extra_covariance(&given, x);
-        self.plan.correction.condition(&self.plan.constraints, 0.0, x);
+        self.plan
+            .correction
+            .condition(&self.plan.constraints, 0.0, x);
         Ok(())
     }
 

@@ -52,8 +52,12 @@ pub(super) struct Blocks<T> {
 
 impl<T: Real> Blocks<T> {
     pub(super) fn new(model: &Model<T>, fft: &Fft<T>, period: &[usize]) -> Result<Self> {
-        let mut modes = Modes::new(model, fft, period).map_err(|cause| singular::explain(cause, model))?;
-        let mut mean = model.rhs().map_or_else(|| vec![T::zero(); 2 * fft.frequencies()], |rhs| fft.spectrum_of(&rhs));
+        let mut modes =
+            Modes::new(model, fft, period).map_err(|cause| singular::explain(cause, model))?;
+        let mut mean = model.rhs().map_or_else(
+            || vec![T::zero(); 2 * fft.frequencies()],
+            |rhs| fft.spectrum_of(&rhs),
+        );
         modes.mean = modes.coefficients(&mean);
         modes.pull = vec![Complex::default(); modes.mean.len()];
         if model.laws.len() == 2 {
@@ -62,7 +66,10 @@ impl<T: Real> Blocks<T> {
             fft.inverse(&mut mean, &mut field, &mut Scratch::new());
             modes.pull = modes.coefficients(&fft.spectrum_of(&model.pull(1, &field)));
         }
-        Ok(Self { modes: Arc::new(modes), scales: [1.0; 2] })
+        Ok(Self {
+            modes: Arc::new(modes),
+            scales: [1.0; 2],
+        })
     }
 
     fn eigenvalue(&self, share: f64) -> f64 {
@@ -78,12 +85,20 @@ enum Entries<T> {
 
 impl<T: Real> Entries<T> {
     fn new(model: &Model<T>, term: usize, fft: &Fft<T>, cell: &[Vec<usize>]) -> Self {
-        let (law, grid, mut scratch) = (&model.laws[term], shape::squeeze(&model.shape), Scratch::new());
-        if let Some(spectrum) = law.spectrum(&grid).filter(|spectrum| spectrum.exact && spectrum.bands.is_empty()) {
+        let (law, grid, mut scratch) = (
+            &model.laws[term],
+            shape::squeeze(&model.shape),
+            Scratch::new(),
+        );
+        if let Some(spectrum) = law
+            .spectrum(&grid)
+            .filter(|spectrum| spectrum.exact && spectrum.bands.is_empty())
+        {
             return Self::Diagonal(spectrum.circulant);
         }
         let respond = |at: &Vec<usize>| {
-            let (mut impulse, mut response) = (vec![T::zero(); fft.sites()], vec![T::zero(); fft.sites()]);
+            let (mut impulse, mut response) =
+                (vec![T::zero(); fft.sites()], vec![T::zero(); fft.sites()]);
             impulse[shape::index(&grid, at.iter().copied())] = T::one();
             law.add_apply(&impulse, 1.0, &mut response, &mut scratch);
             fft.spectrum_of(&response)
@@ -95,9 +110,9 @@ impl<T: Real> Entries<T> {
     fn block(&self, slots: &[Slot<T>], waves: &DMatrix<Complex64>) -> DMatrix<Complex64> {
         let size = slots.len();
         match self {
-            Self::Diagonal(values) => {
-                DMatrix::from_diagonal(&DVector::from_fn(size, |at, _| values[slots[at].0 as usize].into()))
-            }
+            Self::Diagonal(values) => DMatrix::from_diagonal(&DVector::from_fn(size, |at, _| {
+                values[slots[at].0 as usize].into()
+            })),
             Self::Responses(responses) => {
                 let entry = |member: usize, site: usize| {
                     let value = read(complex(&responses[site]), slots[member]);
@@ -110,7 +125,10 @@ impl<T: Real> Entries<T> {
 }
 
 fn read<T: Real>(spectrum: &[Complex<T>], (position, sign): Slot<T>) -> Complex<T> {
-    Complex::new(spectrum[position as usize].re, sign * spectrum[position as usize].im)
+    Complex::new(
+        spectrum[position as usize].re,
+        sign * spectrum[position as usize].im,
+    )
 }
 
 /// `V`, `β` and `log det Q` for one block, unless it is singular to round-off.
@@ -121,8 +139,15 @@ fn diagonalise(
 ) -> Option<(DMatrix<Complex64>, Vec<f64>, f64)> {
     // A complex square root never fails, so the pivots are checked here.
     let lower = whole.cholesky()?.unpack();
-    let pivots: Vec<f64> = lower.diagonal().iter().map(|pivot| (pivot * pivot).re).collect();
-    pivots.iter().all(|&pivot| pivot > round_off).then_some(())?;
+    let pivots: Vec<f64> = lower
+        .diagonal()
+        .iter()
+        .map(|pivot| (pivot * pivot).re)
+        .collect();
+    pivots
+        .iter()
+        .all(|&pivot| pivot > round_off)
+        .then_some(())?;
     let inverse = lower.solve_lower_triangular(&DMatrix::identity(pivots.len(), pivots.len()))?;
     let eigen = (&inverse * second * inverse.adjoint()).symmetric_eigen();
     Some((
@@ -135,17 +160,39 @@ fn diagonalise(
 impl<T: Real> Modes<T> {
     fn new(model: &Model<T>, fft: &Fft<T>, period: &[usize]) -> Result<Self> {
         let grid = shape::squeeze(&model.shape);
-        let bases: Vec<usize> = grid.iter().zip(period).map(|(side, period)| side / period).collect();
+        let bases: Vec<usize> = grid
+            .iter()
+            .zip(period)
+            .map(|(side, period)| side / period)
+            .collect();
         let cell = shape::map(period, <[usize]>::to_vec);
-        let terms: Vec<_> = (0..model.laws.len()).map(|term| Entries::new(model, term, fft, &cell)).collect();
+        let terms: Vec<_> = (0..model.laws.len())
+            .map(|term| Entries::new(model, term, fft, &cell))
+            .collect();
         let opposite = shape::opposites(&bases);
-        let singles: Vec<usize> = (0..opposite.len()).filter(|&base| base == opposite[base]).collect();
-        let (size, pairs) = (cell.len(), (0..opposite.len()).filter(|&base| base < opposite[base]));
+        let singles: Vec<usize> = (0..opposite.len())
+            .filter(|&base| base == opposite[base])
+            .collect();
+        let (size, pairs) = (
+            cell.len(),
+            (0..opposite.len()).filter(|&base| base < opposite[base]),
+        );
         let count = size * (singles.len() + pairs.clone().count());
-        crate::memory::require((2 * size * count * size_of::<T>()) as f64, "the blocks of frequencies")?;
-        let (slots, vectors, shares) =
-            (Vec::with_capacity(count), Vec::with_capacity(size * count), Vec::with_capacity(count));
-        let (weights, single, mean, pull) = (model.weights.clone(), size * singles.len(), Vec::new(), Vec::new());
+        crate::memory::require(
+            (2 * size * count * size_of::<T>()) as f64,
+            "the blocks of frequencies",
+        )?;
+        let (slots, vectors, shares) = (
+            Vec::with_capacity(count),
+            Vec::with_capacity(size * count),
+            Vec::with_capacity(count),
+        );
+        let (weights, single, mean, pull) = (
+            model.weights.clone(),
+            size * singles.len(),
+            Vec::new(),
+            Vec::new(),
+        );
         let mut modes = Self {
             fft: fft.clone(),
             period: period.to_vec(),
@@ -160,7 +207,11 @@ impl<T: Real> Modes<T> {
         };
         let peak = |(term, weight): (&Entries<T>, &f64)| match term {
             Entries::Responses(responses) => {
-                weight * responses.iter().flatten().fold(0.0, |most, value| value.widen().abs().max(most))
+                weight
+                    * responses
+                        .iter()
+                        .flatten()
+                        .fold(0.0, |most, value| value.widen().abs().max(most))
             }
             Entries::Diagonal(_) => 0.0,
         };
@@ -168,44 +219,75 @@ impl<T: Real> Modes<T> {
         for base in singles.iter().copied().chain(pairs) {
             let corner = shape::coordinates(&bases, base);
             let members = shape::map(period, |at| {
-                (0..at.len()).map(|axis| corner[axis] + at[axis] * bases[axis]).collect::<Vec<_>>()
+                (0..at.len())
+                    .map(|axis| corner[axis] + at[axis] * bases[axis])
+                    .collect::<Vec<_>>()
             });
             let first = modes.slots.len();
-            let slot =
-                |(position, conjugate): (usize, bool)| (position as u32, if conjugate { -T::one() } else { T::one() });
-            modes.slots.extend(members.iter().map(|frequency| slot(fft.position(frequency))));
-            let turns = |site: &[usize], frequency: &[usize]| {
-                (0..grid.len()).map(|axis| (site[axis] * frequency[axis]) as f64 / grid[axis] as f64).sum::<f64>()
+            let slot = |(position, conjugate): (usize, bool)| {
+                (
+                    position as u32,
+                    if conjugate { -T::one() } else { T::one() },
+                )
             };
-            let waves =
-                DMatrix::from_fn(size, size, |site, member| Complex::cis(TAU * turns(&cell[site], &members[member])));
+            modes.slots.extend(
+                members
+                    .iter()
+                    .map(|frequency| slot(fft.position(frequency))),
+            );
+            let turns = |site: &[usize], frequency: &[usize]| {
+                (0..grid.len())
+                    .map(|axis| (site[axis] * frequency[axis]) as f64 / grid[axis] as f64)
+                    .sum::<f64>()
+            };
+            let waves = DMatrix::from_fn(size, size, |site, member| {
+                Complex::cis(TAU * turns(&cell[site], &members[member]))
+            });
             let blocks: Vec<_> = terms
                 .iter()
                 .zip(&model.weights)
                 .map(|(term, &weight)| term.block(&modes.slots[first..], &waves).scale(weight))
                 .collect();
-            let second = if let [_, second] = &blocks[..] { second.clone() } else { DMatrix::zeros(size, size) };
-            let Some((vectors, shares, log_det)) = diagonalise(blocks.into_iter().sum(), second, round_off) else {
+            let second = if let [_, second] = &blocks[..] {
+                second.clone()
+            } else {
+                DMatrix::zeros(size, size)
+            };
+            let Some((vectors, shares, log_det)) =
+                diagonalise(blocks.into_iter().sum(), second, round_off)
+            else {
                 return Err(error!(
                     NotPositiveDefinite,
                     "the block of frequency {} is singular",
                     shape::site_text(&bases, base)
                 ));
             };
-            modes.vectors.extend(vectors.transpose().iter().copied().map(narrowed));
+            modes
+                .vectors
+                .extend(vectors.transpose().iter().copied().map(narrowed));
             modes.shares.extend(shares);
-            modes.log_det += if first < single { log_det } else { 2.0 * log_det };
+            modes.log_det += if first < single {
+                log_det
+            } else {
+                2.0 * log_det
+            };
         }
         Ok(modes)
     }
 
     /// `Vᴴ spectrum`, over the number of sites.
     fn analyse(&self, spectrum: &[T], out: &mut [Complex<T>]) {
-        let (size, share) = (shape::len(&self.period), T::of(1.0 / self.fft.sites() as f64));
+        let (size, share) = (
+            shape::len(&self.period),
+            T::of(1.0 / self.fft.sites() as f64),
+        );
         out.fill(Complex::default());
         for (member, (row, &slot)) in self.vectors.chunks_exact(size).zip(&self.slots).enumerate() {
             let value = read(complex(spectrum), slot) * share;
-            out[member / size * size..].iter_mut().zip(row).for_each(|(out, entry)| *out += entry.conj() * value);
+            out[member / size * size..]
+                .iter_mut()
+                .zip(row)
+                .for_each(|(out, entry)| *out += entry.conj() * value);
         }
     }
 
@@ -218,7 +300,9 @@ impl<T: Real> Modes<T> {
     /// `V coefficients` plus its mirror image, so a block that is its own partner is first halved.
     fn synthesise(&self, coefficients: &mut [Complex<T>], out: &mut [T]) {
         let size = shape::len(&self.period);
-        coefficients[..self.single].iter_mut().for_each(|value| *value *= T::of(0.5));
+        coefficients[..self.single]
+            .iter_mut()
+            .for_each(|value| *value *= T::of(0.5));
         out.fill(T::zero());
         let spectrum = complex_mut(out);
         for ((block, slots), coefficients) in self
@@ -228,7 +312,11 @@ impl<T: Real> Modes<T> {
             .zip(coefficients.chunks_exact(size))
         {
             for (row, &(position, sign)) in block.chunks_exact(size).zip(slots) {
-                let value: Complex<T> = row.iter().zip(coefficients).map(|(entry, value)| entry * value).sum();
+                let value: Complex<T> = row
+                    .iter()
+                    .zip(coefficients)
+                    .map(|(entry, value)| entry * value)
+                    .sum();
                 spectrum[position as usize] += Complex::new(value.re, sign * value.im);
             }
         }
@@ -276,13 +364,20 @@ impl<T: Real> Spectral<T> for Blocks<T> {
         scratch.with(2 * self.modes.slots.len(), |room, _| {
             let values = complex_mut(room);
             self.modes.analyse(spectrum, values);
-            vector::update(values, &self.modes.shares, |value, share| value * T::of(self.eigenvalue(share).recip()));
+            vector::update(values, &self.modes.shares, |value, share| {
+                value * T::of(self.eigenvalue(share).recip())
+            });
             self.modes.synthesise(values, spectrum);
         });
     }
 
     fn log_det(&self) -> f64 {
-        let sum = |shares: &[f64]| shares.iter().map(|&share| self.eigenvalue(share).ln()).sum::<f64>();
+        let sum = |shares: &[f64]| {
+            shares
+                .iter()
+                .map(|&share| self.eigenvalue(share).ln())
+                .sum::<f64>()
+        };
         let (single, paired) = self.modes.shares.split_at(self.modes.single);
         self.modes.log_det + sum(single) + 2.0 * sum(paired)
     }

@@ -38,17 +38,28 @@ impl<T: Real> Circulant<T> {
     pub(super) fn new(model: &Model<T>, fft: &Fft<T>) -> Result<Self> {
         let parts = model.laws.iter().map(|law| {
             let eigenvalues = law.spectrum(&model.shape)?.nearest_circulant();
-            Some(Part { eigenvalues, rhs: law.rhs().map(|rhs| fft.spectrum_of(rhs)) })
+            Some(Part {
+                eigenvalues,
+                rhs: law.rhs().map(|rhs| fft.spectrum_of(rhs)),
+            })
         });
-        let parts = parts.collect::<Option<_>>().ok_or_else(|| error!(Unsupported, "a term has no spectrum"))?;
-        let mut circulant = Self { fft: fft.clone(), parts, gains: Arc::default() };
+        let parts = parts
+            .collect::<Option<_>>()
+            .ok_or_else(|| error!(Unsupported, "a term has no spectrum"))?;
+        let mut circulant = Self {
+            fft: fft.clone(),
+            parts,
+            gains: Arc::default(),
+        };
         circulant.reweight(model)?;
         Ok(circulant)
     }
 }
 
 fn divide<T: Real>(spectrum: &mut [T], amplitudes: &[T]) {
-    vector::update(complex_mut(spectrum), amplitudes, |value, amplitude| value * amplitude * (amplitude + amplitude));
+    vector::update(complex_mut(spectrum), amplitudes, |value, amplitude| {
+        value * amplitude * (amplitude + amplitude)
+    });
 }
 
 impl<T: Real> Spectral<T> for Circulant<T> {
@@ -56,20 +67,33 @@ impl<T: Real> Spectral<T> for Circulant<T> {
         let (sites, frequencies) = (self.fft.sites() as f64, self.fft.frequencies());
         let mut eigenvalues = vec![0.0; frequencies];
         let terms = self.parts.iter().zip(&model.weights);
-        terms.clone().for_each(|(part, &weight)| vector::add_scaled(&mut eigenvalues, weight, &part.eigenvalues));
+        terms.clone().for_each(|(part, &weight)| {
+            vector::add_scaled(&mut eigenvalues, weight, &part.eigenvalues)
+        });
         if let Some(at) = eigenvalues.iter().position(|&value| value <= 0.0) {
             let (value, frequency) = (eigenvalues[at], self.fft.frequency_text(at));
             return Err(singular::explain(
-                error!(NotPositiveDefinite, "its eigenvalue at frequency {frequency} is {value:.3e}"),
+                error!(
+                    NotPositiveDefinite,
+                    "its eigenvalue at frequency {frequency} is {value:.3e}"
+                ),
                 model,
             ));
         }
-        let Gains { eigenvalues: kept, amplitudes, mean, synthesis } = Arc::make_mut(&mut self.gains);
+        let Gains {
+            eigenvalues: kept,
+            amplitudes,
+            mean,
+            synthesis,
+        } = Arc::make_mut(&mut self.gains);
         amplitudes.resize(frequencies, T::zero());
-        vector::update(amplitudes, &eigenvalues, move |_, value| T::of((2.0 * sites * value).sqrt().recip()));
+        vector::update(amplitudes, &eigenvalues, move |_, value| {
+            T::of((2.0 * sites * value).sqrt().recip())
+        });
         *kept = eigenvalues;
         mean.clear();
-        for (rhs, &weight) in terms.filter_map(|(part, weight)| Some((part.rhs.as_ref()?, weight))) {
+        for (rhs, &weight) in terms.filter_map(|(part, weight)| Some((part.rhs.as_ref()?, weight)))
+        {
             mean.resize(rhs.len(), T::zero());
             vector::add_scaled(mean, weight, rhs);
         }
@@ -90,10 +114,17 @@ impl<T: Real> Spectral<T> for Circulant<T> {
             None => out.fill(T::zero()),
         }
         match complex(&self.gains.mean) {
-            [] => vector::update(complex_mut(out), &self.gains.amplitudes, |value, amplitude| value * amplitude),
-            mean => vector::update_with(complex_mut(out), &self.gains.amplitudes, mean, |value, amplitude, mean| {
-                value * amplitude + mean
-            }),
+            [] => vector::update(
+                complex_mut(out),
+                &self.gains.amplitudes,
+                |value, amplitude| value * amplitude,
+            ),
+            mean => vector::update_with(
+                complex_mut(out),
+                &self.gains.amplitudes,
+                mean,
+                |value, amplitude, mean| value * amplitude + mean,
+            ),
         }
     }
 
@@ -109,14 +140,20 @@ impl<T: Real> Spectral<T> for Circulant<T> {
         let (weights, pull) = (&model.weights, self.fft.spectrum_of(&model.pull(1, mean)));
         let mode = |at: usize| {
             let (total, pull) = (self.gains.eigenvalues[at], complex(&pull)[at]);
-            let power = (pull.re.widen().powi(2) + pull.im.widen().powi(2)) / (total * self.fft.sites() as f64);
+            let power = (pull.re.widen().powi(2) + pull.im.widen().powi(2))
+                / (total * self.fft.sites() as f64);
             Mode {
                 shares: [0, 1].map(|term| weights[term] * self.parts[term].eigenvalues[at] / total),
                 power,
                 paired: !self.fft.is_edge(at),
             }
         };
-        Pencil::new(model, mean, self.log_det(), (0..self.fft.frequencies()).map(mode))
+        Pencil::new(
+            model,
+            mean,
+            self.log_det(),
+            (0..self.fft.frequencies()).map(mode),
+        )
     }
 
     fn copy(&self) -> Box<dyn Spectral<T>> {

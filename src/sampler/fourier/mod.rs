@@ -91,7 +91,10 @@ struct Origin<T> {
 impl<T: Real, const D: usize> Fourier<T, D> {
     /// Finds each term's eigenvalues, or its blocks.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        Ok(Self { shape: gaussian.shape(), engine: Engine::new(gaussian.free_model()?)? })
+        Ok(Self {
+            shape: gaussian.shape(),
+            engine: Engine::new(gaussian.free_model()?)?,
+        })
     }
 }
 
@@ -100,17 +103,33 @@ pub(super) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>> {
     let grid = shape::squeeze(&model.shape);
     let mut period = vec![1; grid.len()];
     for (index, law) in model.laws.iter().enumerate() {
-        let refuse = |reason: &str| error!(Unsupported, "{} is not circulant: {reason}", term_name(index));
-        let spectrum = law.spectrum(&model.shape).ok_or_else(|| refuse("it is neither a stencil nor a convolution"))?;
-        let own =
-            spectrum.period(&grid).ok_or_else(|| refuse("its boundary is not periodic, or its factor not whole"))?;
+        let refuse = |reason: &str| {
+            error!(
+                Unsupported,
+                "{} is not circulant: {reason}",
+                term_name(index)
+            )
+        };
+        let spectrum = law
+            .spectrum(&model.shape)
+            .ok_or_else(|| refuse("it is neither a stencil nor a convolution"))?;
+        let own = spectrum
+            .period(&grid)
+            .ok_or_else(|| refuse("its boundary is not periodic, or its factor not whole"))?;
         for (period, own) in period.iter_mut().zip(own) {
-            *period *= (1..=own).find(|times| (times * *period).is_multiple_of(own)).unwrap_or(own);
+            *period *= (1..=own)
+                .find(|times| (times * *period).is_multiple_of(own))
+                .unwrap_or(own);
         }
         if shape::len(&period) > MOST_ALIASES
-            || period.iter().zip(&grid).any(|(&period, &side)| period == side && side > 3)
+            || period
+                .iter()
+                .zip(&grid)
+                .any(|(&period, &side)| period == side && side > 3)
         {
-            return Err(refuse("its sites are not measured alike, nor in a short repeating pattern"));
+            return Err(refuse(
+                "its sites are not measured alike, nor in a short repeating pattern",
+            ));
         }
     }
     Ok(period)
@@ -123,14 +142,27 @@ impl<T: Real> Engine<T> {
             1 => Box::new(Circulant::new(model, &fft)?),
             _ => Box::new(Blocks::new(model, &fft, &period)?),
         };
-        let origin = Arc::new(Origin { model: model.clone(), spectral: spectral.copy(), pencil: OnceLock::new() });
-        Ok(Self { model: model.clone(), fft, period, spectral, origin, scratch: Scratch::new() })
+        let origin = Arc::new(Origin {
+            model: model.clone(),
+            spectral: spectral.copy(),
+            pencil: OnceLock::new(),
+        });
+        Ok(Self {
+            model: model.clone(),
+            fft,
+            period,
+            spectral,
+            origin,
+            scratch: Scratch::new(),
+        })
     }
 
     fn draw(&mut self, noise: Option<&mut dyn Noise<T>>, out: &mut [T]) -> Result<DrawInfo> {
         check_len(out, self.fft.sites())?;
         match (noise, self.spectral.synthesis()) {
-            (Some(noise), Some(synthesis)) => synthesis.draw(&self.fft, noise, out, &mut self.scratch),
+            (Some(noise), Some(synthesis)) => {
+                synthesis.draw(&self.fft, noise, out, &mut self.scratch)
+            }
             (noise, _) => synthesise(&*self.spectral, &self.fft, noise, out, &mut self.scratch),
         }
         Ok(DrawInfo::default())
@@ -138,11 +170,12 @@ impl<T: Real> Engine<T> {
 
     fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {
         check_len(x, self.fft.sites())?;
-        self.scratch.with(2 * self.fft.frequencies(), |spectrum, scratch| {
-            self.fft.forward(x, spectrum, scratch);
-            self.spectral.solve(spectrum, scratch);
-            self.fft.inverse(spectrum, x, scratch);
-        });
+        self.scratch
+            .with(2 * self.fft.frequencies(), |spectrum, scratch| {
+                self.fft.forward(x, spectrum, scratch);
+                self.spectral.solve(spectrum, scratch);
+                self.fft.inverse(spectrum, x, scratch);
+            });
         Ok(())
     }
 
@@ -156,13 +189,26 @@ impl<T: Real> Engine<T> {
             self.apply_covariance(&mut impulse)?;
             cell.push(impulse[site]);
         }
-        Ok(shape::map(&grid, |at| cell[shape::index(&period, at.iter().zip(&period).map(|(at, period)| at % period))]))
+        Ok(shape::map(&grid, |at| {
+            cell[shape::index(
+                &period,
+                at.iter().zip(&period).map(|(at, period)| at % period),
+            )]
+        }))
     }
 
     fn evidence(&mut self, weights: &[f64]) -> Result<Evidence> {
-        ensure!(self.model.laws.len() == 2, Unsupported, "only two terms can be diagonalised together");
+        ensure!(
+            self.model.laws.len() == 2,
+            Unsupported,
+            "only two terms can be diagonalised together"
+        );
         self.model.check_weights(weights)?;
-        let Origin { model, spectral, pencil } = &*self.origin;
+        let Origin {
+            model,
+            spectral,
+            pencil,
+        } = &*self.origin;
         let pencil = pencil.get_or_init(|| {
             let mut mean = vec![T::zero(); model.sites()];
             synthesise(&**spectral, &self.fft, None, &mut mean, &mut self.scratch);

@@ -41,7 +41,12 @@ impl Pencil {
         modes: impl Iterator<Item = Mode>,
     ) -> Result<Self> {
         let mut groups = [(Vec::new(), 0), (Vec::new(), 0)];
-        for Mode { shares, power, paired } in modes {
+        for Mode {
+            shares,
+            power,
+            paired,
+        } in modes
+        {
             let (chunks, spare) = &mut groups[usize::from(paired)];
             if *spare == 0 {
                 chunks.push([[1.0; LANES], [0.0; LANES], [0.0; LANES]]);
@@ -49,11 +54,19 @@ impl Pencil {
             }
             *spare -= 1;
             let chunk = chunks.len() - 1;
-            (0..3).zip([shares[0], shares[1], power]).for_each(|(row, value)| chunks[chunk][row][*spare] = value);
+            (0..3)
+                .zip([shares[0], shares[1], power])
+                .for_each(|(row, value)| chunks[chunk][row][*spare] = value);
         }
         let weights = [model.weights[0], model.weights[1]];
-        let energy = |term: usize| Ok(weights[term] * model.energy(term, mean, &mut Scratch::new())?);
-        Ok(Self { weights, log_det, energies: [energy(0)?, energy(1)?], groups })
+        let energy =
+            |term: usize| Ok(weights[term] * model.energy(term, mean, &mut Scratch::new())?);
+        Ok(Self {
+            weights,
+            log_det,
+            energies: [energy(0)?, energy(1)?],
+            groups,
+        })
     }
 
     pub(super) fn evidence(&self, weights: &[f64]) -> Evidence {
@@ -64,7 +77,10 @@ impl Pencil {
             log_det += times * (logarithms + (chunks.len() * LANES - spare) as f64 * s.ln());
             gain += times * sum / s;
         }
-        Evidence::new(log_det, s * self.energies[0] + t * self.energies[1] - (t - s).powi(2) * gain)
+        Evidence::new(
+            log_det,
+            s * self.energies[0] + t * self.energies[1] - (t - s).powi(2) * gain,
+        )
     }
 }
 

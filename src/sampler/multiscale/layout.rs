@@ -25,7 +25,12 @@ pub struct States {
 
 impl Default for States {
     fn default() -> Self {
-        Self { width: 2, wrap: true, strides: vec![1], overlap: 0 }
+        Self {
+            width: 2,
+            wrap: true,
+            strides: vec![1],
+            overlap: 0,
+        }
     }
 }
 
@@ -39,13 +44,19 @@ impl States {
     /// Leaves out the boundary where a periodic grid wraps around. That shrinks the coarsest states most.
     #[must_use]
     pub fn open(self) -> Self {
-        Self { wrap: false, ..self }
+        Self {
+            wrap: false,
+            ..self
+        }
     }
 
     /// Keeps every `strides[axis]`-th pixel of a boundary along each axis. One number serves for all.
     #[must_use]
     pub fn thinned(self, strides: &[usize]) -> Self {
-        Self { strides: strides.to_vec(), ..self }
+        Self {
+            strides: strides.to_vec(),
+            ..self
+        }
     }
 
     /// Lets sibling boxes reach this far past their cut, or an eighth of their length, and blends them there
@@ -85,7 +96,10 @@ impl Region {
 
     fn part(&self, axis: usize, span: Range<usize>, share: impl Fn(usize) -> f64) -> Self {
         let mut part = self.clone();
-        part.shares[axis] = span.clone().map(|at| share(at) * self.shares[axis][at - self.spans[axis].start]).collect();
+        part.shares[axis] = span
+            .clone()
+            .map(|at| share(at) * self.shares[axis][at - self.spans[axis].start])
+            .collect();
         part.spans[axis] = span;
         part
     }
@@ -105,18 +119,37 @@ impl<'a> Layout<'a> {
             Invalid,
             "a boundary's width and strides must be at least 1"
         );
-        ensure!([1, axes].contains(&strides.len()), Shape, "{} strides were given for {axes} axes", strides.len());
-        Ok(Self { grid, states, wraps: periodic && states.wrap })
+        ensure!(
+            [1, axes].contains(&strides.len()),
+            Shape,
+            "{} strides were given for {axes} axes",
+            strides.len()
+        );
+        Ok(Self {
+            grid,
+            states,
+            wraps: periodic && states.wrap,
+        })
     }
 
     /// The pixels that a node adds to its state, and its children's boxes.
     pub(super) fn split(&self, region: &Region, is_root: bool) -> (Vec<usize>, Vec<Region>) {
-        let (sides, axes) = (region.spans.iter().map(Range::len).collect::<Vec<_>>(), 0..self.grid.len());
-        let axis = axes.clone().rev().max_by_key(|&axis| sides[axis]).unwrap_or(0);
+        let (sides, axes) = (
+            region.spans.iter().map(Range::len).collect::<Vec<_>>(),
+            0..self.grid.len(),
+        );
+        let axis = axes
+            .clone()
+            .rev()
+            .max_by_key(|&axis| sides[axis])
+            .unwrap_or(0);
         if shape::len(&sides) <= LEAF {
             return (self.pixels(&region.spans, None), Vec::new());
         }
-        let (Range { start, end }, overlap) = (region.spans[axis].clone(), self.states.overlap.min(sides[axis] / 8));
+        let (Range { start, end }, overlap) = (
+            region.spans[axis].clone(),
+            self.states.overlap.min(sides[axis] / 8),
+        );
         let cut = (start + end) / 2;
         let band = |axis: usize, first: usize| {
             let mut spans = region.spans.clone();
@@ -124,7 +157,10 @@ impl<'a> Layout<'a> {
             self.pixels(&spans, Some(axis))
         };
         let mut pixels = band(axis, cut.saturating_sub(self.states.width / 2).max(start));
-        pixels.extend(axes.filter(|_| is_root && self.wraps).flat_map(|axis| band(axis, 0)));
+        pixels.extend(
+            axes.filter(|_| is_root && self.wraps)
+                .flat_map(|axis| band(axis, 0)),
+        );
         let first = |at: usize| {
             if overlap == 0 {
                 f64::from(at < cut)
@@ -151,9 +187,13 @@ impl<'a> Layout<'a> {
             }
         };
         // The far edge of the grid is kept too, as the near one is.
-        let kept = |axis: usize, at: usize| at.is_multiple_of(stride(axis)) || at + 1 == self.grid[axis];
-        let lines: Vec<Vec<usize>> =
-            spans.iter().enumerate().map(|(axis, span)| span.clone().filter(|&at| kept(axis, at)).collect()).collect();
+        let kept =
+            |axis: usize, at: usize| at.is_multiple_of(stride(axis)) || at + 1 == self.grid[axis];
+        let lines: Vec<Vec<usize>> = spans
+            .iter()
+            .enumerate()
+            .map(|(axis, span)| span.clone().filter(|&at| kept(axis, at)).collect())
+            .collect();
         shape::map(&lines.iter().map(Vec::len).collect::<Vec<_>>(), |at| {
             shape::index(self.grid, at.iter().zip(&lines).map(|(&at, line)| line[at]))
         })
@@ -161,9 +201,14 @@ impl<'a> Layout<'a> {
 
     /// Whether a pixel is in a box or within a boundary's width of it.
     pub(super) fn touches(&self, region: &Region, at: &[usize]) -> bool {
-        at.iter().zip(&region.spans).zip(self.grid).all(|((&at, span), side)| {
-            let near = |at: usize| at + self.states.width >= span.start && at < span.end + self.states.width;
-            near(at) || (self.wraps && near(at + side))
-        })
+        at.iter()
+            .zip(&region.spans)
+            .zip(self.grid)
+            .all(|((&at, span), side)| {
+                let near = |at: usize| {
+                    at + self.states.width >= span.start && at < span.end + self.states.width
+                };
+                near(at) || (self.wraps && near(at + side))
+            })
     }
 }

@@ -24,7 +24,11 @@ pub struct Node {
 impl Node {
     /// A root, `z ~ N(mean, covariance)`. The covariance may be singular.
     pub fn root(mean: DVector<f64>, covariance: DMatrix<f64>) -> Self {
-        Self { covariance: Some(covariance), offset: mean.clone(), ..Self::flat_root(mean.len()) }
+        Self {
+            covariance: Some(covariance),
+            offset: mean.clone(),
+            ..Self::flat_root(mean.len())
+        }
     }
 
     /// A root about whose state nothing is known beforehand. The data must determine it.
@@ -41,12 +45,23 @@ impl Node {
     /// `z = transition · z(parent) + w`, with `w ~ N(0, covariance)`. The covariance, `B Bᵀ` in the paper, may be singular.
     pub fn child(parent: usize, transition: DMatrix<f64>, covariance: DMatrix<f64>) -> Self {
         let offset = DVector::zeros(transition.nrows());
-        Self { parent: Some(parent), transition, covariance: Some(covariance), offset, measurements: Vec::new() }
+        Self {
+            parent: Some(parent),
+            transition,
+            covariance: Some(covariance),
+            offset,
+            measurements: Vec::new(),
+        }
     }
 
     /// Adds the measurement `data = operator · z + v`, with `v ~ N(0, covariance)`. A NaN datum was not measured.
     #[must_use]
-    pub fn measured(mut self, operator: DMatrix<f64>, data: DVector<f64>, covariance: DMatrix<f64>) -> Self {
+    pub fn measured(
+        mut self,
+        operator: DMatrix<f64>,
+        data: DVector<f64>,
+        covariance: DMatrix<f64>,
+    ) -> Self {
         self.measurements.push((operator, data, covariance));
         self
     }
@@ -59,18 +74,26 @@ impl Node {
             "the transition is {size}×{columns}, but the parent's state has {parent_size} values"
         );
         ensure!(
-            self.transition.iter().chain(&self.offset).all(|value| value.is_finite()),
+            self.transition
+                .iter()
+                .chain(&self.offset)
+                .all(|value| value.is_finite()),
             NotFinite,
             "the transition or the mean is not finite"
         );
-        let noise = self.covariance.map(|covariance| root(&covariance, size, "the covariance")).transpose()?;
+        let noise = self
+            .covariance
+            .map(|covariance| root(&covariance, size, "the covariance"))
+            .transpose()?;
         let noise = noise.map(|root| DMatrix::from_column_slice(size, root.rank(), root.columns()));
         let copy = |row: usize| {
             let mut entries = (0..columns).filter(|&column| self.transition[(row, column)] != 0.0);
-            let certain = noise.as_ref().is_some_and(|noise| noise.row(row).iter().all(|&value| value == 0.0));
-            entries
-                .next()
-                .filter(|&column| certain && self.transition[(row, column)] == 1.0 && entries.next().is_none())
+            let certain = noise
+                .as_ref()
+                .is_some_and(|noise| noise.row(row).iter().all(|&value| value == 0.0));
+            entries.next().filter(|&column| {
+                certain && self.transition[(row, column)] == 1.0 && entries.next().is_none()
+            })
         };
         let copies: Vec<Option<usize>> = (0..size).map(copy).collect();
         let fresh: Vec<usize> = (0..size).filter(|&row| copies[row].is_none()).collect();
@@ -83,13 +106,24 @@ impl Node {
             noise.map(|noise| noise.select_rows(&fresh)),
             self.offset.select_rows(&fresh),
         );
-        Ok(Link { parent: self.parent, copies, transition, noise, offset, data })
+        Ok(Link {
+            parent: self.parent,
+            copies,
+            transition,
+            noise,
+            offset,
+            data,
+        })
     }
 }
 
 fn root(covariance: &DMatrix<f64>, size: usize, what: &str) -> Result<Root<f64>> {
     let (rows, columns) = covariance.shape();
-    ensure!((rows, columns) == (size, size), Shape, "{what} is {rows}×{columns}, where {size}×{size} is needed");
+    ensure!(
+        (rows, columns) == (size, size),
+        Shape,
+        "{what} is {rows}×{columns}, where {size}×{size} is needed"
+    );
     let symmetric = sparse::symmetric_part(&sparse::from_dense(covariance), f64::EPSILON, what)?;
     Root::new(DMatrix::from(&symmetric).as_slice(), size, what)
 }
@@ -101,25 +135,34 @@ fn whitened(
     covariance: &DMatrix<f64>,
     size: usize,
 ) -> Result<DMatrix<f64>> {
-    let ((rows, columns), count, what) = (operator.shape(), data.len(), "the measurement's covariance");
+    let ((rows, columns), count, what) =
+        (operator.shape(), data.len(), "the measurement's covariance");
     ensure!(
         (rows, columns) == (count, size),
         Shape,
         "the measurement's operator is {rows}×{columns}, but there are {count} data and {size} state values"
     );
     ensure!(
-        operator.iter().all(|value| value.is_finite()) && !data.iter().any(|value| value.is_infinite()),
+        operator.iter().all(|value| value.is_finite())
+            && !data.iter().any(|value| value.is_infinite()),
         NotFinite,
         "the measurement is not finite"
     );
     let mut factor = root(covariance, count, what)?;
     let seen: Vec<usize> = (0..count).filter(|&row| !data[row].is_nan()).collect();
     if seen.len() < count {
-        factor = root(&covariance.select_rows(&seen).select_columns(&seen), seen.len(), what)?;
+        factor = root(
+            &covariance.select_rows(&seen).select_columns(&seen),
+            seen.len(),
+            what,
+        )?;
     }
-    let inverse = factor
-        .inverse()
-        .ok_or_else(|| error!(NotPositiveDefinite, "{what} is singular; every measurement needs some noise"))?;
+    let inverse = factor.inverse().ok_or_else(|| {
+        error!(
+            NotPositiveDefinite,
+            "{what} is singular; every measurement needs some noise"
+        )
+    })?;
     let mut both = operator.clone().insert_column(size, 0.0);
     both.set_column(size, data);
     Ok(DMatrix::from_vec(seen.len(), seen.len(), inverse) * both.select_rows(&seen))
@@ -127,7 +170,13 @@ fn whitened(
 
 /// Matrices of one width, one below another.
 pub(super) fn stacked(blocks: &[&DMatrix<f64>]) -> DMatrix<f64> {
-    let (mut whole, mut top) = (DMatrix::zeros(blocks.iter().map(|block| block.nrows()).sum(), blocks[0].ncols()), 0);
+    let (mut whole, mut top) = (
+        DMatrix::zeros(
+            blocks.iter().map(|block| block.nrows()).sum(),
+            blocks[0].ncols(),
+        ),
+        0,
+    );
     for block in blocks {
         whole.rows_mut(top, block.nrows()).copy_from(block);
         top += block.nrows();
@@ -152,7 +201,9 @@ pub(super) struct Link {
 
 impl Link {
     pub(super) fn fresh(&self) -> Vec<usize> {
-        (0..self.copies.len()).filter(|&row| self.copies[row].is_none()).collect()
+        (0..self.copies.len())
+            .filter(|&row| self.copies[row].is_none())
+            .collect()
     }
 }
 
@@ -171,21 +222,45 @@ impl TreeModel {
     /// Checks the sizes, the covariances and the shape of the tree. An error names the node.
     pub fn new(nodes: impl IntoIterator<Item = Node>) -> Result<Self> {
         let nodes: Vec<Node> = nodes.into_iter().collect();
-        let (sizes, count) = (nodes.iter().map(|node| node.transition.nrows()).collect::<Vec<_>>(), nodes.len());
+        let (sizes, count) = (
+            nodes
+                .iter()
+                .map(|node| node.transition.nrows())
+                .collect::<Vec<_>>(),
+            nodes.len(),
+        );
         let order = descent(&nodes.iter().map(|node| node.parent).collect::<Vec<_>>())?;
         let check = |(index, node): (usize, Node)| {
             let parent_size = node.parent.map_or(0, |parent| sizes[parent]);
-            node.checked(parent_size).map_err(|error| error.context(format_args!("node {index}")))
+            node.checked(parent_size)
+                .map_err(|error| error.context(format_args!("node {index}")))
         };
-        let model = Self::from_links(nodes.into_iter().enumerate().map(check).collect::<Result<_>>()?, order);
-        ensure!(model.size() > 0, Shape, "a tree of {count} nodes has no state at all");
+        let model = Self::from_links(
+            nodes
+                .into_iter()
+                .enumerate()
+                .map(check)
+                .collect::<Result<_>>()?,
+            order,
+        );
+        ensure!(
+            model.size() > 0,
+            Shape,
+            "a tree of {count} nodes has no state at all"
+        );
         Ok(model)
     }
 
     pub(super) fn from_links(links: Vec<Link>, order: Vec<usize>) -> Self {
         let mut starts = vec![0];
-        links.iter().for_each(|link| starts.push(starts[starts.len() - 1] + link.copies.len()));
-        Self { links: links.into(), order, starts }
+        links
+            .iter()
+            .for_each(|link| starts.push(starts[starts.len() - 1] + link.copies.len()));
+        Self {
+            links: links.into(),
+            order,
+            starts,
+        }
     }
 
     /// The number of nodes.
@@ -199,7 +274,11 @@ impl TreeModel {
     }
 
     pub(super) fn largest_state(&self) -> usize {
-        self.links.iter().map(|link| link.copies.len()).max().unwrap_or(0)
+        self.links
+            .iter()
+            .map(|link| link.copies.len())
+            .max()
+            .unwrap_or(0)
     }
 
     /// Where a node's state lies in a draw, which holds all the states in the order of the nodes.
@@ -238,7 +317,10 @@ fn descent(parents: &[Option<usize>]) -> Result<Vec<usize>> {
     match children.iter().position(|unreached| !unreached.is_empty()) {
         Some(lost) => {
             let node = (0..parents.len()).fold(lost, |node, _| parents[node].unwrap_or(node));
-            Err(error!(Invalid, "node {node}: it is its own ancestor, so the parents form a cycle"))
+            Err(error!(
+                Invalid,
+                "node {node}: it is its own ancestor, so the parents form a cycle"
+            ))
         }
         None => Ok(order),
     }

@@ -60,14 +60,31 @@ impl<T: Real, const D: usize> Realised<T, D> {
 impl<T: Real> Blend<T> {
     fn new(model: &Model<T>, states: &States) -> Result<Self> {
         let mut split = Split::new(model)?;
-        let Realisation { model: tree, outputs } =
-            realise(Layout::new(&model.shape, split.covariance.is_periodic(), states)?, &split)?;
+        let Realisation {
+            model: tree,
+            outputs,
+        } = realise(
+            Layout::new(&model.shape, split.covariance.is_periodic(), states)?,
+            &split,
+        )?;
         let plan = Plan::new(&tree)?;
-        let outputs: Vec<_> =
-            outputs.into_iter().map(|(place, pixel, share)| (plan.sites[place] as usize, pixel, share)).collect();
-        outputs.iter().for_each(|&(site, pixel, share)| split.mean[pixel] += share * plan.estimates[site]);
-        let outputs = outputs.into_iter().map(|(site, pixel, share)| (site, pixel, T::of(share))).collect();
-        Ok(Self { plan, outputs, mean: narrow(&split.mean), largest_state: tree.largest_state() })
+        let outputs: Vec<_> = outputs
+            .into_iter()
+            .map(|(place, pixel, share)| (plan.sites[place] as usize, pixel, share))
+            .collect();
+        outputs
+            .iter()
+            .for_each(|&(site, pixel, share)| split.mean[pixel] += share * plan.estimates[site]);
+        let outputs = outputs
+            .into_iter()
+            .map(|(site, pixel, share)| (site, pixel, T::of(share)))
+            .collect();
+        Ok(Self {
+            plan,
+            outputs,
+            mean: narrow(&split.mean),
+            largest_state: tree.largest_state(),
+        })
     }
 }
 
@@ -81,11 +98,18 @@ impl<T: Real, const D: usize> Sampler<T, D> for Realised<T, D> {
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
-        let Blend { plan, outputs, mean, .. } = &*self.blend;
+        let Blend {
+            plan,
+            outputs,
+            mean,
+            ..
+        } = &*self.blend;
         check_len(out, mean.len())?;
         out.copy_from_slice(mean);
         plan.with_error(noise, &mut self.scratch, |error| {
-            outputs.iter().for_each(|&(site, pixel, share)| out[pixel] += share * error[site])
+            outputs
+                .iter()
+                .for_each(|&(site, pixel, share)| out[pixel] += share * error[site])
         });
         Ok(DrawInfo::default())
     }
@@ -95,10 +119,21 @@ impl<T: Real, const D: usize> Sampler<T, D> for Realised<T, D> {
     }
 
     fn variances(&mut self) -> Result<Field<T, D>> {
-        let Blend { plan, outputs, mean, .. } = &*self.blend;
-        ensure!(outputs.len() == mean.len(), Unsupported, "an overlapped tree has no cheap variances");
+        let Blend {
+            plan,
+            outputs,
+            mean,
+            ..
+        } = &*self.blend;
+        ensure!(
+            outputs.len() == mean.len(),
+            Unsupported,
+            "an overlapped tree has no cheap variances"
+        );
         let (of_sites, mut variances) = (plan.recursion.variances(), Field::zeros(self.shape));
-        outputs.iter().for_each(|&(site, pixel, _)| variances.as_mut_slice()[pixel] = of_sites[site]);
+        outputs
+            .iter()
+            .for_each(|&(site, pixel, _)| variances.as_mut_slice()[pixel] = of_sites[site]);
         Ok(variances)
     }
 

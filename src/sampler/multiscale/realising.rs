@@ -62,10 +62,24 @@ struct Parent {
 pub(super) fn realise(layout: Layout, split: &Split) -> Result<Realisation> {
     let (region, mut coordinates) = (Region::whole(layout.grid), Vec::new());
     shape::for_each(layout.grid, |at| coordinates.extend_from_slice(at));
-    let mut builder = Builder { layout, split, coordinates, links: Vec::new(), size: 0, outputs: Vec::new() };
-    builder.add(&Parent::default(), &region, (0..split.data.len()).map(|datum| (datum, 1.0)).collect())?;
+    let mut builder = Builder {
+        layout,
+        split,
+        coordinates,
+        links: Vec::new(),
+        size: 0,
+        outputs: Vec::new(),
+    };
+    builder.add(
+        &Parent::default(),
+        &region,
+        (0..split.data.len()).map(|datum| (datum, 1.0)).collect(),
+    )?;
     let order = (0..builder.links.len()).collect();
-    Ok(Realisation { model: TreeModel::from_links(builder.links, order), outputs: builder.outputs })
+    Ok(Realisation {
+        model: TreeModel::from_links(builder.links, order),
+        outputs: builder.outputs,
+    })
 }
 
 impl Builder<'_> {
@@ -75,7 +89,9 @@ impl Builder<'_> {
 
     fn covariance(&self, a: Value, b: Value) -> f64 {
         match (a, b) {
-            (Value::Pixel(a), Value::Pixel(b)) => self.split.covariance.between(self.at(a), self.at(b)),
+            (Value::Pixel(a), Value::Pixel(b)) => {
+                self.split.covariance.between(self.at(a), self.at(b))
+            }
             (Value::Datum(datum), other) | (other, Value::Datum(datum)) => self.split.data[datum]
                 .row
                 .iter()
@@ -85,7 +101,9 @@ impl Builder<'_> {
     }
 
     fn covariances(&self, rows: &[Value], columns: &[Value]) -> DMatrix<f64> {
-        DMatrix::from_fn(rows.len(), columns.len(), |row, column| self.covariance(rows[row], columns[column]))
+        DMatrix::from_fn(rows.len(), columns.len(), |row, column| {
+            self.covariance(rows[row], columns[column])
+        })
     }
 
     /// Adds a node and all below it. Each datum comes with the share of its precision that belongs to this box.
@@ -94,7 +112,11 @@ impl Builder<'_> {
         let (mut here, mut passed) = (Vec::new(), vec![Vec::new(); children.len()]);
         for (datum, share) in data {
             let least = |child: &Region| {
-                self.split.data[datum].row.iter().map(|entry| child.share(self.at(entry.0))).fold(1.0, f64::min)
+                self.split.data[datum]
+                    .row
+                    .iter()
+                    .map(|entry| child.share(self.at(entry.0)))
+                    .fold(1.0, f64::min)
             };
             let claims: Vec<f64> = children.iter().map(least).collect();
             let total: f64 = claims.iter().sum();
@@ -112,10 +134,15 @@ impl Builder<'_> {
         };
         let mut values: Vec<Value> = parent.values.iter().filter(touching).copied().collect();
         let mut places: HashMap<Value, usize> = values.iter().copied().zip(0..).collect();
-        let coarse = here.iter().filter(|_| !children.is_empty()).map(|datum| Value::Datum(datum.0));
+        let coarse = here
+            .iter()
+            .filter(|_| !children.is_empty())
+            .map(|datum| Value::Datum(datum.0));
         let copied = values.len();
         for value in pixels.iter().copied().map(Value::Pixel).chain(coarse) {
-            places.entry(value).or_insert_with(|| (values.len(), values.push(value)).0);
+            places
+                .entry(value)
+                .or_insert_with(|| (values.len(), values.push(value)).0);
         }
         ensure!(
             values.len() <= MOST_STATE,
@@ -126,17 +153,24 @@ impl Builder<'_> {
 
         let mut whitened = DMatrix::zeros(here.len(), values.len() + 1);
         for (mut row, &(datum, share)) in whitened.row_iter_mut().zip(&here) {
-            let (measured, scale) = (&self.split.data[datum], (share * self.split.data[datum].precision).sqrt());
+            let (measured, scale) = (
+                &self.split.data[datum],
+                (share * self.split.data[datum].precision).sqrt(),
+            );
             match places.get(&Value::Datum(datum)) {
                 Some(&place) => row[place] = scale,
-                None => {
-                    measured.row.iter().for_each(|&(pixel, weight)| row[places[&Value::Pixel(pixel)]] = scale * weight)
-                }
+                None => measured.row.iter().for_each(|&(pixel, weight)| {
+                    row[places[&Value::Pixel(pixel)]] = scale * weight
+                }),
             }
             row[values.len()] = scale * measured.value;
         }
         let sources: HashMap<Value, usize> = parent.values.iter().copied().zip(0..).collect();
-        let copies = values.iter().enumerate().map(|(place, value)| (place < copied).then(|| sources[value])).collect();
+        let copies = values
+            .iter()
+            .enumerate()
+            .map(|(place, value)| (place < copied).then(|| sources[value]))
+            .collect();
         let (transition, noise) = self.conditional(parent, &values[copied..])?;
         self.links.push(Link {
             parent: parent.node,
@@ -152,24 +186,58 @@ impl Builder<'_> {
         if children.is_empty() {
             let outputs: Vec<_> = pixels
                 .iter()
-                .map(|&pixel| (first + places[&Value::Pixel(pixel)], pixel, region.share(self.at(pixel))))
+                .map(|&pixel| {
+                    (
+                        first + places[&Value::Pixel(pixel)],
+                        pixel,
+                        region.share(self.at(pixel)),
+                    )
+                })
                 .collect();
             self.outputs.extend(outputs);
             return Ok(());
         }
-        let root = Root::new(self.covariances(&values, &values).as_slice(), values.len(), "the prior's covariance")?;
+        let root = Root::new(
+            self.covariances(&values, &values).as_slice(),
+            values.len(),
+            "the prior's covariance",
+        )?;
         let (pivots, lower) = root.pivot_triangle();
-        let this = Parent { node: Some(self.links.len() - 1), values, pivots, lower };
-        children.iter().zip(passed).try_for_each(|(child, data)| self.add(&this, child, data))
+        let this = Parent {
+            node: Some(self.links.len() - 1),
+            values,
+            pivots,
+            lower,
+        };
+        children
+            .iter()
+            .zip(passed)
+            .try_for_each(|(child, data)| self.add(&this, child, data))
     }
 
     /// `A` and `B` for the values that are not copies.
-    fn conditional(&self, parent: &Parent, fresh: &[Value]) -> Result<(DMatrix<f64>, DMatrix<f64>)> {
-        let (known, rank) =
-            (parent.pivots.iter().map(|&pivot| parent.values[pivot]).collect::<Vec<_>>(), parent.pivots.len());
-        let (lower, mut gains) =
-            (faer::MatRef::from_column_major_slice(&parent.lower, rank, rank), self.covariances(&known, fresh));
-        f64::solve_lower(lower, MatMut::from_column_major_slice_mut(gains.as_mut_slice(), rank, fresh.len()), Par::Seq);
+    fn conditional(
+        &self,
+        parent: &Parent,
+        fresh: &[Value],
+    ) -> Result<(DMatrix<f64>, DMatrix<f64>)> {
+        let (known, rank) = (
+            parent
+                .pivots
+                .iter()
+                .map(|&pivot| parent.values[pivot])
+                .collect::<Vec<_>>(),
+            parent.pivots.len(),
+        );
+        let (lower, mut gains) = (
+            faer::MatRef::from_column_major_slice(&parent.lower, rank, rank),
+            self.covariances(&known, fresh),
+        );
+        f64::solve_lower(
+            lower,
+            MatMut::from_column_major_slice_mut(gains.as_mut_slice(), rank, fresh.len()),
+            Par::Seq,
+        );
         let before = self.covariances(fresh, fresh);
         let left = &before - gains.transpose() * &gains;
         f64::solve_upper(
@@ -184,7 +252,10 @@ impl Builder<'_> {
             .zip(gains.row_iter())
             .for_each(|(&pivot, gains)| transition.set_column(pivot, &gains.transpose()));
         if let Ok(root) = Root::new(left.as_slice(), fresh.len(), "") {
-            return Ok((transition, DMatrix::from_column_slice(fresh.len(), root.rank(), root.columns())));
+            return Ok((
+                transition,
+                DMatrix::from_column_slice(fresh.len(), root.rank(), root.columns()),
+            ));
         }
         // A very smooth prior leaves only round-off along some directions, of either sign.
         let eigen = left.symmetric_eigen();
@@ -196,7 +267,8 @@ impl Builder<'_> {
         );
         Ok((
             transition,
-            eigen.eigenvectors * DMatrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt())),
+            eigen.eigenvectors
+                * DMatrix::from_diagonal(&eigen.eigenvalues.map(|value| value.max(0.0).sqrt())),
         ))
     }
 }

@@ -50,14 +50,28 @@ pub(super) struct Plan<T> {
 
 impl<T: Real> Plan<T> {
     pub(super) fn new(model: &TreeModel) -> Result<Self> {
-        ensure!(model.size() < u32::MAX as usize, TooLarge, "the tree has too many state values");
+        ensure!(
+            model.size() < u32::MAX as usize,
+            TooLarge,
+            "the tree has too many state values"
+        );
         let (mut sites, mut count) = (vec![0; model.size()], 0);
         // A node with only copies has no stage, and its children hang from its nearest ancestor that has one.
-        let (mut stages, mut hosts, mut fronts) = (vec![None; model.nodes()], vec![None; model.nodes()], Vec::new());
-        let total = model.links.iter().filter(|link| !link.offset.is_empty()).count();
+        let (mut stages, mut hosts, mut fronts) = (
+            vec![None; model.nodes()],
+            vec![None; model.nodes()],
+            Vec::new(),
+        );
+        let total = model
+            .links
+            .iter()
+            .filter(|link| !link.offset.is_empty())
+            .count();
         for &node in &model.order {
             let (link, first) = (&model.links[node], count);
-            let inherited = link.parent.map_or(Vec::new(), |parent| sites[model.span(parent)].to_vec());
+            let inherited = link
+                .parent
+                .map_or(Vec::new(), |parent| sites[model.span(parent)].to_vec());
             for (site, copy) in sites[model.span(node)].iter_mut().zip(&link.copies) {
                 *site = copy.map_or(count, |source| inherited[source]);
                 count += u32::from(copy.is_none());
@@ -72,29 +86,59 @@ impl<T: Real> Plan<T> {
         fronts.reverse();
         let (mut gains, mut offsets) = (Vec::new(), vec![0.0; count as usize]);
         let mut transitions = Vec::with_capacity(total);
-        upward(model, |node, Conditional { transition, noise, offset }| {
-            let Some(stage) = stages[node] else { return };
-            let (own, _, _): &(Vec<u32>, _, _) = &fronts[stage];
-            own.iter().zip(&offset).for_each(|(&site, &value)| offsets[site as usize] = value);
-            let row = |row: usize| {
-                let noise = (0..own.len()).map(|column| noise.get((row, column)).copied().unwrap_or(0.0));
-                noise.chain(transition.row(row).iter().copied()).map(T::of).collect::<Vec<_>>()
-            };
-            gains.extend((0..own.len()).flat_map(row));
-            transitions.push(transition);
-        })?;
+        upward(
+            model,
+            |node,
+             Conditional {
+                 transition,
+                 noise,
+                 offset,
+             }| {
+                let Some(stage) = stages[node] else { return };
+                let (own, _, _): &(Vec<u32>, _, _) = &fronts[stage];
+                own.iter()
+                    .zip(&offset)
+                    .for_each(|(&site, &value)| offsets[site as usize] = value);
+                let row = |row: usize| {
+                    let noise = (0..own.len())
+                        .map(|column| noise.get((row, column)).copied().unwrap_or(0.0));
+                    noise
+                        .chain(transition.row(row).iter().copied())
+                        .map(T::of)
+                        .collect::<Vec<_>>()
+                };
+                gains.extend((0..own.len()).flat_map(row));
+                transitions.push(transition);
+            },
+        )?;
         let mut estimates = offsets;
         for ((own, inherited, _), transition) in fronts.iter().zip(transitions).rev() {
             let step = transition
-                * DVector::from_iterator(inherited.len(), inherited.iter().map(|&site| estimates[site as usize]));
-            own.iter().zip(&step).for_each(|(&site, step)| estimates[site as usize] += step);
+                * DVector::from_iterator(
+                    inherited.len(),
+                    inherited.iter().map(|&site| estimates[site as usize]),
+                );
+            own.iter()
+                .zip(&step)
+                .for_each(|(&site, step)| estimates[site as usize] += step);
         }
-        let recursion = Recursion::from_gains(Structure::from_fronts(count as usize, &fronts), gains);
-        Ok(Self { recursion, estimates, sites, stages })
+        let recursion =
+            Recursion::from_gains(Structure::from_fronts(count as usize, &fronts), gains);
+        Ok(Self {
+            recursion,
+            estimates,
+            sites,
+            stages,
+        })
     }
 
     /// Lends `read` one draw of the error at every site.
-    pub(super) fn with_error(&self, noise: &mut dyn Noise<T>, scratch: &mut Scratch<T>, read: impl FnOnce(&[T])) {
+    pub(super) fn with_error(
+        &self,
+        noise: &mut dyn Noise<T>,
+        scratch: &mut Scratch<T>,
+        read: impl FnOnce(&[T]),
+    ) {
         scratch.with(self.estimates.len(), |error, scratch| {
             noise.fill_normal(error);
             self.recursion.downward(error, scratch);
@@ -106,13 +150,20 @@ impl<T: Real> Plan<T> {
 impl<T: Real> Smoother<T> {
     /// Sweeps up the tree, and down again for the estimates.
     pub fn new(model: &TreeModel) -> Result<Self> {
-        Ok(Self { model: model.clone(), plan: Arc::new(Plan::new(model)?), scratch: Scratch::new() })
+        Ok(Self {
+            model: model.clone(),
+            plan: Arc::new(Plan::new(model)?),
+            scratch: Scratch::new(),
+        })
     }
 
     /// `ẑ(s)`: the posterior mean of a node's state.
     pub fn estimate(&self, node: usize) -> DVector<f64> {
         let sites = &self.plan.sites[self.model.span(node)];
-        DVector::from_iterator(sites.len(), sites.iter().map(|&site| self.plan.estimates[site as usize]))
+        DVector::from_iterator(
+            sites.len(),
+            sites.iter().map(|&site| self.plan.estimates[site as usize]),
+        )
     }
 
     /// `Ã(s)` and `Q̃(s)` of the smoothing-error model. A root's `Ã` has no columns, and its `Q̃` is its error covariance.
@@ -123,12 +174,22 @@ impl<T: Real> Smoother<T> {
             f64::from(link.copies[row].is_some_and(|source| fresh.len() + source == column))
         });
         if let Some(stage) = self.plan.stages[node] {
-            for (&row, values) in fresh.iter().zip(self.plan.recursion.gains(stage).chunks_exact(gains.ncols())) {
-                gains.row_mut(row).iter_mut().zip(values).for_each(|(gain, value)| *gain = value.widen());
+            for (&row, values) in fresh
+                .iter()
+                .zip(self.plan.recursion.gains(stage).chunks_exact(gains.ncols()))
+            {
+                gains
+                    .row_mut(row)
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(gain, value)| *gain = value.widen());
             }
         }
         let noise = gains.columns(0, fresh.len());
-        (gains.columns(fresh.len(), inherited).into_owned(), noise * noise.transpose())
+        (
+            gains.columns(fresh.len(), inherited).into_owned(),
+            noise * noise.transpose(),
+        )
     }
 
     /// `P̃(s)`: the posterior covariance of each node's state.
@@ -136,17 +197,21 @@ impl<T: Real> Smoother<T> {
         let mut covariances = vec![DMatrix::zeros(0, 0); self.model.nodes()];
         for &node in &self.model.order {
             let (transition, mut covariance) = self.error_model(node);
-            self.model.links[node]
-                .parent
-                .iter()
-                .for_each(|&parent| covariance += &transition * &covariances[parent] * transition.transpose());
+            self.model.links[node].parent.iter().for_each(|&parent| {
+                covariance += &transition * &covariances[parent] * transition.transpose()
+            });
             covariances[node] = covariance;
         }
         covariances
     }
 
     fn by_state(&self, value: impl Fn(usize) -> T) -> Field<T, 1> {
-        self.plan.sites.iter().map(|&site| value(site as usize)).collect::<Vec<_>>().into()
+        self.plan
+            .sites
+            .iter()
+            .map(|&site| value(site as usize))
+            .collect::<Vec<_>>()
+            .into()
     }
 }
 
@@ -163,9 +228,9 @@ impl<T: Real> Sampler<T, 1> for Smoother<T> {
         check_len(out, self.model.size())?;
         let plan = &*self.plan;
         plan.with_error(noise, &mut self.scratch, |error| {
-            out.iter_mut()
-                .zip(&plan.sites)
-                .for_each(|(out, &site)| *out = T::of(plan.estimates[site as usize]) + error[site as usize]);
+            out.iter_mut().zip(&plan.sites).for_each(|(out, &site)| {
+                *out = T::of(plan.estimates[site as usize]) + error[site as usize]
+            });
         });
         Ok(DrawInfo::default())
     }

@@ -38,21 +38,35 @@ impl StateSpace {
         operator: DMatrix<f64>,
         measurement_noise: DMatrix<f64>,
     ) -> Self {
-        Self { start: Node::flat_root(transition.nrows()), transition, process_noise, operator, measurement_noise }
+        Self {
+            start: Node::flat_root(transition.nrows()),
+            transition,
+            process_noise,
+            operator,
+            measurement_noise,
+        }
     }
 
     /// Starts from `z(0) ~ N(mean, covariance)` instead.
     #[must_use]
     pub fn starting_from(self, mean: DVector<f64>, covariance: DMatrix<f64>) -> Self {
-        Self { start: Node::root(mean, covariance), ..self }
+        Self {
+            start: Node::root(mean, covariance),
+            ..self
+        }
     }
 
     /// The model with these observations: one row for each time, and NaN where one is missing. Node `t` is time `t`.
     pub fn given(&self, observations: &DMatrix<f64>) -> Result<TreeModel> {
         TreeModel::new(observations.row_iter().enumerate().map(|(time, data)| {
-            let step = |before| Node::child(before, self.transition.clone(), self.process_noise.clone());
+            let step =
+                |before| Node::child(before, self.transition.clone(), self.process_noise.clone());
             let node = time.checked_sub(1).map_or_else(|| self.start.clone(), step);
-            node.measured(self.operator.clone(), data.transpose(), self.measurement_noise.clone())
+            node.measured(
+                self.operator.clone(),
+                data.transpose(),
+                self.measurement_noise.clone(),
+            )
         }))
     }
 }

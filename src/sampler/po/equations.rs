@@ -61,41 +61,75 @@ pub(super) struct Equations<T> {
 
 impl<T: Real> Equations<T> {
     /// The equations with each preconditioner that is worth a trial.
-    pub(super) fn candidates(model: &Model<T>, preconditioner: Preconditioner) -> Result<Vec<Self>> {
+    pub(super) fn candidates(
+        model: &Model<T>,
+        preconditioner: Preconditioner,
+    ) -> Result<Vec<Self>> {
         model.require_precision()?;
-        let spectra: Vec<_> = model.laws.iter().map(|law| law.spectrum(&model.shape)).collect();
+        let spectra: Vec<_> = model
+            .laws
+            .iter()
+            .map(|law| law.spectrum(&model.shape))
+            .collect();
         let filters = spectra.iter().filter(|spectrum| spectrum.is_some()).count();
         let kinds = match preconditioner {
             Preconditioner::Auto if filters == spectra.len() => vec![Preconditioner::Circulant],
             Preconditioner::Auto => vec![Preconditioner::Diagonal, Preconditioner::Circulant],
             chosen => vec![chosen],
         };
-        kinds.into_iter().map(|kind| Self::new(model, &spectra, kind)).collect()
+        kinds
+            .into_iter()
+            .map(|kind| Self::new(model, &spectra, kind))
+            .collect()
     }
 
     fn new(model: &Model<T>, spectra: &[Option<Spectrum>], kind: Preconditioner) -> Result<Self> {
         let exact = |index: usize| spectra[index].as_ref().filter(|spectrum| spectrum.exact);
         let terms = 0..spectra.len();
         let all_exact = terms.clone().all(|index| exact(index).is_some());
-        let fourier = kind == Preconditioner::Circulant || (kind == Preconditioner::None && all_exact);
+        let fourier =
+            kind == Preconditioner::Circulant || (kind == Preconditioner::None && all_exact);
         let fft = fourier.then(|| Fft::new(&model.shape));
         // Once the sites are visited anyway, a short filter is cheaper there than by two more transforms.
-        let crowded =
-            !all_exact || terms.clone().filter_map(exact).map(|spectrum| spectrum.bands.len()).sum::<usize>() > 1;
+        let crowded = !all_exact
+            || terms
+                .clone()
+                .filter_map(exact)
+                .map(|spectrum| spectrum.bands.len())
+                .sum::<usize>()
+                > 1;
         let short = |band: &WeightedBand| band.filter.as_ref().is_none_or(|filter| filter.short);
-        let in_space = |spectrum: &Spectrum| crowded && !spectrum.bands.is_empty() && spectrum.bands.iter().all(short);
-        let outline = |(index, spectrum): (usize, &Option<Spectrum>)| match &spectrum.as_ref()?.bands[..] {
-            [band] => Some((index, Arc::new(Outline::find(band, &shape::squeeze(&model.shape))?))),
-            _ => None,
+        let in_space = |spectrum: &Spectrum| {
+            crowded && !spectrum.bands.is_empty() && spectrum.bands.iter().all(short)
         };
-        let outline = spectra.iter().enumerate().filter(|_| kind == Preconditioner::Circulant).find_map(outline);
+        let outline =
+            |(index, spectrum): (usize, &Option<Spectrum>)| match &spectrum.as_ref()?.bands[..] {
+                [band] => Some((
+                    index,
+                    Arc::new(Outline::find(band, &shape::squeeze(&model.shape))?),
+                )),
+                _ => None,
+            };
+        let outline = spectra
+            .iter()
+            .enumerate()
+            .filter(|_| kind == Preconditioner::Circulant)
+            .find_map(outline);
         let part = |index: usize| {
             let cut_short = outline.as_ref().filter(|outline| outline.0 == index);
             let likeness = match (kind, &spectra[index]) {
-                (Preconditioner::None, _) => vec![1.0; fft.as_ref().map_or(model.sites(), Fft::frequencies)],
+                (Preconditioner::None, _) => {
+                    vec![1.0; fft.as_ref().map_or(model.sites(), Fft::frequencies)]
+                }
                 (Preconditioner::Circulant, Some(spectrum)) => cut_short.map_or_else(
                     || spectrum.nearest_circulant(),
-                    |(_, outline)| outline.gains.iter().map(|gain| outline.level * gain.norm_sqr()).collect(),
+                    |(_, outline)| {
+                        outline
+                            .gains
+                            .iter()
+                            .map(|gain| outline.level * gain.norm_sqr())
+                            .collect()
+                    },
                 ),
                 (Preconditioner::Circulant, None) => model.periodogram(index)?,
                 _ => model.rough_diagonal(index)?,
@@ -103,11 +137,22 @@ impl<T: Real> Equations<T> {
             let spectral = exact(index)
                 .filter(|spectrum| fourier && !in_space(spectrum))
                 .map(|spectrum| Spectral::new(spectrum, &shape::squeeze(&model.shape)));
-            Ok(Part { spectral, likeness: narrow(&likeness) })
+            Ok(Part {
+                spectral,
+                likeness: narrow(&likeness),
+            })
         };
         let parts = terms.map(part).collect::<Result<_>>()?;
         let (circulant, inverse) = (Vec::new(), Vec::new());
-        let mut equations = Self { model: model.clone(), fft, parts, circulant, inverse, outline, margins: None };
+        let mut equations = Self {
+            model: model.clone(),
+            fft,
+            parts,
+            circulant,
+            inverse,
+            outline,
+            margins: None,
+        };
         equations.reweight(&model.weights)?;
         equations.fit_preconditioner();
         Ok(equations)
@@ -117,9 +162,14 @@ impl<T: Real> Equations<T> {
     pub(super) fn reweight(&mut self, weights: &[f64]) -> Result<()> {
         self.model = self.model.reweighted(weights)?;
         self.circulant.clear();
-        self.circulant.resize(self.fft.as_ref().map_or(0, Fft::frequencies), T::zero());
+        self.circulant
+            .resize(self.fft.as_ref().map_or(0, Fft::frequencies), T::zero());
         for (part, &weight) in self.parts.iter().zip(weights) {
-            if let Some(Spectral { circulant: Some(circulant), .. }) = &part.spectral {
+            if let Some(Spectral {
+                circulant: Some(circulant),
+                ..
+            }) = &part.spectral
+            {
                 vector::add_scaled(&mut self.circulant, weight, circulant);
             }
         }
@@ -137,26 +187,47 @@ impl<T: Real> Equations<T> {
         let terms = self.parts.iter().zip(&self.model.weights);
         self.inverse.clear();
         self.inverse.resize(self.parts[0].likeness.len(), T::zero());
-        terms.clone().for_each(|(part, &weight)| vector::add_scaled(&mut self.inverse, weight, &part.likeness));
+        terms.clone().for_each(|(part, &weight)| {
+            vector::add_scaled(&mut self.inverse, weight, &part.likeness)
+        });
         // The likeness may be singular where `Q` is not. If `Q` is, the solver finds out.
         let positive = |value: &T| *value > T::zero();
         if !self.inverse.iter().all(positive) {
-            let least = self.inverse.iter().copied().filter(positive).reduce(T::min).unwrap_or(T::one());
-            self.inverse.iter_mut().for_each(|value| *value = value.max(least));
+            let least = self
+                .inverse
+                .iter()
+                .copied()
+                .filter(positive)
+                .reduce(T::min)
+                .unwrap_or(T::one());
+            self.inverse
+                .iter_mut()
+                .for_each(|value| *value = value.max(least));
         }
-        self.inverse.iter_mut().for_each(|value| *value = value.recip());
+        self.inverse
+            .iter_mut()
+            .for_each(|value| *value = value.recip());
         if let Some((index, outline)) = &self.outline {
             let mut rest = vec![0.0; self.inverse.len()];
             for (_, (part, weight)) in terms.enumerate().filter(|term| term.0 != *index) {
-                vector::update(&mut rest, &part.likeness, |sum, value| sum + weight * value.widen());
+                vector::update(&mut rest, &part.likeness, |sum, value| {
+                    sum + weight * value.widen()
+                });
             }
-            self.margins = Some(Arc::new(Margins::new(outline, self.model.weights[*index], &self.inverse, &rest)));
+            self.margins = Some(Arc::new(Margins::new(
+                outline,
+                self.model.weights[*index],
+                &self.inverse,
+                &rest,
+            )));
         }
     }
 
     /// The length of a vector in this basis.
     pub(super) fn len(&self) -> usize {
-        self.fft.as_ref().map_or(self.model.sites(), |fft| 2 * fft.frequencies())
+        self.fft
+            .as_ref()
+            .map_or(self.model.sites(), |fft| 2 * fft.frequencies())
     }
 
     /// The cost of a step, against one in the basis of the sites.
@@ -173,21 +244,35 @@ impl<T: Real> Equations<T> {
 
     /// The inverse of [`enter`](Self::enter). Destroys `x`.
     pub(super) fn leave(&self, x: &mut [T], field: &mut [T], scratch: &mut Scratch<T>) {
-        let Some(fft) = &self.fft else { return field.copy_from_slice(x) };
+        let Some(fft) = &self.fft else {
+            return field.copy_from_slice(x);
+        };
         vector::scale(x, 1.0 / fft.sites() as f64);
         fft.inverse(x, field, scratch);
     }
 
     /// `out ← η ~ N(0, Q)`: the sum of one draw from each term.
-    pub(super) fn perturb(&self, noise: &mut dyn Noise<T>, out: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+    pub(super) fn perturb(
+        &self,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
         let on_sites = |noise: &mut dyn Noise<T>, field: &mut [T], scratch: &mut Scratch<T>| {
             field.fill(T::zero());
             let mut terms = self.spatial_terms();
             terms.try_for_each(|index| {
-                self.model.laws[index].add_perturbation(noise, self.model.weights[index].sqrt(), field, scratch)
+                self.model.laws[index].add_perturbation(
+                    noise,
+                    self.model.weights[index].sqrt(),
+                    field,
+                    scratch,
+                )
             })
         };
-        let Some(fft) = &self.fft else { return on_sites(noise, out, scratch) };
+        let Some(fft) = &self.fft else {
+            return on_sites(noise, out, scratch);
+        };
         if let Some(at) = self.circulant.iter().position(|value| *value < T::zero()) {
             return Err(crate::error::error!(
                 NotPositiveDefinite,
@@ -197,7 +282,11 @@ impl<T: Real> Equations<T> {
         }
         let half = T::of(fft.sites() as f64 / 2.0);
         fft.fill_white(noise, out);
-        vector::update(complex_mut(out), &self.circulant, move |value, eigenvalue| value * (half * eigenvalue).sqrt());
+        vector::update(
+            complex_mut(out),
+            &self.circulant,
+            move |value, eigenvalue| value * (half * eigenvalue).sqrt(),
+        );
         scratch.with(2 * out.len(), |room, scratch| {
             let (work, spectrum) = room.split_at_mut(out.len());
             for (band, weight) in self.bands() {
@@ -232,7 +321,9 @@ impl<T: Real> Equations<T> {
         match &self.fft {
             Some(fft) => {
                 fft.fill_white(noise, out);
-                vector::update(complex_mut(out), &self.inverse, |value, inverse| value / inverse.sqrt());
+                vector::update(complex_mut(out), &self.inverse, |value, inverse| {
+                    value / inverse.sqrt()
+                });
             }
             None => {
                 noise.fill_normal(out);
@@ -243,9 +334,18 @@ impl<T: Real> Equations<T> {
 
     /// `xᵀ Qₖ x`, if the term is circulant. `work` is overwritten.
     pub(super) fn circulant_energy(&self, term: usize, x: &[T], work: &mut [T]) -> Option<f64> {
-        let eigenvalues =
-            self.parts[term].spectral.as_ref().filter(|part| part.bands.is_empty())?.circulant.as_ref()?;
-        vector::update_with(complex_mut(work), complex(x), eigenvalues, |_, x, eigenvalue| x * eigenvalue);
+        let eigenvalues = self.parts[term]
+            .spectral
+            .as_ref()
+            .filter(|part| part.bands.is_empty())?
+            .circulant
+            .as_ref()?;
+        vector::update_with(
+            complex_mut(work),
+            complex(x),
+            eigenvalues,
+            |_, x, eigenvalue| x * eigenvalue,
+        );
         Some(self.dot(x, work))
     }
 
@@ -256,26 +356,48 @@ impl<T: Real> Equations<T> {
     fn bands(&self) -> impl Iterator<Item = (&Band<T>, f64)> {
         let terms = self.parts.iter().zip(&self.model.weights);
         terms.flat_map(|(part, &weight)| {
-            part.spectral.iter().flat_map(|part| &part.bands).map(move |band| (band, weight))
+            part.spectral
+                .iter()
+                .flat_map(|part| &part.bands)
+                .map(move |band| (band, weight))
         })
     }
 }
 
 impl<T: Real> Spectral<T> {
     fn new(spectrum: &Spectrum, grid: &[usize]) -> Self {
-        let period = spectrum.period(grid).filter(|period| shape::len(period) <= MOST_ALIASES);
+        let period = spectrum
+            .period(grid)
+            .filter(|period| shape::len(period) <= MOST_ALIASES);
         let band = |band: &WeightedBand| {
-            let gain = |at: usize| band.filter.as_ref().map_or(Complex::ONE, |filter| filter.gains[at]);
+            let gain = |at: usize| {
+                band.filter
+                    .as_ref()
+                    .map_or(Complex::ONE, |filter| filter.gains[at])
+            };
             let gains = (0..spectrum.circulant.len()).map(gain).map(narrowed);
             let patterns = |period: &Vec<usize>| {
-                [1.0, 0.5].map(|power| Pattern::new(grid, period, |site| band.weights[site].powf(power)))
+                [1.0, 0.5]
+                    .map(|power| Pattern::new(grid, period, |site| band.weights[site].powf(power)))
             };
-            let weights =
-                period.as_ref().map(patterns).map_or_else(|| Weights::Sites(narrow(&band.weights)), Weights::Repeating);
-            Band { gains: gains.collect(), weights }
+            let weights = period
+                .as_ref()
+                .map(patterns)
+                .map_or_else(|| Weights::Sites(narrow(&band.weights)), Weights::Repeating);
+            Band {
+                gains: gains.collect(),
+                weights,
+            }
         };
-        let circulant = spectrum.circulant.iter().any(|&value| value != 0.0).then(|| narrow(&spectrum.circulant));
-        Self { circulant, bands: spectrum.bands.iter().map(band).collect() }
+        let circulant = spectrum
+            .circulant
+            .iter()
+            .any(|&value| value != 0.0)
+            .then(|| narrow(&spectrum.circulant));
+        Self {
+            circulant,
+            bands: spectrum.bands.iter().map(band).collect(),
+        }
     }
 }
 
@@ -283,21 +405,36 @@ impl<T: Real> Band<T> {
     /// `out += factor · Hᵀ spectrum`.
     fn add_adjoint(&self, out: &mut [T], factor: f64, spectrum: &[T]) {
         let factor = T::of(factor);
-        vector::update_with(complex_mut(out), complex(spectrum), &self.gains, move |out, value, gain| {
-            out + value * gain.conj() * factor
-        });
+        vector::update_with(
+            complex_mut(out),
+            complex(spectrum),
+            &self.gains,
+            move |out, value, gain| out + value * gain.conj() * factor,
+        );
     }
 }
 
 impl<T: Real> System<T> for Equations<T> {
     fn apply(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) {
-        let Some(fft) = &self.fft else { return self.model.apply(x, out, scratch) };
-        vector::update_with(complex_mut(out), complex(x), &self.circulant, |_, x, eigenvalue| x * eigenvalue);
+        let Some(fft) = &self.fft else {
+            return self.model.apply(x, out, scratch);
+        };
+        vector::update_with(
+            complex_mut(out),
+            complex(x),
+            &self.circulant,
+            |_, x, eigenvalue| x * eigenvalue,
+        );
         let sites = fft.sites();
         scratch.with(2 * x.len(), |room, scratch| {
             let (work, spectrum) = room.split_at_mut(x.len());
             for (band, weight) in self.bands() {
-                vector::update_with(complex_mut(spectrum), complex(x), &band.gains, |_, x, gain| x * gain);
+                vector::update_with(
+                    complex_mut(spectrum),
+                    complex(x),
+                    &band.gains,
+                    |_, x, gain| x * gain,
+                );
                 match &band.weights {
                     Weights::Repeating([pattern, _]) => {
                         pattern.multiply(fft, spectrum, work, scratch);
@@ -318,7 +455,12 @@ impl<T: Real> System<T> for Equations<T> {
                 scratch.with(sites, |product, scratch| {
                     product.fill(T::zero());
                     for index in self.spatial_terms() {
-                        self.model.laws[index].add_apply(field, self.model.weights[index], product, scratch);
+                        self.model.laws[index].add_apply(
+                            field,
+                            self.model.weights[index],
+                            product,
+                            scratch,
+                        );
                     }
                     fft.forward(product, spectrum, scratch);
                 });
@@ -329,13 +471,24 @@ impl<T: Real> System<T> for Equations<T> {
 
     fn precondition(&self, residual: &[T], out: &mut [T], scratch: &mut Scratch<T>) {
         let Some(fft) = &self.fft else {
-            return vector::update_with(out, residual, &self.inverse, |_, value, inverse| value * inverse);
+            return vector::update_with(out, residual, &self.inverse, |_, value, inverse| {
+                value * inverse
+            });
         };
-        vector::update_with(complex_mut(out), complex(residual), &self.inverse, |_, value, inverse| value * inverse);
-        self.margins.iter().for_each(|margins| margins.add_correction(fft, residual, out, scratch));
+        vector::update_with(
+            complex_mut(out),
+            complex(residual),
+            &self.inverse,
+            |_, value, inverse| value * inverse,
+        );
+        self.margins
+            .iter()
+            .for_each(|margins| margins.add_correction(fft, residual, out, scratch));
     }
 
     fn dot(&self, x: &[T], y: &[T]) -> f64 {
-        self.fft.as_ref().map_or_else(|| vector::dot(x, y), |fft| fft.dot(x, y))
+        self.fft
+            .as_ref()
+            .map_or_else(|| vector::dot(x, y), |fft| fft.dot(x, y))
     }
 }

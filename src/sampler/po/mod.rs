@@ -59,7 +59,10 @@ impl<T: Real, const D: usize> Po<T, D> {
 
     /// A sampler with other settings. Set-up costs about four draws.
     pub fn with(gaussian: &Gaussian<T, D>, options: PoOptions) -> Result<Self> {
-        Ok(Self { shape: gaussian.shape(), state: State::new(gaussian.free_model()?, options)? })
+        Ok(Self {
+            shape: gaussian.shape(),
+            state: State::new(gaussian.free_model()?, options)?,
+        })
     }
 }
 
@@ -79,8 +82,13 @@ impl<T: Real> State<T> {
     fn new(model: &Model<T>, options: PoOptions) -> Result<Self> {
         let mut scratch = Scratch::new();
         let solver = Solver::new(model, options, &mut scratch)?;
-        let previous = (options.truncation == Some(Start::Previous)).then(|| vec![T::zero(); solver.equations.len()]);
-        Ok(Self { solver, previous, scratch: Scratch::new() })
+        let previous = (options.truncation == Some(Start::Previous))
+            .then(|| vec![T::zero(); solver.equations.len()]);
+        Ok(Self {
+            solver,
+            previous,
+            scratch: Scratch::new(),
+        })
     }
 
     /// The minimiser of the criterion, perturbed if there is noise.
@@ -90,7 +98,11 @@ impl<T: Real> State<T> {
         out: &mut [T],
         energies: Option<&mut Vec<f64>>,
     ) -> Result<DrawInfo> {
-        let Self { solver, previous, scratch } = self;
+        let Self {
+            solver,
+            previous,
+            scratch,
+        } = self;
         check_len(out, solver.equations.model.sites())?;
         let len = solver.equations.len();
         scratch.with(2 * len, |room, scratch| {
@@ -107,12 +119,20 @@ impl<T: Real> State<T> {
                 x.copy_from_slice(previous);
             }
             let info = solver.solve(x, residual, scratch)?;
-            previous.iter_mut().for_each(|previous| previous.copy_from_slice(x));
+            previous
+                .iter_mut()
+                .for_each(|previous| previous.copy_from_slice(x));
             if let Some(energies) = energies {
                 // Rounding would spoil the orthogonality that this relies on, over a long solve or in `f32`.
-                let trusted = info.iterations <= 30 && solver.options.truncation.is_none() && T::EPS <= f64::EPSILON;
+                let trusted = info.iterations <= 30
+                    && solver.options.truncation.is_none()
+                    && T::EPS <= f64::EPSILON;
                 energies.resize(solver.equations.model.laws.len(), 0.0);
-                if !trusted || solver.energies(x, solver.progress(), residual, energies).is_none() {
+                if !trusted
+                    || solver
+                        .energies(x, solver.progress(), residual, energies)
+                        .is_none()
+                {
                     energies.clear();
                 }
             }
@@ -124,14 +144,17 @@ impl<T: Real> State<T> {
 
     fn apply_covariance(&mut self, field: &mut [T]) -> Result<()> {
         self.solver.require_convergence()?;
-        let Self { solver, scratch, .. } = self;
+        let Self {
+            solver, scratch, ..
+        } = self;
         check_len(field, solver.equations.model.sites())?;
         scratch.with(2 * solver.equations.len(), |room, scratch| {
             let (x, residual) = room.split_at_mut(solver.equations.len());
             solver.equations.enter(field, residual, scratch);
             // The tolerance is absolute, so the right-hand side is first brought to a large, known size.
             solver.equations.precondition(residual, x, scratch);
-            let size = solver.equations.dot(residual, x).sqrt() * T::EPS.powf(0.6) / solver.options.tolerance;
+            let size = solver.equations.dot(residual, x).sqrt() * T::EPS.powf(0.6)
+                / solver.options.tolerance;
             if size > 0.0 {
                 vector::scale(residual, size.recip());
                 x.fill(T::zero());
@@ -151,7 +174,11 @@ impl<T: Real, const D: usize> Sampler<T, D> for Po<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         let options = self.state.solver.options;
-        if options.truncation.is_some() { Guarantee::Approximate } else { Guarantee::Tolerance(options.tolerance) }
+        if options.truncation.is_some() {
+            Guarantee::Approximate
+        } else {
+            Guarantee::Tolerance(options.tolerance)
+        }
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
@@ -174,10 +201,20 @@ impl<T: Real, const D: usize> Sampler<T, D> for Po<T, D> {
     }
 
     fn restart(&mut self, state: &[T]) -> Result<()> {
-        let State { solver, previous, scratch } = &mut self.state;
+        let State {
+            solver,
+            previous,
+            scratch,
+        } = &mut self.state;
         check_len(state, solver.equations.model.sites())?;
-        ensure!(previous.is_some(), Unsupported, "this sampler's draws are independent, so it has no state");
-        previous.iter_mut().for_each(|previous| solver.equations.enter(state, previous, scratch));
+        ensure!(
+            previous.is_some(),
+            Unsupported,
+            "this sampler's draws are independent, so it has no state"
+        );
+        previous
+            .iter_mut()
+            .for_each(|previous| solver.equations.enter(state, previous, scratch));
         Ok(())
     }
 

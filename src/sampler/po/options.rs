@@ -39,7 +39,12 @@ pub struct PoOptions {
 
 impl Default for PoOptions {
     fn default() -> Self {
-        Self { tolerance: 0.01, max_iterations: 20_000, preconditioner: Preconditioner::Auto, truncation: None }
+        Self {
+            tolerance: 0.01,
+            max_iterations: 20_000,
+            preconditioner: Preconditioner::Auto,
+            truncation: None,
+        }
     }
 }
 
@@ -53,25 +58,43 @@ impl PoOptions {
     /// The steps after which an unconverged solve is an error. The default is 20,000.
     #[must_use]
     pub fn max_iterations(self, max_iterations: usize) -> Self {
-        Self { max_iterations, ..self }
+        Self {
+            max_iterations,
+            ..self
+        }
     }
 
     /// Chooses the preconditioner.
     #[must_use]
     pub fn preconditioner(self, preconditioner: Preconditioner) -> Self {
-        Self { preconditioner, ..self }
+        Self {
+            preconditioner,
+            ..self
+        }
     }
 
     /// Takes this many steps and keeps the result, converged or not. The sampler is then approximate.
     #[must_use]
     pub fn truncated(self, steps: usize, start: Start) -> Self {
-        Self { max_iterations: steps, truncation: Some(start), ..self }
+        Self {
+            max_iterations: steps,
+            truncation: Some(start),
+            ..self
+        }
     }
 
     pub(super) fn check(&self) -> Result<()> {
         let tolerance = self.tolerance;
-        ensure!(tolerance > 0.0 && tolerance.is_finite(), Invalid, "the tolerance must be positive, not {tolerance}");
-        ensure!(self.max_iterations > 0, Invalid, "a solve needs at least one step");
+        ensure!(
+            tolerance > 0.0 && tolerance.is_finite(),
+            Invalid,
+            "the tolerance must be positive, not {tolerance}"
+        );
+        ensure!(
+            self.max_iterations > 0,
+            Invalid,
+            "a solve needs at least one step"
+        );
         Ok(())
     }
 }

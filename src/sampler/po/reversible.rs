@@ -7,7 +7,9 @@ use crate::linalg::special::normal_cdf;
 use crate::linalg::vector;
 use crate::model::Model;
 use crate::sampler::check_len;
-use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Po, Real, Result, Sampler, Scratch, Stream};
+use crate::{
+    DrawInfo, Field, Gaussian, Guarantee, Noise, Po, Real, Result, Sampler, Scratch, Stream,
+};
 
 /// The share of proposals that tuning aims to accept. Convergence is geometric, so a high one costs few steps.
 const ACCEPTANCE: f64 = 0.9;
@@ -57,19 +59,39 @@ pub(crate) struct Reversible<T> {
 impl<T: Real, const D: usize> Rjpo<T, D> {
     /// Starts the chain in equilibrium, and tunes it.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        let (mut chain, mut out) = (Reversible::new(gaussian.free_model()?)?, vec![T::zero(); gaussian.sites()]);
+        let (mut chain, mut out) = (
+            Reversible::new(gaussian.free_model()?)?,
+            vec![T::zero(); gaussian.sites()],
+        );
         for step in 0..BURN_IN {
             chain.step(&mut Stream::new(u64::MAX, step), &mut out, Some(step))?;
         }
-        Ok(Self { shape: gaussian.shape(), chain })
+        Ok(Self {
+            shape: gaussian.shape(),
+            chain,
+        })
     }
 
     /// A chain whose solves take this many steps from zero. Its law is still right, but with too few it accepts nothing.
-    pub fn truncated(gaussian: &Gaussian<T, D>, steps: usize, preconditioner: Preconditioner) -> Result<Self> {
-        let (model, options) = (gaussian.free_model()?, PoOptions::default().preconditioner(preconditioner));
-        let solver = Solver::new(model, options.truncated(steps, Start::Zero), &mut Scratch::new())?;
+    pub fn truncated(
+        gaussian: &Gaussian<T, D>,
+        steps: usize,
+        preconditioner: Preconditioner,
+    ) -> Result<Self> {
+        let (model, options) = (
+            gaussian.free_model()?,
+            PoOptions::default().preconditioner(preconditioner),
+        );
+        let solver = Solver::new(
+            model,
+            options.truncated(steps, Start::Zero),
+            &mut Scratch::new(),
+        )?;
         let start = Po::new(gaussian)?.draw(&mut Stream::new(u64::MAX, u64::MAX))?;
-        Ok(Self { shape: gaussian.shape(), chain: Reversible::at(solver, start.as_slice(), 0.0)? })
+        Ok(Self {
+            shape: gaussian.shape(),
+            chain: Reversible::at(solver, start.as_slice(), 0.0)?,
+        })
     }
 }
 
@@ -78,30 +100,52 @@ impl<T: Real> Reversible<T> {
     pub(crate) fn new(model: &Model<T>) -> Result<Self> {
         let scratch = &mut Scratch::new();
         let mut solver = Solver::new(model, PoOptions::default(), scratch)?;
-        let (mut state, mut residual) =
-            (vec![T::zero(); solver.equations.len()], vec![T::zero(); solver.equations.len()]);
+        let (mut state, mut residual) = (
+            vec![T::zero(); solver.equations.len()],
+            vec![T::zero(); solver.equations.len()],
+        );
         solver.perturb(&mut Stream::new(u64::MAX, u64::MAX), &mut residual, scratch)?;
         solver.add_data(&mut residual);
         solver.solve(&mut state, &mut residual, scratch)?;
         solver.add_anchor(&mut state, 1.0);
-        Ok(Self { solver, state, threshold: 0.05, scratch: Scratch::new() })
+        Ok(Self {
+            solver,
+            state,
+            threshold: 0.05,
+            scratch: Scratch::new(),
+        })
     }
 
     /// A chain that needs no calibration, since its state and threshold are known.
-    pub(crate) fn resume(model: &Model<T>, state: &[T], threshold: f64, lasting: bool) -> Result<Self> {
-        Self::at(Solver::uncalibrated(model, lasting, &mut Scratch::new())?, state, threshold)
+    pub(crate) fn resume(
+        model: &Model<T>,
+        state: &[T],
+        threshold: f64,
+        lasting: bool,
+    ) -> Result<Self> {
+        Self::at(
+            Solver::uncalibrated(model, lasting, &mut Scratch::new())?,
+            state,
+            threshold,
+        )
     }
 
     fn at(solver: Solver<T>, state: &[T], threshold: f64) -> Result<Self> {
-        let mut chain =
-            Self { state: vec![T::zero(); solver.equations.len()], solver, threshold, scratch: Scratch::new() };
+        let mut chain = Self {
+            state: vec![T::zero(); solver.equations.len()],
+            solver,
+            threshold,
+            scratch: Scratch::new(),
+        };
         chain.restart(state)?;
         Ok(chain)
     }
 
     pub(crate) fn restart(&mut self, state: &[T]) -> Result<()> {
         check_len(state, self.solver.equations.model.sites())?;
-        self.solver.equations.enter(state, &mut self.state, &mut self.scratch);
+        self.solver
+            .equations
+            .enter(state, &mut self.state, &mut self.scratch);
         Ok(())
     }
 
@@ -110,13 +154,24 @@ impl<T: Real> Reversible<T> {
     }
 
     /// One step. During burn-in, `tuning` is its number, and the threshold adapts by Robbins and Monro's rule.
-    pub(crate) fn step(&mut self, noise: &mut dyn Noise<T>, out: &mut [T], tuning: Option<u64>) -> Result<DrawInfo> {
-        let Self { solver, state, threshold, scratch } = self;
+    pub(crate) fn step(
+        &mut self,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+        tuning: Option<u64>,
+    ) -> Result<DrawInfo> {
+        let Self {
+            solver,
+            state,
+            threshold,
+            scratch,
+        } = self;
         check_len(out, solver.equations.model.sites())?;
         let len = state.len();
         scratch.with(4 * len, |room, scratch| {
             let (first, second) = room.split_at_mut(2 * len);
-            let ((offset, target), (sum, residual)) = (first.split_at_mut(len), second.split_at_mut(len));
+            let ((offset, target), (sum, residual)) =
+                (first.split_at_mut(len), second.split_at_mut(len));
             // Everything is relative to the anchor, so that round-off does not grow with the data's offset.
             solver.perturb(noise, target, scratch)?;
             solver.add_data(target);
@@ -144,18 +199,29 @@ impl<T: Real> Reversible<T> {
             }
             sum.copy_from_slice(state);
             solver.equations.leave(sum, out, scratch);
-            Ok(DrawInfo { iterations, error: None, rejections: usize::from(!accepted) })
+            Ok(DrawInfo {
+                iterations,
+                error: None,
+                rejections: usize::from(!accepted),
+            })
         })
     }
 
     fn mean(&mut self) -> Result<Vec<T>> {
         self.solver.require_convergence()?;
         let (len, sites) = (self.state.len(), self.solver.equations.model.sites());
-        let (mut x, mut residual, mut mean) = (vec![T::zero(); len], vec![T::zero(); len], vec![T::zero(); sites]);
+        let (mut x, mut residual, mut mean) = (
+            vec![T::zero(); len],
+            vec![T::zero(); len],
+            vec![T::zero(); sites],
+        );
         self.solver.add_data(&mut residual);
         self.solver.add_anchor(&mut x, 1.0);
-        self.solver.solve(&mut x, &mut residual, &mut self.scratch)?;
-        self.solver.equations.leave(&mut x, &mut mean, &mut self.scratch);
+        self.solver
+            .solve(&mut x, &mut residual, &mut self.scratch)?;
+        self.solver
+            .equations
+            .leave(&mut x, &mut mean, &mut self.scratch);
         Ok(mean)
     }
 }

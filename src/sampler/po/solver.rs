@@ -39,7 +39,11 @@ pub(super) struct Solver<T> {
 }
 
 impl<T: Real> Solver<T> {
-    pub(super) fn new(model: &Model<T>, options: PoOptions, scratch: &mut Scratch<T>) -> Result<Self> {
+    pub(super) fn new(
+        model: &Model<T>,
+        options: PoOptions,
+        scratch: &mut Scratch<T>,
+    ) -> Result<Self> {
         options.check()?;
         let mut best: Option<(usize, Self)> = None;
         let mut failure = None;
@@ -49,12 +53,16 @@ impl<T: Real> Solver<T> {
                 solver.anchor_at(vec![T::zero(); solver.equations.len()], scratch);
                 return Ok(solver);
             }
-            match solver.calibrate(best.as_ref().map_or(usize::MAX, |best| best.0 / cost), scratch) {
+            match solver.calibrate(
+                best.as_ref().map_or(usize::MAX, |best| best.0 / cost),
+                scratch,
+            ) {
                 Ok(steps) => best = Some((steps * cost, solver)),
                 Err(error) => failure = failure.or(Some(error)),
             }
         }
-        let failure = || failure.unwrap_or_else(|| error!(Unsupported, "no preconditioner applies"));
+        let failure =
+            || failure.unwrap_or_else(|| error!(Unsupported, "no preconditioner applies"));
         let (_, mut solver) = best.ok_or_else(failure)?;
         let mut trial = vec![T::zero(); solver.equations.len()];
         solver.perturb(&mut Stream::new(0, 1), &mut trial, scratch)?;
@@ -65,20 +73,37 @@ impl<T: Real> Solver<T> {
 
     fn bare(equations: Equations<T>, options: PoOptions) -> Self {
         let calibration = (equations.model.weights.clone(), 0.0);
-        Self { equations, options, calibration, anchor: None, cg: cg::Solver::default() }
+        Self {
+            equations,
+            options,
+            calibration,
+            anchor: None,
+            cg: cg::Solver::default(),
+        }
     }
 
     /// A solver for [`solve_roughly`](Self::solve_roughly) alone. It is `lasting` if it will serve many steps.
-    pub(super) fn uncalibrated(model: &Model<T>, lasting: bool, scratch: &mut Scratch<T>) -> Result<Self> {
-        let mut solver =
-            Self::bare(Equations::candidates(model, Preconditioner::Auto)?.swap_remove(0), PoOptions::default());
+    pub(super) fn uncalibrated(
+        model: &Model<T>,
+        lasting: bool,
+        scratch: &mut Scratch<T>,
+    ) -> Result<Self> {
+        let mut solver = Self::bare(
+            Equations::candidates(model, Preconditioner::Auto)?.swap_remove(0),
+            PoOptions::default(),
+        );
         let len = solver.equations.len();
         let mut point = vec![T::zero(); len];
         // For a single step, only `f32` is so short of digits that an anchor is worth a solve.
         if let Some(rhs) = model.rhs().filter(|_| lasting || T::EPS > f64::EPSILON) {
             let mut residual = vec![T::zero(); len];
             solver.equations.enter(&rhs, &mut residual, scratch);
-            solver.solve_roughly(&mut point, &mut residual, (len as f64).sqrt() / 100.0, scratch)?;
+            solver.solve_roughly(
+                &mut point,
+                &mut residual,
+                (len as f64).sqrt() / 100.0,
+                scratch,
+            )?;
         }
         solver.anchor_at(point, scratch);
         Ok(solver)
@@ -103,15 +128,21 @@ impl<T: Real> Solver<T> {
     fn calibrate(&mut self, most_steps: usize, scratch: &mut Scratch<T>) -> Result<usize> {
         let len = self.equations.len();
         let (mut x, mut residual) = (vec![T::zero(); len], vec![T::zero(); len]);
-        self.equations.fill_even(&mut Stream::new(0, 0), &mut residual);
+        self.equations
+            .fill_even(&mut Stream::new(0, 0), &mut residual);
         // Each eigenvector holds about `1/√len` of the residual, so none can hide below this.
         let goal = Goal::Residual(1e-4 / (len as f64).sqrt());
         let most_steps = most_steps.min(self.options.max_iterations);
-        let steps = self.converge(&mut x, &mut residual, (goal, most_steps), scratch)?.steps;
+        let steps = self
+            .converge(&mut x, &mut residual, (goal, most_steps), scratch)?
+            .steps;
         if self.cg.looks_singular(T::EPS) {
             return Err(singular::explain(cg::no_curvature(), &self.equations.model));
         }
-        self.calibration = (self.equations.model.weights.clone(), self.cg.least_ritz_value() / 2.0);
+        self.calibration = (
+            self.equations.model.weights.clone(),
+            self.cg.least_ritz_value() / 2.0,
+        );
         Ok(steps)
     }
 
@@ -134,21 +165,38 @@ impl<T: Real> Solver<T> {
         let mut field = vec![T::zero(); sites];
         equations.leave(&mut point.clone(), &mut field, scratch);
         let residual = |law: &Arc<dyn Law<T>>| {
-            let mut residual = law.rhs().map_or_else(|| vec![T::zero(); sites], <[T]>::to_vec);
+            let mut residual = law
+                .rhs()
+                .map_or_else(|| vec![T::zero(); sites], <[T]>::to_vec);
             law.add_apply(&field, -1.0, &mut residual, scratch);
             let mut entered = vec![T::zero(); point.len()];
             equations.enter(&residual, &mut entered, scratch);
             entered
         };
         let residuals = equations.model.laws.iter().map(residual).collect();
-        let energies = equations.model.laws.iter().map(|law| law.energy(&field, scratch)).collect();
-        self.anchor = Some(Arc::new(Anchor { point, residuals, energies }));
+        let energies = equations
+            .model
+            .laws
+            .iter()
+            .map(|law| law.energy(&field, scratch))
+            .collect();
+        self.anchor = Some(Arc::new(Anchor {
+            point,
+            residuals,
+            energies,
+        }));
     }
 
     /// Each term's energy at `anchor + step`, with no product with `Q`, if all terms but one are circulant.
     ///
     /// `Eₖ = Eₖ(anchor) − 2 stepᵀ(bₖ − Qₖ anchor) + stepᵀQₖ step`, and the last parts add up to `curvature`.
-    pub(super) fn energies(&self, step: &[T], mut curvature: f64, work: &mut [T], out: &mut [f64]) -> Option<()> {
+    pub(super) fn energies(
+        &self,
+        step: &[T],
+        mut curvature: f64,
+        work: &mut [T],
+        out: &mut [f64],
+    ) -> Option<()> {
         let (anchor, weights) = (self.anchor.as_ref()?, &self.equations.model.weights);
         let mut other = None;
         for (term, (out, start)) in out.iter_mut().zip(anchor.energies.as_ref()?).enumerate() {
@@ -158,7 +206,9 @@ impl<T: Real> Solver<T> {
                 None => other.replace(term).is_none().then_some(())?,
             }
         }
-        other.iter().for_each(|&term| out[term] += curvature / weights[term]);
+        other
+            .iter()
+            .for_each(|&term| out[term] += curvature / weights[term]);
         Some(())
     }
 
@@ -189,32 +239,66 @@ impl<T: Real> Solver<T> {
     }
 
     pub(super) fn require_convergence(&self) -> Result<()> {
-        ensure!(self.options.truncation.is_none(), Unsupported, "a truncated solver gives no exact moments");
+        ensure!(
+            self.options.truncation.is_none(),
+            Unsupported,
+            "a truncated solver gives no exact moments"
+        );
         Ok(())
     }
 
     /// `out ← η ~ N(0, Q)`.
-    pub(super) fn perturb(&self, noise: &mut dyn Noise<T>, out: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+    pub(super) fn perturb(
+        &self,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
         self.equations.perturb(noise, out, scratch)
     }
 
     /// Adds `b − Q anchor` to `residual`.
     pub(super) fn add_data(&self, residual: &mut [T]) {
         let terms = self.anchor.iter().flat_map(|anchor| &anchor.residuals);
-        terms.zip(&self.equations.model.weights).for_each(|(term, &weight)| vector::add_scaled(residual, weight, term));
+        terms
+            .zip(&self.equations.model.weights)
+            .for_each(|(term, &weight)| vector::add_scaled(residual, weight, term));
     }
 
     /// `x += sign · anchor`.
     pub(super) fn add_anchor(&self, x: &mut [T], sign: f64) {
-        self.anchor.iter().for_each(|anchor| vector::add_scaled(x, sign, &anchor.point));
+        self.anchor
+            .iter()
+            .for_each(|anchor| vector::add_scaled(x, sign, &anchor.point));
     }
 
     /// Adds `Q⁻¹ residual` to `x`, to the tolerance or for the steps that the options ask.
-    pub(super) fn solve(&mut self, x: &mut [T], residual: &mut [T], scratch: &mut Scratch<T>) -> Result<DrawInfo> {
-        let PoOptions { tolerance, max_iterations, truncation, .. } = self.options;
-        let goal = if truncation.is_some() { Goal::None } else { Goal::Error { tolerance, floor: self.floor() } };
+    pub(super) fn solve(
+        &mut self,
+        x: &mut [T],
+        residual: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<DrawInfo> {
+        let PoOptions {
+            tolerance,
+            max_iterations,
+            truncation,
+            ..
+        } = self.options;
+        let goal = if truncation.is_some() {
+            Goal::None
+        } else {
+            Goal::Error {
+                tolerance,
+                floor: self.floor(),
+            }
+        };
         let outcome = self.converge(x, residual, (goal, max_iterations), scratch)?;
-        Ok(DrawInfo { iterations: outcome.steps, error: outcome.error, rejections: 0 })
+        Ok(DrawInfo {
+            iterations: outcome.steps,
+            error: outcome.error,
+            rejections: 0,
+        })
     }
 
     /// Adds `Q⁻¹ residual` to `x` until the preconditioned residual is this small, or for the steps that the options ask. Returns the steps.
@@ -225,8 +309,14 @@ impl<T: Real> Solver<T> {
         size: f64,
         scratch: &mut Scratch<T>,
     ) -> Result<usize> {
-        let goal = if self.options.truncation.is_some() { Goal::None } else { Goal::Size(size) };
-        Ok(self.converge(x, residual, (goal, self.options.max_iterations), scratch)?.steps)
+        let goal = if self.options.truncation.is_some() {
+            Goal::None
+        } else {
+            Goal::Size(size)
+        };
+        Ok(self
+            .converge(x, residual, (goal, self.options.max_iterations), scratch)?
+            .steps)
     }
 
     /// `xᵀQx` for the last solve's `x`, if that started from zero.
@@ -237,7 +327,12 @@ impl<T: Real> Solver<T> {
     /// Since calibration `Q` has shrunk by at most the least factor, and the preconditioner grown by the greatest.
     fn floor(&self) -> f64 {
         let (least, most) = drift(&self.equations.model.weights, &self.calibration.0);
-        self.calibration.1 * least / if self.equations.has_costly_preconditioner() { 1.0 } else { most }
+        self.calibration.1 * least
+            / if self.equations.has_costly_preconditioner() {
+                1.0
+            } else {
+                most
+            }
     }
 
     fn converge(
@@ -254,7 +349,9 @@ impl<T: Real> Solver<T> {
             NotConverged,
             "conjugate gradients did not converge in {} steps{}\n  The posterior may be improper. If not, allow more steps or use a direct sampler.",
             outcome.steps,
-            outcome.error.map_or(String::new(), |error| format!(": the error may still be {error:.2e}"))
+            outcome.error.map_or(String::new(), |error| format!(
+                ": the error may still be {error:.2e}"
+            ))
         );
         Ok(outcome)
     }

@@ -9,7 +9,9 @@ use super::{check_len, reliable};
 use crate::error::ensure;
 use crate::linalg::{sparse, vector};
 use crate::model::Model;
-use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream, Term};
+use crate::{
+    DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream, Term,
+};
 
 /// A Chebyshev draw takes enough steps to keep at most this share of its start.
 const MEMORY: f64 = 0.05;
@@ -71,7 +73,12 @@ impl<T: Real, const D: usize> Splitting<T, D> {
     /// Every term must have a sparse matrix.
     pub fn new(gaussian: &Gaussian<T, D>, sweep: Sweep) -> Result<Self> {
         let (plan, state) = Plan::new(gaussian.free_model()?, sweep)?;
-        Ok(Self { shape: gaussian.shape(), plan: Arc::new(plan), state, scratch: Scratch::new() })
+        Ok(Self {
+            shape: gaussian.shape(),
+            plan: Arc::new(plan),
+            state,
+            scratch: Scratch::new(),
+        })
     }
 
     /// The relaxation `ω`.
@@ -90,16 +97,25 @@ impl<T: Real> Plan<T> {
     fn new(model: &Model<T>, sweep: Sweep) -> Result<(Self, Vec<T>)> {
         let matrix = model.sparse()?;
         let mut exact = reliable(model)?;
-        let (mean, start) = (exact.mean()?.into_vec(), exact.draw(&mut Stream::new(u64::MAX, 0))?.into_vec());
+        let (mean, start) = (
+            exact.mean()?.into_vec(),
+            exact.draw(&mut Stream::new(u64::MAX, 0))?.into_vec(),
+        );
         let jacobi_rate = || (1.0 - eigenvalue_bounds(&matrix, None).0).max(0.0);
         let omega = match sweep {
-            Sweep::Sor(omega) => omega.unwrap_or_else(|| 2.0 / (1.0 + (1.0 - jacobi_rate().powi(2)).sqrt())),
+            Sweep::Sor(omega) => {
+                omega.unwrap_or_else(|| 2.0 / (1.0 + (1.0 - jacobi_rate().powi(2)).sqrt()))
+            }
             Sweep::Ssor(omega) | Sweep::ChebyshevSsor(omega) => {
                 omega.unwrap_or_else(|| 2.0 / (1.0 + (2.0 - 2.0 * jacobi_rate()).sqrt()))
             }
             _ => 1.0,
         };
-        ensure!(omega > 0.0 && omega < 2.0, Invalid, "the relaxation must be between 0 and 2, not {omega}");
+        ensure!(
+            omega > 0.0 && omega < 2.0,
+            Invalid,
+            "the relaxation must be between 0 and 2, not {omega}"
+        );
         let conditionals = Conditionals::new(&matrix, model.rhs());
         let mut plan = Self {
             model: model.clone(),
@@ -116,7 +132,14 @@ impl<T: Real> Plan<T> {
             Sweep::ChebyshevSsor(_) => {
                 // The noise has a variance only if the bounds add up to 1 or more.
                 let (least, most) = eigenvalue_bounds(&matrix, Some(omega));
-                plan.bounds = (least, if model.sites() <= 1024 { most.max(1.0 - least) } else { 1.0 });
+                plan.bounds = (
+                    least,
+                    if model.sites() <= 1024 {
+                        most.max(1.0 - least)
+                    } else {
+                        1.0
+                    },
+                );
             }
             Sweep::Jacobi => {
                 let most = eigenvalue_bounds(&matrix, None).1;
@@ -128,10 +151,17 @@ impl<T: Real> Plan<T> {
                 );
                 let diagonal = sparse::diagonal(&matrix);
                 let mirror = sparse::weighted_sum(
-                    &[&sparse::diagonal_matrix(model.sites(), |at| diagonal[at]), &matrix],
+                    &[
+                        &sparse::diagonal_matrix(model.sites(), |at| diagonal[at]),
+                        &matrix,
+                    ],
                     &[2.0, -1.0],
                 );
-                plan.mirror = Some(Model::new(&model.shape, model.boundary, vec![Term::from_sparse(mirror)])?);
+                plan.mirror = Some(Model::new(
+                    &model.shape,
+                    model.boundary,
+                    vec![Term::from_sparse(mirror)],
+                )?);
             }
             _ => {}
         }
@@ -144,7 +174,12 @@ impl<T: Real> Plan<T> {
     }
 
     /// Returns the number of sweeps.
-    fn step(&self, x: &mut [T], noise: &mut dyn Noise<T>, scratch: &mut Scratch<T>) -> Result<usize> {
+    fn step(
+        &self,
+        x: &mut [T],
+        noise: &mut dyn Noise<T>,
+        scratch: &mut Scratch<T>,
+    ) -> Result<usize> {
         let conditionals = &self.conditionals;
         scratch.with(x.len(), |white, scratch| {
             let mut relax = |x: &mut [T], variance: f64, backward: bool| {
@@ -154,7 +189,9 @@ impl<T: Real> Plan<T> {
             match self.sweep {
                 Sweep::GaussSeidel | Sweep::Sor(_) => relax(x, 1.0, false),
                 Sweep::Ssor(_) => {
-                    [false, true].into_iter().for_each(|backward| relax(x, 1.0, backward));
+                    [false, true]
+                        .into_iter()
+                        .for_each(|backward| relax(x, 1.0, backward));
                     return Ok(2);
                 }
                 Sweep::ChebyshevSsor(_) => return Ok(self.accelerate(x, &mut relax, scratch)),
@@ -164,11 +201,12 @@ impl<T: Real> Plan<T> {
                 }),
                 Sweep::Jacobi => {
                     white.fill(T::zero());
-                    self.mirror
-                        .iter()
-                        .try_for_each(|mirror| mirror.laws[0].add_perturbation(noise, 1.0, white, scratch))?;
+                    self.mirror.iter().try_for_each(|mirror| {
+                        mirror.laws[0].add_perturbation(noise, 1.0, white, scratch)
+                    })?;
                     white.iter_mut().enumerate().for_each(|(site, value)| {
-                        *value = conditionals.mean(site, x) + *value * conditionals.spreads[site].powi(2)
+                        *value =
+                            conditionals.mean(site, x) + *value * conditionals.spreads[site].powi(2)
                     });
                     x.copy_from_slice(white);
                 }
@@ -178,10 +216,19 @@ impl<T: Real> Plan<T> {
     }
 
     /// Fox and Parker's second-order iteration, in their symbols. Whatever its length, it keeps the target invariant.
-    fn accelerate(&self, x: &mut [T], relax: &mut dyn FnMut(&mut [T], f64, bool), scratch: &mut Scratch<T>) -> usize {
-        let ((least, most), steps) = (self.bounds, ((MEMORY / 2.0).ln() / self.rate().ln()).ceil().max(1.0) as usize);
+    fn accelerate(
+        &self,
+        x: &mut [T],
+        relax: &mut dyn FnMut(&mut [T], f64, bool),
+        scratch: &mut Scratch<T>,
+    ) -> usize {
+        let ((least, most), steps) = (
+            self.bounds,
+            ((MEMORY / 2.0).ln() / self.rate().ln()).ceil().max(1.0) as usize,
+        );
         let (delta, tau) = (((most - least) / 4.0).powi(2), 2.0 / (most + least));
-        let (mut alpha, mut beta, mut kappa, mut a, mut b) = (1.0, 2.0 * tau, tau, 2.0 / tau - 1.0, 1.0);
+        let (mut alpha, mut beta, mut kappa, mut a, mut b) =
+            (1.0, 2.0 * tau, tau, 2.0 / tau - 1.0, 1.0);
         scratch.with(2 * x.len(), |room, _| {
             let (before, swept) = room.split_at_mut(x.len());
             before.copy_from_slice(x);
@@ -219,7 +266,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Splitting<T, D> {
         check_len(out, self.state.len())?;
         let iterations = self.plan.step(&mut self.state, noise, &mut self.scratch)?;
         out.copy_from_slice(&self.state);
-        Ok(DrawInfo { iterations, ..DrawInfo::default() })
+        Ok(DrawInfo {
+            iterations,
+            ..DrawInfo::default()
+        })
     }
 
     fn mean(&mut self) -> Result<Field<T, D>> {

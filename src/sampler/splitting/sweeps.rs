@@ -28,28 +28,51 @@ impl<T: Real> Conditionals<T> {
             );
         });
         let centres = (0..size)
-            .map(|site| rhs.as_ref().map_or(T::zero(), |rhs| T::of(rhs[site].widen() / diagonal[site])))
+            .map(|site| {
+                rhs.as_ref()
+                    .map_or(T::zero(), |rhs| T::of(rhs[site].widen() / diagonal[site]))
+            })
             .collect();
         Self {
             couplings: sparse::convert(&couplings),
             centres,
-            spreads: diagonal.iter().map(|entry| T::of(entry.sqrt().recip())).collect(),
+            spreads: diagonal
+                .iter()
+                .map(|entry| T::of(entry.sqrt().recip()))
+                .collect(),
         }
     }
 
     #[inline]
     pub(super) fn mean(&self, site: usize, x: &[T]) -> T {
-        sparse::row(&self.couplings, site)
-            .fold(self.centres[site], |mean, (other, coupling)| mean - coupling * x[other])
+        sparse::row(&self.couplings, site).fold(self.centres[site], |mean, (other, coupling)| {
+            mean - coupling * x[other]
+        })
     }
 
     /// One sweep, over-relaxed by `omega`, with this share of the noise that keeps the target invariant.
-    pub(super) fn relax(&self, x: &mut [T], white: &[T], omega: f64, variance: f64, backward: bool) {
-        let (scale, omega) = (T::of((variance * omega * (2.0 - omega)).sqrt()), T::of(omega));
+    pub(super) fn relax(
+        &self,
+        x: &mut [T],
+        white: &[T],
+        omega: f64,
+        variance: f64,
+        backward: bool,
+    ) {
+        let (scale, omega) = (
+            T::of((variance * omega * (2.0 - omega)).sqrt()),
+            T::of(omega),
+        );
         let update = |site: usize| {
-            x[site] = x[site] + omega * (self.mean(site, x) - x[site]) + scale * self.spreads[site] * white[site]
+            x[site] = x[site]
+                + omega * (self.mean(site, x) - x[site])
+                + scale * self.spreads[site] * white[site]
         };
-        if backward { (0..white.len()).rev().for_each(update) } else { (0..white.len()).for_each(update) }
+        if backward {
+            (0..white.len()).rev().for_each(update)
+        } else {
+            (0..white.len()).for_each(update)
+        }
     }
 
     /// Sets of sites that are not coupled to each other, by greedy colouring.
@@ -57,9 +80,12 @@ impl<T: Real> Conditionals<T> {
         let (mut colour_of, mut colours) = (Vec::<usize>::new(), Vec::<Vec<usize>>::new());
         for site in 0..self.spreads.len() {
             let taken = |colour: usize| {
-                sparse::row(&self.couplings, site).any(|(other, _)| colour_of.get(other) == Some(&colour))
+                sparse::row(&self.couplings, site)
+                    .any(|(other, _)| colour_of.get(other) == Some(&colour))
             };
-            let colour = (0..colours.len()).find(|&colour| !taken(colour)).unwrap_or(colours.len());
+            let colour = (0..colours.len())
+                .find(|&colour| !taken(colour))
+                .unwrap_or(colours.len());
             colours.resize(colours.len().max(colour + 1), Vec::new());
             colours[colour].push(site);
             colour_of.push(colour);
@@ -69,13 +95,22 @@ impl<T: Real> Conditionals<T> {
 
     /// Redraws sites of one colour, in parallel. `white` holds their noise, and is overwritten.
     pub(super) fn redraw(&self, sites: &[usize], x: &mut [T], white: &mut [T]) {
-        let draw = |(value, &site): (&mut T, &usize)| *value = self.mean(site, x) + self.spreads[site] * *value;
+        let draw = |(value, &site): (&mut T, &usize)| {
+            *value = self.mean(site, x) + self.spreads[site] * *value
+        };
         if sites.len() < 2 * LEAST_SHARE {
             white.iter_mut().zip(sites).for_each(draw);
         } else {
-            white.par_iter_mut().zip(sites).with_min_len(LEAST_SHARE).for_each(draw);
+            white
+                .par_iter_mut()
+                .zip(sites)
+                .with_min_len(LEAST_SHARE)
+                .for_each(draw);
         }
-        sites.iter().zip(white).for_each(|(&site, value)| x[site] = *value);
+        sites
+            .iter()
+            .zip(white)
+            .for_each(|(&site, value)| x[site] = *value);
     }
 }
 
@@ -85,19 +120,31 @@ pub(super) fn eigenvalue_bounds(matrix: &Sparse, omega: Option<f64>) -> (f64, f6
     // `(D/ω + L)⁻¹`, or its transpose.
     let substitute = |x: &mut [f64], omega: f64, transposed: bool| {
         for site in (0..size).map(|step| if transposed { size - 1 - step } else { step }) {
-            let known = sparse::row(matrix, site).filter(|entry| entry.0 != site && (entry.0 > site) == transposed);
-            x[site] = (x[site] - known.map(|(other, value)| value * x[other]).sum::<f64>()) * omega / diagonal[site];
+            let known = sparse::row(matrix, site)
+                .filter(|entry| entry.0 != site && (entry.0 > site) == transposed);
+            x[site] = (x[site] - known.map(|(other, value)| value * x[other]).sum::<f64>()) * omega
+                / diagonal[site];
         }
     };
-    let scales: Vec<f64> =
-        diagonal.iter().map(|entry| omega.map_or(entry.recip(), |omega| (2.0 / omega - 1.0) * entry).sqrt()).collect();
+    let scales: Vec<f64> = diagonal
+        .iter()
+        .map(|entry| {
+            omega
+                .map_or(entry.recip(), |omega| (2.0 / omega - 1.0) * entry)
+                .sqrt()
+        })
+        .collect();
     let product = |x: &[f64], out: &mut [f64], scratch: &mut crate::Scratch<f64>| {
         scratch.with(size, |inner, _| {
             crate::linalg::vector::update_with(inner, x, &scales, |_, x, scale| x * scale);
-            omega.iter().for_each(|&omega| substitute(inner, omega, true));
+            omega
+                .iter()
+                .for_each(|&omega| substitute(inner, omega, true));
             out.fill(0.0);
             sparse::add_product(out, 1.0, matrix, inner);
-            omega.iter().for_each(|&omega| substitute(out, omega, false));
+            omega
+                .iter()
+                .for_each(|&omega| substitute(out, omega, false));
             crate::linalg::vector::multiply(out, &scales);
         });
     };

@@ -13,49 +13,83 @@ fn png(shape: [u32; 2], colour: png::ColorType, samples: impl Iterator<Item = f6
     encoder
         .write_header()
         .unwrap()
-        .write_image_data(&samples.flat_map(|value| (value as u16).to_be_bytes()).collect::<Vec<_>>())
+        .write_image_data(
+            &samples
+                .flat_map(|value| (value as u16).to_be_bytes())
+                .collect::<Vec<_>>(),
+        )
         .unwrap();
     file
 }
 
 #[test]
 fn deconvolve_keeps_the_shape_and_units_of_a_colour_image() {
-    let (desk, frame) = (Desk::new(), &Experiment::named("orieux-notebook", Some(45)).unwrap().frames[0]);
-    let samples =
-        frame.as_slice()[..37 * 41].iter().flat_map(|value| [200.0 * value, 100.0 * value, 60_000.0 - 50.0 * value]);
-    desk.write("photo.png", png([37, 41], png::ColorType::Rgb, samples.clone()));
-    let run = desk.json(&format!("deconvolve photo.png --psf box:5 --out out {QUICK}"));
+    let (desk, frame) = (
+        Desk::new(),
+        &Experiment::named("orieux-notebook", Some(45))
+            .unwrap()
+            .frames[0],
+    );
+    let samples = frame.as_slice()[..37 * 41]
+        .iter()
+        .flat_map(|value| [200.0 * value, 100.0 * value, 60_000.0 - 50.0 * value]);
+    desk.write(
+        "photo.png",
+        png([37, 41], png::ColorType::Rgb, samples.clone()),
+    );
+    let run = desk.json(&format!(
+        "deconvolve photo.png --psf box:5 --out out {QUICK}"
+    ));
     let mean = desk.array("out/mean.npy");
     assert!(mean.shape() == [37, 41, 3] && desk.array("out/sd.npy").shape() == mean.shape());
-    assert_close(mean.values(), &samples.collect::<Vec<_>>(), 0.15, "the mean against the data");
+    assert_close(
+        mean.values(),
+        &samples.collect::<Vec<_>>(),
+        0.15,
+        "the mean against the data",
+    );
     let chains = desk.text("out/chains.csv");
     assert!(
         chains.starts_with("chain,sweep,kept,gamma_noise,gamma_prior,channel\n0,0,0,")
             && chains.lines().count() == 1 + 3 * 2 * 20
     );
     assert!(
-        run["warnings"][0].as_str().unwrap().contains("have not mixed")
+        run["warnings"][0]
+            .as_str()
+            .unwrap()
+            .contains("have not mixed")
             && desk.text("out/report.html").contains("99% interval")
     );
 }
 
 #[test]
 fn superres_writes_the_shifts_that_it_estimates_and_reads_them_back() {
-    let (desk, experiment) = (Desk::new(), Experiment::named("orieux-2012", Some(96)).unwrap());
+    let (desk, experiment) = (
+        Desk::new(),
+        Experiment::named("orieux-2012", Some(96)).unwrap(),
+    );
     desk.write_array(
         "stack.npy",
         &[5, 48, 48],
-        &experiment.frames.iter().flat_map(|frame| frame.as_slice().to_vec()).collect::<Vec<_>>(),
+        &experiment
+            .frames
+            .iter()
+            .flat_map(|frame| frame.as_slice().to_vec())
+            .collect::<Vec<_>>(),
     );
     let line = format!("superres stack.npy --factor 2 --psf laplace:4 {QUICK}");
     desk.json(&format!("{line} --out a"));
     assert!(
-        (vector(desk.array("a/shifts.csv").values()) - vector(&[0.0, 0.0, 0.0, 1.0, 1.0, 0.0, 1.0, 1.0, 0.0, 0.0]))
-            .amax()
+        (vector(desk.array("a/shifts.csv").values())
+            - vector(&[0.0, 0.0, 0.0, 1.0, 1.0, 0.0, 1.0, 1.0, 0.0, 0.0]))
+        .amax()
             < 0.2
     );
     desk.json(&format!("{line} --shifts a/shifts.csv --threads 1 --out b"));
-    assert!(desk.array("a/mean.npy").shape() == [96, 96] && desk.bytes("a/mean.npy") == desk.bytes("b/mean.npy"));
+    assert!(
+        desk.array("a/mean.npy").shape() == [96, 96]
+            && desk.bytes("a/mean.npy") == desk.bytes("b/mean.npy")
+    );
 }
 
 #[test]
@@ -64,10 +98,17 @@ fn bad_imaging_input_is_refused_with_its_cause() {
     desk.write_array("a.npy", &[20, 20], &normals(400, 1))
         .write_array("b.npy", &[20, 21], &normals(420, 2))
         .write_array("flat.npy", &[20, 20], &[7.0; 400]);
-    desk.write("three.csv", "0,0\n1,0\n0,1\n").write("edge.csv", "1,-1\n1,-1\n");
+    desk.write("three.csv", "0,0\n1,0\n0,1\n")
+        .write("edge.csv", "1,-1\n1,-1\n");
     for (line, cause) in [
-        ("superres a.npy b.npy --factor 2 --psf box:2", "b.npy is 20×21, but a.npy is 20×20"),
-        ("superres a.npy a.npy --factor 2 --psf box:2 --shifts three.csv", "3 shifts for 2 frames"),
+        (
+            "superres a.npy b.npy --factor 2 --psf box:2",
+            "b.npy is 20×21, but a.npy is 20×20",
+        ),
+        (
+            "superres a.npy a.npy --factor 2 --psf box:2 --shifts three.csv",
+            "3 shifts for 2 frames",
+        ),
         ("superres a.npy --factor 0.5 --psf box:2", "factor must be"),
         ("superres a.npy --psf box:2", "--factor is missing"),
         ("deconvolve a.npy --psf edge.csv", "sums to zero"),
@@ -75,7 +116,10 @@ fn bad_imaging_input_is_refused_with_its_cause() {
         ("deconvolve a.npy --psf gaussian:-1", "above 0"),
         ("deconvolve a.npy --psf gauss:2", "gaussian:FWHM"),
         ("deconvolve flat.npy --psf box:3", "constant"),
-        ("deconvolve a.npy --psf box:3 --sampler fourier", "cannot serve"),
+        (
+            "deconvolve a.npy --psf box:3 --sampler fourier",
+            "cannot serve",
+        ),
         ("deconvolve orieux-2012 --size 40", "Use `superres`"),
     ] {
         desk.refuses(line, cause);

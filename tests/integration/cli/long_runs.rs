@@ -7,9 +7,17 @@ use crate::support::{assert_close, normals};
 
 /// Kills the run as soon as it has stored some state.
 fn kill_part_way(desk: &Desk, line: &str, state: &str) {
-    let mut child = desk.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let mut child = desk
+        .command(line)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
     while !desk.path(state).exists() {
-        assert!(child.try_wait().unwrap().is_none(), "`{line}` ended before its first checkpoint");
+        assert!(
+            child.try_wait().unwrap().is_none(),
+            "`{line}` ended before its first checkpoint"
+        );
         std::thread::sleep(std::time::Duration::from_millis(2));
     }
     child.kill().and(child.wait()).unwrap();
@@ -17,14 +25,20 @@ fn kill_part_way(desk: &Desk, line: &str, state: &str) {
 
 fn assert_same(desk: &Desk, a: &str, b: &str, files: &[&str]) {
     files.iter().for_each(|file| {
-        assert!(desk.bytes(&format!("{a}/{file}")) == desk.bytes(&format!("{b}/{file}")), "{file} differs")
+        assert!(
+            desk.bytes(&format!("{a}/{file}")) == desk.bytes(&format!("{b}/{file}")),
+            "{file} differs"
+        )
     });
 }
 
 #[test]
 fn a_killed_sample_resumes_to_the_same_bytes_unless_its_input_changed() {
     for sampler in ["po", "rjpo"] {
-        let (desk, line) = (Desk::new(), format!("sample m.toml --sampler {sampler} --draws 2500 --threads 1"));
+        let (desk, line) = (
+            Desk::new(),
+            format!("sample m.toml --sampler {sampler} --draws 2500 --threads 1"),
+        );
         desk.write("m.toml", "shape = [30, 30]\nboundary = 'reflect'\n[[term]]\nstencil = 'thin-plate'\n[[term]]\ndata = 'y.npy'\nprecision = 0.001\n");
         kill_part_way(
             desk.write_array("y.npy", &[30, 30], &normals(900, 1)),
@@ -34,10 +48,14 @@ fn a_killed_sample_resumes_to_the_same_bytes_unless_its_input_changed() {
         assert!(!desk.path("a/draws.npy").exists() && !desk.path("a/run.json").exists());
         desk.refuses(&format!("{line} --out a"), "--resume");
         desk.write_array("y.npy", &[30, 30], &normals(900, 2))
-            .refuses(&format!("{line} --out a --resume"), "inputs or settings have changed");
-        let seed =
-            desk.write_array("y.npy", &[30, 30], &normals(900, 1)).json(&format!("{line} --out a --resume"))["seed"]
-                .clone();
+            .refuses(
+                &format!("{line} --out a --resume"),
+                "inputs or settings have changed",
+            );
+        let seed = desk
+            .write_array("y.npy", &[30, 30], &normals(900, 1))
+            .json(&format!("{line} --out a --resume"))["seed"]
+            .clone();
         desk.json(&format!("{line} --seed {seed} --out b"));
         assert_same(&desk, "a", "b", &["draws.npy", "mean.npy", "sd.npy"]);
         assert!(!desk.path("a/draws.state").exists() && !desk.path("a/checkpoint.json").exists());
@@ -46,11 +64,16 @@ fn a_killed_sample_resumes_to_the_same_bytes_unless_its_input_changed() {
 
 #[test]
 fn a_killed_imaging_run_resumes_to_the_same_bytes() {
-    let (desk, line) = (Desk::new(), "deconvolve orieux-notebook --size 64 --sweeps 500 --seed 1");
+    let (desk, line) = (
+        Desk::new(),
+        "deconvolve orieux-notebook --size 64 --sweeps 500 --seed 1",
+    );
     kill_part_way(&desk, &format!("{line} --out a"), "a/chain-0-0.state");
     let state = desk.bytes("a/chain-0-0.state");
-    desk.write("a/chain-0-0.state", &state[..state.len() - 8]).refuses(&format!("{line} --out a --resume"), "damaged");
-    desk.write("a/chain-0-0.state", state).json(&format!("{line} --out a --resume"));
+    desk.write("a/chain-0-0.state", &state[..state.len() - 8])
+        .refuses(&format!("{line} --out a --resume"), "damaged");
+    desk.write("a/chain-0-0.state", state)
+        .json(&format!("{line} --out a --resume"));
     desk.json(&format!("{line} --out b"));
     assert_same(&desk, "a", "b", &["chains.csv", "mean.npy", "sd.npy"]);
 }
@@ -61,7 +84,12 @@ fn merged_shards_equal_one_run() {
     desk.json(&format!("{line} --out whole"));
     (0..3).for_each(|index| drop(desk.json(&format!("{line} --shard {index}/3 --out s{index}"))));
     desk.json("merge s2 s0 s1 --out merged");
-    assert_same(&desk, "whole", "merged", &["draws.npy", "mean.npy", "sd.npy"]);
+    assert_same(
+        &desk,
+        "whole",
+        "merged",
+        &["draws.npy", "mean.npy", "sd.npy"],
+    );
     desk.json("sample points --size 70 --draws 41 --seed 6 --shard 1/3 --out other");
     for (folders, cause) in [
         ("s0 s2", "shard 1 of 3 is missing"),
@@ -80,36 +108,74 @@ fn merged_shards_equal_one_run() {
 #[test]
 fn a_launcher_shards_chains_and_estimated_moments() {
     for (line, exact) in [
-        ("superres orieux-2012 --size 40 --chains 3 --sweeps 9 --burn-in 3", "chains.csv"),
+        (
+            "superres orieux-2012 --size 40 --chains 3 --sweeps 9 --burn-in 3",
+            "chains.csv",
+        ),
         ("sample lattice --sampler po --draws 9", "draws.npy"),
     ] {
         let desk = Desk::new();
         let whole = desk.json(&format!("{line} --seed 1 --out whole"));
         for index in ["0", "1"] {
             let mut command = desk.command(&format!("{line} --seed 1 --shard env --out parts"));
-            assert!(command.env("SLURM_PROCID", index).env("SLURM_NTASKS", "2").output().unwrap().status.success());
+            assert!(
+                command
+                    .env("SLURM_PROCID", index)
+                    .env("SLURM_NTASKS", "2")
+                    .output()
+                    .unwrap()
+                    .status
+                    .success()
+            );
         }
-        assert_eq!(desk.json("merge parts --out parts")["iterations"], whole["iterations"]);
+        assert_eq!(
+            desk.json("merge parts --out parts")["iterations"],
+            whole["iterations"]
+        );
         assert_same(&desk, "whole", "parts", &[exact]);
-        assert_close(desk.array("parts/sd.npy").values(), desk.array("whole/sd.npy").values(), 1e-13, "sd");
+        assert_close(
+            desk.array("parts/sd.npy").values(),
+            desk.array("whole/sd.npy").values(),
+            1e-13,
+            "sd",
+        );
     }
 }
 
 #[test]
 fn what_would_not_fit_is_refused_with_an_estimate_and_a_way_out() {
     let desk = Desk::new();
-    for words in ["the factor would take about", "the limit is 20.0 MB", "Use `tree`"] {
+    for words in [
+        "the factor would take about",
+        "the limit is 20.0 MB",
+        "Use `tree`",
+    ] {
         desk.refuses("sample points --sampler cholesky --max-memory 20M", words);
     }
     desk.refuses("sample points --max-memory 2MB", "Use `po`");
     desk.json("sample points --sampler po --draws 1 --max-memory 2MB");
-    desk.refuses("sample lattice --size 16384 --max-memory 20G", "the matrix would take");
+    desk.refuses(
+        "sample lattice --size 16384 --max-memory 20G",
+        "the matrix would take",
+    );
     desk.refuses("sample feron --size 16384 --max-memory 1G", "would take");
-    desk.refuses("sample matern --size 200 --max-memory 3MB", "the torus would take");
-    desk.write("m.toml", "shape = [50, 50]\n[[term]]\nkernel = 'exponential'\nrange = 2\n[[term]]\nprecision = 1")
-        .refuses("sample m.toml --max-memory 5MB", "the covariance of the data would take");
-    desk.write("huge.mtx", "%%MatrixMarket matrix coordinate real general\n1000000 1000000 1000000000000\n1 1 1\n")
-        .refuses("sample huge.mtx", "huge.mtx");
+    desk.refuses(
+        "sample matern --size 200 --max-memory 3MB",
+        "the torus would take",
+    );
+    desk.write(
+        "m.toml",
+        "shape = [50, 50]\n[[term]]\nkernel = 'exponential'\nrange = 2\n[[term]]\nprecision = 1",
+    )
+    .refuses(
+        "sample m.toml --max-memory 5MB",
+        "the covariance of the data would take",
+    );
+    desk.write(
+        "huge.mtx",
+        "%%MatrixMarket matrix coordinate real general\n1000000 1000000 1000000000000\n1 1 1\n",
+    )
+    .refuses("sample huge.mtx", "huge.mtx");
 }
 
 #[test]
@@ -118,22 +184,38 @@ fn a_closed_pipe_is_a_clear_error() {
     drop(reader);
     let output = Desk::new().command("list").stdout(writer).output().unwrap();
     assert!(
-        output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("cannot print the results")
+        output.status.code() == Some(2)
+            && String::from_utf8_lossy(&output.stderr).contains("cannot print the results")
     );
 }
 
 #[test]
 fn aliased_blocks_that_would_not_fit_are_refused() {
     Desk::new()
-        .write("m.toml", "shape = [64, 64]\n[[term]]\nstencil = 'thin-plate'\n[[term]]\nblock_mean = 8")
-        .refuses("sample m.toml --sampler fourier --max-memory 1MB", "the blocks of frequencies would take");
+        .write(
+            "m.toml",
+            "shape = [64, 64]\n[[term]]\nstencil = 'thin-plate'\n[[term]]\nblock_mean = 8",
+        )
+        .refuses(
+            "sample m.toml --sampler fourier --max-memory 1MB",
+            "the blocks of frequencies would take",
+        );
 }
 
 #[test]
 fn constraints_that_would_not_fit_are_refused() {
     let rows: String = (1..=64).map(|row| format!("{row} {row}\n")).collect();
     Desk::new()
-        .write("m.toml", "shape = [64, 64]\n[[term]]\nstencil = 'thin-plate'\n[[constraint]]\nmatrix = 'c.mtx'")
-        .write("c.mtx", format!("%%MatrixMarket matrix coordinate pattern general\n64 4096 64\n{rows}"))
-        .refuses("sample m.toml --sampler po --max-memory 1MB", "the constraints would take");
+        .write(
+            "m.toml",
+            "shape = [64, 64]\n[[term]]\nstencil = 'thin-plate'\n[[constraint]]\nmatrix = 'c.mtx'",
+        )
+        .write(
+            "c.mtx",
+            format!("%%MatrixMarket matrix coordinate pattern general\n64 4096 64\n{rows}"),
+        )
+        .refuses(
+            "sample m.toml --sampler po --max-memory 1MB",
+            "the constraints would take",
+        );
 }

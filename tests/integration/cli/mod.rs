@@ -59,8 +59,13 @@ impl Desk {
     #[track_caller]
     fn exits(&self, status: i32, line: &str) -> Output {
         let output = self.command(line).output().unwrap();
-        let printed = String::from_utf8_lossy(&[&output.stdout[..], &output.stderr].concat()).into_owned();
-        assert_eq!(output.status.code(), Some(status), "`{line}` printed: {printed}");
+        let printed =
+            String::from_utf8_lossy(&[&output.stdout[..], &output.stderr].concat()).into_owned();
+        assert_eq!(
+            output.status.code(),
+            Some(status),
+            "`{line}` printed: {printed}"
+        );
         output
     }
 
@@ -77,7 +82,10 @@ impl Desk {
     #[track_caller]
     fn refuses(&self, line: &str, words: &str) {
         let message = String::from_utf8(self.exits(2, line).stderr).unwrap();
-        assert!(message.contains(words), "`{line}` should say `{words}`, not: {message}");
+        assert!(
+            message.contains(words),
+            "`{line}` should say `{words}`, not: {message}"
+        );
     }
 }
 
@@ -85,9 +93,18 @@ impl Desk {
 fn list_names_problems_that_run_and_the_samplers() {
     let desk = Desk::new();
     let list = desk.json("list");
-    assert!(list["samplers"].as_array().unwrap().iter().any(|sampler| sampler["name"] == "tree"));
+    assert!(
+        list["samplers"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|sampler| sampler["name"] == "tree")
+    );
     for problem in list["problems"].as_array().unwrap() {
-        let run = desk.json(&format!("sample {} --size 12 --draws 2", problem["name"].as_str().unwrap()));
+        let run = desk.json(&format!(
+            "sample {} --size 12 --draws 2",
+            problem["name"].as_str().unwrap()
+        ));
         assert_eq!(run["shape"][0], 12);
     }
 }
@@ -96,7 +113,10 @@ fn list_names_problems_that_run_and_the_samplers() {
 fn force_never_removes_the_runs_own_input() {
     let desk = Desk::new();
     desk.json("sample points --size 24 --out a --seed 1");
-    desk.write("m.toml", "shape = [24, 24]\n[[term]]\ndata = 'a/mean.npy'\n");
+    desk.write(
+        "m.toml",
+        "shape = [24, 24]\n[[term]]\ndata = 'a/mean.npy'\n",
+    );
     let before = ["a/draws.npy", "a/mean.npy"].map(|name| desk.bytes(name));
     for line in [
         "check points --size 24 a/draws.npy",
@@ -105,9 +125,16 @@ fn force_never_removes_the_runs_own_input() {
         "deconvolve a/../a/mean.npy --psf box:3",
         "texture a/mean.npy --window 3",
     ] {
-        desk.refuses(&format!("{line} --out a --force"), "would replace this input");
+        desk.refuses(
+            &format!("{line} --out a --force"),
+            "would replace this input",
+        );
     }
-    desk.refuses("check points --size 24 a/draws.npy --out new/../a", "a folder that does not exist");
+    desk.refuses(
+        "check points --size 24 a/draws.npy --out new/../a",
+        "a folder that does not exist",
+    );
     assert!(before == ["a/draws.npy", "a/mean.npy"].map(|name| desk.bytes(name)));
-    desk.write("a/mine.npy", &before[1]).json("texture a/mine.npy --window 3 --out a --force");
+    desk.write("a/mine.npy", &before[1])
+        .json("texture a/mine.npy --window 3 --out a --force");
 }

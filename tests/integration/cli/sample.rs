@@ -1,37 +1,65 @@
 use super::Desk;
 use crate::support::assert_close;
 
-const MATRIX: &str = "%%MatrixMarket matrix coordinate real symmetric\n2 2 3\n1 1 2\n2 1 -1\n2 2 2\n";
+const MATRIX: &str =
+    "%%MatrixMarket matrix coordinate real symmetric\n2 2 3\n1 1 2\n2 1 -1\n2 2 2\n";
 
 #[test]
 fn a_matrix_file_gives_its_moments_and_determinant() {
     let desk = Desk::new();
-    desk.write("q.mtx", MATRIX).write("column.csv", "3\n0\n").write("row.csv", "3,0\n");
+    desk.write("q.mtx", MATRIX)
+        .write("column.csv", "3\n0\n")
+        .write("row.csv", "3,0\n");
     let run = desk.json("sample q.mtx --rhs column.csv --draws 5 --out a");
     assert_close(
-        &[run["log_det"].as_f64().unwrap(), run["trace"].as_f64().unwrap()],
+        &[
+            run["log_det"].as_f64().unwrap(),
+            run["trace"].as_f64().unwrap(),
+        ],
         &[3f64.ln(), 4.0 / 3.0],
         1e-14,
         "figures",
     );
-    assert_close(desk.array("a/mean.npy").values(), &[2.0, 1.0], 1e-14, "mean");
+    assert_close(
+        desk.array("a/mean.npy").values(),
+        &[2.0, 1.0],
+        1e-14,
+        "mean",
+    );
     assert_eq!(desk.array("a/draws.npy").shape(), [5, 2]);
-    assert_eq!(serde_json::from_str::<serde_json::Value>(&desk.text("a/run.json")).unwrap(), run);
+    assert_eq!(
+        serde_json::from_str::<serde_json::Value>(&desk.text("a/run.json")).unwrap(),
+        run
+    );
 
     desk.json("sample q.mtx --covariance --mean row.csv --no-draws --out b");
-    assert_close(desk.array("b/sd.npy").values(), &[2f64.sqrt(); 2], 1e-14, "sd");
+    assert_close(
+        desk.array("b/sd.npy").values(),
+        &[2f64.sqrt(); 2],
+        1e-14,
+        "sd",
+    );
     assert!(desk.array("b/mean.npy").values() == [3.0, 0.0] && !desk.path("b/draws.npy").exists());
 }
 
 #[test]
 fn the_thin_plate_and_the_wood_grain_have_their_known_variances() {
     let desk = Desk::new();
-    for (problem, size, variance) in
-        [("thin-plate", 128, 1.297176024), ("wood-grain", 128, 52.452926), ("wood-grain", 256, 50.642133)]
-    {
+    for (problem, size, variance) in [
+        ("thin-plate", 128, 1.297176024),
+        ("wood-grain", 128, 52.452926),
+        ("wood-grain", 256, 50.642133),
+    ] {
         for sampler in ["fourier", "tree"] {
-            let run = desk.json(&format!("sample {problem} --size {size} --sampler {sampler} --draws 0"));
-            assert_close(&[run["trace"].as_f64().unwrap() / f64::from(size * size)], &[variance], 1e-8, problem);
+            let run = desk.json(&format!(
+                "sample {problem} --size {size} --sampler {sampler} --draws 0"
+            ));
+            assert_close(
+                &[run["trace"].as_f64().unwrap() / f64::from(size * size)],
+                &[variance],
+                1e-8,
+                problem,
+            );
         }
     }
 }
@@ -40,7 +68,9 @@ fn the_thin_plate_and_the_wood_grain_have_their_known_variances() {
 fn a_seed_gives_the_same_bytes_on_any_number_of_threads_and_is_recorded() {
     let desk = Desk::new();
     let line = "sample thin-plate-column --size 70 --draws 40 --scalar f32";
-    let seed = desk.json(&format!("{line} --threads 1 --out a"))["seed"].as_u64().unwrap();
+    let seed = desk.json(&format!("{line} --threads 1 --out a"))["seed"]
+        .as_u64()
+        .unwrap();
     desk.json(&format!("{line} --threads 3 --seed {seed} --out b"));
     desk.json(&format!("{line} --seed {} --out c", seed + 1));
     assert!(
@@ -63,11 +93,15 @@ fn run_json_says_which_moments_are_estimated() {
 #[test]
 fn a_used_folder_is_kept_unless_forced() {
     let desk = Desk::new();
-    desk.write("out/notes.txt", "mine").refuses("sample lattice --out out", "--force");
+    desk.write("out/notes.txt", "mine")
+        .refuses("sample lattice --out out", "--force");
     desk.json("sample lattice --out out --force");
     desk.json("sample lattice --out out --force --no-draws");
     assert!(desk.text("out/notes.txt") == "mine" && !desk.path("out/draws.npy").exists());
-    assert_ne!(desk.json("sample lattice")["out"], desk.json("sample lattice")["out"]);
+    assert_ne!(
+        desk.json("sample lattice")["out"],
+        desk.json("sample lattice")["out"]
+    );
 }
 
 #[test]
@@ -79,11 +113,15 @@ fn bad_input_is_refused_with_its_cause_and_leaves_nothing() {
         ("1,inf\ninf,1\n", "is inf"),
         ("1,2\n2,1\n", "not positive definite"),
     ] {
-        desk.write("bad.csv", matrix).refuses("sample bad.csv", cause);
+        desk.write("bad.csv", matrix)
+            .refuses("sample bad.csv", cause);
     }
     desk.write("q.mtx", MATRIX)
         .write("long.csv", "1,2,3\n")
-        .refuses("sample q.mtx --mean long.csv", "long.csv: the shape of the mean is 1×3");
+        .refuses(
+            "sample q.mtx --mean long.csv",
+            "long.csv: the shape of the mean is 1×3",
+        );
     desk.refuses("sample q.mtx --size 4", "--size");
     desk.refuses("sample missing.mtx", "missing.mtx: cannot open");
     desk.refuses("sample thinplate", "did you mean `thin-plate`?");
@@ -94,6 +132,10 @@ fn bad_input_is_refused_with_its_cause_and_leaves_nothing() {
 #[test]
 fn a_file_name_stays_text_in_the_report() {
     let desk = Desk::new();
-    desk.write("a&b;.mtx", MATRIX).json("sample a&b;.mtx --out out");
-    assert!(desk.text("out/report.html").contains("a&amp;b;.mtx") && !desk.text("out/report.html").contains("a&b;"));
+    desk.write("a&b;.mtx", MATRIX)
+        .json("sample a&b;.mtx --out out");
+    assert!(
+        desk.text("out/report.html").contains("a&amp;b;.mtx")
+            && !desk.text("out/report.html").contains("a&b;")
+    );
 }

@@ -11,7 +11,8 @@ use tiff::encoder::colortype::{Gray32Float, RGB8};
 use super::samples::{floats, gzip, jpeg, palette_tiff, png, sparse_npz, tiff, utf16};
 use super::{FILE_NAME, read};
 
-const COORDINATES: &str = "%%MatrixMarket matrix coordinate real symmetric\n3 3 3\n1 1 4\n3 1 -1D0\n2 2 .5\n";
+const COORDINATES: &str =
+    "%%MatrixMarket matrix coordinate real symmetric\n3 3 3\n1 1 4\n3 1 -1D0\n2 2 .5\n";
 
 static TEXT: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     vec![
@@ -30,7 +31,12 @@ static BINARY: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
         gzip(COORDINATES),
         floats("2, 2", &[1.0, 2.0, 3.0, 4.0]),
         sparse_npz("csr", [2, 2], floats("2,", &[1.0, 2.0]), &csr),
-        png((png::ColorType::GrayscaleAlpha, png::BitDepth::Eight), 2, &[1, 2, 3, 4], |_| ()),
+        png(
+            (png::ColorType::GrayscaleAlpha, png::BitDepth::Eight),
+            2,
+            &[1, 2, 3, 4],
+            |_| (),
+        ),
         jpeg(6),
         tiff::<Gray32Float>(&[&[1.0, 2.0], &[3.0, 4.0]]),
         tiff::<RGB8>(&[&[7, 7, 7]]),

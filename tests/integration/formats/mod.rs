@@ -43,7 +43,10 @@ fn assert_reads<const COLUMNS: usize>(bytes: impl AsRef<[u8]>, rows: &[[f64; COL
 #[track_caller]
 fn assert_matrix<const COLUMNS: usize>(bytes: impl AsRef<[u8]>, rows: &[[f64; COLUMNS]]) {
     let matrix = nalgebra::DMatrix::from(&read(read_matrix, &bytes).unwrap());
-    assert_eq!(matrix, nalgebra::DMatrix::from_row_slice(rows.len(), COLUMNS, rows.as_flattened()));
+    assert_eq!(
+        matrix,
+        nalgebra::DMatrix::from_row_slice(rows.len(), COLUMNS, rows.as_flattened())
+    );
     assert_reads(bytes, rows);
 }
 
@@ -51,7 +54,10 @@ fn assert_matrix<const COLUMNS: usize>(bytes: impl AsRef<[u8]>, rows: &[[f64; CO
 #[track_caller]
 fn assert_fails(outcome: Result<impl Debug>, cause: &str) {
     let message = outcome.unwrap_err().to_string();
-    assert!(message.contains(FILE_NAME) && message.contains(cause), "{message}");
+    assert!(
+        message.contains(FILE_NAME) && message.contains(cause),
+        "{message}"
+    );
 }
 
 #[track_caller]
@@ -65,5 +71,8 @@ fn missing_empty_and_foreign_files_are_named() {
     assert_refused("", "empty");
     assert_refused(b"\x89HDF\r\n", "HDF5");
     assert_refused(b"\x01\x02\0\0\xFF", "neither text nor a known format");
-    assert_refused(samples::zip(&[("xl/workbook.xml", vec![])]), "Save the sheet as CSV");
+    assert_refused(
+        samples::zip(&[("xl/workbook.xml", vec![])]),
+        "Save the sheet as CSV",
+    );
 }

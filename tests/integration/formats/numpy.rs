@@ -33,13 +33,20 @@ fn every_real_type_is_read_in_either_byte_order() {
 
 #[test]
 fn a_quadruple_precision_one_is_not_mistaken_for_zero() {
-    assert_refused(npy("<f16", "1,", &(0x3FFF_u128 << 112).to_le_bytes()), "longdouble");
+    assert_refused(
+        npy("<f16", "1,", &(0x3FFF_u128 << 112).to_le_bytes()),
+        "longdouble",
+    );
 }
 
 #[test]
 fn fortran_order_becomes_row_major() {
     let header = "{'descr': '|u1', 'fortran_order': True, 'shape': (2, 3, 2)}";
-    let array = read(read_array, npy_with_header(header, &[0, 6, 2, 8, 4, 10, 1, 7, 3, 9, 5, 11])).unwrap();
+    let array = read(
+        read_array,
+        npy_with_header(header, &[0, 6, 2, 8, 4, 10, 1, 7, 3, 9, 5, 11]),
+    )
+    .unwrap();
     assert_eq!(array.shape(), [2, 3, 2]);
     assert_eq!(array.values(), (0..12).map(f64::from).collect::<Vec<_>>());
 }
@@ -47,7 +54,12 @@ fn fortran_order_becomes_row_major() {
 #[test]
 fn later_versions_and_other_writers_headers_are_read() {
     let header = r#"{"shape":(1L,2L),"fortran_order":False,"descr":"|u1"}"#;
-    let bytes = [b"\x93NUMPY\x02\0", &(header.len() as u32).to_le_bytes()[..], header.as_bytes(), &[7, 8]];
+    let bytes = [
+        b"\x93NUMPY\x02\0",
+        &(header.len() as u32).to_le_bytes()[..],
+        header.as_bytes(),
+        &[7, 8],
+    ];
     assert_reads(bytes.concat(), &[[7.0, 8.0]]);
 }
 
@@ -63,42 +75,93 @@ fn a_dense_array_serves_as_a_matrix() {
 fn types_that_are_not_real_are_refused_with_advice() {
     assert_refused(npy("<c8", "1,", &[0; 8]), "complex");
     assert_refused(npy("|O", "", b"pickle"), "save_npz");
-    assert_refused(npy_with_header("{'descr': [('a', '<f8')]}", &[]), "named fields");
+    assert_refused(
+        npy_with_header("{'descr': [('a', '<f8')]}", &[]),
+        "named fields",
+    );
 }
 
 #[test]
 fn a_shape_must_match_the_bytes_that_follow() {
-    assert_refused(floats("1000000, 1000000", &[1.0]), "claims 1000000000000 values");
-    assert_refused(floats("9999999999999, 9999999999999", &[1.0]), "too many values");
+    assert_refused(
+        floats("1000000, 1000000", &[1.0]),
+        "claims 1000000000000 values",
+    );
+    assert_refused(
+        floats("9999999999999, 9999999999999", &[1.0]),
+        "too many values",
+    );
     assert_refused(floats("1000000000000, 0", &[]), "holds no values");
     assert_refused(floats("1,", &[1.0, 2.0]), "8 bytes follow");
 }
 
 #[test]
 fn scipy_csr_csc_and_coo_are_read() {
-    let npz =
-        |format, data: &[f64], indices| sparse_npz(format, [2, 3], floats(&format!("{},", data.len()), data), indices);
-    assert_matrix(npz("csr", &[2.0, 1.0, 3.0], &[("indptr.npy", &[0, 2, 3]), ("indices.npy", &[2, 0, 1])]), &MATRIX);
-    assert_matrix(npz("csc", &[1.0, 3.0, 2.0], &[("indptr.npy", &[0, 1, 2, 3]), ("indices.npy", &[0, 1, 0])]), &MATRIX);
+    let npz = |format, data: &[f64], indices| {
+        sparse_npz(
+            format,
+            [2, 3],
+            floats(&format!("{},", data.len()), data),
+            indices,
+        )
+    };
     assert_matrix(
-        npz("coo", &[1.0, 2.0, 1.0, 2.0], &[("row.npy", &[0, 0, 1, 1]), ("col.npy", &[0, 2, 1, 1])]),
+        npz(
+            "csr",
+            &[2.0, 1.0, 3.0],
+            &[("indptr.npy", &[0, 2, 3]), ("indices.npy", &[2, 0, 1])],
+        ),
         &MATRIX,
     );
-    assert_matrix(npz("coo", &[1.0, 2.0, 3.0], &[("coords.npy", &[0, 0, 1, 0, 2, 1])]), &MATRIX);
+    assert_matrix(
+        npz(
+            "csc",
+            &[1.0, 3.0, 2.0],
+            &[("indptr.npy", &[0, 1, 2, 3]), ("indices.npy", &[0, 1, 0])],
+        ),
+        &MATRIX,
+    );
+    assert_matrix(
+        npz(
+            "coo",
+            &[1.0, 2.0, 1.0, 2.0],
+            &[("row.npy", &[0, 0, 1, 1]), ("col.npy", &[0, 2, 1, 1])],
+        ),
+        &MATRIX,
+    );
+    assert_matrix(
+        npz(
+            "coo",
+            &[1.0, 2.0, 3.0],
+            &[("coords.npy", &[0, 0, 1, 0, 2, 1])],
+        ),
+        &MATRIX,
+    );
 }
 
 #[test]
 fn the_padding_of_scipy_diagonals_is_ignored() {
     let data = floats("2, 3", &[1.0, 3.0, NAN, 9.0, 9.0, 2.0]);
-    assert_matrix(sparse_npz("dia", [2, 3], data, &[("offsets.npy", &[0, 2])]), &MATRIX);
+    assert_matrix(
+        sparse_npz("dia", [2, 3], data, &[("offsets.npy", &[0, 2])]),
+        &MATRIX,
+    );
 }
 
 #[test]
 fn an_inconsistent_sparse_archive_is_refused() {
     let csr = |shape, starts, indices| {
-        sparse_npz("csr", shape, floats("1,", &[1.0]), &[("indptr.npy", starts), ("indices.npy", indices)])
+        sparse_npz(
+            "csr",
+            shape,
+            floats("1,", &[1.0]),
+            &[("indptr.npy", starts), ("indices.npy", indices)],
+        )
     };
-    assert_refused(csr([2, 2], &[0, 1_000_000_000_000, 1], &[0]), "`indptr` does not rise");
+    assert_refused(
+        csr([2, 2], &[0, 1_000_000_000_000, 1], &[0]),
+        "`indptr` does not rise",
+    );
     assert_refused(csr([2, 2], &[0, 0, 1], &[2]), "the indices do not fit");
     assert_refused(csr([2, 2], &[0, 0, 1], &[-1]), "not an index");
     assert_refused(csr([1_000_000_000_000, 2], &[0, 1], &[0]), "the limit is");
@@ -107,5 +170,8 @@ fn an_inconsistent_sparse_archive_is_refused() {
 #[test]
 fn a_dense_archive_is_read_only_if_it_holds_one_array() {
     assert_reads(zip(&[("arr_0.npy", floats("1, 1", &[5.0]))]), &[[5.0]]);
-    assert_refused(zip(&[("x.npy", integers(&[1])), ("y.npy", integers(&[2]))]), "2 arrays: `x, y`");
+    assert_refused(
+        zip(&[("x.npy", integers(&[1])), ("y.npy", integers(&[2]))]),
+        "2 arrays: `x, y`",
+    );
 }

@@ -20,32 +20,59 @@ pub fn npy_with_header(header: &str, data: &[u8]) -> Vec<u8> {
 }
 
 pub fn npy(descr: &str, shape: &str, data: &[u8]) -> Vec<u8> {
-    npy_with_header(&format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}\n"), data)
+    npy_with_header(
+        &format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}\n"),
+        data,
+    )
 }
 
 pub fn floats(shape: &str, values: &[f64]) -> Vec<u8> {
-    npy("<f8", shape, &values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>())
+    npy(
+        "<f8",
+        shape,
+        &values
+            .iter()
+            .flat_map(|value| value.to_le_bytes())
+            .collect::<Vec<_>>(),
+    )
 }
 
 pub fn integers(values: &[i64]) -> Vec<u8> {
-    let data: Vec<u8> = values.iter().flat_map(|value| value.to_le_bytes()).collect();
+    let data: Vec<u8> = values
+        .iter()
+        .flat_map(|value| value.to_le_bytes())
+        .collect();
     npy("<i8", &format!("{},", values.len()), &data)
 }
 
 pub fn zip(members: &[(&str, Vec<u8>)]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for (name, bytes) in members {
-        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive
+            .start_file(name, zip::write::SimpleFileOptions::default())
+            .unwrap();
         archive.write_all(bytes).unwrap();
     }
     archive.finish().unwrap().into_inner()
 }
 
 /// What `scipy.sparse.save_npz` writes.
-pub fn sparse_npz(format: &str, shape: [i64; 2], data: Vec<u8>, indices: &[(&str, &[i64])]) -> Vec<u8> {
-    let mut members =
-        vec![("format.npy", npy("|S3", "", format.as_bytes())), ("shape.npy", integers(&shape)), ("data.npy", data)];
-    members.extend(indices.iter().map(|&(name, values)| (name, integers(values))));
+pub fn sparse_npz(
+    format: &str,
+    shape: [i64; 2],
+    data: Vec<u8>,
+    indices: &[(&str, &[i64])],
+) -> Vec<u8> {
+    let mut members = vec![
+        ("format.npy", npy("|S3", "", format.as_bytes())),
+        ("shape.npy", integers(&shape)),
+        ("data.npy", data),
+    ];
+    members.extend(
+        indices
+            .iter()
+            .map(|&(name, values)| (name, integers(values))),
+    );
     zip(&members)
 }
 
@@ -61,18 +88,30 @@ pub fn png(
     encoder.set_color(colour);
     encoder.set_depth(depth);
     adjust(&mut encoder);
-    encoder.write_header().unwrap().write_image_data(data).unwrap();
+    encoder
+        .write_header()
+        .unwrap()
+        .write_image_data(data)
+        .unwrap();
     bytes
 }
 
 /// A grey JPEG of 2 × 3 flat blocks, with levels 0, 40, … 200 in reading order.
 pub fn jpeg(orientation: u8) -> Vec<u8> {
-    let pixels: Vec<u8> = (0..16 * 24).map(|i| 40 * (i / 24 / 8 * 3 + i % 24 / 8) as u8).collect();
-    let exif = [b"Exif\0\0MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0", &[orientation][..], &[0; 6]];
+    let pixels: Vec<u8> = (0..16 * 24)
+        .map(|i| 40 * (i / 24 / 8 * 3 + i % 24 / 8) as u8)
+        .collect();
+    let exif = [
+        b"Exif\0\0MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0",
+        &[orientation][..],
+        &[0; 6],
+    ];
     let mut bytes = Vec::new();
     let mut encoder = jpeg_encoder::Encoder::new(&mut bytes, 100);
     encoder.add_app_segment(1, &exif.concat()).unwrap();
-    encoder.encode(&pixels, 24, 16, jpeg_encoder::ColorType::Luma).unwrap();
+    encoder
+        .encode(&pixels, 24, 16, jpeg_encoder::ColorType::Luma)
+        .unwrap();
     bytes
 }
 

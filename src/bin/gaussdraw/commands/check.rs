@@ -40,32 +40,82 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let run = Run::new::<f64>("check", common)?;
     let spinner = progress(common, "checking", None);
-    let (problem, name): (Problem<f64>, _) =
-        (arguments.matrix.load(&arguments.problem, arguments.size)?, arguments.draws.display());
+    let (problem, name): (Problem<f64>, _) = (
+        arguments.matrix.load(&arguments.problem, arguments.size)?,
+        arguments.draws.display(),
+    );
     run.spare(&[problem.files(), std::slice::from_ref(&arguments.draws)].concat())?;
-    let harness = Harness::new(problem.gaussian(), Options::default().alpha(arguments.alpha))?;
-    let draws = by_rows(read_array(&arguments.draws)?, problem.shape()).map_err(|error| error.context(&name))?;
-    let report = harness.draws(&draws, if arguments.chain { Guarantee::Chain } else { Guarantee::Exact });
-    let report =
-        report.map_err(|error| if error.kind() == ErrorKind::NotFinite { error.context(&name) } else { error })?;
+    let harness = Harness::new(
+        problem.gaussian(),
+        Options::default().alpha(arguments.alpha),
+    )?;
+    let draws = by_rows(read_array(&arguments.draws)?, problem.shape())
+        .map_err(|error| error.context(&name))?;
+    let report = harness.draws(
+        &draws,
+        if arguments.chain {
+            Guarantee::Chain
+        } else {
+            Guarantee::Exact
+        },
+    );
+    let report = report.map_err(|error| {
+        if error.kind() == ErrorKind::NotFinite {
+            error.context(&name)
+        } else {
+            error
+        }
+    })?;
     drop(spinner);
 
     let facts = [
-        ("problem", format!("{}, {}", arguments.problem.display(), shape_text(problem.shape()))),
-        ("draws", format!("{name}: {}, worth {:.0} independent ones", report.draws, report.effective_draws)),
-        ("false failures", format!("at most {:e} of right samplers", arguments.alpha)),
-        ("verdict", format!("{}: {}", report.verdict(), report.summary())),
+        (
+            "problem",
+            format!(
+                "{}, {}",
+                arguments.problem.display(),
+                shape_text(problem.shape())
+            ),
+        ),
+        (
+            "draws",
+            format!(
+                "{name}: {}, worth {:.0} independent ones",
+                report.draws, report.effective_draws
+            ),
+        ),
+        (
+            "false failures",
+            format!("at most {:e} of right samplers", arguments.alpha),
+        ),
+        (
+            "verdict",
+            format!("{}: {}", report.verdict(), report.summary()),
+        ),
     ];
     let mut page = Page::new(format!("The verdict on {name}: {}", report.verdict()));
     page.facts(&facts);
-    page.figures(profile_figures(&report).into_iter().chain(seams_figure("Local errors", problem.shape(), &report)));
+    page.figures(profile_figures(&report).into_iter().chain(seams_figure(
+        "Local errors",
+        problem.shape(),
+        &report,
+    )));
     page.table(&checks_table(&report));
-    add_posterior(&mut page, &problem, None, None, &titled_draws(&draws, problem.gaussian().sites(), 0));
+    add_posterior(
+        &mut page,
+        &problem,
+        None,
+        None,
+        &titled_draws(&draws, problem.gaussian().sites(), 0),
+    );
     let text = format!("{}\n{}", checks_table(&report).text(), facts_text(&facts));
     run.finish(
         &text,
         &page,
-        joined([report_json(&report), json!({ "alpha": arguments.alpha, "chain": arguments.chain })]),
+        joined([
+            report_json(&report),
+            json!({ "alpha": arguments.alpha, "chain": arguments.chain }),
+        ]),
     )?;
     Ok(match report.verdict() {
         Verdict::Pass => Status::Done,
@@ -80,24 +130,36 @@ fn by_rows(array: Array, grid: &[usize]) -> Result<Vec<f64>> {
     let is_draw = |axes: &[usize]| {
         long_axes(axes) == long_axes(grid)
             || long_axes(axes) == long_axes(&[sites])
-            || (long_axes(grid).len() == 1 && axes.iter().product::<usize>() == sites && axes.len() > 1)
+            || (long_axes(grid).len() == 1
+                && axes.iter().product::<usize>() == sites
+                && axes.len() > 1)
     };
-    let (by_row, by_column) =
-        (shape.len() > 1 && is_draw(&shape[1..]), shape.len() > 1 && is_draw(&shape[..shape.len() - 1]));
+    let (by_row, by_column) = (
+        shape.len() > 1 && is_draw(&shape[1..]),
+        shape.len() > 1 && is_draw(&shape[..shape.len() - 1]),
+    );
     if by_row || is_draw(&shape) || (sites == 1 && shape.len() == 1) {
         if by_row && by_column && sites > 1 {
-            complain("warning", "the draws could be stored either way round; the first axis is taken to count them");
+            complain(
+                "warning",
+                "the draws could be stored either way round; the first axis is taken to count them",
+            );
         }
         return Ok(array.into_values());
     }
     if !by_column {
-        let message =
-            format!("the shape is {}, but K draws need K×{} or K×{sites}", shape_text(&shape), shape_text(grid));
+        let message = format!(
+            "the shape is {}, but K draws need K×{} or K×{sites}",
+            shape_text(&shape),
+            shape_text(grid)
+        );
         return Err(Error::new(
             ErrorKind::Shape,
             message.replace(&format!("K×{sites} or K×{sites}"), &format!("K×{sites}")),
         ));
     }
     let count = array.values().len() / sites;
-    Ok((0..count).flat_map(|draw| array.values()[draw..].iter().step_by(count).copied()).collect())
+    Ok((0..count)
+        .flat_map(|draw| array.values()[draw..].iter().step_by(count).copied())
+        .collect())
 }

@@ -15,14 +15,32 @@ pub fn verdict_cell(verdict: Verdict, text: String) -> Cell {
 
 /// A dash stands for a figure that does not exist.
 pub fn figure_text(value: Option<f64>, format: impl Fn(f64) -> String) -> String {
-    value.filter(|value| !value.is_nan()).map_or("–".into(), format)
+    value
+        .filter(|value| !value.is_nan())
+        .map_or("–".into(), format)
 }
 
 pub fn checks_table(report: &Report) -> Table {
-    let mut table = Table::new(["check", "verdict", "statistic", "limit", "finding"]).align_right([2, 3]);
-    for Check { name, verdict, statistic, limit, finding, .. } in &report.checks {
-        let [statistic, limit] = [statistic, limit].map(|&value| figure_text(Some(value), number).into());
-        table.row([(*name).into(), verdict_cell(*verdict, verdict.to_string()), statistic, limit, finding.into()]);
+    let mut table =
+        Table::new(["check", "verdict", "statistic", "limit", "finding"]).align_right([2, 3]);
+    for Check {
+        name,
+        verdict,
+        statistic,
+        limit,
+        finding,
+        ..
+    } in &report.checks
+    {
+        let [statistic, limit] =
+            [statistic, limit].map(|&value| figure_text(Some(value), number).into());
+        table.row([
+            (*name).into(),
+            verdict_cell(*verdict, verdict.to_string()),
+            statistic,
+            limit,
+            finding.into(),
+        ]);
     }
     table
 }
@@ -51,14 +69,14 @@ pub fn profile_figures(report: &Report) -> Vec<Figure> {
     if profile.means.is_empty() {
         return Vec::new();
     }
-    let directions: Vec<f64> = (1..=profile.means.len()).map(|direction| direction as f64).collect();
+    let directions: Vec<f64> = (1..=profile.means.len())
+        .map(|direction| direction as f64)
+        .collect();
     let ends = [0.5, directions.len() as f64 + 0.5];
     let against = |title: &str, unit: &str, (low, high): (f64, f64), values: &[f64]| {
-        Plot::new(title, "direction, softest first", unit).band("passes", &ends, &[low; 2], &[high; 2]).points(
-            "draws",
-            &directions,
-            values,
-        )
+        Plot::new(title, "direction, softest first", unit)
+            .band("passes", &ends, &[low; 2], &[high; 2])
+            .points("draws", &directions, values)
     };
     let variances = against(
         "Mean square about the true mean",
@@ -66,21 +84,47 @@ pub fn profile_figures(report: &Report) -> Vec<Figure> {
         profile.variance_limits,
         &profile.variances,
     );
-    let far_out = profile.variances.iter().any(|&ratio| ratio > 10.0) && profile.variance_limits.0 > 0.0;
+    let far_out =
+        profile.variances.iter().any(|&ratio| ratio > 10.0) && profile.variance_limits.0 > 0.0;
     let grid: Vec<f64> = (-40..=40).map(|step| f64::from(step) / 10.0).collect();
-    let bell: Vec<f64> = grid.iter().map(|z| (-z * z / 2.0).exp() / std::f64::consts::TAU.sqrt()).collect();
-    let energies = Plot::new("Energy of each draw", "standard deviations from its expected value", "density");
+    let bell: Vec<f64> = grid
+        .iter()
+        .map(|z| (-z * z / 2.0).exp() / std::f64::consts::TAU.sqrt())
+        .collect();
+    let energies = Plot::new(
+        "Energy of each draw",
+        "standard deviations from its expected value",
+        "density",
+    );
     vec![
-        against("Error of the mean", "standard deviations", (-profile.mean_limit, profile.mean_limit), &profile.means)
+        against(
+            "Error of the mean",
+            "standard deviations",
+            (-profile.mean_limit, profile.mean_limit),
+            &profile.means,
+        )
+        .figure(),
+        if far_out {
+            variances.log_y()
+        } else {
+            variances
+        }
+        .figure(),
+        energies
+            .histogram("draws", &profile.energies)
+            .line("limit in many dimensions", &grid, &bell)
             .figure(),
-        if far_out { variances.log_y() } else { variances }.figure(),
-        energies.histogram("draws", &profile.energies).line("limit in many dimensions", &grid, &bell).figure(),
     ]
 }
 
 /// How far each site is from what its neighbours predict, on one scale for all samplers: white is right, and red too rough.
 pub fn seams_figure(title: &str, shape: &[usize], report: &Report) -> Option<Figure> {
-    let map: Vec<f64> = report.profile.strains.iter().map(|strain| strain.log10()).collect();
+    let map: Vec<f64> = report
+        .profile
+        .strains
+        .iter()
+        .map(|strain| strain.log10())
+        .collect();
     (!map.is_empty()).then(|| {
         field_figure(
             format!("{title}: log₁₀ of roughness over the true one"),

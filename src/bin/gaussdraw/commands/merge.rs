@@ -31,19 +31,35 @@ pub struct Merged {
 
 /// The command that finishes the run. The working folder becomes the shards' own, where their inputs are.
 pub fn command(arguments: &Arguments, common: &Common) -> Result<Cli> {
-    let full = |path: &Path| absolute(path).map_err(|cause| invalid(cause.to_string()).context(path.display()));
+    let full = |path: &Path| {
+        absolute(path).map_err(|cause| invalid(cause.to_string()).context(path.display()))
+    };
     let mut shards = Vec::new();
-    for folder in arguments.folders.iter().flat_map(|folder| shard_folders(folder)) {
+    for folder in arguments
+        .folders
+        .iter()
+        .flat_map(|folder| shard_folders(folder))
+    {
         let unfinished = || {
             invalid("this is no finished shard")
                 .context(folder.display())
                 .advice("If it was stopped, run it again with --resume.")
         };
         let record = read_record(&folder.join("run.json"))?.ok_or_else(unfinished)?;
-        let [index, count] = ["index", "count"].map(|key| record["shard"][key].as_u64().map(|number| number as usize));
-        let (index, count) =
-            index.zip(count).ok_or_else(|| invalid("this run was not a shard").context(folder.display()))?;
-        shards.push((Shard { index, count, launched: false }, folder, record));
+        let [index, count] = ["index", "count"]
+            .map(|key| record["shard"][key].as_u64().map(|number| number as usize));
+        let (index, count) = index
+            .zip(count)
+            .ok_or_else(|| invalid("this run was not a shard").context(folder.display()))?;
+        shards.push((
+            Shard {
+                index,
+                count,
+                launched: false,
+            },
+            folder,
+            record,
+        ));
     }
     shards.sort_by_key(|shard| shard.0.index);
     let (Shard { count, .. }, first, record) = shards[0].clone();
@@ -51,26 +67,54 @@ pub fn command(arguments: &Arguments, common: &Common) -> Result<Cli> {
         let differences = [
             ("number of shards", shard.count != count),
             ("seed", other["seed"] != record["seed"]),
-            ("inputs or settings", other["fingerprint"] != record["fingerprint"]),
+            (
+                "inputs or settings",
+                other["fingerprint"] != record["fingerprint"],
+            ),
         ];
         if let Some((what, _)) = differences.iter().find(|difference| difference.1) {
-            return Err(invalid(format!("{} and {} differ in their {what}", first.display(), folder.display())));
+            return Err(invalid(format!(
+                "{} and {} differ in their {what}",
+                first.display(),
+                folder.display()
+            )));
         }
     }
     if let Some([a, b]) = shards.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-        return Err(invalid(format!("shard {} is repeated: in {} and in {}", a.0.index, a.1.display(), b.1.display())));
+        return Err(invalid(format!(
+            "shard {} is repeated: in {} and in {}",
+            a.0.index,
+            a.1.display(),
+            b.1.display()
+        )));
     }
-    if let Some(missing) = (0..count).find(|&index| shards.get(index).is_none_or(|shard| shard.0.index != index)) {
+    if let Some(missing) =
+        (0..count).find(|&index| shards.get(index).is_none_or(|shard| shard.0.index != index))
+    {
         return Err(invalid(format!("shard {missing} of {count} is missing")));
     }
 
-    let words = record["arguments"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    let words = record["arguments"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(Value::as_str);
     let theirs = Cli::try_parse_from(std::iter::once("gaussdraw").chain(words))
         .map_err(|_| invalid("its arguments cannot be read").context(first.display()))?;
-    let shards: Vec<_> = shards.iter().map(|shard| Ok((shard.0, full(&shard.1)?))).collect::<Result<_>>()?;
-    let (out, base) = (common.out.as_deref().map(full).transpose()?, full(Path::new(crate::run::BASE))?);
+    let shards: Vec<_> = shards
+        .iter()
+        .map(|shard| Ok((shard.0, full(&shard.1)?)))
+        .collect::<Result<_>>()?;
+    let (out, base) = (
+        common.out.as_deref().map(full).transpose()?,
+        full(Path::new(crate::run::BASE))?,
+    );
     let real_out = out.as_ref().and_then(|out| out.canonicalize().ok());
-    if real_out.is_some() && shards.iter().any(|shard| shard.1.canonicalize().ok() == real_out) {
+    if real_out.is_some()
+        && shards
+            .iter()
+            .any(|shard| shard.1.canonicalize().ok() == real_out)
+    {
         return Err(invalid("--out is one of the shards"));
     }
     // If that folder is gone, the inputs may as well be here. The fingerprint decides.
@@ -78,7 +122,17 @@ pub fn command(arguments: &Arguments, common: &Common) -> Result<Cli> {
     let (seed, scalar) = (record["seed"].as_u64(), theirs.common.scalar);
     Ok(Cli {
         command: theirs.command,
-        common: Common { out, seed, scalar, merged: Some(Merged { shards, record, base }), ..common.clone() },
+        common: Common {
+            out,
+            seed,
+            scalar,
+            merged: Some(Merged {
+                shards,
+                record,
+                base,
+            }),
+            ..common.clone()
+        },
     })
 }
 

@@ -11,7 +11,9 @@ pub const SHOWN: usize = 4;
 /// The first few of these draws, numbered from `first`.
 pub fn titled_draws(draws: &[f64], sites: usize, first: usize) -> Vec<(String, Vec<f64>)> {
     let numbered = draws.chunks_exact(sites).take(SHOWN).zip(first..);
-    numbered.map(|(values, draw)| (format!("Draw {draw}"), values.to_vec())).collect()
+    numbered
+        .map(|(values, draw)| (format!("Draw {draw}"), values.to_vec()))
+        .collect()
 }
 
 pub fn widened<T: Real>(values: &[T]) -> Vec<f64> {
@@ -37,12 +39,19 @@ impl Moment {
     pub fn computed<T: Real>(field: Field<T, 1>, guarantee: Guarantee) -> Self {
         Self {
             values: widened(field.as_slice()),
-            source: if guarantee == Guarantee::Approximate { "approximate" } else { "exact" },
+            source: if guarantee == Guarantee::Approximate {
+                "approximate"
+            } else {
+                "exact"
+            },
         }
     }
 
     pub fn square_root(self) -> Self {
-        Self { values: self.values.iter().map(|value| value.sqrt()).collect(), ..self }
+        Self {
+            values: self.values.iter().map(|value| value.sqrt()).collect(),
+            ..self
+        }
     }
 }
 
@@ -58,14 +67,31 @@ pub fn add_posterior<T: Real>(
 ) {
     let shape = problem.shape();
     let mut fields: Vec<&[f64]> = draws.iter().map(|draw| &draw.1[..]).collect();
-    fields.extend(mean.map(|mean| &mean.values[..]).into_iter().chain(problem.truth().map(|truth| truth.values())));
+    fields.extend(
+        mean.map(|mean| &mean.values[..])
+            .into_iter()
+            .chain(problem.truth().map(|truth| truth.values())),
+    );
     let range = (!fields.is_empty()).then(|| range_of(&fields));
-    let field = |title: String, values: &[f64]| field_figure(title, shape, values, range, Palette::Grey);
-    let mut figures: Vec<Figure> = problem.truth().iter().map(|truth| field("Truth".into(), truth.values())).collect();
+    let field =
+        |title: String, values: &[f64]| field_figure(title, shape, values, range, Palette::Grey);
+    let mut figures: Vec<Figure> = problem
+        .truth()
+        .iter()
+        .map(|truth| field("Truth".into(), truth.values()))
+        .collect();
     for (index, data) in problem.data().iter().enumerate() {
-        let title = if problem.data().len() > 1 { format!("Data {}", index + 1) } else { "Data".into() };
+        let title = if problem.data().len() > 1 {
+            format!("Data {}", index + 1)
+        } else {
+            "Data".into()
+        };
         // Sparse data would be lost in grey against the grey of the unmeasured sites.
-        let palette = if data.values().iter().any(|value| value.is_nan()) { Palette::Viridis } else { Palette::Grey };
+        let palette = if data.values().iter().any(|value| value.is_nan()) {
+            Palette::Viridis
+        } else {
+            Palette::Grey
+        };
         figures.push(field_figure(
             title,
             data.shape(),
@@ -77,7 +103,11 @@ pub fn add_posterior<T: Real>(
     figures.extend(mean.map(|mean| field(format!("Mean ({})", mean.source), &mean.values)));
     figures.extend(sd.map(|sd| {
         let (least, most) = range_of(&[&sd.values]);
-        let level = if most - least <= 1e-4 * most { format!(", {} everywhere", number(most)) } else { String::new() };
+        let level = if most - least <= 1e-4 * most {
+            format!(", {} everywhere", number(most))
+        } else {
+            String::new()
+        };
         field_figure(
             format!("Standard deviation ({}){level}", sd.source),
             shape,
@@ -87,5 +117,9 @@ pub fn add_posterior<T: Real>(
         )
     }));
     page.figures(figures);
-    page.figures(draws.iter().map(|(title, values)| field(title.clone(), values)));
+    page.figures(
+        draws
+            .iter()
+            .map(|(title, values)| field(title.clone(), values)),
+    );
 }

@@ -94,7 +94,12 @@ impl Axis {
 
     /// `room` is the length of axis that a label needs.
     fn new(span: Span, start: f64, end: f64, room: impl Fn(&str) -> f64) -> Self {
-        let mut axis = Self { span, start, end, ticks: Ticks::default() };
+        let mut axis = Self {
+            span,
+            start,
+            end,
+            ticks: Ticks::default(),
+        };
         let fits = |ticks: &Ticks| {
             ticks.marks.windows(2).all(|pair| {
                 let distance = (axis.place(pair[1].0) - axis.place(pair[0].0)).abs();
@@ -163,7 +168,11 @@ impl Axis {
 
     /// The room that `draw_left` needs above the frame.
     pub fn headroom(&self) -> f64 {
-        if self.ticks.factor.is_empty() { 0.0 } else { LINE_HEIGHT }
+        if self.ticks.factor.is_empty() {
+            0.0
+        } else {
+            LINE_HEIGHT
+        }
     }
 
     /// Draws the ticks and `label` left of `frame`.
@@ -206,7 +215,9 @@ mod tests {
     fn labels(scale: Scale, lo: f64, hi: f64) -> String {
         let ticks = Axis::horizontal(Span::new(scale, (lo, hi)), 0.0, 220.0).ticks;
         let labels: Vec<_> = ticks.marks.into_iter().map(|mark| mark.1).collect();
-        format!("{} {}", labels.join(" "), ticks.factor).trim().into()
+        format!("{} {}", labels.join(" "), ticks.factor)
+            .trim()
+            .into()
     }
 
     #[test]
@@ -219,7 +230,10 @@ mod tests {
         assert_eq!(linear(1.0, 1.0 + 4.1e-9), "0 1 2 3 4 ×10⁻⁹ + 1");
         assert_eq!(labels(Scale::Whole, -0.5, 1.5), "0 1");
         assert_eq!(labels(Scale::Log, 0.9, 11.0), "1 2 5 10");
-        assert_eq!(labels(Scale::Log, 1e-12, 1e-8), "10⁻¹² 10⁻¹¹ 10⁻¹⁰ 10⁻⁹ 10⁻⁸");
+        assert_eq!(
+            labels(Scale::Log, 1e-12, 1e-8),
+            "10⁻¹² 10⁻¹¹ 10⁻¹⁰ 10⁻⁹ 10⁻⁸"
+        );
     }
 
     #[test]

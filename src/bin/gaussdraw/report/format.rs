@@ -18,11 +18,17 @@ pub fn number(value: f64) -> String {
 
 /// A value and its uncertainty, to the second digit of the uncertainty.
 pub fn estimate(value: f64, uncertainty: f64) -> String {
-    let (power, last) = (value.abs().log10().floor(), uncertainty.log10().floor() - 1.0);
+    let (power, last) = (
+        value.abs().log10().floor(),
+        uncertainty.log10().floor() - 1.0,
+    );
     match power {
         _ if !(power - last).is_finite() => format!("{} ± {}", number(value), number(uncertainty)),
         -2.0..5.0 => format!("{value:.0$} ± {uncertainty:.0$}", (-last).max(0.0) as usize),
-        _ => format!("({})e{power}", estimate(value / 10f64.powf(power), uncertainty / 10f64.powf(power))),
+        _ => format!(
+            "({})e{power}",
+            estimate(value / 10f64.powf(power), uncertainty / 10f64.powf(power))
+        ),
     }
 }
 
@@ -69,7 +75,8 @@ mod tests {
 
     #[test]
     fn an_estimate_stops_at_the_second_digit_of_its_uncertainty() {
-        let texts = [(7.4561, 0.0412), (0.0012341, 1.63e-5), (3.0, 0.0)].map(|(value, sd)| estimate(value, sd));
+        let texts = [(7.4561, 0.0412), (0.0012341, 1.63e-5), (3.0, 0.0)]
+            .map(|(value, sd)| estimate(value, sd));
         assert_eq!(texts, ["7.456 ± 0.041", "(1.234 ± 0.016)e-3", "3.00 ± 0"]);
     }
 

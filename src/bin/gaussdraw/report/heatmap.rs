@@ -26,7 +26,14 @@ pub struct Heatmap<'a> {
 impl<'a> Heatmap<'a> {
     /// A heatmap in viridis over the range of its finite values.
     pub fn new(title: impl Into<String>, rows: usize, columns: usize, values: &'a [f64]) -> Self {
-        Self { title: title.into(), rows, columns, values, range: None, palette: Palette::default() }
+        Self {
+            title: title.into(),
+            rows,
+            columns,
+            values,
+            range: None,
+            palette: Palette::default(),
+        }
     }
 
     /// Fixes the colour scale, so that panels can share it. Ignored unless both ends are finite.
@@ -83,7 +90,12 @@ impl<'a> Heatmap<'a> {
         let y = svg.bottom + Axis::vertical(indices(self.rows), 0.0, height).headroom();
         let row_axis = Axis::vertical(indices(self.rows), y, y + height);
         let x = (LEFT_MARGIN + (LONG_SIDE - width) / 2.0).max(row_axis.left_margin("row"));
-        let frame = Rect { x, y, width, height };
+        let frame = Rect {
+            x,
+            y,
+            width,
+            height,
+        };
 
         let block = shape.map(|length| length.div_ceil(MOST_PIXELS));
         let means = block_means(self.values, self.columns, block);
@@ -96,7 +108,10 @@ impl<'a> Heatmap<'a> {
 
         let mut notes = Vec::new();
         if block != [1, 1] {
-            notes.push(format!("Shown as means of {} × {} blocks.", block[0], block[1]));
+            notes.push(format!(
+                "Shown as means of {} × {} blocks.",
+                block[0], block[1]
+            ));
         }
         if to_scale != [height, width] {
             notes.push(format!("{} × {} pixels, not to scale.", shape[0], shape[1]));
@@ -106,7 +121,12 @@ impl<'a> Heatmap<'a> {
 
     /// An end that values go beyond gets an arrowhead, and a note that counts them.
     fn draw_bar(&self, svg: &mut Svg, colours: &Colours, span: Span) -> Vec<String> {
-        let bar = Rect { x: LEFT_MARGIN, y: svg.bottom + 5.0, width: LONG_SIDE, height: 10.0 };
+        let bar = Rect {
+            x: LEFT_MARGIN,
+            y: svg.bottom + 5.0,
+            width: LONG_SIDE,
+            height: 10.0,
+        };
         let ramp: [f64; 256] = std::array::from_fn(|i| span.value((i as f64 + 0.5) / 256.0));
         svg.image(bar, &colours.png(&ramp, ramp.len()), false);
         svg.rect(bar, "none");
@@ -114,7 +134,10 @@ impl<'a> Heatmap<'a> {
 
         let below = self.values.iter().filter(|&&v| v < span.lo).count();
         let above = self.values.iter().filter(|&&v| v > span.hi).count();
-        let ends = [(below, "below", span.lo, bar.x, -9.0), (above, "above", span.hi, bar.right(), 9.0)];
+        let ends = [
+            (below, "below", span.lo, bar.x, -9.0),
+            (above, "above", span.hi, bar.right(), 9.0),
+        ];
         let mut notes = Vec::new();
         for (count, side, end, x, reach) in ends.into_iter().filter(|end| end.0 > 0) {
             let arrowhead = format!("M{x} {:.1}l{reach} 5l{} 5z", bar.y, -reach);
@@ -128,9 +151,19 @@ impl<'a> Heatmap<'a> {
 }
 
 fn draw_missing_key(svg: &mut Svg, colours: &Colours) {
-    let swatch = Rect { x: LEFT_MARGIN, y: svg.bottom + 5.0, width: 10.0, height: 10.0 };
+    let swatch = Rect {
+        x: LEFT_MARGIN,
+        y: svg.bottom + 5.0,
+        width: 10.0,
+        height: 10.0,
+    };
     svg.rect(swatch, &format!("#{:x}", colours.missing));
-    svg.text(swatch.x + 15.0, swatch.y + 9.0, Anchor::Start, "not measured");
+    svg.text(
+        swatch.x + 15.0,
+        swatch.y + 9.0,
+        Anchor::Start,
+        "not measured",
+    );
     svg.bottom = swatch.bottom();
 }
 
@@ -164,7 +197,10 @@ mod tests {
     #[test]
     fn large_pictures_are_reduced_and_say_so() {
         let figure = Heatmap::new("", 2, 2050, &[1.0; 4100]).figure();
-        assert_eq!((picture(&figure).columns(), picture(&figure).rows()), (684, 2));
+        assert_eq!(
+            (picture(&figure).columns(), picture(&figure).rows()),
+            (684, 2)
+        );
         assert!(figure.svg().contains("means of 1 × 3 blocks"));
     }
 

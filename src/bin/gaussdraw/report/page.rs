@@ -17,7 +17,10 @@ pub struct Page {
 impl Page {
     /// A page that holds only its title.
     pub fn new(title: impl Into<String>) -> Self {
-        Self { title: title.into(), body: String::new() }
+        Self {
+            title: title.into(),
+            body: String::new(),
+        }
     }
 
     /// Starts a section.
@@ -60,13 +63,23 @@ impl Page {
     }
 
     /// Adds a row of captioned pictures, all at the scale that suits the largest.
-    pub fn pictures(&mut self, pictures: impl Iterator<Item = (String, Picture)>) -> gaussdraw::Result<()> {
+    pub fn pictures(
+        &mut self,
+        pictures: impl Iterator<Item = (String, Picture)>,
+    ) -> gaussdraw::Result<()> {
         let pictures: Vec<_> = pictures.collect();
         let zoom = 290.0
-            / pictures.iter().map(|(_, picture)| picture.shape[0].max(picture.shape[1])).max().unwrap_or(1) as f64;
+            / pictures
+                .iter()
+                .map(|(_, picture)| picture.shape[0].max(picture.shape[1]))
+                .max()
+                .unwrap_or(1) as f64;
         self.body += "<div class=\"figures\">\n";
         for (caption, picture) in pictures {
-            let (data, caption) = (BASE64_STANDARD.encode(picture.png(false)?), escape(&caption));
+            let (data, caption) = (
+                BASE64_STANDARD.encode(picture.png(false)?),
+                escape(&caption),
+            );
             let width = picture.shape[1] as f64 * if zoom > 1.0 { zoom.floor() } else { zoom };
             self.body += &format!(
                 r#"<figure><figcaption>{caption}</figcaption><img alt="{caption}" width="{width:.0}" src="data:image/png;base64,{data}"></figure>"#

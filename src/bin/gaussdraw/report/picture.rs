@@ -16,16 +16,29 @@ pub struct Picture {
 
 impl Picture {
     pub fn new(shape: [usize; 3], value: impl Fn([usize; 3]) -> f64) -> Self {
-        Self { shape, values: gaussdraw::Field::from_fn(shape, value).into_vec() }
+        Self {
+            shape,
+            values: gaussdraw::Field::from_fn(shape, value).into_vec(),
+        }
     }
 
     /// They must have one shape.
     pub fn side_by_side(pictures: &[Self]) -> Self {
         let [rows, columns, channels] = pictures[0].shape;
-        Self::new([rows, (columns + GUTTER) * pictures.len() - GUTTER, channels], |[row, column, channel]| {
-            let (picture, column) = (&pictures[column / (columns + GUTTER)], column % (columns + GUTTER));
-            if column < columns { picture.values[(row * columns + column) * channels + channel] } else { 1.0 }
-        })
+        Self::new(
+            [rows, (columns + GUTTER) * pictures.len() - GUTTER, channels],
+            |[row, column, channel]| {
+                let (picture, column) = (
+                    &pictures[column / (columns + GUTTER)],
+                    column % (columns + GUTTER),
+                );
+                if column < columns {
+                    picture.values[(row * columns + column) * channels + channel]
+                } else {
+                    1.0
+                }
+            },
+        )
     }
 
     /// With 16 bits a sample if `deep`, and otherwise 8.
@@ -33,11 +46,24 @@ impl Picture {
         let (depth, bytes): (_, Vec<u8>) = match deep {
             true => (
                 BitDepth::Sixteen,
-                self.values.iter().flat_map(|value| ((value * 65535.0).round() as u16).to_be_bytes()).collect(),
+                self.values
+                    .iter()
+                    .flat_map(|value| ((value * 65535.0).round() as u16).to_be_bytes())
+                    .collect(),
             ),
-            false => (BitDepth::Eight, self.values.iter().map(|value| (value * 255.0).round() as u8).collect()),
+            false => (
+                BitDepth::Eight,
+                self.values
+                    .iter()
+                    .map(|value| (value * 255.0).round() as u8)
+                    .collect(),
+            ),
         };
-        let kind = if self.shape[2] == 3 { ColorType::Rgb } else { ColorType::Grayscale };
+        let kind = if self.shape[2] == 3 {
+            ColorType::Rgb
+        } else {
+            ColorType::Grayscale
+        };
         encode_png(&bytes, [self.shape[0], self.shape[1]], kind, depth)
             .map_err(|cause| Error::new(ErrorKind::File, format!("cannot make a PNG: {cause}")))
     }

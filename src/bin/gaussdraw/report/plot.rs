@@ -28,7 +28,11 @@ pub struct Plot {
 
 impl Plot {
     /// An empty plot with linear axes.
-    pub fn new(title: impl Into<String>, x_label: impl Into<String>, y_label: impl Into<String>) -> Self {
+    pub fn new(
+        title: impl Into<String>,
+        x_label: impl Into<String>,
+        y_label: impl Into<String>,
+    ) -> Self {
         Self {
             title: title.into(),
             x_label: x_label.into(),
@@ -96,7 +100,12 @@ impl Plot {
         let pen = namesake.map_or(unused, |series| series.pen);
         let triples = xs.iter().zip(lows).zip(highs);
         let samples = triples.map(|((&x, &low), &high)| Sample { x, low, high });
-        self.series.push(Series { label, mark, pen, samples: samples.collect() });
+        self.series.push(Series {
+            label,
+            mark,
+            pen,
+            samples: samples.collect(),
+        });
         self
     }
 
@@ -109,7 +118,9 @@ impl Plot {
             None => svg.note("No values to draw."),
         }
         if hidden > 0 {
-            svg.note(&format!("Infinite or off the log scale: {hidden} not shown."));
+            svg.note(&format!(
+                "Infinite or off the log scale: {hidden} not shown."
+            ));
         }
         svg.finish()
     }
@@ -160,7 +171,12 @@ impl Plot {
         let top = svg.bottom + Axis::vertical(y_span, FRAME_HEIGHT, 0.0).headroom();
         let y_axis = Axis::vertical(y_span, top + FRAME_HEIGHT, top);
         let left = y_axis.left_margin(&self.y_label);
-        let frame = Rect { x: left, y: top, width: self.width - left - RIGHT_MARGIN, height: FRAME_HEIGHT };
+        let frame = Rect {
+            x: left,
+            y: top,
+            width: self.width - left - RIGHT_MARGIN,
+            height: FRAME_HEIGHT,
+        };
         let x_axis = Axis::horizontal(x_span, left, frame.right());
         let place = |sample: &Sample| Sample {
             x: x_axis.place(sample.x),
@@ -217,7 +233,10 @@ mod tests {
     fn any_values_give_finite_coordinates() {
         let tame = [0.0, -1.0, 1.0, 1.0 + 2e-13, 5e-324, 1e-300];
         let values = [&tame[..], &[f64::MIN, f64::MAX, f64::INFINITY, f64::NAN]].concat();
-        for pair in values.iter().flat_map(|&a| values.iter().map(move |&b| [a, b])) {
+        for pair in values
+            .iter()
+            .flat_map(|&a| values.iter().map(move |&b| [a, b]))
+        {
             let lines = plot().line("a", &pair, &pair).points("b", &pair, &[1.0]);
             let areas = plot().histogram("c", &pair).band("d", &tame, &pair, &tame);
             let logs = [&lines, &areas].map(|plot| plot.clone().log_x().log_y());

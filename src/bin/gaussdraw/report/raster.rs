@@ -43,7 +43,11 @@ impl Colours {
             Palette::Viridis => [217; 3],
             Palette::Diverging => [110; 3],
         });
-        Self { span, levels, missing }
+        Self {
+            span,
+            levels,
+            missing,
+        }
     }
 
     /// A value beyond the span takes the colour of the nearer end.
@@ -63,9 +67,14 @@ impl Colours {
             let channels = pixels.flat_map(|c| c.into_array());
             (channels.collect(), ColorType::Rgb)
         };
-        encode_png(&bytes, [values.len() / columns, columns], kind, BitDepth::Eight)
-            .map(|png| BASE64_STANDARD.encode(png))
-            .unwrap_or_default()
+        encode_png(
+            &bytes,
+            [values.len() / columns, columns],
+            kind,
+            BitDepth::Eight,
+        )
+        .map(|png| BASE64_STANDARD.encode(png))
+        .unwrap_or_default()
     }
 }
 

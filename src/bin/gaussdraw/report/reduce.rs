@@ -13,7 +13,9 @@ pub fn range_of(slices: &[&[f64]]) -> (f64, f64) {
 /// The least and greatest finite value.
 pub fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
     let finite = values.into_iter().filter(|v| v.is_finite());
-    finite.map(|v| (v, v)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    finite
+        .map(|v| (v, v))
+        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 /// Means over blocks of `[rows, columns]`, leaving out NaN. Blocks at the far edges may be smaller.
@@ -82,7 +84,12 @@ pub fn runs(samples: &[Sample], summary: fn(&[Sample]) -> Vec<Sample>) -> Vec<Ve
 pub fn extremes(group: &[Sample]) -> Vec<Sample> {
     let order = |&a: &usize, &b: &usize| group[a].low.total_cmp(&group[b].low);
     let all = || 0..group.len();
-    let kept = [all().next(), all().min_by(order), all().max_by(order), all().last()];
+    let kept = [
+        all().next(),
+        all().min_by(order),
+        all().max_by(order),
+        all().last(),
+    ];
     let mut kept: Vec<usize> = kept.into_iter().flatten().collect();
     kept.sort_unstable();
     kept.dedup();
@@ -101,7 +108,9 @@ pub fn scatter(samples: &[Sample]) -> Vec<Sample> {
     let mut taken = HashSet::new();
     let mut is_first = |s: &Sample| taken.insert([s.x, s.low].map(|v| (v / 2.0) as i32));
     let finite = samples.iter().copied().filter(Sample::is_finite);
-    finite.filter(|sample| samples.len() <= DRAWN_IN_FULL || is_first(sample)).collect()
+    finite
+        .filter(|sample| samples.len() <= DRAWN_IN_FULL || is_first(sample))
+        .collect()
 }
 
 #[cfg(test)]
@@ -111,13 +120,20 @@ mod tests {
     const NAN: f64 = f64::NAN;
 
     fn points(ys: &[f64], spacing: f64) -> Vec<Sample> {
-        let point = |(i, &y): (usize, &f64)| Sample { x: i as f64 * spacing, low: y, high: y };
+        let point = |(i, &y): (usize, &f64)| Sample {
+            x: i as f64 * spacing,
+            low: y,
+            high: y,
+        };
         ys.iter().enumerate().map(point).collect()
     }
 
     #[test]
     fn ranges_ignore_what_is_not_finite() {
-        assert_eq!(range_of(&[&[NAN, 2.0], &[f64::INFINITY, -1.0]]), (-1.0, 2.0));
+        assert_eq!(
+            range_of(&[&[NAN, 2.0], &[f64::INFINITY, -1.0]]),
+            (-1.0, 2.0)
+        );
         assert_eq!(range_of(&[&[NAN], &[]]), (0.0, 1.0));
     }
 

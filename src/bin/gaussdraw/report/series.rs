@@ -5,7 +5,9 @@ use super::reduce::{DRAWN_IN_FULL, Sample, envelope, extent, extremes, runs, sca
 use super::svg::Svg;
 
 /// The Okabe–Ito colours, without the yellow that vanishes on white.
-const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+const COLOURS: [&str; 7] = [
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000",
+];
 /// Tells lines apart once the colours repeat.
 const DASHES: [&str; 3] = ["none", "5 3.5", "0.5 3"];
 
@@ -31,11 +33,19 @@ pub struct Series {
 impl Mark {
     /// Draws samples that are already placed in pixels.
     pub fn draw(self, svg: &mut Svg, pen: usize, samples: &[Sample]) {
-        let colour = if self == Self::Floor { "#999999" } else { COLOURS[pen % COLOURS.len()] };
+        let colour = if self == Self::Floor {
+            "#999999"
+        } else {
+            COLOURS[pen % COLOURS.len()]
+        };
         let dashes = DASHES[pen / COLOURS.len() % DASHES.len()];
         let stroke = format!("stroke:{colour};stroke-linecap:round;stroke-linejoin:round");
         // Many marks need a finer pen.
-        let weight = if samples.len() > DRAWN_IN_FULL / 8 { 0.65 } else { 1.0 };
+        let weight = if samples.len() > DRAWN_IN_FULL / 8 {
+            0.65
+        } else {
+            1.0
+        };
         match self {
             Self::Line => {
                 let runs = runs(samples, extremes);
@@ -58,7 +68,8 @@ impl Mark {
                 };
                 let path: String = runs(samples, envelope).iter().map(outline).collect();
                 let edge = if self == Self::Histogram { 1.0 } else { 0.25 };
-                let style = format!("fill:{colour};fill-opacity:.25;{stroke};stroke-opacity:{edge}");
+                let style =
+                    format!("fill:{colour};fill-opacity:.25;{stroke};stroke-opacity:{edge}");
                 svg.path(&path, &style);
             }
         }
@@ -71,7 +82,11 @@ impl Mark {
             Self::Line => (&[0.0, 18.0], 0.0),
             Self::Floor | Self::Band | Self::Histogram => (&[0.0, 18.0], 4.5),
         };
-        let sample = |offset: &f64| Sample { x: x + offset, low: y + reach, high: y - reach };
+        let sample = |offset: &f64| Sample {
+            x: x + offset,
+            low: y + reach,
+            high: y - reach,
+        };
         self.draw(svg, pen, &offsets.iter().map(sample).collect::<Vec<_>>());
     }
 }

@@ -86,7 +86,10 @@ impl Rect {
     }
 
     fn attributes(self) -> String {
-        format!(r#"x="{:.1}" y="{:.1}" width="{:.1}" height="{:.1}""#, self.x, self.y, self.width, self.height)
+        format!(
+            r#"x="{:.1}" y="{:.1}" width="{:.1}" height="{:.1}""#,
+            self.x, self.y, self.width, self.height
+        )
     }
 }
 
@@ -168,7 +171,8 @@ impl Svg {
     /// An outlined rectangle.
     pub fn rect(&mut self, rect: Rect, fill: &str) {
         let place = rect.attributes();
-        self.body += &format!("<rect {place} fill=\"{fill}\" stroke=\"{INK}\" stroke-width=\".7\"/>\n");
+        self.body +=
+            &format!("<rect {place} fill=\"{fill}\" stroke=\"{INK}\" stroke-width=\".7\"/>\n");
     }
 
     /// A PNG stretched over `rect`. It is `dense` if it has more pixels than `rect` both ways.

@@ -57,7 +57,10 @@ pub struct Table {
 impl Table {
     /// A table with no rows yet.
     pub fn new(headers: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { rows: vec![headers.into_iter().map(Cell::plain).collect()], right_aligned: Vec::new() }
+        Self {
+            rows: vec![headers.into_iter().map(Cell::plain).collect()],
+            right_aligned: Vec::new(),
+        }
     }
 
     /// Right-aligns these columns, counted from zero.
@@ -99,23 +102,42 @@ impl Table {
     pub fn csv(&self) -> String {
         self.rows
             .iter()
-            .map(|row| row.iter().map(|cell| csv(&cell.text)).collect::<Vec<_>>().join(",") + "\n")
+            .map(|row| {
+                row.iter()
+                    .map(|cell| csv(&cell.text))
+                    .collect::<Vec<_>>()
+                    .join(",")
+                    + "\n"
+            })
             .collect()
     }
 
     /// A `tabular` environment.
     pub fn latex(&self) -> String {
         let form = |column: usize| {
-            let longest = self.rows.iter().filter_map(|row| row.get(column)).map(|cell| columns(&cell.text)).max();
-            match (self.right_aligned.contains(&column), longest > Some(LONGEST_LINE)) {
+            let longest = self
+                .rows
+                .iter()
+                .filter_map(|row| row.get(column))
+                .map(|cell| columns(&cell.text))
+                .max();
+            match (
+                self.right_aligned.contains(&column),
+                longest > Some(LONGEST_LINE),
+            ) {
                 (true, _) => "r",
                 (_, true) => "p{0.22\\linewidth}",
                 _ => "l",
             }
         };
         let columns: String = (0..self.rows[0].len()).map(form).collect();
-        let line =
-            |row: &Vec<Cell>| row.iter().map(|cell| latex(&cell.text)).collect::<Vec<_>>().join(" & ") + " \\\\\n";
+        let line = |row: &Vec<Cell>| {
+            row.iter()
+                .map(|cell| latex(&cell.text))
+                .collect::<Vec<_>>()
+                .join(" & ")
+                + " \\\\\n"
+        };
         let body: String = self.rows[1..].iter().map(line).collect();
         format!(
             "\\begin{{tabular}}{{{columns}}}\n\\hline\n{}\\hline\n{body}\\hline\n\\end{{tabular}}\n",
@@ -148,7 +170,10 @@ mod tests {
         let mut table = Table::new(["name", "n"]).align_right([1]);
         table.row(["漢字漢", "1"]);
         table.row(["e\u{301}", "100"]);
-        assert_eq!(table.text(), "name      n\n漢字漢    1\ne\u{301}       100\n");
+        assert_eq!(
+            table.text(),
+            "name      n\n漢字漢    1\ne\u{301}       100\n"
+        );
     }
 
     #[test]

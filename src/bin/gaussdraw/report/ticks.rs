@@ -72,7 +72,9 @@ pub fn logarithmic(lo: f64, hi: f64) -> Vec<Ticks> {
         }
     };
     let candidate = |(multiples, stride): (&[i64], i32)| Ticks {
-        marks: (in_decades(lo, hi, multiples).filter(|(_, exponent)| exponent % stride == 0)).map(label).collect(),
+        marks: (in_decades(lo, hi, multiples).filter(|(_, exponent)| exponent % stride == 0))
+            .map(label)
+            .collect(),
         factor: String::new(),
     };
     let subdivided = [(&[1, 2, 5][..], 1), (&[1, 3][..], 1)];

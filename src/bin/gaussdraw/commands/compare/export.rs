@@ -32,8 +32,15 @@ pub fn csv(samplers: &[Value]) -> String {
         Some(Value::String(text)) => report::csv(text),
         Some(number) => number.to_string(),
     };
-    let rows = samplers.iter().map(|sampler| COLUMNS.map(|column| cell(sampler.pointer(column.1))).join(","));
-    std::iter::once(COLUMNS.map(|column| column.0).join(",")).chain(rows).map(|row| row + "\n").collect()
+    let rows = samplers.iter().map(|sampler| {
+        COLUMNS
+            .map(|column| cell(sampler.pointer(column.1)))
+            .join(",")
+    });
+    std::iter::once(COLUMNS.map(|column| column.0).join(","))
+        .chain(rows)
+        .map(|row| row + "\n")
+        .collect()
 }
 
 pub fn tables<T: Real>(rounds: &[Round<T>]) -> String {
@@ -57,21 +64,46 @@ pub fn plots<T: Real>(rounds: &[Round<T>]) -> Vec<Figure> {
     let plot = |[title, x_label, y_label]: [&str; 3], point: &dyn Fn(f64, &Trial) -> (f64, f64)| {
         let add = |plot: Plot, method: &Method| {
             let trials = rounds.iter().flat_map(|round| {
-                round.trials().filter(|trial| trial.0 == *method).map(|trial| point(round.sites() as f64, trial.1))
+                round
+                    .trials()
+                    .filter(|trial| trial.0 == *method)
+                    .map(|trial| point(round.sites() as f64, trial.1))
             });
             let (xs, ys): (Vec<f64>, Vec<f64>) = trials.unzip();
-            plot.line(method.name(), &xs, &ys).points(method.name(), &xs, &ys)
+            plot.line(method.name(), &xs, &ys)
+                .points(method.name(), &xs, &ys)
         };
-        methods.iter().fold(Plot::new(title, x_label, y_label).log_x().log_y(), add).figure()
+        methods
+            .iter()
+            .fold(Plot::new(title, x_label, y_label).log_x().log_y(), add)
+            .figure()
     };
-    let error = |_, trial: &Trial| (trial.effective_seconds(), trial.report.covariance_error.unwrap_or(f64::NAN));
-    let mut figures = vec![plot(["Error against cost", "seconds for an effective draw", "covariance error"], &error)];
+    let error = |_, trial: &Trial| {
+        (
+            trial.effective_seconds(),
+            trial.report.covariance_error.unwrap_or(f64::NAN),
+        )
+    };
+    let mut figures = vec![plot(
+        [
+            "Error against cost",
+            "seconds for an effective draw",
+            "covariance error",
+        ],
+        &error,
+    )];
     if rounds.len() > 1 {
-        figures.push(plot(["Cost of an effective draw", "unknowns", "seconds"], &|sites, trial| {
-            (sites, trial.effective_seconds())
+        figures.push(plot(
+            ["Cost of an effective draw", "unknowns", "seconds"],
+            &|sites, trial| (sites, trial.effective_seconds()),
+        ));
+        figures.push(plot(
+            ["Cost of set-up", "unknowns", "seconds"],
+            &|sites, trial| (sites, trial.setup_seconds),
+        ));
+        figures.push(plot(["Memory", "unknowns", "bytes"], &|sites, trial| {
+            (sites, trial.memory as f64)
         }));
-        figures.push(plot(["Cost of set-up", "unknowns", "seconds"], &|sites, trial| (sites, trial.setup_seconds)));
-        figures.push(plot(["Memory", "unknowns", "bytes"], &|sites, trial| (sites, trial.memory as f64)));
     }
     figures
 }

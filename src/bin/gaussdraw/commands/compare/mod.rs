@@ -42,7 +42,10 @@ pub struct Arguments {
 
 pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let mut run = Run::new::<T>("compare", common)?;
-    let source = arguments.problem.as_deref().unwrap_or(Path::new("photo-deblur"));
+    let source = arguments
+        .problem
+        .as_deref()
+        .unwrap_or(Path::new("photo-deblur"));
     let sizes = match (&arguments.problem, &arguments.size[..]) {
         (None, []) => USUAL_SIZES.map(Some).to_vec(),
         (_, []) => vec![None],
@@ -60,7 +63,9 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     rounds.iter().for_each(|round| round.add_summary(&mut page));
     page.heading("Cost");
     page.figures(export::plots(&rounds));
-    rounds.iter().for_each(|round| round.add_evidence(&mut page));
+    rounds
+        .iter()
+        .for_each(|round| round.add_evidence(&mut page));
     let text: Vec<String> = rounds.iter().map(Round::text).collect();
     let samplers: Vec<Value> = rounds.iter().flat_map(Round::json).collect();
     write_atomically(run.path("compare.csv")?, export::csv(&samplers).as_bytes())?;
@@ -69,9 +74,14 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
 
     let trials = rounds.iter().flat_map(|round| round.trials());
     let promises: Vec<Verdict> = trials.map(|(_, trial)| trial.promise()).collect();
-    Ok(match (promises.contains(&Verdict::Fail), promises.contains(&Verdict::Inconclusive)) {
-        (true, _) => Status::Failed,
-        (_, true) => Status::Inconclusive,
-        _ => Status::Done,
-    })
+    Ok(
+        match (
+            promises.contains(&Verdict::Fail),
+            promises.contains(&Verdict::Inconclusive),
+        ) {
+            (true, _) => Status::Failed,
+            (_, true) => Status::Inconclusive,
+            _ => Status::Done,
+        },
+    )
 }

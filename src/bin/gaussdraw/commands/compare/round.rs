@@ -10,14 +10,22 @@ use serde_json::{Value, json};
 use super::Arguments;
 use super::trial::{Entrant, Trial};
 use crate::arguments::Pick;
-use crate::commands::evidence::{checks_table, figure_text, profile_figures, report_json, seams_figure, verdict_cell};
+use crate::commands::evidence::{
+    checks_table, figure_text, profile_figures, report_json, seams_figure, verdict_cell,
+};
 use crate::commands::pictures::{Moment, add_posterior, if_able};
 use crate::console::{progress, shape_text};
 use crate::report::{Cell, Page, Table, bytes, duration, number};
 use crate::run::{Run, joined};
 
-const USUAL: [Method; 6] =
-    [Method::Dense, Method::Cholesky, Method::Fourier, Method::Po, Method::Tree, Method::PoTruncated];
+const USUAL: [Method; 6] = [
+    Method::Dense,
+    Method::Cholesky,
+    Method::Fourier,
+    Method::Po,
+    Method::Tree,
+    Method::PoTruncated,
+];
 
 /// Beyond this size, `dense` takes part only when asked.
 const DENSE_SITES: usize = 4096;
@@ -38,11 +46,22 @@ pub struct Round<T> {
 }
 
 impl<T: Real> Round<T> {
-    pub fn play(source: &Path, problem: Problem<T>, arguments: &Arguments, run: &Run) -> Result<Self> {
+    pub fn play(
+        source: &Path,
+        problem: Problem<T>,
+        arguments: &Arguments,
+        run: &Run,
+    ) -> Result<Self> {
         let gaussian = &problem.gaussian().clone();
         let options = Options::default().seed(run.seed);
-        let harness = Harness::new(gaussian, arguments.draws.map_or(options, |draws| options.draws(draws as usize)))?;
-        let affordable = |method: &Method| *method != Method::Dense || gaussian.sites() <= DENSE_SITES;
+        let harness = Harness::new(
+            gaussian,
+            arguments
+                .draws
+                .map_or(options, |draws| options.draws(draws as usize)),
+        )?;
+        let affordable =
+            |method: &Method| *method != Method::Dense || gaussian.sites() <= DENSE_SITES;
         let kernel = gaussdraw::choose(gaussian).method == Method::Embedding;
         let mut methods: Vec<Method> = USUAL
             .into_iter()
@@ -58,21 +77,34 @@ impl<T: Real> Round<T> {
         }
         arguments.tuning.check(&methods)?;
         let name = source.display().to_string();
-        let mut round = Self { name, problem, dense: harness.is_dense(), rows: Vec::new(), mean: None, sd: None };
+        let mut round = Self {
+            name,
+            problem,
+            dense: harness.is_dense(),
+            rows: Vec::new(),
+            mean: None,
+            sd: None,
+        };
         for method in methods {
             let bar = progress(run.common, &format!("{}: {method}", round.title()), None);
-            let trial = Entrant::new(|| arguments.tuning.build(method, gaussian), gaussian.sites(), run.seed).and_then(
-                |mut entrant| {
-                    let trial = entrant.judge(&harness, &bar)?;
-                    if round.sd.is_none() && trial.guarantee == Guarantee::Exact && trial.promise() == Verdict::Pass {
-                        let exact = |field| Moment::computed(field, Guarantee::Exact);
-                        round.mean = if_able(entrant.sampler.mean())?.map(exact);
-                        round.sd =
-                            if_able(entrant.sampler.variances())?.map(|variances| exact(variances).square_root());
-                    }
-                    Ok(trial)
-                },
-            );
+            let trial = Entrant::new(
+                || arguments.tuning.build(method, gaussian),
+                gaussian.sites(),
+                run.seed,
+            )
+            .and_then(|mut entrant| {
+                let trial = entrant.judge(&harness, &bar)?;
+                if round.sd.is_none()
+                    && trial.guarantee == Guarantee::Exact
+                    && trial.promise() == Verdict::Pass
+                {
+                    let exact = |field| Moment::computed(field, Guarantee::Exact);
+                    round.mean = if_able(entrant.sampler.mean())?.map(exact);
+                    round.sd = if_able(entrant.sampler.variances())?
+                        .map(|variances| exact(variances).square_root());
+                }
+                Ok(trial)
+            });
             round.rows.push(Row { method, trial });
         }
         round.refusal().map_or(Ok(()), |error| Err(error.clone()))?;
@@ -81,12 +113,20 @@ impl<T: Real> Round<T> {
 
     /// Why no sampler could run. A fault of the model says more than a sampler's limits.
     fn refusal(&self) -> Option<&Error> {
-        let errors: Option<Vec<&Error>> = self.rows.iter().map(|row| row.trial.as_ref().err()).collect();
-        errors?.into_iter().min_by_key(|error| matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge))
+        let errors: Option<Vec<&Error>> = self
+            .rows
+            .iter()
+            .map(|row| row.trial.as_ref().err())
+            .collect();
+        errors?.into_iter().min_by_key(|error| {
+            matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge)
+        })
     }
 
     pub fn trials(&self) -> impl Iterator<Item = (Method, &Trial)> {
-        self.rows.iter().filter_map(|row| Some((row.method, row.trial.as_ref().ok()?)))
+        self.rows
+            .iter()
+            .filter_map(|row| Some((row.method, row.trial.as_ref().ok()?)))
     }
 
     pub fn sites(&self) -> usize {
@@ -102,7 +142,9 @@ impl<T: Real> Round<T> {
                     .position(|&verdict| verdict == trial.report.verdict())
                     .unwrap_or(2)
             };
-            row.trial.as_ref().map_or((3, 0.0), |trial| (class(trial), trial.effective_seconds()))
+            row.trial
+                .as_ref()
+                .map_or((3, 0.0), |trial| (class(trial), trial.effective_seconds()))
         };
         let mut rows: Vec<&Row> = self.rows.iter().collect();
         rows.sort_by(|a, b| key(a).0.cmp(&key(b).0).then(key(a).1.total_cmp(&key(b).1)));
@@ -114,7 +156,11 @@ impl<T: Real> Round<T> {
     }
 
     pub fn heading(&self) -> String {
-        let how = if self.dense { "against the exact posterior" } else { "by the tests at scale" };
+        let how = if self.dense {
+            "against the exact posterior"
+        } else {
+            "by the tests at scale"
+        };
         format!("{}, {}, {how}", self.title(), T::NAME)
     }
 
@@ -139,20 +185,33 @@ impl<T: Real> Round<T> {
                 continue;
             };
             let (report, verdict) = (&trial.report, trial.report.verdict());
-            let excuse = if verdict == Verdict::Fail && trial.promise() == Verdict::Pass { " (expected)" } else { "" };
+            let excuse = if verdict == Verdict::Fail && trial.promise() == Verdict::Pass {
+                " (expected)"
+            } else {
+                ""
+            };
             let error = |value| {
                 figure_text(value, |value| {
-                    format!("{}{}", if report.errors_are_exact { "" } else { "≈" }, number(value))
+                    format!(
+                        "{}{}",
+                        if report.errors_are_exact { "" } else { "≈" },
+                        number(value)
+                    )
                 })
             };
             let figures = [
                 error(report.mean_error),
                 error(report.covariance_error),
-                figure_text(
-                    report.energy_ratio,
-                    |ratio| if ratio < 100.0 { format!("{ratio:.4}") } else { number(ratio) },
-                ),
-                trial.largest_state.map_or("–".into(), |size| size.to_string()),
+                figure_text(report.energy_ratio, |ratio| {
+                    if ratio < 100.0 {
+                        format!("{ratio:.4}")
+                    } else {
+                        number(ratio)
+                    }
+                }),
+                trial
+                    .largest_state
+                    .map_or("–".into(), |size| size.to_string()),
                 duration(trial.setup_seconds),
                 figure_text(Some(trial.draw_seconds), duration),
                 figure_text(Some(trial.effective_seconds()), duration),
@@ -173,21 +232,40 @@ impl<T: Real> Round<T> {
         let note = |Row { method, trial }: &Row| match trial {
             Err(error) => Some(format!(
                 "{method}: {}",
-                error.to_string().lines().next()?.replacen(&format!("`{method}` cannot serve this problem: "), "", 1)
+                error.to_string().lines().next()?.replacen(
+                    &format!("`{method}` cannot serve this problem: "),
+                    "",
+                    1
+                )
             )),
-            Ok(trial) => {
-                (trial.report.verdict() != Verdict::Pass).then(|| format!("{method}: {}", trial.report.summary()))
-            }
+            Ok(trial) => (trial.report.verdict() != Verdict::Pass)
+                .then(|| format!("{method}: {}", trial.report.summary())),
         };
-        let passed = self.trials().map(|(_, trial)| &trial.report).find(|report| report.verdict() == Verdict::Pass);
+        let passed = self
+            .trials()
+            .map(|(_, trial)| &trial.report)
+            .find(|report| report.verdict() == Verdict::Pass);
         let resolution = passed.map(|report| format!("pass: {}", report.summary()));
-        let estimated = self.trials().any(|(_, trial)| !trial.report.errors_are_exact);
-        let key = estimated.then(|| "≈: measured from draws, so mostly chance when the verdict is a pass".to_owned());
-        self.rows.iter().filter_map(note).chain(resolution).chain(key).collect()
+        let estimated = self
+            .trials()
+            .any(|(_, trial)| !trial.report.errors_are_exact);
+        let key = estimated.then(|| {
+            "≈: measured from draws, so mostly chance when the verdict is a pass".to_owned()
+        });
+        self.rows
+            .iter()
+            .filter_map(note)
+            .chain(resolution)
+            .chain(key)
+            .collect()
     }
 
     pub fn text(&self) -> String {
-        let notes: String = self.notes().iter().map(|note| format!("  {note}\n")).collect();
+        let notes: String = self
+            .notes()
+            .iter()
+            .map(|note| format!("  {note}\n"))
+            .collect();
         format!("{}\n{}{notes}", self.heading(), self.table().text())
     }
 
@@ -220,7 +298,10 @@ impl<T: Real> Round<T> {
         page.paragraph("Errors are the worst along any tested direction, in units of the posterior's own spread. Energy is the mean of (x − μ)ᵀQ(x − μ)/N, which should be 1. Rows are ranked by the time for an effective draw along the slowest direction.");
         self.notes().iter().for_each(|note| page.paragraph(note));
         let draw = |(method, trial): (Method, &Trial)| {
-            (format!("A draw by {method}: {}", trial.report.verdict()), trial.draw.clone())
+            (
+                format!("A draw by {method}: {}", trial.report.verdict()),
+                trial.draw.clone(),
+            )
         };
         add_posterior(
             page,
@@ -229,9 +310,15 @@ impl<T: Real> Round<T> {
             self.sd.as_ref(),
             &self.trials().map(draw).collect::<Vec<_>>(),
         );
-        let approximate = self.trials().filter(|(_, trial)| trial.guarantee == Guarantee::Approximate);
+        let approximate = self
+            .trials()
+            .filter(|(_, trial)| trial.guarantee == Guarantee::Approximate);
         page.figures(approximate.filter_map(|(method, trial)| {
-            seams_figure(&format!("Seams of {method}"), self.problem.shape(), &trial.report)
+            seams_figure(
+                &format!("Seams of {method}"),
+                self.problem.shape(),
+                &trial.report,
+            )
         }));
     }
 

@@ -32,20 +32,40 @@ pub struct Entrant<T> {
 }
 
 impl<T: Real> Entrant<T> {
-    pub fn new(set_up: impl FnOnce() -> Result<Box<dyn Sampler<T, 1>>>, sites: usize, seed: u64) -> Result<Self> {
+    pub fn new(
+        set_up: impl FnOnce() -> Result<Box<dyn Sampler<T, 1>>>,
+        sites: usize,
+        seed: u64,
+    ) -> Result<Self> {
         let mut draw = vec![T::zero(); sites];
         MEMORY.reset_peak_memory();
         let start = Instant::now();
         let mut sampler = set_up()?;
         let setup_seconds = start.elapsed().as_secs_f64();
         sampler.draw_into(&mut Stream::new(seed, u64::MAX), &mut draw)?;
-        Ok(Self { sampler, setup_seconds, memory: MEMORY.get_peak_memory(), draw })
+        Ok(Self {
+            sampler,
+            setup_seconds,
+            memory: MEMORY.get_peak_memory(),
+            draw,
+        })
     }
 
     pub fn judge(&mut self, harness: &Harness<T>, bar: &ProgressBar) -> Result<Trial> {
-        let mut timed = Timed { sampler: &mut *self.sampler, bar, seconds: 0.0, draws: 0, info: DrawInfo::default() };
+        let mut timed = Timed {
+            sampler: &mut *self.sampler,
+            bar,
+            seconds: 0.0,
+            draws: 0,
+            info: DrawInfo::default(),
+        };
         let report = harness.judge(&mut timed)?;
-        let (draws, guarantee, seconds, info) = (timed.draws as f64, timed.guarantee(), timed.seconds, timed.info);
+        let (draws, guarantee, seconds, info) = (
+            timed.draws as f64,
+            timed.guarantee(),
+            timed.seconds,
+            timed.info,
+        );
         Ok(Trial {
             guarantee,
             report,
@@ -67,14 +87,20 @@ impl Trial {
 
     /// The verdict on the sampler's own promise. An approximate one makes none.
     pub fn promise(&self) -> Verdict {
-        if self.guarantee == Guarantee::Approximate { Verdict::Pass } else { self.report.verdict() }
+        if self.guarantee == Guarantee::Approximate {
+            Verdict::Pass
+        } else {
+            self.report.verdict()
+        }
     }
 }
 
 /// The matrix kernels take a large buffer on first use in each thread, which is no sampler's doing.
 pub fn warm_up<T: Real>() -> Result<()> {
     let problem = Problem::<T>::named("lattice", Some(16))?;
-    rayon::broadcast(|_| Method::Dense.build(problem.gaussian()).map(drop)).into_iter().collect()
+    rayon::broadcast(|_| Method::Dense.build(problem.gaussian()).map(drop))
+        .into_iter()
+        .collect()
 }
 
 /// Times the very draws that the harness tests.

@@ -25,7 +25,9 @@ impl Channel {
     ) -> Result<Self> {
         Ok(Self {
             mean: restoration.crop(posterior.moments().mean())?,
-            sd: restoration.crop(posterior.moments().variances())?.map(f64::sqrt),
+            sd: restoration
+                .crop(posterior.moments().variances())?
+                .map(f64::sqrt),
             truth: truth.and_then(|truth| restoration.crop(truth).ok()),
             posterior,
         })
@@ -33,25 +35,46 @@ impl Channel {
 
     /// The truth, a frame, the mean, the standard deviation and the central row.
     pub fn figures(&self, frame: &Field<f64, 2>) -> Vec<Figure> {
-        let Self { mean, sd, truth, .. } = self;
+        let Self {
+            mean, sd, truth, ..
+        } = self;
         let range = Some(range_of(&[truth.as_ref().unwrap_or(frame).as_slice()]));
         let grey = |title: &str, field: &Field<f64, 2>| {
-            field_figure(title, &field.shape(), field.as_slice(), range, Palette::Grey)
+            field_figure(
+                title,
+                &field.shape(),
+                field.as_slice(),
+                range,
+                Palette::Grey,
+            )
         };
         let mut figures: Vec<Figure> = truth.iter().map(|truth| grey("Truth", truth)).collect();
         figures.extend([grey("Data, first frame", frame), grey("Mean", mean)]);
-        figures.push(field_figure("Standard deviation", &sd.shape(), sd.as_slice(), None, Palette::Viridis));
+        figures.push(field_figure(
+            "Standard deviation",
+            &sd.shape(),
+            sd.as_slice(),
+            None,
+            Palette::Viridis,
+        ));
 
         let ([rows, columns], row) = (mean.shape(), mean.shape()[0] / 2);
-        let along =
-            |value: &dyn Fn([usize; 2]) -> f64| (0..columns).map(|column| value([row, column])).collect::<Vec<_>>();
-        let (positions, bound) =
-            (along(&|at| at[1] as f64), |side: f64| along(&|at| mean[at] + side * INTERVAL * sd[at]));
+        let along = |value: &dyn Fn([usize; 2]) -> f64| {
+            (0..columns)
+                .map(|column| value([row, column]))
+                .collect::<Vec<_>>()
+        };
+        let (positions, bound) = (along(&|at| at[1] as f64), |side: f64| {
+            along(&|at| mean[at] + side * INTERVAL * sd[at])
+        });
         let label = "mean and 99% interval";
         let slice = Plot::new(format!("Row {row} of {rows}"), "column", "value").wide();
-        let slice =
-            slice.band(label, &positions, &bound(-1.0), &bound(1.0)).line(label, &positions, &along(&|at| mean[at]));
-        let slice = truth.iter().fold(slice, |slice, truth| slice.line("truth", &positions, &along(&|at| truth[at])));
+        let slice = slice
+            .band(label, &positions, &bound(-1.0), &bound(1.0))
+            .line(label, &positions, &along(&|at| mean[at]));
+        let slice = truth.iter().fold(slice, |slice, truth| {
+            slice.line("truth", &positions, &along(&|at| truth[at]))
+        });
         figures.push(slice.figure());
         figures
     }
@@ -59,10 +82,20 @@ impl Channel {
 
 /// The trace and the histogram of one recorded number, for each labelled chain.
 pub fn chain_plots(name: &str, burn_in: usize, chains: &[(String, &[f64])]) -> [Plot; 2] {
-    let mut trace = Plot::new(format!("{name}; the first {burn_in} sweeps are burn-in"), "sweep", name);
+    let mut trace = Plot::new(
+        format!("{name}; the first {burn_in} sweeps are burn-in"),
+        "sweep",
+        name,
+    );
     let mut histogram = Plot::new(format!("{name}, kept sweeps"), name, "density");
     for (label, values) in chains {
-        trace = trace.line(label, &(0..values.len()).map(|sweep| sweep as f64).collect::<Vec<_>>(), values);
+        trace = trace.line(
+            label,
+            &(0..values.len())
+                .map(|sweep| sweep as f64)
+                .collect::<Vec<_>>(),
+            values,
+        );
         histogram = histogram.histogram(label, &values[burn_in..]);
     }
     [trace, histogram]
@@ -70,6 +103,14 @@ pub fn chain_plots(name: &str, burn_in: usize, chains: &[(String, &[f64])]) -> [
 
 /// One recorded number's chains. Too many for a legend get no labels.
 pub fn numbered_chains(posterior: &Posterior, index: usize) -> Vec<(String, &[f64])> {
-    let label = |chain| if posterior.chains() <= 8 { format!("chain {chain}") } else { String::new() };
-    (0..posterior.chains()).map(|chain| (label(chain), posterior.trace(chain, index))).collect()
+    let label = |chain| {
+        if posterior.chains() <= 8 {
+            format!("chain {chain}")
+        } else {
+            String::new()
+        }
+    };
+    (0..posterior.chains())
+        .map(|chain| (label(chain), posterior.trace(chain, index)))
+        .collect()
 }

@@ -28,13 +28,22 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn stack(Superres { frames, factor, shifts, options }: &Superres) -> Result<Self> {
+    pub fn stack(
+        Superres {
+            frames,
+            factor,
+            shifts,
+            options,
+        }: &Superres,
+    ) -> Result<Self> {
         let mut input = Self::load(frames, options)?;
         let count = input.channels[0].len();
         match (factor, &input.truth) {
             (Some(factor), _) => input.settings = input.settings.factor(*factor),
             (None, None) => {
-                return Err(invalid("--factor is missing: say how many scene pixels a frame's pixel spans"));
+                return Err(invalid(
+                    "--factor is missing: say how many scene pixels a frame's pixel spans",
+                ));
             }
             (None, Some(_)) => {}
         }
@@ -43,8 +52,10 @@ impl Input {
         if let Some(path) = shifts {
             input.settings = input.settings.shifts(read_shifts(path, count)?);
         } else if let (Some(factor), None) = (factor, &input.truth) {
-            let shifts = estimate_shifts(&input.brightness(), *factor).map_err(|error| error.context(&input.name))?;
-            (input.settings, input.estimated_shifts) = (input.settings.shifts(shifts.clone()), Some(shifts));
+            let shifts = estimate_shifts(&input.brightness(), *factor)
+                .map_err(|error| error.context(&input.name))?;
+            (input.settings, input.estimated_shifts) =
+                (input.settings.shifts(shifts.clone()), Some(shifts));
         }
         Ok(input)
     }
@@ -59,25 +70,45 @@ impl Input {
     }
 
     fn load(paths: &[PathBuf], options: &Options) -> Result<Self> {
-        let (first, psf) = (paths[0].display().to_string(), options.psf.as_deref().map(parse_psf).transpose()?);
-        let (channels, settings, truth) = if paths.len() == 1 && Experiment::NAMES.contains(&first.as_str()) {
-            let Experiment { frames, settings, truth, .. } = Experiment::named(&first, options.size)?;
-            (vec![frames], psf.into_iter().fold(settings, Settings::psf), Some(truth))
-        } else {
-            if options.size.is_some() {
-                return Err(invalid("--size resizes a named experiment, but a file fixes its own size"));
-            }
-            let psf = psf.ok_or_else(|| {
-                invalid("--psf is missing").advice("If the blur is unknown, try `--psf gaussian:auto`.")
-            })?;
-            (read_channels(paths)?, Settings::new(psf), None)
-        };
+        let (first, psf) = (
+            paths[0].display().to_string(),
+            options.psf.as_deref().map(parse_psf).transpose()?,
+        );
+        let (channels, settings, truth) =
+            if paths.len() == 1 && Experiment::NAMES.contains(&first.as_str()) {
+                let Experiment {
+                    frames,
+                    settings,
+                    truth,
+                    ..
+                } = Experiment::named(&first, options.size)?;
+                (
+                    vec![frames],
+                    psf.into_iter().fold(settings, Settings::psf),
+                    Some(truth),
+                )
+            } else {
+                if options.size.is_some() {
+                    return Err(invalid(
+                        "--size resizes a named experiment, but a file fixes its own size",
+                    ));
+                }
+                let psf = psf.ok_or_else(|| {
+                    invalid("--psf is missing")
+                        .advice("If the blur is unknown, try `--psf gaussian:auto`.")
+                })?;
+                (read_channels(paths)?, Settings::new(psf), None)
+            };
         let settings = options
             .boundary
             .into_iter()
             .fold(settings, |settings, border| settings.border(border.into()))
             .prior(options.prior.into());
-        let files = paths.iter().cloned().chain(options.psf.iter().map(PathBuf::from)).collect();
+        let files = paths
+            .iter()
+            .cloned()
+            .chain(options.psf.iter().map(PathBuf::from))
+            .collect();
         let description = format!(
             "{:?}",
             (
@@ -88,14 +119,30 @@ impl Input {
                 options.size
             )
         );
-        let name = if paths.len() > 1 { format!("{first} and {} more", paths.len() - 1) } else { first };
-        Ok(Self { name, channels, settings, estimated_shifts: None, truth, files, description })
+        let name = if paths.len() > 1 {
+            format!("{first} and {} more", paths.len() - 1)
+        } else {
+            first
+        };
+        Ok(Self {
+            name,
+            channels,
+            settings,
+            estimated_shifts: None,
+            truth,
+            files,
+            description,
+        })
     }
 
     /// The mean over the channels of each frame.
     fn brightness(&self) -> Frames {
         let mean = |frame: usize, at| {
-            self.channels.iter().map(|frames| frames[frame][at]).sum::<f64>() / self.channels.len() as f64
+            self.channels
+                .iter()
+                .map(|frames| frames[frame][at])
+                .sum::<f64>()
+                / self.channels.len() as f64
         };
         self.channels[0]
             .iter()
@@ -105,15 +152,26 @@ impl Input {
     }
 
     pub fn blame(&self, channel: usize, error: Error) -> Error {
-        if self.channels.len() > 1 { error.context(format_args!("the {} channel", COLOURS[channel])) } else { error }
-            .context(&self.name)
+        if self.channels.len() > 1 {
+            error.context(format_args!("the {} channel", COLOURS[channel]))
+        } else {
+            error
+        }
+        .context(&self.name)
     }
 }
 
 /// Among colour frames, a grey one is the same in every channel.
 fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
     let images = paths.iter().map(read_image).collect::<Result<Vec<_>>>()?;
-    let mut channels = vec![Vec::new(); images.iter().map(|image| image.channels()).max().unwrap_or(1)];
+    let mut channels = vec![
+        Vec::new();
+        images
+            .iter()
+            .map(|image| image.channels())
+            .max()
+            .unwrap_or(1)
+    ];
     for (image, path) in images.iter().zip(paths) {
         let [shape, first] = [image, &images[0]].map(|image| [image.rows(), image.columns()]);
         let (this, that) = (path.display(), paths[0].display());
@@ -124,8 +182,10 @@ fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
                 shape_text(&first)
             )));
         }
-        if let Some((white, other)) =
-            image.full_scale().zip(images[0].full_scale()).filter(|scales| scales.0 != scales.1)
+        if let Some((white, other)) = image
+            .full_scale()
+            .zip(images[0].full_scale())
+            .filter(|scales| scales.0 != scales.1)
         {
             return Err(invalid(format!(
                 "the frames differ in depth: white is {white} in {this}, but {other} in {that}"
@@ -133,7 +193,10 @@ fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
         }
         for (channel, frames) in channels.iter_mut().enumerate() {
             for frame in 0..image.frames() {
-                frames.push(Field::new(shape, image.plane(frame, channel % image.channels()).to_vec())?);
+                frames.push(Field::new(
+                    shape,
+                    image.plane(frame, channel % image.channels()).to_vec(),
+                )?);
             }
         }
     }
@@ -141,7 +204,10 @@ fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
 }
 
 fn parse_psf(text: &str) -> Result<Psf> {
-    let width = |word: &str| word.parse().map_err(|_| invalid(format!("--psf {text}: `{word}` is not a width")));
+    let width = |word: &str| {
+        word.parse()
+            .map_err(|_| invalid(format!("--psf {text}: `{word}` is not a width")))
+    };
     match text.split_once(':') {
         Some(("gaussian", "auto")) => Ok(Psf::unknown_gaussian()),
         Some(("gaussian", fwhm)) => Psf::gaussian(width(fwhm)?),
@@ -149,13 +215,18 @@ fn parse_psf(text: &str) -> Result<Psf> {
         Some(("box", side)) => Psf::square(width(side)?),
         _ => {
             let kernel = read_array(text).map_err(|error| {
-                error.advice("A PSF is a file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH.")
+                error.advice(
+                    "A PSF is a file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH.",
+                )
             })?;
             let sides = match *kernel.shape() {
                 [columns] => [1, columns],
                 [rows, columns] => [rows, columns],
                 ref shape => {
-                    return Err(invalid(format!("{text}: a PSF has two axes, not the shape {}", shape_text(shape))));
+                    return Err(invalid(format!(
+                        "{text}: a PSF has two axes, not the shape {}",
+                        shape_text(shape)
+                    )));
                 }
             };
             Psf::new(&Field::new(sides, kernel.into_values())?).map_err(|error| error.context(text))
@@ -167,13 +238,19 @@ fn read_shifts(path: &Path, frames: usize) -> Result<Vec<[f64; 2]>> {
     let table = read_array(path)?;
     let problem = match *table.shape() {
         [2] | [_, 2] if table.values().len() != 2 * frames => {
-            format!("there are {} shifts for {frames} frames", table.values().len() / 2)
+            format!(
+                "there are {} shifts for {frames} frames",
+                table.values().len() / 2
+            )
         }
         [2] | [_, 2] if table.values().iter().all(|value| value.is_finite()) => {
             return Ok(table.values().as_chunks().0.to_vec());
         }
         [2] | [_, 2] => "a shift is missing or infinite".into(),
-        ref shape => format!("the table is {}, but {frames} frames need {frames} rows of `r,c`", shape_text(shape)),
+        ref shape => format!(
+            "the table is {}, but {frames} frames need {frames} rows of `r,c`",
+            shape_text(shape)
+        ),
     };
     Err(invalid(problem).context(path.display()))
 }

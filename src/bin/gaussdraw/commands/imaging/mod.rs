@@ -89,7 +89,13 @@ enum BorderName {
 
 impl From<BorderName> for Border {
     fn from(name: BorderName) -> Self {
-        [Self::Open, Self::Periodic, Self::Reflect, Self::Zero, Self::Valid][name as usize]
+        [
+            Self::Open,
+            Self::Periodic,
+            Self::Reflect,
+            Self::Zero,
+            Self::Valid,
+        ][name as usize]
     }
 }
 
@@ -131,12 +137,23 @@ pub fn deconvolve<T: Real>(arguments: &Deconvolve, common: &Common) -> Result<St
 }
 
 fn restore<T: Real>(input: Input, options: &Options, mut run: Run) -> Result<Status> {
-    let (chains, burn_in, sweeps) = (usize::from(options.chains), options.burn_in as usize, options.sweeps as usize);
+    let (chains, burn_in, sweeps) = (
+        usize::from(options.chains),
+        options.burn_in as usize,
+        options.sweeps as usize,
+    );
     let share = run.shard.unwrap_or(Shard::WHOLE).of(chains);
     if run.shard.is_some_and(|shard| shard.count > chains) {
-        return Err(invalid(format!("there are more shards than the {chains} chains")).advice("Raise --chains."));
+        return Err(
+            invalid(format!("there are more shards than the {chains} chains"))
+                .advice("Raise --chains."),
+        );
     }
-    let bar = progress(run.common, "sweeps", Some(input.channels.len() * share.len() * (burn_in + sweeps)));
+    let bar = progress(
+        run.common,
+        "sweeps",
+        Some(input.channels.len() * share.len() * (burn_in + sweeps)),
+    );
     let mut record = Record {
         method: Method::Po,
         reason: None,
@@ -150,15 +167,28 @@ fn restore<T: Real>(input: Input, options: &Options, mut run: Run) -> Result<Sta
     let mut channels = Vec::new();
     for (index, frames) in input.channels.iter().enumerate() {
         let start = Instant::now();
-        let restoration = Restoration::<T>::new(frames, &input.settings).map_err(|error| input.blame(index, error))?;
+        let restoration = Restoration::<T>::new(frames, &input.settings)
+            .map_err(|error| input.blame(index, error))?;
         (record.method, record.reason) = options.sampler.or_choose(|| restoration.choice());
-        (record.width_range, record.setup_seconds) =
-            (restoration.width_range(), record.setup_seconds + start.elapsed().as_secs_f64());
+        (record.width_range, record.setup_seconds) = (
+            restoration.width_range(),
+            record.setup_seconds + start.elapsed().as_secs_f64(),
+        );
         // Channels must not share their noise.
         let seed = run.seed.wrapping_add((index as u64) << 48);
-        let schedule = Schedule::default().chains(chains).burn_in(burn_in).sweeps(sweeps).seed(seed);
+        let schedule = Schedule::default()
+            .chains(chains)
+            .burn_in(burn_in)
+            .sweeps(sweeps)
+            .seed(seed);
         if index == 0 {
-            let settings = (&input.description, record.method.name(), chains, burn_in, sweeps);
+            let settings = (
+                &input.description,
+                record.method.name(),
+                chains,
+                burn_in,
+                sweeps,
+            );
             run.begin(&format!("{settings:?}"), &input.files)?;
         }
         let job = Chains {
@@ -168,7 +198,12 @@ fn restore<T: Real>(input: Input, options: &Options, mut run: Run) -> Result<Sta
             channel: index,
             bar: &bar,
         };
-        let posterior = job.run(share.clone(), restoration.gaussian().sites(), &mut record, &mut run)?;
+        let posterior = job.run(
+            share.clone(),
+            restoration.gaussian().sites(),
+            &mut record,
+            &mut run,
+        )?;
         channels.push(Channel::new(&restoration, posterior, input.truth.as_ref())?);
     }
     drop(bar);

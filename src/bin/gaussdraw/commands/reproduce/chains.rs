@@ -31,18 +31,29 @@ impl Scene {
     pub fn named(name: &str) -> Result<Self> {
         let experiment = Experiment::named(name, None)?;
         let restoration = Restoration::new(&experiment.frames, &experiment.settings)?;
-        Ok(Self { gibbs: restoration.gibbs()?, experiment, restoration })
+        Ok(Self {
+            gibbs: restoration.gibbs()?,
+            experiment,
+            restoration,
+        })
     }
 
     /// The sampler as published: plain steps from the last draw, converged or not.
     pub fn as_published(&self) -> Gibbs<f64> {
-        let options =
-            PoOptions::default().preconditioner(Preconditioner::None).truncated(PUBLISHED_STEPS, Start::Previous);
-        self.gibbs.clone().sampler(move |gaussian| Ok(Box::new(Po::with(gaussian, options)?)))
+        let options = PoOptions::default()
+            .preconditioner(Preconditioner::None)
+            .truncated(PUBLISHED_STEPS, Start::Previous);
+        self.gibbs
+            .clone()
+            .sampler(move |gaussian| Ok(Box::new(Po::with(gaussian, options)?)))
     }
 
     pub fn channel(&self, chains: &Chains) -> Result<Channel> {
-        Channel::new(&self.restoration, chains.posterior.clone(), Some(&self.experiment.truth))
+        Channel::new(
+            &self.restoration,
+            chains.posterior.clone(),
+            Some(&self.experiment.truth),
+        )
     }
 
     pub fn figures(&self, channel: &Channel) -> Vec<Figure> {
@@ -62,7 +73,10 @@ impl Chains {
         let start = Instant::now();
         let posterior = gibbs.run(schedule)?;
         let turns = posterior.chains().div_ceil(rayon::current_num_threads());
-        Ok(Self { sweep_seconds: start.elapsed().as_secs_f64() / (turns * posterior.sweeps()) as f64, posterior })
+        Ok(Self {
+            sweep_seconds: start.elapsed().as_secs_f64() / (turns * posterior.sweeps()) as f64,
+            posterior,
+        })
     }
 
     /// The mean over the kept sweeps of one of the counts of work.
@@ -100,12 +114,19 @@ impl Chains {
     /// The trace and histogram of each weight, with the exact density where there is one.
     pub fn figures(&self, exact: Option<&Quadrature>) -> Vec<Figure> {
         let panels = |(index, name): (usize, &&str)| {
-            let [trace, histogram] =
-                chain_plots(name, self.posterior.burn_in(), &numbered_chains(&self.posterior, index));
+            let [trace, histogram] = chain_plots(
+                name,
+                self.posterior.burn_in(),
+                &numbered_chains(&self.posterior, index),
+            );
             let histogram = exact.iter().fold(histogram, |histogram, exact| {
-                let weights: Vec<f64> =
-                    (-40..=40).map(|step| exact.mean(index) + exact.sd(index) * f64::from(step) / 10.0).collect();
-                let densities: Vec<f64> = weights.iter().map(|&weight| exact.density(index, weight)).collect();
+                let weights: Vec<f64> = (-40..=40)
+                    .map(|step| exact.mean(index) + exact.sd(index) * f64::from(step) / 10.0)
+                    .collect();
+                let densities: Vec<f64> = weights
+                    .iter()
+                    .map(|&weight| exact.density(index, weight))
+                    .collect();
                 histogram.line("exact", &weights, &densities)
             });
             [trace.figure(), histogram.figure()]
@@ -117,10 +138,16 @@ impl Chains {
 /// Adds the sizes of the problem.
 pub fn compare_sizes(findings: &mut Findings, scene: &Scene, [data, unknowns]: [&str; 2]) {
     findings.compare("data", data, scene.gibbs.ranks()[0], "");
-    findings.compare("unknowns", unknowns, scene.restoration.gaussian().sites(), "");
+    findings.compare(
+        "unknowns",
+        unknowns,
+        scene.restoration.gaussian().sites(),
+        "",
+    );
 }
 
 pub fn exact_json(exact: &Quadrature) -> Value {
-    let [noise, prior] = [0, 1].map(|index| json!({ "mean": exact.mean(index), "sd": exact.sd(index) }));
+    let [noise, prior] =
+        [0, 1].map(|index| json!({ "mean": exact.mean(index), "sd": exact.sd(index) }));
     json!({ "gamma_noise": noise, "gamma_prior": prior })
 }

@@ -18,16 +18,29 @@ pub fn run(setting: Setting) -> Result<Findings> {
     );
     compare_sizes(&mut findings, &scene, ["655360", "77841"]);
     findings.compare("γₙ, true", "1", scene.experiment.precision, "");
-    findings.compare("γₙ", "1.005", chains.weight_text(0), "Another image, and other noise.");
+    findings.compare(
+        "γₙ",
+        "1.005",
+        chains.weight_text(0),
+        "Another image, and other noise.",
+    );
     findings.compare("γₓ", "2.8911e-8", chains.weight_text(1), "Another image. γₓ goes as the inverse square of the grey scale, which the paper does not give; ours is 0 to 255.");
-    let cost = format!("{} steps, {}", number(chains.steps()), duration(chains.sweep_seconds));
+    let cost = format!(
+        "{} steps, {}",
+        number(chains.steps()),
+        duration(chains.sweep_seconds)
+    );
     findings.compare("cost of a draw", "not given", cost, "");
     findings.figure(
         format!("The paper's Figure 1, (a) to (c), with the uncertainty. {SPECKLE}"),
         3,
         scene.figures(&scene.channel(&chains)?),
     );
-    findings.figure(format!("The paper's Figure 1, (d) to (g). {}", chains.mixing_text()), 4, chains.figures(None));
+    findings.figure(
+        format!("The paper's Figure 1, (d) to (g). {}", chains.mixing_text()),
+        4,
+        chains.figures(None),
+    );
     findings.value("converged", chains.json());
     Ok(findings)
 }

@@ -43,10 +43,25 @@ impl Solved {
     fn new(name: &str, seed: u64) -> Result<Self> {
         let (problem, start) = (Problem::named(name, None)?, Instant::now());
         let mut tree = Tree::new(problem.gaussian())?;
-        let (mean, _, first) = (tree.mean()?, tree.variances()?, tree.draw(&mut Stream::new(seed, 0))?);
-        let (seconds, draws) = (start.elapsed().as_secs_f64(), [first, tree.draw(&mut Stream::new(seed, 1))?]);
-        let verdict = Harness::new(problem.gaussian(), Options::default().seed(seed))?.judge(&mut tree)?.verdict();
-        Ok(Self { problem, mean, draws, seconds, verdict })
+        let (mean, _, first) = (
+            tree.mean()?,
+            tree.variances()?,
+            tree.draw(&mut Stream::new(seed, 0))?,
+        );
+        let (seconds, draws) = (
+            start.elapsed().as_secs_f64(),
+            [first, tree.draw(&mut Stream::new(seed, 1))?],
+        );
+        let verdict = Harness::new(problem.gaussian(), Options::default().seed(seed))?
+            .judge(&mut tree)?
+            .verdict();
+        Ok(Self {
+            problem,
+            mean,
+            draws,
+            seconds,
+            verdict,
+        })
     }
 
     fn truth(&self) -> &[f64] {
@@ -54,13 +69,20 @@ impl Solved {
     }
 
     fn error(&self) -> Vec<f64> {
-        self.draws[0].as_slice().iter().zip(self.mean.as_slice()).map(|(draw, mean)| draw - mean).collect()
+        self.draws[0]
+            .as_slice()
+            .iter()
+            .zip(self.mean.as_slice())
+            .map(|(draw, mean)| draw - mean)
+            .collect()
     }
 
     /// Titled fields on one grey scale.
     fn panels(&self, fields: [(&str, &[f64]); 4]) -> [Figure; 4] {
         let range = Some(range_of(&fields.map(|field| field.1)));
-        fields.map(|(title, values)| field_figure(title, self.problem.shape(), values, range, Palette::Grey))
+        fields.map(|(title, values)| {
+            field_figure(title, self.problem.shape(), values, range, Palette::Grey)
+        })
     }
 }
 
@@ -81,10 +103,20 @@ pub fn run(Setting { seed, .. }: Setting) -> Result<Findings> {
                 ("Sampled error", &solved.error()),
                 ("Draw from the posterior", first),
             ];
-            findings.figure(format!("The paper's Figure {}: {name}.", index + 2), 4, solved.panels(fields));
+            findings.figure(
+                format!("The paper's Figure {}: {name}.", index + 2),
+                4,
+                solved.panels(fields),
+            );
         } else {
             let data = &solved.problem.data()[0];
-            surveys.push(field_figure(format!("Data: {name}"), data.shape(), data.values(), None, Palette::Viridis));
+            surveys.push(field_figure(
+                format!("Data: {name}"),
+                data.shape(),
+                data.values(),
+                None,
+                Palette::Viridis,
+            ));
             let fields = [
                 ("Truth", solved.truth()),
                 ("Estimates", solved.mean.as_slice()),
@@ -127,7 +159,10 @@ pub fn run(Setting { seed, .. }: Setting) -> Result<Findings> {
 
 fn growth() -> Result<f64> {
     let seconds = |side| {
-        let (problem, start) = (Problem::<f64>::named(PRIORS[0], Some(side))?, Instant::now());
+        let (problem, start) = (
+            Problem::<f64>::named(PRIORS[0], Some(side))?,
+            Instant::now(),
+        );
         Tree::new(problem.gaussian()).map(|_| start.elapsed().as_secs_f64())
     };
     Ok((seconds(512)? / seconds(128)?).log(16.0))
@@ -136,19 +171,42 @@ fn growth() -> Result<f64> {
 fn compare_states(findings: &mut Findings, seed: u64) -> Result<()> {
     let problem = Problem::<f64>::named("wood-grain-column", None)?;
     let harness = Harness::new(problem.gaussian(), Options::default().seed(seed))?;
-    let choices = CHOICES.iter().filter_map(|(label, method)| Some((*label, method.states()?)));
-    let mut table = Table::new(["states", "largest state", "time", "energy", "verdict"]).align_right(1..4);
+    let choices = CHOICES
+        .iter()
+        .filter_map(|(label, method)| Some((*label, method.states()?)));
+    let mut table =
+        Table::new(["states", "largest state", "time", "energy", "verdict"]).align_right(1..4);
     let (mut panels, mut records) = (Vec::new(), Vec::new());
     for (label, states) in choices {
         let start = Instant::now();
         let mut sampler = Realised::new(problem.gaussian(), &states)?;
-        let (draw, seconds) = (sampler.draw(&mut Stream::new(seed, 0))?, start.elapsed().as_secs_f64());
-        let (report, state) = (harness.judge(&mut sampler)?, sampler.largest_state().unwrap_or(0));
-        let cells = [label.into(), state.to_string(), duration(seconds), figure_text(report.energy_ratio, number)];
-        table.row(
-            cells.into_iter().map(Into::into).chain([verdict_cell(report.verdict(), report.verdict().to_string())]),
+        let (draw, seconds) = (
+            sampler.draw(&mut Stream::new(seed, 0))?,
+            start.elapsed().as_secs_f64(),
         );
-        panels.push(field_figure(label, problem.shape(), draw.as_slice(), None, Palette::Grey));
+        let (report, state) = (
+            harness.judge(&mut sampler)?,
+            sampler.largest_state().unwrap_or(0),
+        );
+        let cells = [
+            label.into(),
+            state.to_string(),
+            duration(seconds),
+            figure_text(report.energy_ratio, number),
+        ];
+        table.row(
+            cells
+                .into_iter()
+                .map(Into::into)
+                .chain([verdict_cell(report.verdict(), report.verdict().to_string())]),
+        );
+        panels.push(field_figure(
+            label,
+            problem.shape(),
+            draw.as_slice(),
+            None,
+            Palette::Grey,
+        ));
         panels.extend(seams_figure(label, problem.shape(), &report));
         records.push(json!({ "states": label, "largest_state": state, "energy_ratio": report.energy_ratio, "verdict": report.verdict().to_string() }));
     }
@@ -166,10 +224,25 @@ fn compare_widths(findings: &mut Findings) -> Result<()> {
     let remark = format!(
         "On the thin plate at {SMALL_SIDE}×{SMALL_SIDE}. One pixel separates the subtrees only under a 3×3 stencil, and these are 5×5."
     );
-    for (width, published, expected, remark) in [(1, "exact", Verdict::Fail, &*remark), (2, "", Verdict::Pass, "")] {
-        let report = harness.exact(&mut Realised::new(problem.gaussian(), &States::default().width(width))?)?;
-        let ours = format!("{}: covariance off by {}", report.verdict(), figure_text(report.covariance_error, number));
-        findings.compare(&format!("dense boundaries of width {width}"), published, ours, remark);
+    for (width, published, expected, remark) in [
+        (1, "exact", Verdict::Fail, &*remark),
+        (2, "", Verdict::Pass, ""),
+    ] {
+        let report = harness.exact(&mut Realised::new(
+            problem.gaussian(),
+            &States::default().width(width),
+        )?)?;
+        let ours = format!(
+            "{}: covariance off by {}",
+            report.verdict(),
+            figure_text(report.covariance_error, number)
+        );
+        findings.compare(
+            &format!("dense boundaries of width {width}"),
+            published,
+            ours,
+            remark,
+        );
         findings.failed |= report.verdict() != expected;
     }
     Ok(())

@@ -22,11 +22,19 @@ pub struct Findings {
 
 impl Findings {
     pub fn new(method: impl Into<String>) -> Self {
-        Self { method: method.into(), ..Self::default() }
+        Self {
+            method: method.into(),
+            ..Self::default()
+        }
     }
 
     pub fn compare(&mut self, quantity: &str, published: &str, ours: impl ToString, reason: &str) {
-        self.comparisons.push([quantity.into(), published.into(), ours.to_string(), reason.into()]);
+        self.comparisons.push([
+            quantity.into(),
+            published.into(),
+            ours.to_string(),
+            reason.into(),
+        ]);
     }
 
     pub fn table(&mut self, caption: impl Into<String>, table: Table) {
@@ -34,8 +42,14 @@ impl Findings {
     }
 
     /// One figure of several panels, in rows as wide as `columns` ordinary ones.
-    pub fn figure(&mut self, caption: impl Into<String>, columns: usize, panels: impl IntoIterator<Item = Figure>) {
-        self.figures.push((caption.into(), Figure::sheet(panels, columns)));
+    pub fn figure(
+        &mut self,
+        caption: impl Into<String>,
+        columns: usize,
+        panels: impl IntoIterator<Item = Figure>,
+    ) {
+        self.figures
+            .push((caption.into(), Figure::sheet(panels, columns)));
     }
 
     pub fn value(&mut self, key: &str, value: impl Into<Value>) {
@@ -47,17 +61,27 @@ impl Findings {
         let mut first = Table::new(["quantity", "published", "ours", "remark"]);
         self.comparisons.iter().for_each(|row| first.row(row));
         (1..).zip(
-            std::iter::once(("What was published, and what we find.".into(), first)).chain(self.tables.iter().cloned()),
+            std::iter::once(("What was published, and what we find.".into(), first))
+                .chain(self.tables.iter().cloned()),
         )
     }
 
     pub fn save(&self, name: &str, run: &mut Run) -> Result<()> {
         for (number, (_, figure)) in (1..).zip(&self.figures) {
-            write_atomically(run.path(&format!("{name}-figure-{number}.svg"))?, figure.svg().as_bytes())?;
+            write_atomically(
+                run.path(&format!("{name}-figure-{number}.svg"))?,
+                figure.svg().as_bytes(),
+            )?;
         }
         for (number, (_, table)) in self.numbered_tables() {
-            write_atomically(run.path(&format!("{name}-table-{number}.csv"))?, table.csv().as_bytes())?;
-            write_atomically(run.path(&format!("{name}-table-{number}.tex"))?, table.latex().as_bytes())?;
+            write_atomically(
+                run.path(&format!("{name}-table-{number}.csv"))?,
+                table.csv().as_bytes(),
+            )?;
+            write_atomically(
+                run.path(&format!("{name}-table-{number}.tex"))?,
+                table.latex().as_bytes(),
+            )?;
         }
         Ok(())
     }
@@ -79,11 +103,21 @@ impl Findings {
     pub fn text(&self, heading: &str) -> String {
         let (mut table, mut remarks) = (Table::new(["", "published", "ours"]), Vec::new());
         for [quantity, published, ours, remark] in &self.comparisons {
-            remarks.extend((!remark.is_empty()).then(|| format!("[{}] {remark}\n", remarks.len() + 1)));
-            let mark = if remark.is_empty() { String::new() } else { format!("[{}]", remarks.len()) };
+            remarks.extend(
+                (!remark.is_empty()).then(|| format!("[{}] {remark}\n", remarks.len() + 1)),
+            );
+            let mark = if remark.is_empty() {
+                String::new()
+            } else {
+                format!("[{}]", remarks.len())
+            };
             table.row([quantity, published, ours, &mark]);
         }
-        let others: String = self.tables.iter().map(|(_, table)| format!("\n{}", table.text())).collect();
+        let others: String = self
+            .tables
+            .iter()
+            .map(|(_, table)| format!("\n{}", table.text()))
+            .collect();
         format!("{heading}\n\n{}{}{others}", table.text(), remarks.concat())
     }
 

@@ -100,29 +100,55 @@ struct Setting {
 impl Setting {
     /// Two chains, each with a burn-in of a quarter of what it keeps.
     fn schedule(self) -> Schedule {
-        Schedule::default().chains(2).burn_in(self.sweeps / 4).sweeps(self.sweeps).seed(self.seed)
+        Schedule::default()
+            .chains(2)
+            .burn_in(self.sweeps / 4)
+            .sweeps(self.sweeps)
+            .seed(self.seed)
     }
 }
 
 pub fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
-    let chosen: Vec<_> =
-        REPRODUCTIONS.iter().filter(|entry| [entry.name, "all"].contains(&arguments.name.as_str())).collect();
+    let chosen: Vec<_> = REPRODUCTIONS
+        .iter()
+        .filter(|entry| [entry.name, "all"].contains(&arguments.name.as_str()))
+        .collect();
     if let Scalar::F32 = common.scalar {
         return Err(invalid("the experiments run in f64 only"));
     }
     if arguments.sweeps.is_some() && chosen.iter().all(|entry| entry.sweeps.is_none()) {
-        return Err(invalid(format!("`{}` runs no Gibbs chain, so --sweeps does not apply", arguments.name)));
+        return Err(invalid(format!(
+            "`{}` runs no Gibbs chain, so --sweeps does not apply",
+            arguments.name
+        )));
     }
-    let common = &Common { seed: common.seed.or(Some(SEED)), ..common.clone() };
+    let common = &Common {
+        seed: common.seed.or(Some(SEED)),
+        ..common.clone()
+    };
     let mut run = Run::new::<f64>("reproduce", common)?;
     // A folder that cannot be made should not cost the first experiment.
     run.path("")?;
     let mut page = Page::new("Published experiments, reproduced");
     let (mut texts, mut records, mut status) = (Vec::new(), Vec::new(), Status::Done);
-    for Reproduction { name, title, sweeps, run: experiment } in chosen {
+    for Reproduction {
+        name,
+        title,
+        sweeps,
+        run: experiment,
+    } in chosen
+    {
         let (_spinner, start) = (progress(common, name, None), Instant::now());
-        let sweeps = arguments.sweeps.map(|sweeps| sweeps as usize).or(*sweeps).unwrap_or(0);
-        let findings = experiment(Setting { seed: run.seed, sweeps }).map_err(|error| error.context(name))?;
+        let sweeps = arguments
+            .sweeps
+            .map(|sweeps| sweeps as usize)
+            .or(*sweeps)
+            .unwrap_or(0);
+        let findings = experiment(Setting {
+            seed: run.seed,
+            sweeps,
+        })
+        .map_err(|error| error.context(name))?;
         let heading = format!("{title} ({name})");
         findings.save(name, &mut run)?;
         findings.add_to(&mut page, &heading);
@@ -138,7 +164,9 @@ pub fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
 
 /// Whether a file is one that an experiment writes: `NAME-figure-N.svg`, or `NAME-table-N` as `.csv` or `.tex`.
 pub fn is_result(file: &str) -> bool {
-    let parts = REPRODUCTIONS.iter().filter_map(|entry| file.strip_prefix(entry.name));
+    let parts = REPRODUCTIONS
+        .iter()
+        .filter_map(|entry| file.strip_prefix(entry.name));
     parts
         .filter_map(|part| part.split_once(|c: char| c.is_ascii_digit()))
         .any(|part| matches!(part, ("-figure-", ".svg") | ("-table-", ".csv" | ".tex")))

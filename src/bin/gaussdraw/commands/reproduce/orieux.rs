@@ -19,7 +19,11 @@ pub fn run(setting: Setting) -> Result<Findings> {
     let scene = Scene::named("orieux-2012")?;
     let exact = Quadrature::new(&scene.gibbs)?;
     MEMORY.reset_peak_memory();
-    let short = Schedule::default().chains(1).burn_in(BURN_IN).sweeps(SWEEPS - BURN_IN).seed(setting.seed);
+    let short = Schedule::default()
+        .chains(1)
+        .burn_in(BURN_IN)
+        .sweeps(SWEEPS - BURN_IN)
+        .seed(setting.seed);
     let published = Chains::run(&scene.as_published(), short)?;
     let memory = MEMORY.get_peak_memory();
     let converged = Chains::run(&scene.gibbs.clone().method(Method::Po), setting.schedule())?;
@@ -37,11 +41,29 @@ pub fn run(setting: Setting) -> Result<Findings> {
         "Another image: γₓ measures its smoothness.",
     ];
     for (index, (name, value)) in [("γₙ", "7.7"), ("γₓ", "2.2e-3")].into_iter().enumerate() {
-        let bias = (published.posterior.diagnostics(index).mean - exact.mean(index)) / exact.sd(index);
-        let remark = format!("{bias:+.1} exact standard deviations off, from so short a chain and from truncation.");
-        findings.compare(&format!("{name}, exact"), "", estimate(exact.mean(index), exact.sd(index)), reasons[index]);
-        findings.compare(&format!("{name}, converged solves"), "", converged.weight_text(index), "");
-        findings.compare(&format!("{name}, as published"), value, published.weight_text(index), &remark);
+        let bias =
+            (published.posterior.diagnostics(index).mean - exact.mean(index)) / exact.sd(index);
+        let remark = format!(
+            "{bias:+.1} exact standard deviations off, from so short a chain and from truncation."
+        );
+        findings.compare(
+            &format!("{name}, exact"),
+            "",
+            estimate(exact.mean(index), exact.sd(index)),
+            reasons[index],
+        );
+        findings.compare(
+            &format!("{name}, converged solves"),
+            "",
+            converged.weight_text(index),
+            "",
+        );
+        findings.compare(
+            &format!("{name}, as published"),
+            value,
+            published.weight_text(index),
+            &remark,
+        );
     }
     findings.compare(
         "steps for a draw",
@@ -49,8 +71,17 @@ pub fn run(setting: Setting) -> Result<Findings> {
         number(converged.steps()),
         "Ours are preconditioned, and run until the error is below 0.01 standard deviations.",
     );
-    let times = format!("{}; as published, {}", duration(converged.sweep_seconds), duration(published.sweep_seconds));
-    findings.compare("time for a draw", "about 1 s", times, "Theirs is in Matlab, on a machine of 2012.");
+    let times = format!(
+        "{}; as published, {}",
+        duration(converged.sweep_seconds),
+        duration(published.sweep_seconds)
+    );
+    findings.compare(
+        "time for a draw",
+        "about 1 s",
+        times,
+        "Theirs is in Matlab, on a machine of 2012.",
+    );
     findings.compare(
         "memory of a chain",
         "2 MB",
@@ -58,7 +89,11 @@ pub fn run(setting: Setting) -> Result<Findings> {
         "Theirs counts four images. Ours is the measured peak, with the operators' spectra and the running moments.",
     );
     let (row, whole) = coverage(&channel);
-    let covered = format!("{:.1}% of the central row; {:.1}% of the scene", 100.0 * row, 100.0 * whole);
+    let covered = format!(
+        "{:.1}% of the central row; {:.1}% of the scene",
+        100.0 * row,
+        100.0 * whole
+    );
     findings.compare(
         "truth within the 99% interval",
         "one slice",
@@ -72,11 +107,18 @@ pub fn run(setting: Setting) -> Result<Findings> {
     );
     findings.figure(caption, 4, published.figures(Some(&exact)));
     findings.figure(
-        format!("The same with converged solves. {}", converged.mixing_text()),
+        format!(
+            "The same with converged solves. {}",
+            converged.mixing_text()
+        ),
         4,
         converged.figures(Some(&exact)),
     );
-    findings.figure(format!("The paper's Figure 2, from the converged chains. {SPECKLE}"), 3, scene.figures(&channel));
+    findings.figure(
+        format!("The paper's Figure 2, from the converged chains. {SPECKLE}"),
+        3,
+        scene.figures(&channel),
+    );
     findings.value("exact", exact_json(&exact));
     findings.value("converged", converged.json());
     findings.value("as_published", published.json());
@@ -85,9 +127,22 @@ pub fn run(setting: Setting) -> Result<Findings> {
 }
 
 /// The share of the central row, and of all pixels, whose truth lies in the 99% interval.
-fn coverage(Channel { mean, sd, truth, .. }: &Channel) -> (f64, f64) {
+fn coverage(
+    Channel {
+        mean, sd, truth, ..
+    }: &Channel,
+) -> (f64, f64) {
     let [rows, columns] = mean.shape();
-    let covers = |at: [usize; 2]| truth.as_ref().is_some_and(|truth| (truth[at] - mean[at]).abs() <= INTERVAL * sd[at]);
-    let share = |row: usize| (0..columns).filter(|&column| covers([row, column])).count() as f64 / columns as f64;
-    (share(rows / 2), (0..rows).map(share).sum::<f64>() / rows as f64)
+    let covers = |at: [usize; 2]| {
+        truth
+            .as_ref()
+            .is_some_and(|truth| (truth[at] - mean[at]).abs() <= INTERVAL * sd[at])
+    };
+    let share = |row: usize| {
+        (0..columns).filter(|&column| covers([row, column])).count() as f64 / columns as f64
+    };
+    (
+        share(rows / 2),
+        (0..rows).map(share).sum::<f64>() / rows as f64,
+    )
 }

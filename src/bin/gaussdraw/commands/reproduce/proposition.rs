@@ -35,10 +35,14 @@ struct Algorithm1 {
 
 impl Algorithm1 {
     fn new(factors: [Factor; 2]) -> Result<Self> {
-        let rows: Vec<_> = factors.iter().flat_map(|factor| factor.operator.row_iter()).collect();
+        let rows: Vec<_> = factors
+            .iter()
+            .flat_map(|factor| factor.operator.row_iter())
+            .collect();
         let (q, r) = DMatrix::from_rows(&rows).qr().unpack();
-        let minimiser =
-            r.solve_upper_triangular(&q.transpose()).ok_or_else(|| invalid("the criterion has no single minimiser"))?;
+        let minimiser = r
+            .solve_upper_triangular(&q.transpose())
+            .ok_or_else(|| invalid("the criterion has no single minimiser"))?;
         Ok(Self { factors, minimiser })
     }
 }
@@ -66,17 +70,26 @@ impl Sampler<f64, 1> for Algorithm1 {
 
 fn matrix_of(operator: &Convolution<f64>) -> Result<DMatrix<f64>> {
     let units = DMatrix::<f64>::identity(SIDE * SIDE, SIDE * SIDE);
-    let columns = units.column_iter().map(|unit| operator.map(unit.as_slice()).map(DVector::from_vec));
+    let columns = units
+        .column_iter()
+        .map(|unit| operator.map(unit.as_slice()).map(DVector::from_vec));
     Ok(DMatrix::from_columns(&columns.collect::<Result<Vec<_>>>()?))
 }
 
 /// The right reading of the algorithm, and then three wrong ones.
 fn readings(problem: &Problem<f64>) -> Result<[(&'static str, [Factor; 2]); 4]> {
     let (grid, psf) = (Grid::periodic([SIDE; 2]), Psf::laplace(4.0)?);
-    let blur = matrix_of(&Convolution::new(grid, psf.kernel().ok_or_else(|| invalid("the PSF is unknown"))?)?)?;
+    let blur = matrix_of(&Convolution::new(
+        grid,
+        psf.kernel().ok_or_else(|| invalid("the PSF is unknown"))?,
+    )?)?;
     let laplacian = matrix_of(&Convolution::laplacian(grid)?)?;
     let frame = |[down, across]: [usize; 2]| {
-        (down..SIDE).step_by(2).flat_map(move |row| (across..SIDE).step_by(2).map(move |column| row * SIDE + column))
+        (down..SIDE).step_by(2).flat_map(move |row| {
+            (across..SIDE)
+                .step_by(2)
+                .map(move |column| row * SIDE + column)
+        })
     };
     let seen: Vec<usize> = SHIFTS.into_iter().flat_map(frame).collect();
     let factor = |term: usize, operator: DMatrix<f64>, mean: &[f64]| {
@@ -91,27 +104,67 @@ fn readings(problem: &Problem<f64>) -> Result<[(&'static str, [Factor; 2]); 4]> 
     let prior = factor(1, laplacian.clone(), &[0.0; SIDE * SIDE]);
     Ok([
         ("Algorithm 1", [data.clone(), prior.clone()]),
-        ("m₁ = mₙ, as printed", [Factor { mean: &data.mean * 0.0, ..data.clone() }, prior.clone()]),
+        (
+            "m₁ = mₙ, as printed",
+            [
+                Factor {
+                    mean: &data.mean * 0.0,
+                    ..data.clone()
+                },
+                prior.clone(),
+            ],
+        ),
         (
             "penalty on D(x − η), as in the notebook's text",
-            [data.clone(), Factor { spread: laplacian, ..prior.clone() }],
+            [
+                data.clone(),
+                Factor {
+                    spread: laplacian,
+                    ..prior.clone()
+                },
+            ],
         ),
-        ("prior not perturbed", [data, Factor { spread: &prior.spread * 0.0, ..prior }]),
+        (
+            "prior not perturbed",
+            [
+                data,
+                Factor {
+                    spread: &prior.spread * 0.0,
+                    ..prior
+                },
+            ],
+        ),
     ])
 }
 
 pub fn run(setting: Setting) -> Result<Findings> {
-    let (small, full) =
-        (Problem::<f64>::named("orieux-2012", Some(SIDE))?, Problem::<f64>::named("orieux-2012", None)?);
+    let (small, full) = (
+        Problem::<f64>::named("orieux-2012", Some(SIDE))?,
+        Problem::<f64>::named("orieux-2012", None)?,
+    );
     let options = Options::default().seed(setting.seed);
     let harness = Harness::new(small.gaussian(), options)?;
     let mut trials: Vec<(&str, Verdict, usize, Report)> = Vec::new();
     for (index, (name, factors)) in readings(&small)?.into_iter().enumerate() {
-        let expected = if index == 0 { Verdict::Pass } else { Verdict::Fail };
-        trials.push((name, expected, SIDE * SIDE, harness.judge(&mut Algorithm1::new(factors)?)?));
+        let expected = if index == 0 {
+            Verdict::Pass
+        } else {
+            Verdict::Fail
+        };
+        trials.push((
+            name,
+            expected,
+            SIDE * SIDE,
+            harness.judge(&mut Algorithm1::new(factors)?)?,
+        ));
     }
     let mut fine = Po::with(small.gaussian(), PoOptions::default().tolerance(1e-9))?;
-    trials.push(("po, to a tolerance of 1e-9", Verdict::Pass, SIDE * SIDE, harness.judge(&mut fine)?));
+    trials.push((
+        "po, to a tolerance of 1e-9",
+        Verdict::Pass,
+        SIDE * SIDE,
+        harness.judge(&mut fine)?,
+    ));
     let at_scale = Harness::new(full.gaussian(), options)?.judge(&mut Po::new(full.gaussian())?)?;
     trials.push(("po", Verdict::Pass, full.gaussian().sites(), at_scale));
 
@@ -133,11 +186,22 @@ pub fn run(setting: Setting) -> Result<Findings> {
         error(algorithm.covariance_error),
         "Round-off, relative to the exact covariance.",
     );
-    let mut table =
-        Table::new(["sampler", "unknowns", "mean error", "covariance error", "errors are", "verdict", "expected"])
-            .align_right(1..4);
+    let mut table = Table::new([
+        "sampler",
+        "unknowns",
+        "mean error",
+        "covariance error",
+        "errors are",
+        "verdict",
+        "expected",
+    ])
+    .align_right(1..4);
     for (name, expected, sites, report) in &trials {
-        let kind = if report.errors_are_exact { "exact" } else { "estimated" };
+        let kind = if report.errors_are_exact {
+            "exact"
+        } else {
+            "estimated"
+        };
         let cells = [
             name.to_string(),
             sites.to_string(),
@@ -145,18 +209,33 @@ pub fn run(setting: Setting) -> Result<Findings> {
             error(report.covariance_error),
             kind.into(),
         ];
-        let verdicts = [verdict_cell(report.verdict(), report.verdict().to_string()), expected.to_string().into()];
+        let verdicts = [
+            verdict_cell(report.verdict(), report.verdict().to_string()),
+            expected.to_string().into(),
+        ];
         table.row(cells.into_iter().map(Into::into).chain(verdicts));
         findings.failed |= report.verdict() != *expected;
     }
-    findings.table("The harness's verdicts. At full size the errors are those of a finite sample.", table);
+    findings.table(
+        "The harness's verdicts. At full size the errors are those of a finite sample.",
+        table,
+    );
     for (name, .., report) in [&trials[0], &trials[2]] {
         findings.figure(
-            format!("{} real draws, against the harness's limits: {name}.", report.draws),
+            format!(
+                "{} real draws, against the harness's limits: {name}.",
+                report.draws
+            ),
             3,
             profile_figures(report),
         );
     }
-    findings.value("reports", trials.iter().map(|trial| (trial.0, report_json(&trial.3))).collect::<Value>());
+    findings.value(
+        "reports",
+        trials
+            .iter()
+            .map(|trial| (trial.0, report_json(&trial.3)))
+            .collect::<Value>(),
+    );
     Ok(findings)
 }

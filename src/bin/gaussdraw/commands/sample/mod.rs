@@ -43,7 +43,9 @@ pub struct Arguments {
 pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let mut run = Run::new::<T>("sample", common)?;
     let spinner = progress(common, "setting up", None);
-    let problem = arguments.matrix.load::<T>(&arguments.problem, arguments.size)?;
+    let problem = arguments
+        .matrix
+        .load::<T>(&arguments.problem, arguments.size)?;
     let start = Instant::now();
     let (method, reason) = arguments.sampler.resolve(problem.gaussian());
     arguments.tuning.check(&[method])?;
@@ -51,7 +53,10 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let (setup_seconds, guarantee) = (start.elapsed().as_secs_f64(), sampler.guarantee());
     drop(spinner);
     if guarantee == Guarantee::Approximate {
-        complain("warning", &format!("`{method}` is approximate; `gaussdraw compare` measures its error"));
+        complain(
+            "warning",
+            &format!("`{method}` is approximate; `gaussdraw compare` measures its error"),
+        );
     }
 
     let exact_mean = if_able(sampler.mean())?;
@@ -60,7 +65,9 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         .filter(|_| matches!(guarantee, Guarantee::Tolerance(_)))
         .map(|mean| if_able(RaoBlackwell::new(problem.gaussian(), mean)));
     if guarantee == Guarantee::Chain && run.shard.is_some() {
-        return Err(invalid(format!("`{method}` is one Markov chain, whose draws cannot be shared out")));
+        return Err(invalid(format!(
+            "`{method}` is one Markov chain, whose draws cannot be shared out"
+        )));
     }
     let named = problem.files().is_empty().then_some(&arguments.problem);
     let settings = (
@@ -76,16 +83,36 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let mut tally = Tally::new(problem.gaussian().sites(), sharper.transpose()?.flatten());
     tally.gather(&mut sampler, problem.shape(), arguments, &mut run)?;
     let draws = tally.moments.count() as usize;
-    let (spinner, start) = (progress(common, "finding the moments", None), Instant::now());
-    let estimate = |values: Vec<f64>, least: usize| (draws >= least).then_some(Moment { values, source: "estimated" });
+    let (spinner, start) = (
+        progress(common, "finding the moments", None),
+        Instant::now(),
+    );
+    let estimate = |values: Vec<f64>, least: usize| {
+        (draws >= least).then_some(Moment {
+            values,
+            source: "estimated",
+        })
+    };
     let computed = |field| Moment::computed(field, guarantee);
-    let mean = exact_mean.map(computed).or_else(|| estimate(tally.moments.mean().to_vec(), 1));
+    let mean = exact_mean
+        .map(computed)
+        .or_else(|| estimate(tally.moments.mean().to_vec(), 1));
     let variances = if_able(sampler.variances())?
         .map(computed)
-        .or_else(|| tally.sharper.as_ref().and_then(|sharper| estimate(sharper.variances(), 1)))
+        .or_else(|| {
+            tally
+                .sharper
+                .as_ref()
+                .and_then(|sharper| estimate(sharper.variances(), 1))
+        })
         .or_else(|| estimate(tally.moments.variances(), 2));
-    let trace = variances.as_ref().map(|variances| variances.values.iter().sum::<f64>());
-    let (sd, log_det) = (variances.map(Moment::square_root), if_able(sampler.log_det())?);
+    let trace = variances
+        .as_ref()
+        .map(|variances| variances.values.iter().sum::<f64>());
+    let (sd, log_det) = (
+        variances.map(Moment::square_root),
+        if_able(sampler.log_det())?,
+    );
     let moment_seconds = start.elapsed().as_secs_f64();
     drop(spinner);
     for (name, moment) in [("mean.npy", &mean), ("sd.npy", &sd)] {
@@ -93,24 +120,37 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
             Some(moment) => write_npy(
                 run.path(name)?,
                 problem.shape(),
-                &moment.values.iter().map(|&value| T::of(value)).collect::<Vec<_>>(),
+                &moment
+                    .values
+                    .iter()
+                    .map(|&value| T::of(value))
+                    .collect::<Vec<_>>(),
             )?,
             None => complain(
                 "warning",
-                &format!("{name} is not written: `{method}` must estimate it, which takes more draws"),
+                &format!(
+                    "{name} is not written: `{method}` must estimate it, which takes more draws"
+                ),
             ),
         }
     }
 
     if let Some((sharper, sd)) = tally.sharper.as_ref().zip(sd.as_ref()) {
-        let errors: Vec<T> =
-            sharper.standard_errors().iter().zip(&sd.values).map(|(error, sd)| T::of(error / (2.0 * sd))).collect();
+        let errors: Vec<T> = sharper
+            .standard_errors()
+            .iter()
+            .zip(&sd.values)
+            .map(|(error, sd)| T::of(error / (2.0 * sd)))
+            .collect();
         write_npy(run.path("sd_error.npy")?, problem.shape(), &errors)?;
     }
 
     let name = arguments.problem.display().to_string();
     let mut facts = vec![
-        ("problem", format!("{name}, {}, {}", shape_text(problem.shape()), T::NAME)),
+        (
+            "problem",
+            format!("{name}, {}, {}", shape_text(problem.shape()), T::NAME),
+        ),
         ("sampler", sampler_text(method, reason.as_deref())),
         ("guarantee", guarantee.to_string()),
         ("set-up", duration(setup_seconds)),
@@ -123,11 +163,19 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
             .map(|count| ("constraints", count.to_string())),
     );
     facts.extend((steps > 0.0).then(|| ("steps a draw", number(steps))));
-    facts.extend(tally.info.error.map(|error| ("largest error", format!("{} sd", number(error)))));
-    facts.extend(log_det.map(|log_det| ("log det Q", digits::<T>(log_det))));
     facts.extend(
-        trace.zip(sd.as_ref()).map(|(trace, sd)| ("trace of Q⁻¹", format!("{} ({})", digits::<T>(trace), sd.source))),
+        tally
+            .info
+            .error
+            .map(|error| ("largest error", format!("{} sd", number(error)))),
     );
+    facts.extend(log_det.map(|log_det| ("log det Q", digits::<T>(log_det))));
+    facts.extend(trace.zip(sd.as_ref()).map(|(trace, sd)| {
+        (
+            "trace of Q⁻¹",
+            format!("{} ({})", digits::<T>(trace), sd.source),
+        )
+    }));
     let mut page = Page::new(format!("Draws from {name}"));
     page.facts(&facts);
     add_posterior(

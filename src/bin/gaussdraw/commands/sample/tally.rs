@@ -61,21 +61,31 @@ impl<T: Real> Tally<T> {
         run: &mut Run,
     ) -> Result<()> {
         let (sites, total, seed) = (sampler.shape()[0], arguments.draws, run.seed);
-        let (share, state, path) =
-            (run.shard.unwrap_or(Shard::WHOLE).of(total), run.path(DRAWS_STATE)?, run.path("draws.npy")?);
-        let (resumed, stacked) = (run.common.resume && state.exists(), |count: usize| [&[count], shape].concat());
+        let (share, state, path) = (
+            run.shard.unwrap_or(Shard::WHOLE).of(total),
+            run.path(DRAWS_STATE)?,
+            run.path("draws.npy")?,
+        );
+        let (resumed, stacked) = (run.common.resume && state.exists(), |count: usize| {
+            [&[count], shape].concat()
+        });
         if resumed {
             self.absorb(&state)?;
         }
         let open = || match resumed {
-            true => NpyWriter::resume(&path, &stacked(share.len()), self.moments.count() as usize * sites),
+            true => NpyWriter::resume(
+                &path,
+                &stacked(share.len()),
+                self.moments.count() as usize * sites,
+            ),
             false => NpyWriter::create(&path, &stacked(share.len())),
         };
         let mut file = (!arguments.no_draws).then(open).transpose()?;
         for (shard, folder) in run.merged() {
             self.absorb(&folder.join(DRAWS_STATE))?;
-            file.iter_mut()
-                .try_for_each(|file| file.append_file(folder.join("draws.npy"), &stacked(shard.of(total).len())))?;
+            file.iter_mut().try_for_each(|file| {
+                file.append_file(folder.join("draws.npy"), &stacked(shard.of(total).len()))
+            })?;
         }
 
         let (block, chain, mut next) = (
@@ -83,26 +93,45 @@ impl<T: Real> Tally<T> {
             sampler.guarantee() == Guarantee::Chain,
             share.start + self.moments.count() as usize,
         );
-        let threads = if chain { 1 } else { rayon::current_num_threads().min(share.len().div_ceil(block)) };
-        let mut forks = (1..threads).map(|_| sampler.fork()).collect::<Result<Vec<_>>>()?;
+        let threads = if chain {
+            1
+        } else {
+            rayon::current_num_threads().min(share.len().div_ceil(block))
+        };
+        let mut forks = (1..threads)
+            .map(|_| sampler.fork())
+            .collect::<Result<Vec<_>>>()?;
         let mut workers: Vec<_> = std::iter::once(sampler).chain(&mut forks).collect();
         let mut buffer = vec![T::zero(); (block * workers.len()).min(total) * sites];
-        let (bar, mut pace) = (progress(run.common, "drawing", Some(share.len())), Pace::new());
+        let (bar, mut pace) = (
+            progress(run.common, "drawing", Some(share.len())),
+            Pace::new(),
+        );
         while next < share.end {
             // An unbroken chain passes through its last draw too, so that a resumed one has the same round-off.
             if !self.last.is_empty() {
                 workers[0].restart(&self.last)?;
             }
             let (first, start) = (next / block * block, Instant::now());
-            let end = (first + block * workers.len()).min(share.end.next_multiple_of(block)).min(total);
-            let blocks =
-                workers.par_iter_mut().zip(buffer[..(end - first) * sites].par_chunks_mut(block * sites)).enumerate();
-            let infos =
-                blocks.map(|(index, (worker, out))| worker.draw_range(seed, (first + index * block) as u64, out));
-            for (mut info, from) in infos.collect::<Result<Vec<_>>>()?.into_iter().zip((first..).step_by(block)) {
+            let end = (first + block * workers.len())
+                .min(share.end.next_multiple_of(block))
+                .min(total);
+            let blocks = workers
+                .par_iter_mut()
+                .zip(buffer[..(end - first) * sites].par_chunks_mut(block * sites))
+                .enumerate();
+            let infos = blocks.map(|(index, (worker, out))| {
+                worker.draw_range(seed, (first + index * block) as u64, out)
+            });
+            for (mut info, from) in infos
+                .collect::<Result<Vec<_>>>()?
+                .into_iter()
+                .zip((first..).step_by(block))
+            {
                 // Shards that split a block split its steps too, so that theirs add up to the whole run's.
                 let len = block.min(total - from);
-                let before = |draw: usize| info.iterations * draw.saturating_sub(from).min(len) / len;
+                let before =
+                    |draw: usize| info.iterations * draw.saturating_sub(from).min(len) / len;
                 info.iterations = before(share.end) - before(share.start);
                 self.info.merge(info);
             }
@@ -112,7 +141,11 @@ impl<T: Real> Tally<T> {
             self.add(draws, chain)?;
             next = end;
             bar.set_position(self.moments.count());
-            pace.when_due(|| file.iter_mut().try_for_each(NpyWriter::sync).and_then(|()| self.save(&state)))?;
+            pace.when_due(|| {
+                file.iter_mut()
+                    .try_for_each(NpyWriter::sync)
+                    .and_then(|()| self.save(&state))
+            })?;
         }
         file.map_or(Ok(()), NpyWriter::finish)?;
         run.shard.map_or(Ok(()), |_| self.save(&state))
@@ -120,11 +153,18 @@ impl<T: Real> Tally<T> {
 
     fn add(&mut self, draws: &[T], chain: bool) -> Result<()> {
         let sites = self.moments.mean().len();
-        self.shown.extend(draws.iter().take(SHOWN * sites - self.shown.len()).map(|value| value.widen()));
+        self.shown.extend(
+            draws
+                .iter()
+                .take(SHOWN * sites - self.shown.len())
+                .map(|value| value.widen()),
+        );
         if chain {
             self.last = draws[draws.len() - sites..].to_vec();
         }
-        self.sharper.iter_mut().try_for_each(|sharper| sharper.add(draws))?;
+        self.sharper
+            .iter_mut()
+            .try_for_each(|sharper| sharper.add(draws))?;
         self.moments.add(draws)
     }
 
@@ -135,23 +175,49 @@ impl<T: Real> Tally<T> {
             self.info.error.unwrap_or(f64::NAN),
             self.seconds,
         ];
-        let sharper = self.sharper.as_mut().map_or(Vec::new(), |sharper| sharper.moments_mut().snapshot());
-        checkpoint::write(path, &[&work, &self.moments.snapshot(), &sharper, &self.shown, &widened(&self.last)])
+        let sharper = self
+            .sharper
+            .as_mut()
+            .map_or(Vec::new(), |sharper| sharper.moments_mut().snapshot());
+        checkpoint::write(
+            path,
+            &[
+                &work,
+                &self.moments.snapshot(),
+                &sharper,
+                &self.shown,
+                &widened(&self.last),
+            ],
+        )
     }
 
     fn absorb(&mut self, path: &Path) -> Result<()> {
-        let (lists, misfit) =
-            (checkpoint::read(path)?, || invalid("this is not the state of a `sample` run").context(path.display()));
-        let [work, moments, sharper, shown, last] = &lists[..] else { return Err(misfit()) };
-        let (&[iterations, rejections, error, seconds], mut info) =
-            (<&[f64; 4]>::try_from(&work[..]).map_err(|_| misfit())?, DrawInfo::default());
-        (info.iterations, info.rejections, info.error) =
-            (iterations as usize, rejections as usize, (!error.is_nan()).then_some(error));
+        let (lists, misfit) = (checkpoint::read(path)?, || {
+            invalid("this is not the state of a `sample` run").context(path.display())
+        });
+        let [work, moments, sharper, shown, last] = &lists[..] else {
+            return Err(misfit());
+        };
+        let (&[iterations, rejections, error, seconds], mut info) = (
+            <&[f64; 4]>::try_from(&work[..]).map_err(|_| misfit())?,
+            DrawInfo::default(),
+        );
+        (info.iterations, info.rejections, info.error) = (
+            iterations as usize,
+            rejections as usize,
+            (!error.is_nan()).then_some(error),
+        );
         self.info.merge(info);
         self.seconds += seconds;
-        self.shown.extend(shown.iter().take(SHOWN * self.moments.mean().len() - self.shown.len()));
+        self.shown.extend(
+            shown
+                .iter()
+                .take(SHOWN * self.moments.mean().len() - self.shown.len()),
+        );
         self.last = last.iter().map(|&value| T::of(value)).collect();
-        self.sharper.iter_mut().try_for_each(|own| own.moments_mut().merge(&Moments::from_snapshot(sharper)?))?;
+        self.sharper
+            .iter_mut()
+            .try_for_each(|own| own.moments_mut().merge(&Moments::from_snapshot(sharper)?))?;
         self.moments.merge(&Moments::from_snapshot(moments)?)
     }
 }

@@ -26,7 +26,12 @@ pub struct Arguments {
     #[arg(long, value_name = "NAME", default_value = "efros-leung")]
     method: String,
     /// The result's size, with one number for each axis [default: twice the exemplar's]
-    #[arg(long, value_name = "RxC", value_delimiter = 'x', conflicts_with = "mask")]
+    #[arg(
+        long,
+        value_name = "RxC",
+        value_delimiter = 'x',
+        conflicts_with = "mask"
+    )]
     size: Vec<usize>,
     /// The side of the square of neighbours
     #[arg(long, value_name = "W")]
@@ -66,9 +71,20 @@ struct Outcome<T> {
 
 pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
     let (run, methods) = (Run::new::<T>("texture", common)?, arguments.methods()?);
-    run.spare(&arguments.mask.iter().chain([&arguments.exemplar]).cloned().collect::<Vec<_>>())?;
+    run.spare(
+        &arguments
+            .mask
+            .iter()
+            .chain([&arguments.exemplar])
+            .cloned()
+            .collect::<Vec<_>>(),
+    )?;
     let name = arguments.exemplar.display().to_string();
-    let image = if EXEMPLARS.contains(&name.as_str()) { exemplar(&name)? } else { read_image(&arguments.exemplar)? };
+    let image = if EXEMPLARS.contains(&name.as_str()) {
+        exemplar(&name)?
+    } else {
+        read_image(&arguments.exemplar)?
+    };
     let (white, channels) = (image.full_scale(), channels_of::<T>(&image)?);
     let shape = arguments.shape(channels[0].shape())?;
     let exemplar = if arguments.categorical {
@@ -77,13 +93,16 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
         Exemplar::new(channels, white.map(|white| (0.0, white)))
     };
     let exemplar = exemplar.map_err(|error| error.context(&name))?;
-    let mask =
-        arguments.mask.as_deref().map(|path| read_mask::<T>(path, exemplar.channels()[0].shape())).transpose()?;
+    let mask = arguments
+        .mask
+        .as_deref()
+        .map(|path| read_mask::<T>(path, exemplar.channels()[0].shape()))
+        .transpose()?;
 
     let bars = MultiProgress::new();
     let resample = |&method: &Method| {
-        let bar =
-            Some(progress(common, method.name(), Some(1))).map(|bar| if bar.is_hidden() { bar } else { bars.add(bar) });
+        let bar = Some(progress(common, method.name(), Some(1)))
+            .map(|bar| if bar.is_hidden() { bar } else { bars.add(bar) });
         let resampler = arguments.resampler(method).progress(move |done, planned| {
             bar.iter().for_each(|bar| {
                 bar.update(|state| {
@@ -97,9 +116,17 @@ pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
             Some(mask) => resampler.fill(&exemplar, mask, run.seed),
             None => resampler.grow(&exemplar, shape, run.seed),
         };
-        Ok(Outcome { method, synthesis: synthesis?, seconds: start.elapsed().as_secs_f64() })
+        Ok(Outcome {
+            method,
+            synthesis: synthesis?,
+            seconds: start.elapsed().as_secs_f64(),
+        })
     };
-    let outcomes = methods.par_iter().with_max_len(1).map(resample).collect::<Result<Vec<_>>>()?;
+    let outcomes = methods
+        .par_iter()
+        .with_max_len(1)
+        .map(resample)
+        .collect::<Result<Vec<_>>>()?;
     results::write(&name, exemplar.channels(), white, &outcomes, run)?;
     Ok(Status::Done)
 }
@@ -112,24 +139,48 @@ impl Arguments {
             .copied()
             .filter(|method| [method.name(), "all"].contains(&self.method.as_str()))
             .collect();
-        let names = |methods: &[Method]| methods.iter().map(|method| method.name()).collect::<Vec<_>>().join(", ");
+        let names = |methods: &[Method]| {
+            methods
+                .iter()
+                .map(|method| method.name())
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
         if methods.is_empty() {
-            return Err(invalid(format!("there is no method `{}`", self.method))
-                .advice(format_args!("The methods are {}, and all.", names(Method::ALL))));
+            return Err(
+                invalid(format!("there is no method `{}`", self.method)).advice(format_args!(
+                    "The methods are {}, and all.",
+                    names(Method::ALL)
+                )),
+            );
         }
         let options: [(&str, bool, &[Method]); 5] = [
             ("block", self.block.is_some(), &[Method::Gibbs]),
             ("icm", self.icm, &[Method::PagetLongstaff]),
-            ("levels", self.levels.is_some(), &[Method::PagetLongstaff, Method::WeiLevoy]),
-            ("sweeps", self.sweeps.is_some(), &[Method::Gibbs, Method::PagetLongstaff]),
+            (
+                "levels",
+                self.levels.is_some(),
+                &[Method::PagetLongstaff, Method::WeiLevoy],
+            ),
+            (
+                "sweeps",
+                self.sweeps.is_some(),
+                &[Method::Gibbs, Method::PagetLongstaff],
+            ),
             (
                 "bandwidth",
                 self.bandwidth.is_some_and(|bandwidth| bandwidth > 0.0),
                 &[Method::BickelLevina, Method::Gibbs, Method::PagetLongstaff],
             ),
         ];
-        match options.iter().find(|(_, given, users)| *given && !users.iter().any(|user| methods.contains(user))) {
-            Some((option, _, users)) => Err(invalid(format!("--{option} goes with {} only", names(users)))),
+        match options
+            .iter()
+            .find(|(_, given, users)| *given && !users.iter().any(|user| methods.contains(user)))
+        {
+            Some((option, _, users)) => Err(invalid(format!(
+                "--{option} goes with {} only",
+                names(users)
+            ))),
             None => Ok(methods),
         }
     }
@@ -137,10 +188,17 @@ impl Arguments {
     fn resampler(&self, method: Method) -> Resampler {
         let resampler = Resampler::new(method).tile(self.tile).icm(self.icm);
         let resampler = self.window.into_iter().fold(resampler, Resampler::window);
-        let resampler = self.bandwidth.into_iter().fold(resampler, Resampler::bandwidth);
+        let resampler = self
+            .bandwidth
+            .into_iter()
+            .fold(resampler, Resampler::bandwidth);
         let resampler = self.levels.into_iter().fold(resampler, Resampler::levels);
         let resampler = self.block.into_iter().fold(resampler, Resampler::block);
-        self.sweeps.into_iter().fold(resampler, |resampler, sweeps| resampler.sweeps(sweeps as usize))
+        self.sweeps
+            .into_iter()
+            .fold(resampler, |resampler, sweeps| {
+                resampler.sweeps(sweeps as usize)
+            })
     }
 
     /// `--size` gives the exemplar's long axes, all axes, or one number for every long axis.
@@ -150,7 +208,12 @@ impl Arguments {
             0 => long_axes(&own).iter().map(|side| 2 * side).collect(),
             1 => self.size.repeat(long),
             given if given == long => self.size.clone(),
-            _ => self.size.iter().copied().filter(|&side| side != 1).collect(),
+            _ => self
+                .size
+                .iter()
+                .copied()
+                .filter(|&side| side != 1)
+                .collect(),
         };
         if sides.len() != long {
             return Err(invalid(format!(
@@ -164,10 +227,18 @@ impl Arguments {
 
 fn channels_of<T: Real>(image: &Image) -> Result<Vec<Field<T, 3>>> {
     let values = |channel| {
-        (0..image.frames()).flat_map(|frame| image.plane(frame, channel)).map(|&value| T::of(value)).collect()
+        (0..image.frames())
+            .flat_map(|frame| image.plane(frame, channel))
+            .map(|&value| T::of(value))
+            .collect()
     };
     (0..image.channels())
-        .map(|channel| Field::new([image.frames(), image.rows(), image.columns()], values(channel)))
+        .map(|channel| {
+            Field::new(
+                [image.frames(), image.rows(), image.columns()],
+                values(channel),
+            )
+        })
         .collect()
 }
 
@@ -175,10 +246,16 @@ fn channels_of<T: Real>(image: &Image) -> Result<Vec<Field<T, 3>>> {
 fn read_mask<T: Real>(path: &Path, exemplar: [usize; 3]) -> Result<Field<T, 3>> {
     let channels = channels_of::<T>(&read_image(path)?)?;
     let marked = Field::from_fn(channels[0].shape(), |at| {
-        T::of(f64::from(channels.iter().any(|channel| channel[at].abs() > T::zero())))
+        T::of(f64::from(
+            channels.iter().any(|channel| channel[at].abs() > T::zero()),
+        ))
     });
     Field::new(
-        if long_axes(&marked.shape()) == long_axes(&exemplar) { exemplar } else { marked.shape() },
+        if long_axes(&marked.shape()) == long_axes(&exemplar) {
+            exemplar
+        } else {
+            marked.shape()
+        },
         marked.into_vec(),
     )
 }

@@ -16,12 +16,36 @@ const FEW_STEPS: &[usize] = &[1, 2, 3, 5];
 
 /// A label, a solver and its numbers of steps. The first is the published one.
 const SERIES: [(&str, Solver, &[usize]); 7] = [
-    ("plain, warm", Solver::Truncated(Preconditioner::None, Start::Previous), PLAIN_STEPS),
-    ("plain, cold", Solver::Truncated(Preconditioner::None, Start::Zero), PLAIN_STEPS),
-    ("preconditioned, warm", Solver::Truncated(Preconditioner::Circulant, Start::Previous), FEW_STEPS),
-    ("preconditioned, cold", Solver::Truncated(Preconditioner::Circulant, Start::Zero), FEW_STEPS),
-    ("reversible, plain, cold", Solver::Reversible(Preconditioner::None), &[PUBLISHED_STEPS, 200]),
-    ("reversible, preconditioned, cold", Solver::Reversible(Preconditioner::Circulant), FEW_STEPS),
+    (
+        "plain, warm",
+        Solver::Truncated(Preconditioner::None, Start::Previous),
+        PLAIN_STEPS,
+    ),
+    (
+        "plain, cold",
+        Solver::Truncated(Preconditioner::None, Start::Zero),
+        PLAIN_STEPS,
+    ),
+    (
+        "preconditioned, warm",
+        Solver::Truncated(Preconditioner::Circulant, Start::Previous),
+        FEW_STEPS,
+    ),
+    (
+        "preconditioned, cold",
+        Solver::Truncated(Preconditioner::Circulant, Start::Zero),
+        FEW_STEPS,
+    ),
+    (
+        "reversible, plain, cold",
+        Solver::Reversible(Preconditioner::None),
+        &[PUBLISHED_STEPS, 200],
+    ),
+    (
+        "reversible, preconditioned, cold",
+        Solver::Reversible(Preconditioner::Circulant),
+        FEW_STEPS,
+    ),
     ("reversible, warm (rjpo)", Solver::Usual(Method::Rjpo), &[0]),
 ];
 
@@ -41,11 +65,21 @@ struct Study {
 pub fn run(setting: Setting) -> Result<Findings> {
     let bench = Bench::new(setting)?;
     let trials = |(label, solver, steps): (&'static str, Solver, &[usize])| {
-        Ok((label, steps.iter().map(|&steps| bench.try_out(solver, steps)).collect::<Result<_>>()?))
+        Ok((
+            label,
+            steps
+                .iter()
+                .map(|&steps| bench.try_out(solver, steps))
+                .collect::<Result<_>>()?,
+        ))
     };
     let control = bench.try_out(Solver::Usual(Method::Fourier), 0)?;
     let converged = bench.try_out(Solver::Usual(Method::Po), 0)?;
-    let study = Study { control, converged, series: SERIES.into_iter().map(trials).collect::<Result<_>>()? };
+    let study = Study {
+        control,
+        converged,
+        series: SERIES.into_iter().map(trials).collect::<Result<_>>()?,
+    };
 
     let mut findings = Findings::new(format!(
         "The 2012 paper's problem at its full size, where quadrature gives the exact posterior. Each solver runs two chains of {} kept sweeps. \
@@ -58,7 +92,12 @@ pub fn run(setting: Setting) -> Result<Findings> {
     ));
     let published = &study.series[0].1;
     let claims = [
-        (1, "one plain step", "may be enough", "The chain drifts slowly, so these figures depend on its length."),
+        (
+            1,
+            "one plain step",
+            "may be enough",
+            "The chain drifts slowly, so these figures depend on its length.",
+        ),
         (
             PUBLISHED_STEPS,
             "50 plain steps",
@@ -69,15 +108,27 @@ pub fn run(setting: Setting) -> Result<Findings> {
     for (steps, quantity, claim, remark) in claims {
         for trial in published.iter().filter(|trial| trial.steps == steps as f64) {
             let [noise, prior] = trial.biases.map(number);
-            let ours = format!("{}: γₙ by {noise} sd, γₓ by {prior} sd", study.verdict(trial));
+            let ours = format!(
+                "{}: γₙ by {noise} sd, γₓ by {prior} sd",
+                study.verdict(trial)
+            );
             findings.compare(quantity, claim, ours, remark);
         }
     }
     for (label, trials) in study.series.iter().filter(|series| series.1.len() > 2) {
-        let enough = trials.iter().rev().take_while(|trial| study.verdict(trial) == "agrees").last();
+        let enough = trials
+            .iter()
+            .rev()
+            .take_while(|trial| study.verdict(trial) == "agrees")
+            .last();
         let most = trials.iter().map(|trial| trial.steps).fold(0.0, f64::max);
         let steps = enough.map_or(format!("more than {most}"), |trial| trial.steps.to_string());
-        findings.compare(&format!("fewest steps tried that agree: {label}"), "open", steps, "");
+        findings.compare(
+            &format!("fewest steps tried that agree: {label}"),
+            "open",
+            steps,
+            "",
+        );
     }
     let [noise, prior, scene] = study.limits().map(number);
     let caption = format!(
@@ -88,31 +139,61 @@ pub fn run(setting: Setting) -> Result<Findings> {
     let mut panels = study.figures().into_iter();
     let caption = "Bias against cost. In the shaded band it cannot be told from Monte Carlo error. Chains that are stuck or diverge are left out.";
     findings.figure(caption, 2, panels.by_ref().take(2));
-    findings.figure("The same for the scene. Its mean is right before its standard deviation is.", 2, panels);
+    findings.figure(
+        "The same for the scene. Its mean is right before its standard deviation is.",
+        2,
+        panels,
+    );
     findings.value("exact", exact_json(&bench.exact));
-    findings.value("runs", study.runs().map(|(label, trial)| study.json(label, trial)).collect::<Value>());
+    findings.value(
+        "runs",
+        study
+            .runs()
+            .map(|(label, trial)| study.json(label, trial))
+            .collect::<Value>(),
+    );
     Ok(findings)
 }
 
 impl Study {
     fn runs(&self) -> impl Iterator<Item = (&'static str, &Trial)> {
-        let trials = self.series.iter().flat_map(|(label, trials)| trials.iter().map(|trial| (*label, trial)));
-        [("exact draws (fourier)", &self.control), ("converged (po)", &self.converged)].into_iter().chain(trials)
+        let trials = self
+            .series
+            .iter()
+            .flat_map(|(label, trials)| trials.iter().map(|trial| (*label, trial)));
+        [
+            ("exact draws (fourier)", &self.control),
+            ("converged (po)", &self.converged),
+        ]
+        .into_iter()
+        .chain(trials)
     }
 
     /// What passes for the two precisions, and for the scene.
     fn limits(&self) -> [f64; 3] {
         let [noise, prior] = self.control.monte_carlo_errors;
-        [MOST_ERRORS * noise, MOST_ERRORS * prior, MOST_EXCESS * self.control.scene_error]
+        [
+            MOST_ERRORS * noise,
+            MOST_ERRORS * prior,
+            MOST_EXCESS * self.control.scene_error,
+        ]
     }
 
     fn errors(trial: &Trial) -> [f64; 3] {
-        [trial.biases[0].abs(), trial.biases[1].abs(), trial.scene_error]
+        [
+            trial.biases[0].abs(),
+            trial.biases[1].abs(),
+            trial.scene_error,
+        ]
     }
 
     fn verdict(&self, trial: &Trial) -> &'static str {
         let repeats = (2.0 / trial.acceptance - 1.0).sqrt();
-        match Self::errors(trial).iter().zip(self.limits()).all(|(&error, limit)| error <= limit * repeats) {
+        match Self::errors(trial)
+            .iter()
+            .zip(self.limits())
+            .all(|(&error, limit)| error <= limit * repeats)
+        {
             _ if trial.is_stuck() => "stuck",
             _ if trial.has_diverged() => "diverges",
             true => "agrees",
@@ -141,11 +222,31 @@ impl Study {
                 duration(trial.sweep_seconds),
                 format!("{:.0}%", 100.0 * trial.acceptance),
             ];
-            let errors = [bias(0), bias(1), number(trial.scene_error), format!("{:.3}", trial.spread)]
-                .map(|text| if trial.is_measured() { text } else { "–".into() });
+            let errors = [
+                bias(0),
+                bias(1),
+                number(trial.scene_error),
+                format!("{:.3}", trial.spread),
+            ]
+            .map(|text| {
+                if trial.is_measured() {
+                    text
+                } else {
+                    "–".into()
+                }
+            });
             let verdict = self.verdict(trial);
-            let verdict = if verdict == "agrees" { Cell::good(verdict) } else { Cell::bad(verdict) };
-            table.row(work.into_iter().chain(errors).map(Cell::plain).chain([verdict]));
+            let verdict = if verdict == "agrees" {
+                Cell::good(verdict)
+            } else {
+                Cell::bad(verdict)
+            };
+            table.row(
+                work.into_iter()
+                    .chain(errors)
+                    .map(Cell::plain)
+                    .chain([verdict]),
+            );
         }
         table
     }
@@ -154,13 +255,24 @@ impl Study {
         let steps = self.runs().map(|run| run.1.steps).fold(1.0, f64::max);
         let plot = |title: String, unit: &str, value: &dyn Fn(&Trial) -> f64| {
             let add = |plot: Plot, (label, trials): &(&str, Vec<Trial>)| {
-                let (xs, ys): (Vec<f64>, Vec<f64>) =
-                    trials.iter().filter(|trial| trial.is_measured()).map(|trial| (trial.steps, value(trial))).unzip();
-                if xs.is_empty() { plot } else { plot.line(*label, &xs, &ys).points(*label, &xs, &ys) }
+                let (xs, ys): (Vec<f64>, Vec<f64>) = trials
+                    .iter()
+                    .filter(|trial| trial.is_measured())
+                    .map(|trial| (trial.steps, value(trial)))
+                    .unzip();
+                if xs.is_empty() {
+                    plot
+                } else {
+                    plot.line(*label, &xs, &ys).points(*label, &xs, &ys)
+                }
             };
-            self.series
-                .iter()
-                .fold(Plot::new(title, "conjugate-gradient steps in a sweep", unit).wide().log_x().log_y(), add)
+            self.series.iter().fold(
+                Plot::new(title, "conjugate-gradient steps in a sweep", unit)
+                    .wide()
+                    .log_x()
+                    .log_y(),
+                add,
+            )
         };
         let titles = [
             format!("Bias of {}", WEIGHTS[0]),
@@ -168,12 +280,23 @@ impl Study {
             "Error of the scene's mean, RMS".into(),
         ];
         let error = |(index, title): (usize, String)| {
-            let plot = plot(title, "posterior standard deviations", &|trial| Self::errors(trial)[index]);
-            plot.floor("Monte Carlo error", [1.0, steps], self.limits()[index]).figure()
+            let plot = plot(title, "posterior standard deviations", &|trial| {
+                Self::errors(trial)[index]
+            });
+            plot.floor("Monte Carlo error", [1.0, steps], self.limits()[index])
+                .figure()
         };
-        let spread =
-            plot("The scene's standard deviation, RMS".into(), "ratio to the exact one", &|trial| trial.spread);
-        titles.into_iter().enumerate().map(error).chain([spread.figure()]).collect()
+        let spread = plot(
+            "The scene's standard deviation, RMS".into(),
+            "ratio to the exact one",
+            &|trial| trial.spread,
+        );
+        titles
+            .into_iter()
+            .enumerate()
+            .map(error)
+            .chain([spread.figure()])
+            .collect()
     }
 
     fn json(&self, label: &str, trial: &Trial) -> Value {

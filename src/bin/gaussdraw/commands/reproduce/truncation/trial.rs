@@ -4,7 +4,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use gaussdraw::inference::{Gibbs, Posterior, Quadrature};
-use gaussdraw::{Fourier, Gaussian, Method, Po, PoOptions, Preconditioner, Result, Rjpo, Sampler, Start, Stream};
+use gaussdraw::{
+    Fourier, Gaussian, Method, Po, PoOptions, Preconditioner, Result, Rjpo, Sampler, Start, Stream,
+};
 use rayon::prelude::*;
 
 use crate::commands::reproduce::Setting;
@@ -29,18 +31,25 @@ pub enum Solver {
 impl Solver {
     /// A sampler with a state starts from `scene`.
     fn gibbs(self, gibbs: Gibbs<f64>, steps: usize, scene: Arc<[f64]>) -> Gibbs<f64> {
-        let from_scene = move |mut sampler: Box<dyn Sampler<f64, 1>>| sampler.restart(&scene).map(|()| sampler);
+        let from_scene =
+            move |mut sampler: Box<dyn Sampler<f64, 1>>| sampler.restart(&scene).map(|()| sampler);
         match self {
             Self::Usual(method) => gibbs.method(method).marginal(false),
-            Self::Reversible(preconditioner) => {
-                gibbs.sampler(move |gaussian| from_scene(Box::new(Rjpo::truncated(gaussian, steps, preconditioner)?)))
-            }
+            Self::Reversible(preconditioner) => gibbs.sampler(move |gaussian| {
+                from_scene(Box::new(Rjpo::truncated(gaussian, steps, preconditioner)?))
+            }),
             Self::Truncated(preconditioner, start) => gibbs.sampler(move |gaussian| {
                 let sampler = Box::new(Po::with(
                     gaussian,
-                    PoOptions::default().preconditioner(preconditioner).truncated(steps, start),
+                    PoOptions::default()
+                        .preconditioner(preconditioner)
+                        .truncated(steps, start),
                 )?);
-                if start == Start::Previous { from_scene(sampler) } else { Ok(sampler) }
+                if start == Start::Previous {
+                    from_scene(sampler)
+                } else {
+                    Ok(sampler)
+                }
             }),
         }
     }
@@ -86,31 +95,57 @@ impl Bench {
     pub fn new(setting: Setting) -> Result<Self> {
         let scene = Scene::named("orieux-2012")?;
         let exact = Quadrature::new(&scene.gibbs)?;
-        let typical: Gaussian<f64, 2> = scene.restoration.gaussian().reweighted(&[exact.mean(0), exact.mean(1)])?;
+        let typical: Gaussian<f64, 2> = scene
+            .restoration
+            .gaussian()
+            .reweighted(&[exact.mean(0), exact.mean(1)])?;
         let mut sampler = Fourier::new(&typical)?;
-        let mut start =
-            |number| sampler.draw(&mut Stream::new(setting.seed, number)).map(|draw| draw.into_vec().into());
+        let mut start = |number| {
+            sampler
+                .draw(&mut Stream::new(setting.seed, number))
+                .map(|draw| draw.into_vec().into())
+        };
         let starts = [start(u64::MAX)?, start(u64::MAX - 1)?];
-        Ok(Self { scene, setting, exact, starts })
+        Ok(Self {
+            scene,
+            setting,
+            exact,
+            starts,
+        })
     }
 
     pub fn try_out(&self, solver: Solver, steps: usize) -> Result<Trial> {
         let run = |(index, start): (usize, &Arc<[f64]>)| {
-            let mut chain =
-                solver.gibbs(self.scene.gibbs.clone(), steps, start.clone()).chain(self.setting.schedule(), index)?;
+            let mut chain = solver
+                .gibbs(self.scene.gibbs.clone(), steps, start.clone())
+                .chain(self.setting.schedule(), index)?;
             let clock = Instant::now();
             while !chain.is_finished() {
                 chain.sweep()?;
             }
-            Ok((clock.elapsed().as_secs_f64() / chain.sweeps() as f64, chain.into_posterior()))
+            Ok((
+                clock.elapsed().as_secs_f64() / chain.sweeps() as f64,
+                chain.into_posterior(),
+            ))
         };
-        let (seconds, parts): (Vec<f64>, Vec<Posterior>) =
-            self.starts.par_iter().enumerate().map(run).collect::<Result<_>>()?;
+        let (seconds, parts): (Vec<f64>, Vec<Posterior>) = self
+            .starts
+            .par_iter()
+            .enumerate()
+            .map(run)
+            .collect::<Result<_>>()?;
         let (posterior, exact) = (Posterior::join(parts)?, &self.exact);
-        let (moments, found) = (posterior.moments(), [0, 1].map(|index| posterior.diagnostics(index)));
+        let (moments, found) = (
+            posterior.moments(),
+            [0, 1].map(|index| posterior.diagnostics(index)),
+        );
         let (kept, variances) = (moments.count() as f64, moments.variances());
         let whitened = |square: &dyn Fn(usize) -> f64| {
-            let ratios = exact.field_variances().iter().enumerate().map(|(site, variance)| square(site) / variance);
+            let ratios = exact
+                .field_variances()
+                .iter()
+                .enumerate()
+                .map(|(site, variance)| square(site) / variance);
             (ratios.sum::<f64>() / variances.len() as f64).sqrt()
         };
         Ok(Trial {
@@ -119,7 +154,9 @@ impl Bench {
             acceptance: 1.0 - posterior.info().rejections as f64 / kept,
             biases: [0, 1].map(|index| (found[index].mean - exact.mean(index)) / exact.sd(index)),
             monte_carlo_errors: [0, 1].map(|index| found[index].mcse_mean / exact.sd(index)),
-            scene_error: whitened(&|site| (moments.mean()[site] - exact.field_mean()[site]).powi(2)),
+            scene_error: whitened(&|site| {
+                (moments.mean()[site] - exact.field_mean()[site]).powi(2)
+            }),
             spread: whitened(&|site| variances[site]),
         })
     }
