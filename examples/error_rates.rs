@@ -12,7 +12,7 @@ const SIDE: usize = 8;
 const SITES: usize = SIDE * SIDE;
 
 /// More failures than this in 1,000 would happen less than once in 10⁶ at a true rate of 5%.
-const MOST_FAILURES: usize = 86;
+const MAX_FAILURES: usize = 86;
 
 fn target<T: Real>(side: usize) -> Result<Gaussian<T, 2>> {
     let ridge = Term::penalty(gaussdraw::operator::Identity::new([side, side]));
@@ -45,7 +45,7 @@ fn false_failures<T: Real>(method: Method, side: usize, draws: usize) -> Result<
         side * side,
         failures as f64 / 10.0
     );
-    assert!(failures <= MOST_FAILURES);
+    assert!(failures <= MAX_FAILURES);
     Ok(())
 }
 

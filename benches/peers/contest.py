@@ -17,7 +17,7 @@ Array = NDArray[Any]
 ASSETS = Path(__file__).resolve().parents[2] / "assets"
 
 # A normal statistic is further out than this about twice in a billion.
-MOST_DEVIATIONS = 6.0
+MAX_DEVIATIONS = 6.0
 
 
 @dataclass(frozen=True)
@@ -79,4 +79,4 @@ def energy_deviation(offsets: Array, precision: Any) -> float:  # noqa: ANN401
 
 
 def require_energy(who: str, offsets: Array, precision: Any) -> None:  # noqa: ANN401
-    require_close(f"the energy of {who}'s draws", energy_deviation(offsets, precision), 0, MOST_DEVIATIONS)
+    require_close(f"the energy of {who}'s draws", energy_deviation(offsets, precision), 0, MAX_DEVIATIONS)

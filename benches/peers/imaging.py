@@ -9,7 +9,7 @@ from scipy.signal import convolve2d
 from scipy.sparse.linalg import LinearOperator, cg
 from skimage.restoration import unsupervised_wiener
 
-from contest import MOST_DEVIATIONS, Array, Result, fastest, gaussdraw, require_close
+from contest import MAX_DEVIATIONS, Array, Result, fastest, gaussdraw, require_close
 from grids import gains, laplacian_spectrum, photograph
 
 SIDE = 256
@@ -56,7 +56,7 @@ def our_sweep(arguments: str, sweeps: int, theirs: float, allowed: float | None 
     burn_in = sweeps // 4
     run = gaussdraw(f"{arguments} --chains 1 --burn-in {burn_in} --sweeps {sweeps - burn_in}")
     noise = run.record["parameters"][0]
-    allowed = MOST_DEVIATIONS * noise["sd"] if allowed is None else allowed * theirs
+    allowed = MAX_DEVIATIONS * noise["sd"] if allowed is None else allowed * theirs
     require_close(f"the precision of the noise in `{arguments}`", noise["mean"], theirs, allowed)
     return run.seconds("draws") / sweeps
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from sksparse.cholmod import cholesky
 
-from contest import MOST_DEVIATIONS, Disagreement, Result, energy_deviation, fastest, gaussdraw, require_energy
+from contest import MAX_DEVIATIONS, Disagreement, Result, energy_deviation, fastest, gaussdraw, require_energy
 from grids import laplacian, photograph
 
 NOISE, PRIOR, DRAWS = 10.0, 1e-3, 10
@@ -39,7 +39,7 @@ def deblurring(side: int = 128) -> Iterator[Result]:
     for steps in (10, 20, 40, 80, 160, 320, 640):
         np.random.seed(1)
         sampler = cuqi.sampler.LinearRTO(posterior, initial_point=mean, maxit=steps, tol=1e-12).sample(DRAWS)
-        if abs(energy_deviation(sampler.get_samples().samples.T - mean, precision)) < MOST_DEVIATIONS:
+        if abs(energy_deviation(sampler.get_samples().samples.T - mean, precision)) < MAX_DEVIATIONS:
             rival = f"CUQIpy's `LinearRTO`, {steps} steps"
             yield Result(
                 f"`po`, {side}² deblurring: a draw", run.seconds("draws") / DRAWS, rival, fastest(sampler.step, 5)

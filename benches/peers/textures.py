@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from skimage.io import imread
 
-from contest import ASSETS, MOST_DEVIATIONS, Array, Result, fastest, gaussdraw, require_close
+from contest import ASSETS, MAX_DEVIATIONS, Array, Result, fastest, gaussdraw, require_close
 
 SIZE, BANDWIDTH, SEARCHES = 200, 0.01 * 24**0.5, 1000
 
@@ -40,7 +40,7 @@ def search() -> Iterator[Result]:
         levels.append((below + rng.random() * equal) / mass.sum())
     for power in (1, 2):
         moment = float(np.mean(np.cos(np.pi * power * np.array(levels))))
-        require_close("the law of a pixel", moment, 0, MOST_DEVIATIONS / np.sqrt(2 * len(levels)))
+        require_close("the law of a pixel", moment, 0, MAX_DEVIATIONS / np.sqrt(2 * len(levels)))
     ours, theirs = run.seconds("draws") / SIZE**2, fastest(draw_pixels, 3) / SEARCHES
     yield Result("`texture`, `bickel-levina`, 5×5: a pixel", ours, "numpy", theirs)
 

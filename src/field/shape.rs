@@ -4,7 +4,7 @@ use crate::Result;
 use crate::error::ensure;
 
 /// Sites are numbered with 32 bits wherever many indices are stored.
-const MOST_SITES: usize = u32::MAX as usize;
+const MAX_SITES: usize = u32::MAX as usize;
 
 pub(crate) fn len(shape: &[usize]) -> usize {
     shape.iter().fold(1, |len, &side| len.saturating_mul(side))
@@ -20,9 +20,9 @@ pub(crate) fn checked_len(shape: &[usize]) -> Result<usize> {
         text(shape)
     );
     ensure!(
-        sites < MOST_SITES,
+        sites < MAX_SITES,
         TooLarge,
-        "the shape {} has more than {MOST_SITES} sites",
+        "the shape {} has more than {MAX_SITES} sites",
         text(shape)
     );
     // No sampler makes do with fewer than a handful of arrays.

@@ -9,7 +9,7 @@ use crate::field::shape;
 use crate::linalg::fft::{Fft, complex};
 
 /// A larger frame is judged by its middle.
-const MOST_SIDE: usize = 192;
+const MAX_SIDE: usize = 192;
 
 /// The power of a frame at each frequency but the lowest, which the taper smears.
 pub(super) struct Periodogram {
@@ -59,7 +59,7 @@ fn filled(frame: &Field<f64, 2>) -> Field<f64, 2> {
 
 impl Periodogram {
     pub(super) fn new(frame: &Field<f64, 2>, factor: f64) -> Self {
-        let sides = frame.shape().map(|side| side.min(MOST_SIDE));
+        let sides = frame.shape().map(|side| side.min(MAX_SIDE));
         let part = tapered(
             &filled(frame),
             [0, 1].map(|axis| (frame.shape()[axis] - sides[axis]) / 2),

@@ -4,7 +4,7 @@ use crate::error::ensure;
 use crate::{Field, Result};
 
 /// No image that fits in memory is wide enough for more.
-const MOST_WIDTH: f64 = 1000.0;
+const MAX_WIDTH: f64 = 1000.0;
 
 /// A blur on the scene's grid, scaled to sum to one. Widths are in scene pixels.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,9 +16,9 @@ pub struct Psf {
 
 fn check_width(width: f64) -> Result<()> {
     ensure!(
-        width > 0.0 && width <= MOST_WIDTH,
+        width > 0.0 && width <= MAX_WIDTH,
         Invalid,
-        "a PSF's width must be above 0 and at most {MOST_WIDTH}, not {width}"
+        "a PSF's width must be above 0 and at most {MAX_WIDTH}, not {width}"
     );
     Ok(())
 }

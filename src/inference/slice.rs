@@ -6,7 +6,7 @@ use crate::Result;
 use crate::error::ensure;
 
 /// The most widths by which the interval grows.
-const MOST_STEPS: usize = 32;
+const MAX_STEPS: usize = 32;
 
 /// One update of `start`, whose log-density is `level`. Returns the new point and its log-density.
 ///
@@ -25,10 +25,10 @@ pub(crate) fn slice(
     let floor = level + (1.0 - rng.random::<f64>()).ln();
     let mut low = start - width * rng.random::<f64>();
     let mut high = low + width;
-    let leftward = rng.random_range(0..MOST_STEPS);
+    let leftward = rng.random_range(0..MAX_STEPS);
     for (end, step, count) in [
         (&mut low, -width, leftward),
-        (&mut high, width, MOST_STEPS - 1 - leftward),
+        (&mut high, width, MAX_STEPS - 1 - leftward),
     ] {
         for _ in 0..count {
             if log_density(*end)? > floor {

@@ -10,7 +10,7 @@ use crate::Real;
 use crate::field::simd::vectorised;
 
 /// The greatest size, for which the work fits on the stack.
-pub(crate) const MOST_SIZE: usize = 320;
+pub(crate) const MAX_SIZE: usize = 320;
 
 const LANES: usize = 4;
 
@@ -46,7 +46,7 @@ impl Inverses {
     /// Solves in place. `values` has a row for each unknown and a column for each system.
     pub(crate) fn solve<T: Real>(&self, values: &mut [Complex<T>]) {
         let (size, count) = (self.size, values.len() / self.size);
-        let [mut given, mut inner, mut solved, mut mirrored] = [[[[0.0; LANES]; 2]; MOST_SIZE]; 4];
+        let [mut given, mut inner, mut solved, mut mirrored] = [[[[0.0; LANES]; 2]; MAX_SIZE]; 4];
         for (column, first) in self.columns.chunks_exact(size).zip((0..).step_by(LANES)) {
             let places = (0..size).flat_map(|row| {
                 (0..LANES.min(count - first))

@@ -10,7 +10,7 @@ use crate::linalg::sparse::{self, Sparse};
 use crate::{Real, Result, Values};
 
 /// Constraints that share sites are compared densely.
-const MOST_OVERLAPPING: usize = 4000;
+const MAX_OVERLAPPING: usize = 4000;
 
 /// One or more equations that every draw satisfies to round-off.
 #[derive(Clone, Debug)]
@@ -114,9 +114,9 @@ impl Constraints {
             }));
         }
         ensure!(
-            count <= MOST_OVERLAPPING,
+            count <= MAX_OVERLAPPING,
             TooLarge,
-            "at most {MOST_OVERLAPPING} constraints may share sites, not {count}"
+            "at most {MAX_OVERLAPPING} constraints may share sites, not {count}"
         );
         let gram = DMatrix::from(&gram);
         let kept = Root::new(gram.as_slice(), count, "the constraints")?

@@ -14,7 +14,7 @@ use crate::linalg::sparse::Sparse;
 use crate::{Noise, Real, Result, Scratch};
 
 /// Up to this size, a prior is inverted densely for a sampler that needs its other form.
-pub(super) const MOST_INVERTED: usize = 4096;
+pub(super) const MAX_INVERTED: usize = 4096;
 
 /// A stationary covariance: a function of the lag between two sites, which does not wrap around.
 ///
@@ -134,9 +134,9 @@ impl<T: Real> KernelTerm<T> {
         let form = || {
             let sites = self.mean.len();
             ensure!(
-                sites <= MOST_INVERTED,
+                sites <= MAX_INVERTED,
                 Unsupported,
-                "a kernel has no precision matrix beyond {MOST_INVERTED} unknowns, and there are {sites}"
+                "a kernel has no precision matrix beyond {MAX_INVERTED} unknowns, and there are {sites}"
             );
             let (table, at) = (
                 super::Covariance::of_kernel(&self.kernel, &self.grid, 1.0)?,

@@ -6,7 +6,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::law::Law;
-use super::rank::MOST_PIVOTED;
+use super::rank::MAX_PIVOTED;
 use crate::error::ensure;
 use crate::field::{narrow, shape};
 use crate::linalg::dense::{self, Root};
@@ -52,7 +52,7 @@ impl<T: Real> MatrixTerm<T> {
             return Ok(SquareRoot::Edges(edges));
         }
         let size = self.matrix.nrows();
-        if size <= MOST_PIVOTED {
+        if size <= MAX_PIVOTED {
             let dense = narrow::<T>(nalgebra::DMatrix::from(&self.matrix).as_slice());
             return Root::new(&dense, size, "the precision matrix").map(SquareRoot::Dense);
         }

@@ -17,7 +17,7 @@ use crate::{Noise, Operator, Real, Result, Scratch, Values};
 const CORRELATED_LIMIT: usize = 1024;
 
 /// Products for each unknown beyond which forming `Qₖ` is not worth it.
-const MOST_COUPLINGS: usize = 5000;
+const MAX_COUPLINGS: usize = 5000;
 
 #[derive(Clone)]
 pub(super) struct Measurement<T> {
@@ -234,7 +234,7 @@ impl<T: Real> Law<T> for Measurement<T> {
         let independent = self.noise.is_independent();
         let matrix = (independent && !long_filter).then(|| self.operator.sparse())??;
         let couplings: usize = matrix.row_iter().map(|row| row.nnz().pow(2)).sum();
-        (couplings <= MOST_COUPLINGS * matrix.ncols()).then(|| sparse::reach(&matrix, grid, false))
+        (couplings <= MAX_COUPLINGS * matrix.ncols()).then(|| sparse::reach(&matrix, grid, false))
     }
 
     fn spectrum(&self, grid: &[usize]) -> Option<Spectrum> {

@@ -10,7 +10,7 @@ use crate::linalg::ordering::minimum_degree;
 use crate::linalg::sparse::{self, Sparse};
 
 /// Up to this size a matrix is factored densely, with pivoting.
-pub(super) const MOST_PIVOTED: usize = 2000;
+pub(super) const MAX_PIVOTED: usize = 2000;
 
 /// The rank, if the matrix is like a graph's Laplacian, small, or plainly definite.
 pub(super) fn rank(matrix: &Sparse) -> Option<usize> {
@@ -18,7 +18,7 @@ pub(super) fn rank(matrix: &Sparse) -> Option<usize> {
     if let Some(islands) = floating_islands(matrix) {
         return Some(size - islands.len());
     }
-    if size <= MOST_PIVOTED {
+    if size <= MAX_PIVOTED {
         return Root::new(DMatrix::from(matrix).as_slice(), size, "")
             .ok()
             .map(|root| root.rank());

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::kernel::MOST_INVERTED;
+use super::kernel::MAX_INVERTED;
 use super::law::Definition;
 use super::{Kernel, Model, term_name};
 use crate::error::{ensure, error};
@@ -194,7 +194,7 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
         ));
     }
     ensure!(
-        sites <= MOST_INVERTED,
+        sites <= MAX_INVERTED,
         Unsupported,
         "the prior is not stationary, and too large for its covariance to be formed"
     );

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::kernel::MOST_INVERTED;
+use super::kernel::MAX_INVERTED;
 use super::law::{Definition, Law};
 use super::{Constraint, Constraints, CovarianceTerm, Term, graph};
 use crate::error::{ensure, error};
@@ -283,7 +283,7 @@ impl<T: Real> Model<T> {
 
     /// Whether a kernel is too large to have a precision matrix.
     pub(crate) fn has_large_kernel(&self) -> bool {
-        self.sites() > MOST_INVERTED
+        self.sites() > MAX_INVERTED
             && self
                 .laws
                 .iter()

@@ -146,7 +146,7 @@ fn matrix_term<T: Real>(matrix: sparse::Sparse, role: MatrixRole) -> Result<Term
     }
     let (sides, most) = (
         [matrix.nrows(), matrix.ncols()],
-        crate::sampler::MOST_DENSE_SITES,
+        crate::sampler::MAX_DENSE_SITES,
     );
     crate::error::ensure!(
         shape::len(&sides) <= most * most,

@@ -11,7 +11,7 @@ use crate::{Error, Real, Result};
 pub(super) const SEED: u64 = 2012;
 
 /// A larger side would not fit in memory with any sampler.
-const MOST_SIZE: usize = 16_384;
+const MAX_SIZE: usize = 16_384;
 
 /// An entry in the list of named problems.
 #[derive(Clone, Copy, Debug)]
@@ -42,9 +42,9 @@ pub(super) fn size_of(name: &str, size: Option<usize>) -> Result<usize> {
         .size;
     let size = size.unwrap_or(usual);
     ensure!(
-        (1..=MOST_SIZE).contains(&size),
+        (1..=MAX_SIZE).contains(&size),
         Invalid,
-        "the size must be from 1 to {MOST_SIZE}"
+        "the size must be from 1 to {MAX_SIZE}"
     );
     shape::checked_len(&[size, size])?;
     Ok(size)

@@ -13,7 +13,7 @@ const SMALL: usize = 256;
 const MODERATE: usize = 2000;
 
 /// The operations in a factorisation that takes about a minute.
-const MOST_OPERATIONS: f64 = 2e12;
+const MAX_OPERATIONS: f64 = 2e12;
 
 /// A method, and why it suits a model.
 #[derive(Clone, Debug, PartialEq)]
@@ -104,7 +104,7 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
         );
     }
     // Nested dissection costs a few dense factorisations of its first separator.
-    if 20.0 * ((reach * sites / longest) as f64).powi(3) > MOST_OPERATIONS {
+    if 20.0 * ((reach * sites / longest) as f64).powi(3) > MAX_OPERATIONS {
         return matrix_free(&format!(
             "a factor of this grid with couplings of length {reach} would take minutes"
         ));

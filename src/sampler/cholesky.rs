@@ -1,6 +1,6 @@
 //! The sparse Cholesky sampler.
 
-use super::factor::{Factor, MOST_SERIAL_SITES, both, factored_sampler};
+use super::factor::{Factor, MAX_SERIAL_SITES, both, factored_sampler};
 use crate::field::shape;
 use crate::linalg::frontal::{Sharing, Structure};
 use crate::linalg::ordering::{dissect, dissect_by_levels, minimum_degree};
@@ -49,7 +49,7 @@ const DISSECTION_COST: f64 = 2000.0;
 fn best_order(matrix: &Sparse, grid: &[usize]) -> Result<Structure> {
     // An idle thread may as well start on the graph. The choice does not depend on it.
     let early = || {
-        (rayon::current_num_threads() > 1 && matrix.nrows() > MOST_SERIAL_SITES)
+        (rayon::current_num_threads() > 1 && matrix.nrows() > MAX_SERIAL_SITES)
             .then(|| dissect_by_levels(matrix))
     };
     let (by_degree, early) = both(matrix.nrows(), || minimum_degree(matrix), early);

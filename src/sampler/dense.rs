@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream};
 
 /// A factor of this side takes 3.2 GB in `f64`.
-pub(crate) const MOST_SITES: usize = 20_000;
+pub(crate) const MAX_SITES: usize = 20_000;
 
 /// Exact draws through a dense factor, from a precision or from a covariance that may be singular.
 ///
@@ -61,9 +61,9 @@ impl<T: Real> Plan<T> {
     fn new(model: &Model<T>) -> Result<Self> {
         let sites = model.sites();
         ensure!(
-            sites <= MOST_SITES,
+            sites <= MAX_SITES,
             TooLarge,
-            "a dense factor is limited to {MOST_SITES} unknowns, not {sites}"
+            "a dense factor is limited to {MAX_SITES} unknowns, not {sites}"
         );
         crate::memory::require((2 * sites * sites * size_of::<T>()) as f64, "the factor")?;
         let mut scratch = Scratch::new();

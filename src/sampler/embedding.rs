@@ -17,10 +17,10 @@ use crate::{
 };
 
 /// A torus of this many sites takes about 4 GB to set up.
-const MOST_SITES: usize = 1 << 27;
+const MAX_SITES: usize = 1 << 27;
 
 /// Their covariance is factored densely.
-const MOST_DATA: usize = 10_000;
+const MAX_DATA: usize = 10_000;
 
 /// Exact draws from a stationary [`Kernel`] on a grid that is not periodic (Wood and Chan, 1994; Dietrich and Newsam, 1997).
 ///
@@ -69,7 +69,7 @@ impl<T: Real, const D: usize> Embedding<T, D> {
 
 /// Whether the measurements are sparse, independent and few enough.
 pub(super) fn can_krige<T: Real>(model: &Model<T>) -> bool {
-    data_of(model, &vec![0.0; model.sites()]).is_ok_and(|data| data.len() <= MOST_DATA)
+    data_of(model, &vec![0.0; model.sites()]).is_ok_and(|data| data.len() <= MAX_DATA)
 }
 
 /// The torus, and the eigenvalues on it.
@@ -78,7 +78,7 @@ fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Ve
         .iter()
         .map(|&side| if side == 1 { 1 } else { fast_len(2 * side - 1) })
         .collect();
-    let (mut worst, most_sites) = (f64::NAN, (4096 * shape::len(&torus)).min(MOST_SITES));
+    let (mut worst, most_sites) = (f64::NAN, (4096 * shape::len(&torus)).min(MAX_SITES));
     while shape::len(&torus) <= most_sites {
         memory::require(32.0 * shape::len(&torus) as f64, "the torus")?;
         let values = wrapped(kernel, &torus, weight)?;
@@ -108,7 +108,7 @@ fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Ve
     ensure!(
         !worst.is_nan(),
         TooLarge,
-        "the torus would have more than {MOST_SITES} sites"
+        "the torus would have more than {MAX_SITES} sites"
     );
     Err(error!(
         Unsupported,
@@ -133,9 +133,9 @@ impl<T: Real> Plan<T> {
             data_of(model, &crate::field::widen(&term.mean))?,
         );
         ensure!(
-            data.len() <= MOST_DATA,
+            data.len() <= MAX_DATA,
             TooLarge,
-            "kriging is limited to {MOST_DATA} data, not {}",
+            "kriging is limited to {MAX_DATA} data, not {}",
             data.len()
         );
         memory::require(8.0 * data.len().pow(2) as f64, "the covariance of the data")?;

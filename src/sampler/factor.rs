@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::{Noise, Real, Result, Scratch, Stream};
 
 /// Fewer draws than this are made sooner one by one than in a batch with idle lanes.
-const LEAST_BATCH: usize = 4;
+const MIN_BATCH: usize = 4;
 
 /// Sites whose noise is drawn and interleaved while it is in cache.
 const STRETCH: usize = 256;
@@ -116,7 +116,7 @@ impl<T: Real> Factor<T> {
         let sites = self.model.sites();
         whole_draws(out, sites)?;
         for (batch, first) in out.chunks_mut(BATCH * sites).zip((first..).step_by(BATCH)) {
-            if batch.len() >= LEAST_BATCH * sites {
+            if batch.len() >= MIN_BATCH * sites {
                 self.draw_batch(seed, first, batch);
                 continue;
             }
@@ -188,7 +188,7 @@ impl Analysis {
 }
 
 /// Beyond this many sites, a job repays waking a thread.
-pub(super) const MOST_SERIAL_SITES: usize = 10_000;
+pub(super) const MAX_SERIAL_SITES: usize = 10_000;
 
 /// Does two jobs on a model of this many sites: side by side, if it is large enough.
 pub(super) fn both<A: Send, B: Send>(
@@ -196,7 +196,7 @@ pub(super) fn both<A: Send, B: Send>(
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if sites > MOST_SERIAL_SITES {
+    if sites > MAX_SERIAL_SITES {
         rayon::join(a, b)
     } else {
         (a(), b())

@@ -26,7 +26,7 @@ pub use auto::{Choice, auto, choose};
 pub use cholesky::Cholesky;
 pub use dense::Dense;
 #[cfg(feature = "io")]
-pub(crate) use dense::MOST_SITES as MOST_DENSE_SITES;
+pub(crate) use dense::MAX_SITES as MAX_DENSE_SITES;
 pub use fixed::FixedDense;
 pub use fourier::Fourier;
 pub use interface::{DrawInfo, Evidence, Guarantee, Sampler};

@@ -13,7 +13,7 @@ use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, 
 /// The error of a draw in the `Q`-norm, and the part of it that the polynomial may use. The rest is the mean's.
 const TOLERANCE: f64 = 0.01;
 const ALLOWED: f64 = 0.005;
-const MOST_STEPS: usize = 1 << 15;
+const MAX_STEPS: usize = 1 << 15;
 
 /// Draws `x = mean + p(Q) z`, with a polynomial `p(λ) ≈ 1/√λ` and no matrix. `Q` is first scaled to a unit diagonal.
 ///
@@ -183,12 +183,12 @@ impl<T: Real> Plan<T> {
             let pivot = diagonal - lost;
             (residual, lost) = (residual * link / pivot.abs(), link * link / pivot);
             work.rows.push((diagonal, link));
-            residual > ALLOWED && work.rows.len() < MOST_STEPS
+            residual > ALLOWED && work.rows.len() < MAX_STEPS
         });
         ensure!(
-            work.rows.len() < MOST_STEPS,
+            work.rows.len() < MAX_STEPS,
             NotConverged,
-            "Lanczos's method did not converge in {MOST_STEPS} steps"
+            "Lanczos's method did not converge in {MAX_STEPS} steps"
         );
         work.inverse_root();
         let mut coefficients = work.columns.iter();
@@ -254,7 +254,7 @@ fn series(low: f64, high: f64, error: f64) -> Result<(f64, f64, Vec<f64>)> {
         )
     };
     let nodes = Some(nodes.next_power_of_two())
-        .filter(|&nodes| nodes <= 8 * MOST_STEPS)
+        .filter(|&nodes| nodes <= 8 * MAX_STEPS)
         .ok_or_else(too_long)?;
     let values: Vec<f64> = (0..2 * nodes)
         .map(|node| {

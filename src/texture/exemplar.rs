@@ -5,7 +5,7 @@ use crate::field::shape;
 use crate::{Field, Real, Result};
 
 /// Each category is a feature of its own.
-const MOST_CATEGORIES: usize = 64;
+const MAX_CATEGORIES: usize = 64;
 
 /// The field to learn from. A site with NaN in any channel is never used.
 #[derive(Clone, Debug)]
@@ -87,7 +87,7 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
             "no site of the exemplar is known in every channel"
         );
         ensure!(
-            categories.len() <= MOST_CATEGORIES,
+            categories.len() <= MAX_CATEGORIES,
             Invalid,
             "the exemplar has {} distinct values, too many for categories",
             categories.len()

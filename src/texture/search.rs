@@ -22,7 +22,7 @@ const GROUP: usize = 4;
 const STRETCH: usize = 12;
 
 /// The terms in one thread's share of a search. Less would cost more in waiting than it saves.
-const LEAST_SHARE: usize = 1 << 20;
+const MIN_SHARE: usize = 1 << 20;
 
 /// One term of a squared distance: `weight · (value − feature[source + step])²`.
 #[derive(Clone, Copy)]
@@ -162,7 +162,7 @@ impl Search {
         let (terms, rough, share) = (
             &self.terms,
             &self.rough,
-            LEAST_SHARE.div_ceil(BLOCK * taps.len().max(1)),
+            MIN_SHARE.div_ceil(BLOCK * taps.len().max(1)),
         );
         let scan = |(index, (distances, barriers)): (usize, (&mut [_], &[_]))| {
             pulp::Arch::new().dispatch(Scan {

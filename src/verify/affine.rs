@@ -20,10 +20,10 @@ use crate::{ErrorKind, Guarantee, Noise, Real, Result, Sampler, Stream};
 const TRIALS: u64 = 8;
 
 /// The check costs a draw for each value of noise, so a chain may take only this many for each unknown.
-const MOST_NOISE: usize = 64;
+const MAX_NOISE: usize = 64;
 
 /// Round-off above this would hide real faults.
-const MOST_ROUND_OFF: f64 = 0.05;
+const MAX_ROUND_OFF: f64 = 0.05;
 
 /// `m` and `[G B]`.
 type Map = (DVector<f64>, DMatrix<f64>);
@@ -82,7 +82,7 @@ impl<T: Real> Subject<'_, T> {
     fn read_map(&mut self, length: f64, slack: f64) -> Result<Result<Map, String>> {
         let centre = self.run(&vec![0.0; self.states])?;
         let (asked, inputs) = (self.asked, self.states + self.asked);
-        if asked > MOST_NOISE * self.states && self.states > 0 {
+        if asked > MAX_NOISE * self.states && self.states > 0 {
             return Ok(Err(format!(
                 "a step takes {asked} values of noise, too many to try each"
             )));
@@ -128,7 +128,7 @@ pub(super) fn check<T: Real>(
             ..Report::default()
         })
     };
-    if reference.mean_round_off > MOST_ROUND_OFF {
+    if reference.mean_round_off > MAX_ROUND_OFF {
         return skipped(format!(
             "round-off in {} may reach {:.1e} sd on this target",
             T::NAME,

@@ -11,7 +11,7 @@ use crate::linalg::special::normal_limit;
 use crate::{Real, Result, Scratch};
 
 /// With fewer, neither the effective size nor the normal limit can be trusted.
-const LEAST_EFFECTIVE: f64 = 200.0;
+const MIN_EFFECTIVE: f64 = 200.0;
 
 /// Allows for the error of the estimated effective size.
 const CAUTION: f64 = 1.15;
@@ -120,7 +120,7 @@ pub fn geweke<T: Real>(gibbs: &Gibbs<T>, options: Options) -> Result<Report> {
                 .push(Check::new(test, z.abs(), limit, finding));
         }
     }
-    if report.effective_draws < LEAST_EFFECTIVE {
+    if report.effective_draws < MIN_EFFECTIVE {
         let finding = format!(
             "the chain is worth only {:.0} independent draws",
             report.effective_draws

@@ -19,7 +19,7 @@ use crate::{Gaussian, Guarantee, Noise, Real, Result, Sampler, Stream};
 const DENSE_SITES: usize = 1024;
 
 /// A chain is run for at most this many times the draws asked for.
-const MOST_THINNING: usize = 20;
+const MAX_THINNING: usize = 20;
 
 /// Judges any number of samplers against one target. Each reference is built once, when first needed.
 pub struct Harness<T> {
@@ -215,13 +215,13 @@ impl<T: Real> Harness<T> {
             };
             let time = sample.autocorrelation_time(pilot / 4);
             used += pilot;
-            if 50.0 * time <= pilot as f64 || 2 * used > MOST_THINNING * count {
+            if 50.0 * time <= pilot as f64 || 2 * used > MAX_THINNING * count {
                 break time;
             }
             pilot *= 2;
         };
         let thinning = Thinning::for_time(time, 0);
-        let steps = count * thinning.step.min(MOST_THINNING);
+        let steps = count * thinning.step.min(MAX_THINNING);
         self.test(
             lens,
             steps,

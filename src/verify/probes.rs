@@ -15,7 +15,7 @@ use crate::{Noise, Real, Result, Scratch, Stream};
 
 /// The error of the mean, in standard deviations, that the solve aims for.
 const MEAN_ERROR: f64 = 1e-4;
-const MOST_STEPS: usize = 100_000;
+const MAX_STEPS: usize = 100_000;
 
 /// Soft directions need not be accurate.
 const ROUGH_STEPS: usize = 600;
@@ -149,12 +149,11 @@ impl<T: Real> Probes<T> {
             self.mean = widen(&narrow::<T>(&self.mean));
             let mut residual = rhs.clone();
             add_scaled(&mut residual, -1.0, &self.times(&self.mean, scratch));
-            let (correction, converged) =
-                self.solve(residual.clone(), 1e-4, MOST_STEPS, scratch)?;
+            let (correction, converged) = self.solve(residual.clone(), 1e-4, MAX_STEPS, scratch)?;
             if !converged {
                 return Err(error!(
                     NotConverged,
-                    "the harness could not find the target's mean in {MOST_STEPS} steps"
+                    "the harness could not find the target's mean in {MAX_STEPS} steps"
                 ));
             }
             add_scaled(&mut self.mean, 1.0, &correction);

@@ -12,7 +12,7 @@ use crate::model::{CovarianceTerm, Model, Whitener};
 use crate::{Error, Operator, Real, Result, Scratch};
 
 /// The eigenvectors of a matrix of this side take about a minute.
-const MOST_SITES: usize = 2500;
+const MAX_SITES: usize = 2500;
 
 /// A matrix and its right-hand side.
 type System = (DMatrix<f64>, DVector<f64>);
@@ -35,9 +35,9 @@ impl Reference {
     pub(super) fn new<T: Real>(model: &Model<T>) -> Result<Self> {
         let sites = model.sites();
         ensure!(
-            sites <= MOST_SITES,
+            sites <= MAX_SITES,
             TooLarge,
-            "a dense reference is limited to {MOST_SITES} unknowns, not {sites}; test at scale"
+            "a dense reference is limited to {MAX_SITES} unknowns, not {sites}; test at scale"
         );
         let constraints = model.constraints.as_ref().map(|given| {
             (

@@ -17,7 +17,7 @@ use crate::linalg::special::{normal_cdf, normal_limit};
 const TESTS: f64 = 12.0;
 
 /// Beyond this, a report cannot tell a right sampler from a plainly wrong one.
-const MOST_SLACK: f64 = 0.25;
+const MAX_SLACK: f64 = 0.25;
 
 /// Thinning leaves a chain a correlation of about 2%, which widens the spread of a mean by as much.
 const THINNED: f64 = 1.05;
@@ -424,7 +424,7 @@ impl Tests<'_> {
 
     /// A report that would miss a standard deviation of half its true size is no evidence.
     fn doubt(&self, profile: &Profile) -> Option<Check> {
-        let finding = if self.slack > MOST_SLACK {
+        let finding = if self.slack > MAX_SLACK {
             format!(
                 "tolerance and round-off allow each draw an error of {:.1e} sd",
                 self.slack
@@ -435,7 +435,7 @@ impl Tests<'_> {
                 self.count()
             )
         };
-        let weak = self.slack > MOST_SLACK || profile.variance_limits.0 < 0.25;
+        let weak = self.slack > MAX_SLACK || profile.variance_limits.0 < 0.25;
         weak.then(|| Check::without_figures("resolution", Verdict::Inconclusive, finding))
     }
 }

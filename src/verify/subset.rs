@@ -10,7 +10,7 @@ use crate::model::{Model, Split};
 use crate::{Real, Result};
 
 /// Their covariance is factored densely.
-const MOST_DATA: usize = 4000;
+const MAX_DATA: usize = 4000;
 
 pub(super) struct Subset {
     sites: Vec<usize>,
@@ -36,9 +36,9 @@ impl Subset {
             len,
         ) = (Split::new(model)?, &model.shape, model.sites());
         ensure!(
-            data.len() <= MOST_DATA,
+            data.len() <= MAX_DATA,
             TooLarge,
-            "a large kernel can be tested with at most {MOST_DATA} data"
+            "a large kernel can be tested with at most {MAX_DATA} data"
         );
         let middle = shape::index(grid, grid.iter().map(|side| side / 2));
         let anchors = (0..20)

@@ -19,7 +19,7 @@ use crate::{
 const DISPERSION: f64 = 1.5;
 
 /// An iterative sampler is set up again when the ratio of two weights has moved by this factor.
-const MOST_DRIFT: f64 = 1.5;
+const MAX_DRIFT: f64 = 1.5;
 
 enum Engine<T> {
     Any(Box<dyn Sampler<T, 1>>),
@@ -165,7 +165,7 @@ impl<T: Real> Chain<T> {
         let mut noise = self.seed(self.sweeps() as u64);
         let (least, most) = drift(&self.state.model.weights, &self.built_at);
         let iterative = matches!(self.guarantee(), Guarantee::Tolerance(_) | Guarantee::Chain);
-        if self.state.stale || (iterative && most > MOST_DRIFT * least) {
+        if self.state.stale || (iterative && most > MAX_DRIFT * least) {
             self.set_up()?;
         }
         if self.marginal {

@@ -65,7 +65,7 @@ pub(super) struct Pool<T>(Mutex<Vec<Vec<T>>>);
 impl<T: Real> Pool<T> {
     /// The allocator reuses smaller ones well enough.
     const LEAST: usize = 1 << 13;
-    const MOST_KEPT: usize = 16;
+    const MAX_KEPT: usize = 16;
 
     /// At least `len` arbitrary values.
     pub(super) fn take(&self, len: usize) -> Vec<T> {
@@ -86,7 +86,7 @@ impl<T: Real> Pool<T> {
         if message.len() >= Self::LEAST
             && let Ok(mut spent) = self.0.lock()
         {
-            if spent.len() == Self::MOST_KEPT {
+            if spent.len() == Self::MAX_KEPT {
                 spent.remove(0);
             }
             spent.push(message);

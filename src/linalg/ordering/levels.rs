@@ -16,7 +16,7 @@ const LEAF: usize = 24;
 const SMALL: usize = 400;
 
 /// Neither side of a cut has less than this share of the part, so the tree is shallow.
-const LEAST_SHARE: f64 = 0.2;
+const MIN_SHARE: f64 = 0.2;
 
 /// Marks the sites of the current part that a search has not reached.
 const UNSEEN: u32 = u32::MAX;
@@ -70,7 +70,7 @@ impl Levels {
         let cuts = (0..self.ends.len()).filter_map(|level| {
             let span = self.span(level);
             let (before, after) = (span.start as f64, (total - span.end) as f64);
-            (before.min(after) > LEAST_SHARE * (before + after))
+            (before.min(after) > MIN_SHARE * (before + after))
                 .then(|| (span.len() as f64 / (before * after), level))
         });
         cuts.min_by(|a, b| a.0.total_cmp(&b.0))

@@ -17,7 +17,7 @@ use crate::model::{Model, term_name};
 use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
 
 /// The most frequencies that may alias together. Memory grows in proportion.
-const MOST_ALIASES: usize = 64;
+const MAX_ALIASES: usize = 64;
 
 /// Exact draws on a torus of any size, when every term is stationary or repeats with a short period.
 ///
@@ -121,7 +121,7 @@ pub(super) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>> {
                 .find(|times| (times * *period).is_multiple_of(own))
                 .unwrap_or(own);
         }
-        if shape::len(&period) > MOST_ALIASES
+        if shape::len(&period) > MAX_ALIASES
             || period
                 .iter()
                 .zip(&grid)

@@ -20,7 +20,7 @@ use crate::linalg::dense::Root;
 use crate::model::Split;
 
 /// A node of this size takes about a gigabyte and a minute.
-const MOST_STATE: usize = 6000;
+const MAX_STATE: usize = 6000;
 
 /// A variance left over after conditioning, against the variance before, that is taken for round-off.
 const ROUND_OFF: f64 = 1e-7;
@@ -145,9 +145,9 @@ impl Builder<'_> {
                 .or_insert_with(|| (values.len(), values.push(value)).0);
         }
         ensure!(
-            values.len() <= MOST_STATE,
+            values.len() <= MAX_STATE,
             TooLarge,
-            "a state would hold {} values, and the limit is {MOST_STATE}; thin the boundaries",
+            "a state would hold {} values, and the limit is {MAX_STATE}; thin the boundaries",
             values.len()
         );
 

@@ -18,7 +18,7 @@ use crate::model::law::{Spectrum, WeightedBand};
 use crate::{Noise, Real, Result, Scratch};
 
 /// With more sites in a cell, two transforms are cheaper than summing the aliases.
-const MOST_ALIASES: usize = 16;
+const MAX_ALIASES: usize = 16;
 
 /// One term, at weight 1.
 struct Part<T> {
@@ -368,7 +368,7 @@ impl<T: Real> Spectral<T> {
     fn new(spectrum: &Spectrum, grid: &[usize]) -> Self {
         let period = spectrum
             .period(grid)
-            .filter(|period| shape::len(period) <= MOST_ALIASES);
+            .filter(|period| shape::len(period) <= MAX_ALIASES);
         let band = |band: &WeightedBand| {
             let gain = |at: usize| {
                 band.filter

@@ -11,7 +11,7 @@
 use num_complex::{Complex, Complex64};
 
 use crate::linalg::fft::{Fft, complex, complex_mut, narrowed};
-use crate::linalg::toeplitz::{Inverses, MOST_SIZE};
+use crate::linalg::toeplitz::{Inverses, MAX_SIZE};
 use crate::linalg::vector;
 use crate::model::law::WeightedBand;
 use crate::{Real, Scratch};
@@ -51,7 +51,7 @@ impl Outline {
                 .map(run)
                 .max_by_key(Vec::len);
             longest
-                .filter(|run| (2..=MOST_SIZE).contains(&run.len()))
+                .filter(|run| (2..=MAX_SIZE).contains(&run.len()))
                 .unwrap_or_default()
         });
         let inside = (grid[0] - lines[0].len()) * (grid[1] - lines[1].len());

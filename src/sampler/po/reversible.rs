@@ -15,7 +15,7 @@ use crate::{
 const ACCEPTANCE: f64 = 0.9;
 
 /// When one step gains orders of magnitude, a looser rule saves nothing until it suddenly fails.
-const MOST_THRESHOLD: f64 = 0.15;
+const MAX_THRESHOLD: f64 = 0.15;
 
 /// Steps that tune the truncation at set-up.
 const BURN_IN: u64 = 30;
@@ -195,7 +195,7 @@ impl<T: Real> Reversible<T> {
             }
             if let Some(step) = tuning {
                 *threshold *= (4.0 * (chance - ACCEPTANCE) / (1.0 + step as f64).powf(0.6)).exp();
-                *threshold = threshold.min(MOST_THRESHOLD);
+                *threshold = threshold.min(MAX_THRESHOLD);
             }
             sum.copy_from_slice(state);
             solver.equations.leave(sum, out, scratch);

@@ -17,7 +17,7 @@ use crate::sampler::singular;
 use crate::{DrawInfo, Noise, Real, Result, Scratch, Stream};
 
 /// How far the ratio of two weights may move before the calibration is redone.
-const MOST_DRIFT: f64 = 2.0;
+const MAX_DRIFT: f64 = 2.0;
 
 struct Anchor<T> {
     point: Vec<T>,
@@ -112,7 +112,7 @@ impl<T: Real> Solver<T> {
     pub(super) fn reweight(&mut self, weights: &[f64], scratch: &mut Scratch<T>) -> Result<()> {
         self.equations.reweight(weights)?;
         let (least, most) = drift(weights, &self.calibration.0);
-        if most > MOST_DRIFT * least {
+        if most > MAX_DRIFT * least {
             self.equations.fit_preconditioner();
             if self.calibration.1 == 0.0 {
                 self.calibration.0 = weights.to_vec();

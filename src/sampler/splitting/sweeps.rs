@@ -8,7 +8,7 @@ use crate::linalg::lanczos;
 use crate::linalg::sparse::{self, Sparse};
 
 /// Fewer sites than this are not worth a thread.
-const LEAST_SHARE: usize = 8192;
+const MIN_SHARE: usize = 8192;
 
 /// Each site given the others is normal, with mean `centre − Σ couplings · x` and this standard deviation.
 pub(super) struct Conditionals<T> {
@@ -98,13 +98,13 @@ impl<T: Real> Conditionals<T> {
         let draw = |(value, &site): (&mut T, &usize)| {
             *value = self.mean(site, x) + self.spreads[site] * *value
         };
-        if sites.len() < 2 * LEAST_SHARE {
+        if sites.len() < 2 * MIN_SHARE {
             white.iter_mut().zip(sites).for_each(draw);
         } else {
             white
                 .par_iter_mut()
                 .zip(sites)
-                .with_min_len(LEAST_SHARE)
+                .with_min_len(MIN_SHARE)
                 .for_each(draw);
         }
         sites

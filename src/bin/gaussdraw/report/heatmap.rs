@@ -7,7 +7,7 @@ use super::reduce::{block_means, extent};
 use super::svg::{Anchor, Figure, LEFT_MARGIN, RIGHT_MARGIN, Rect, Svg, WIDTH};
 
 /// The most pixels embedded along either side.
-const MOST_PIXELS: usize = 1024;
+const MAX_PIXELS: usize = 1024;
 const LONG_SIDE: f64 = WIDTH - LEFT_MARGIN - RIGHT_MARGIN;
 /// A thinner picture is stretched to this, to stay visible.
 const SHORTEST_SIDE: f64 = 32.0;
@@ -97,7 +97,7 @@ impl<'a> Heatmap<'a> {
             height,
         };
 
-        let block = shape.map(|length| length.div_ceil(MOST_PIXELS));
+        let block = shape.map(|length| length.div_ceil(MAX_PIXELS));
         let means = block_means(self.values, self.columns, block);
         let png = colours.png(&means, self.columns.div_ceil(block[1]));
         let dense = self.rows as f64 > height && self.columns as f64 > width;

@@ -50,10 +50,10 @@ const SERIES: [(&str, Solver, &[usize]); 7] = [
 ];
 
 /// A mean is off if it is this many Monte Carlo errors from the exact one. For a normal mean that is a chance of 6e-5.
-const MOST_ERRORS: f64 = 4.0;
+const MAX_ERRORS: f64 = 4.0;
 
 /// How much worse than with exact draws the scene's error may be.
-const MOST_EXCESS: f64 = 1.5;
+const MAX_EXCESS: f64 = 1.5;
 
 struct Study {
     /// Chains with exact draws, which show what Monte Carlo error alone does.
@@ -85,8 +85,8 @@ pub fn run(setting: Setting) -> Result<Findings> {
         "The 2012 paper's problem at its full size, where quadrature gives the exact posterior. Each solver runs two chains of {} kept sweeps. \
          Those with a state start from exact draws, so that an error is not burn-in. A warm solve starts from the last draw, as in Orieux's notebook, and a \
          cold one from zero. A reversible-jump solve may not depend on the last draw, so its warm start is the mean. Errors are in standard \
-         deviations of the exact posterior. A run is off if a precision's mean is more than {MOST_ERRORS} Monte Carlo errors of exact draws from \
-         the truth, or if the scene's error is over {MOST_EXCESS} times theirs. Rejections repeat \
+         deviations of the exact posterior. A run is off if a precision's mean is more than {MAX_ERRORS} Monte Carlo errors of exact draws from \
+         the truth, or if the scene's error is over {MAX_EXCESS} times theirs. Rejections repeat \
          draws, so where a share a is accepted the limits grow by √((2 − a)/a).",
         setting.sweeps
     ));
@@ -173,9 +173,9 @@ impl Study {
     fn limits(&self) -> [f64; 3] {
         let [noise, prior] = self.control.monte_carlo_errors;
         [
-            MOST_ERRORS * noise,
-            MOST_ERRORS * prior,
-            MOST_EXCESS * self.control.scene_error,
+            MAX_ERRORS * noise,
+            MAX_ERRORS * prior,
+            MAX_EXCESS * self.control.scene_error,
         ]
     }
 

@@ -13,10 +13,10 @@ use crate::commands::reproduce::Setting;
 use crate::commands::reproduce::chains::Scene;
 
 /// A chain that accepts less than this has too few distinct scenes to be measured.
-const LEAST_ACCEPTANCE: f64 = 0.05;
+const MIN_ACCEPTANCE: f64 = 0.05;
 
 /// A chain that ends further off than this is running away, and has no mean.
-const MOST_BIAS: f64 = 1e5;
+const MAX_BIAS: f64 = 1e5;
 
 #[derive(Clone, Copy)]
 pub enum Solver {
@@ -79,11 +79,11 @@ pub struct Trial {
 
 impl Trial {
     pub fn is_stuck(&self) -> bool {
-        self.acceptance < LEAST_ACCEPTANCE
+        self.acceptance < MIN_ACCEPTANCE
     }
 
     pub fn has_diverged(&self) -> bool {
-        !self.biases.iter().all(|bias| bias.abs() < MOST_BIAS)
+        !self.biases.iter().all(|bias| bias.abs() < MAX_BIAS)
     }
 
     pub fn is_measured(&self) -> bool {
