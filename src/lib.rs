@@ -30,15 +30,19 @@ mod model;
 pub mod operator;
 #[cfg(feature = "io")]
 pub mod problems;
+mod random;
+#[cfg(feature = "report")]
+pub mod report;
 mod sampler;
 pub mod texture;
 pub mod verify;
 
 pub use error::{Error, ErrorKind, Result};
-pub use field::{Boundary, Field, Grid, Noise, Real, Scratch, Stream, Values};
+pub use field::{Boundary, Field, Grid, Real, Scratch, Values};
 pub use memory::set_memory_limit;
 pub use model::{Builder, Constraint, Gaussian, Kernel, NoiseLaw, Stencil, Term};
 pub use operator::Operator;
+pub use random::{Noise, Stream};
 pub use sampler::*;
 pub use {nalgebra, nalgebra_sparse, rand};
 

@@ -13,7 +13,7 @@ use rand_distr::{Distribution, Exp1};
 use super::restoration::PRIOR;
 use crate::field::narrow;
 use crate::inference::{Gamma, State, Step, slice};
-use crate::model::law::Definition;
+use crate::model::quadratic::Definition;
 use crate::operator::{Convolution, Stack};
 use crate::{Field, Grid, Operator, Real, Result, Term};
 
@@ -46,7 +46,7 @@ impl<T: Real> Scales<T> {
 
 impl<T: Real> Step<T> for Scales<T> {
     fn snapshot(&self, state: &State<T>) -> Vec<f64> {
-        let Definition::Measurement { noise, .. } = state.model.laws[PRIOR].definition() else {
+        let Definition::Measurement { noise, .. } = state.model.terms[PRIOR].definition() else {
             return Vec::new();
         };
         (0..state.field.len())

@@ -11,7 +11,7 @@ use super::{Geometry, Psf};
 use crate::inference::{Gamma, State, Step, slice};
 use crate::linalg::fft::{Fft, complex_mut};
 use crate::linalg::vector;
-use crate::model::law::Definition;
+use crate::model::quadratic::Definition;
 use crate::operator::Convolution;
 use crate::{Grid, Operator, Real, Result, Scratch, Term};
 
@@ -94,7 +94,7 @@ impl<T: Real> Rescaling<T> {
         } = state;
         let Definition::Measurement {
             operator, target, ..
-        } = model.laws[NOISE].definition()
+        } = model.terms[NOISE].definition()
         else {
             return Ok(start);
         };
@@ -163,7 +163,7 @@ impl<T: Real> Rescaling<T> {
     }
 
     fn set_width(&self, state: &mut State<T>, widths: Widths, width: f64) -> Result<()> {
-        let Definition::Measurement { target, .. } = state.model.laws[NOISE].definition() else {
+        let Definition::Measurement { target, .. } = state.model.terms[NOISE].definition() else {
             return Ok(());
         };
         let mut data = target.to_vec();

@@ -108,7 +108,7 @@ impl<T: Real> Gibbs<T> {
     pub fn unknown(self, term: usize, name: &str, prior: Gamma) -> Result<Self> {
         self.model.check_term(term)?;
         let advice = "Give it with `unknown_of_rank`.";
-        let rank = self.model.laws[term].degrees().ok_or_else(|| {
+        let rank = self.model.terms[term].degrees().ok_or_else(|| {
             error!(
                 Unsupported,
                 "the rank of {} cannot be found",
@@ -116,7 +116,7 @@ impl<T: Real> Gibbs<T> {
             )
             .advice(advice)
         })?;
-        let rank = if self.model.laws[term].has_data() {
+        let rank = if self.model.terms[term].has_data() {
             rank
         } else {
             rank.min(self.model.dimension())
@@ -140,7 +140,7 @@ impl<T: Real> Gibbs<T> {
             "{} is already unknown",
             term_name(term)
         );
-        let informed = rank > 0 || self.model.laws[term].has_data();
+        let informed = rank > 0 || self.model.terms[term].has_data();
         ensure!(
             informed,
             Invalid,

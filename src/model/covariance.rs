@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use faer::MatRef;
 use nalgebra::DMatrix;
 
-use super::law::{Definition, Law};
+use super::quadratic::{Definition, QuadraticTerm};
 use crate::error::{ensure, error};
 use crate::field::narrow;
 use crate::linalg::dense::{self, Root};
@@ -94,7 +94,7 @@ impl<T: Real> CovarianceTerm<T> {
     }
 }
 
-impl<T: Real> Law<T> for CovarianceTerm<T> {
+impl<T: Real> QuadraticTerm<T> for CovarianceTerm<T> {
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
         self.add_transposed(weight, out, scratch, |white| {
             dense::multiply(white, self.whitener(), x)

@@ -54,7 +54,7 @@ pub(super) fn island_sums<T: Real>(
     term: usize,
     given: Option<&Constraints>,
 ) -> Result<Constraint> {
-    let islands = model.laws[term]
+    let islands = model.terms[term]
         .sparse()
         .and_then(|matrix| floating_islands(&matrix))
         .unwrap_or_default();
@@ -65,14 +65,11 @@ pub(super) fn island_sums<T: Real>(
     };
     // A term fixes an island if it has curvature along the island's level, beyond round-off.
     let mut free: Vec<&Vec<usize>> = islands.iter().collect();
-    for law in model
-        .laws
-        .iter()
-        .enumerate()
-        .filter(|law| law.0 != term)
-        .map(|law| law.1)
-    {
-        let Some(matrix) = law.cheap_sparse(&model.shape) else {
+    for (index, other) in model.terms.iter().enumerate() {
+        if index == term {
+            continue;
+        }
+        let Some(matrix) = other.cheap_sparse(&model.shape) else {
             return Constraint::new(&indicators(&[]), Vec::new());
         };
         let (levels, mut sizes) = (indicators(&free), matrix.clone());

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use statrs::function::gamma::ln_gamma;
 
 use super::CovarianceTerm;
-use super::law::{Definition, Law};
+use super::quadratic::{Definition, QuadraticTerm};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::linalg::sparse::Sparse;
@@ -151,7 +151,7 @@ impl<T: Real> KernelTerm<T> {
     }
 }
 
-impl<T: Real> Law<T> for KernelTerm<T> {
+impl<T: Real> QuadraticTerm<T> for KernelTerm<T> {
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
         match self.dense() {
             Ok(dense) => dense.add_apply(x, weight, out, scratch),

@@ -5,7 +5,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::law::Law;
+use super::quadratic::QuadraticTerm;
 use super::rank::MAX_PIVOTED;
 use crate::error::ensure;
 use crate::field::{narrow, shape};
@@ -91,7 +91,7 @@ fn edge_root(matrix: &Sparse) -> Option<Sparse> {
     )
 }
 
-impl<T: Real> Law<T> for MatrixTerm<T> {
+impl<T: Real> QuadraticTerm<T> for MatrixTerm<T> {
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) {
         sparse::add_product(out, weight, &self.matrix, x);
     }

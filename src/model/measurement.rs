@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::law::{Definition, Law, Spectrum, WeightedBand};
+use super::quadratic::{Definition, QuadraticTerm, Spectrum, WeightedBand};
 use super::{NoiseLaw, Whitener};
 use crate::error::{ensure, error};
 use crate::field::shape;
@@ -138,7 +138,7 @@ impl<T: Real> Measurement<T> {
     }
 }
 
-impl<T: Real> Law<T> for Measurement<T> {
+impl<T: Real> QuadraticTerm<T> for Measurement<T> {
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
         self.add_adjoint(weight, out, scratch, |data, scratch| {
             self.operator.apply(x, data, scratch);
@@ -188,7 +188,12 @@ impl<T: Real> Law<T> for Measurement<T> {
         !self.is_prior
     }
 
-    fn simulated(&self, x: &[T], weight: f64, noise: &mut dyn Noise<T>) -> Option<Arc<dyn Law<T>>> {
+    fn simulated(
+        &self,
+        x: &[T],
+        weight: f64,
+        noise: &mut dyn Noise<T>,
+    ) -> Option<Arc<dyn QuadraticTerm<T>>> {
         (!self.is_prior).then(|| {
             let (mut data, mut error) = (self.target.clone(), self.target.clone());
             self.operator.apply(x, &mut data, &mut Scratch::new());

@@ -2,15 +2,16 @@
 
 mod constraint;
 mod covariance;
+mod diagonal;
 mod gaussian;
 mod graph;
 mod kernel;
-pub(crate) mod law;
-mod likeness;
 mod matrix_term;
 mod measurement;
 mod noise_law;
+pub(crate) mod quadratic;
 mod rank;
+pub(crate) mod singular;
 mod split;
 mod stencil;
 mod stencil_term;

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::kernel::MAX_INVERTED;
-use super::law::Definition;
+use super::quadratic::Definition;
 use super::{Kernel, Model, term_name};
 use crate::error::{ensure, error};
 use crate::field::{shape, widen};
@@ -117,7 +117,7 @@ pub(crate) struct Split {
 
 impl Split {
     pub(crate) fn new<T: Real>(model: &Model<T>) -> Result<Self> {
-        let (covariance, mean) = prior(&model.only(|law| !law.has_data()))?;
+        let (covariance, mean) = prior(&model.only(|term| !term.has_data()))?;
         Ok(Self {
             data: data_of(model, &mean)?,
             covariance,
@@ -135,8 +135,8 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
         )
     };
     match (
-        &prior.laws[..],
-        prior.laws.first().ok_or_else(no_covariance)?.definition(),
+        &prior.terms[..],
+        prior.terms.first().ok_or_else(no_covariance)?.definition(),
     ) {
         ([_], Definition::Kernel(term)) => {
             return Ok((
@@ -158,8 +158,8 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
     let mut mean = prior
         .rhs()
         .map_or_else(|| vec![0.0; sites], |rhs| widen(&rhs));
-    let spectra = prior.laws.iter().map(|law| {
-        law.spectrum(&grid)
+    let spectra = prior.terms.iter().map(|term| {
+        term.spectrum(&grid)
             .filter(|spectrum| spectrum.exact && spectrum.bands.is_empty())
     });
     if let Some(spectra) = spectra.collect::<Option<Vec<_>>>() {
@@ -214,17 +214,21 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
 /// Every measured datum, less what the prior mean predicts.
 pub(crate) fn data_of<T: Real>(model: &Model<T>, mean: &[f64]) -> Result<Vec<Datum>> {
     let mut data = Vec::new();
-    for (index, (law, weight)) in model.terms().enumerate().filter(|term| term.1.0.has_data()) {
+    for (index, (term, weight)) in model
+        .weighted_terms()
+        .enumerate()
+        .filter(|term| term.1.0.has_data())
+    {
         let Definition::Measurement {
             operator,
             noise,
             target,
-        } = law.definition()
+        } = term.definition()
         else {
             continue;
         };
         let unfit = |need: &str| error!(Unsupported, "{} needs {need}", term_name(index));
-        let matrix = law
+        let matrix = term
             .reach(&model.shape)
             .and_then(|_| operator.sparse())
             .ok_or_else(|| unfit("a sparse operator and independent noise"))?;

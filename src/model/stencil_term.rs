@@ -7,7 +7,7 @@
 use std::sync::OnceLock;
 
 use super::Stencil;
-use super::law::{Law, Spectrum};
+use super::quadratic::{QuadraticTerm, Spectrum};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::linalg::fft::{Fft, complex_mut, fast_len};
@@ -159,7 +159,7 @@ fn symmetrised(
     Ok((odd, weights))
 }
 
-impl<T: Real> Law<T> for StencilTerm<T> {
+impl<T: Real> QuadraticTerm<T> for StencilTerm<T> {
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
         scratch.with(x.len(), |product, scratch| {
             self.convolution.apply(x, product, scratch);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::kernel::MAX_INVERTED;
-use super::law::{Definition, Law};
+use super::quadratic::{Definition, QuadraticTerm};
 use super::{Constraint, Constraints, CovarianceTerm, Term, graph};
 use crate::error::{ensure, error};
 use crate::field::shape;
@@ -16,7 +16,7 @@ use crate::{Boundary, Real, Result, Scratch};
 pub(crate) struct Model<T> {
     pub shape: Vec<usize>,
     pub boundary: Boundary,
-    pub laws: Vec<Arc<dyn Law<T>>>,
+    pub terms: Vec<Arc<dyn QuadraticTerm<T>>>,
     pub weights: Vec<f64>,
     pub constraints: Option<Arc<Constraints>>,
 }
@@ -49,7 +49,7 @@ impl<T: Real> Model<T> {
                 }
             })
         };
-        let (laws, weights): (Vec<_>, Vec<_>) = terms
+        let (terms, weights): (Vec<_>, Vec<_>) = terms
             .into_iter()
             .enumerate()
             .map(build)
@@ -57,7 +57,7 @@ impl<T: Real> Model<T> {
         let model = Self {
             shape: shape.to_vec(),
             boundary,
-            laws,
+            terms,
             weights,
             constraints: None,
         };
@@ -87,11 +87,11 @@ impl<T: Real> Model<T> {
 
     pub(crate) fn check_weights(&self, weights: &[f64]) -> Result<()> {
         ensure!(
-            weights.len() == self.laws.len(),
+            weights.len() == self.terms.len(),
             Shape,
             "{} weights were given for {} terms",
             weights.len(),
-            self.laws.len()
+            self.terms.len()
         );
         for (index, &weight) in weights.iter().enumerate() {
             let valid = T::of(weight).is_normal() && weight > 0.0;
@@ -109,29 +109,29 @@ impl<T: Real> Model<T> {
     /// Puts another term, with its own weight, in the place of one.
     pub(crate) fn replace(&mut self, index: usize, term: Term<T>) -> Result<()> {
         self.check_term(index)?;
-        let ((law, weight), mut weights) = (
+        let ((term, weight), mut weights) = (
             term.build(&self.shape, self.boundary)?,
             self.weights.clone(),
         );
         weights[index] = weight;
         self.check_weights(&weights)?;
-        (self.laws[index], self.weights) = (law, weights);
+        (self.terms[index], self.weights) = (term, weights);
         Ok(())
     }
 
     pub(crate) fn check_term(&self, index: usize) -> Result<()> {
         ensure!(
-            index < self.laws.len(),
+            index < self.terms.len(),
             Invalid,
             "there is no term {index}: the model has {}, counted from 0",
-            self.laws.len()
+            self.terms.len()
         );
         Ok(())
     }
 
     /// One term's `(x − mₖ)ᵀ Qₖ (x − mₖ)`, or its squared misfit to its data, at weight 1.
     pub(crate) fn energy(&self, index: usize, x: &[T], scratch: &mut Scratch<T>) -> Result<f64> {
-        let energy = self.laws[index].energy(x, scratch);
+        let energy = self.terms[index].energy(x, scratch);
         energy.ok_or_else(|| {
             error!(
                 Unsupported,
@@ -142,14 +142,14 @@ impl<T: Real> Model<T> {
     }
 
     /// One term's weighted share of `b − Q x`.
-    pub(crate) fn pull(&self, index: usize, x: &[T]) -> Vec<T> {
-        let mut pull = vec![T::zero(); x.len()];
-        self.laws[index]
+    pub(crate) fn residual(&self, index: usize, x: &[T]) -> Vec<T> {
+        let mut residual = vec![T::zero(); x.len()];
+        self.terms[index]
             .rhs()
             .iter()
-            .for_each(|rhs| vector::add_scaled(&mut pull, self.weights[index], rhs));
-        self.laws[index].add_apply(x, -self.weights[index], &mut pull, &mut Scratch::new());
-        pull
+            .for_each(|rhs| vector::add_scaled(&mut residual, self.weights[index], rhs));
+        self.terms[index].add_apply(x, -self.weights[index], &mut residual, &mut Scratch::new());
+        residual
     }
 
     pub(crate) fn sites(&self) -> usize {
@@ -173,26 +173,26 @@ impl<T: Real> Model<T> {
         ))
     }
 
-    pub(crate) fn terms(&self) -> impl Iterator<Item = (&dyn Law<T>, f64)> {
-        self.laws
+    pub(crate) fn weighted_terms(&self) -> impl Iterator<Item = (&dyn QuadraticTerm<T>, f64)> {
+        self.terms
             .iter()
-            .map(|law| &**law)
+            .map(|term| &**term)
             .zip(self.weights.iter().copied())
     }
 
     /// `out ← Q x`.
     pub(crate) fn apply(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) {
         out.fill(T::zero());
-        self.terms()
-            .for_each(|(law, weight)| law.add_apply(x, weight, out, scratch));
+        self.weighted_terms()
+            .for_each(|(term, weight)| term.add_apply(x, weight, out, scratch));
     }
 
     /// `b`, unless every term's is zero.
     pub(crate) fn rhs(&self) -> Option<Vec<T>> {
         let mut sum = None;
         for (rhs, weight) in self
-            .terms()
-            .filter_map(|(law, weight)| Some((law.rhs()?, weight)))
+            .weighted_terms()
+            .filter_map(|(term, weight)| Some((term.rhs()?, weight)))
         {
             vector::add_scaled(
                 sum.get_or_insert_with(|| vec![T::zero(); rhs.len()]),
@@ -215,10 +215,10 @@ impl<T: Real> Model<T> {
                 term_name(index)
             )
         };
-        self.laws
+        self.terms
             .iter()
             .enumerate()
-            .map(|(index, law)| law.sparse().ok_or_else(|| missing(index)))
+            .map(|(index, term)| term.sparse().ok_or_else(|| missing(index)))
             .collect()
     }
 
@@ -226,16 +226,16 @@ impl<T: Real> Model<T> {
     pub(crate) fn dense_precision(&self) -> Vec<T> {
         let (sites, mut scratch) = (self.sites(), Scratch::new());
         let (mut matrix, mut unit) = (vec![T::zero(); sites * sites], vec![T::zero(); sites]);
-        for (law, weight) in self.terms() {
-            if let Some(term) = law.cheap_sparse(&self.shape) {
-                term.triplet_iter().for_each(|(row, column, value)| {
+        for (term, weight) in self.weighted_terms() {
+            if let Some(sparse) = term.cheap_sparse(&self.shape) {
+                sparse.triplet_iter().for_each(|(row, column, value)| {
                     matrix[row * sites + column] += T::of(weight * value)
                 });
                 continue;
             }
             for (site, column) in matrix.chunks_exact_mut(sites).enumerate() {
                 unit[site] = T::one();
-                law.add_apply(&unit, weight, column, &mut scratch);
+                term.add_apply(&unit, weight, column, &mut scratch);
                 unit[site] = T::zero();
             }
         }
@@ -243,16 +243,16 @@ impl<T: Real> Model<T> {
     }
 
     /// The same grid with only some of the terms.
-    pub(crate) fn only(&self, keep: impl Fn(&dyn Law<T>) -> bool) -> Self {
-        let (laws, weights) = self
-            .laws
+    pub(crate) fn only(&self, keep: impl Fn(&dyn QuadraticTerm<T>) -> bool) -> Self {
+        let (terms, weights) = self
+            .terms
             .iter()
             .cloned()
             .zip(self.weights.iter().copied())
             .filter(|term| keep(&*term.0))
             .unzip();
         Self {
-            laws,
+            terms,
             weights,
             ..self.clone()
         }
@@ -266,16 +266,16 @@ impl<T: Real> Model<T> {
             .min_by_key(|(_, term)| term.root.is_invertible())
             .map(|(index, term)| {
                 let mut rest = self.clone();
-                rest.laws.remove(index);
+                rest.terms.remove(index);
                 (term, rest.weights.remove(index), rest)
             }))
     }
 
     /// Whether a term is stated by its covariance.
     pub(crate) fn has_covariance(&self) -> bool {
-        self.laws.iter().any(|law| {
+        self.terms.iter().any(|term| {
             matches!(
-                law.definition(),
+                term.definition(),
                 Definition::Covariance(_) | Definition::Kernel(_)
             )
         })
@@ -285,9 +285,9 @@ impl<T: Real> Model<T> {
     pub(crate) fn has_large_kernel(&self) -> bool {
         self.sites() > MAX_INVERTED
             && self
-                .laws
+                .terms
                 .iter()
-                .any(|law| matches!(law.definition(), Definition::Kernel(_)))
+                .any(|term| matches!(term.definition(), Definition::Kernel(_)))
     }
 
     /// Refuses a model with a singular covariance or a large kernel, since it has no `Q`.
@@ -299,10 +299,10 @@ impl<T: Real> Model<T> {
 
     fn covariances(&self) -> Result<Vec<(usize, &CovarianceTerm<T>)>> {
         let terms =
-            self.laws
+            self.terms
                 .iter()
                 .enumerate()
-                .filter_map(|(index, law)| match law.definition() {
+                .filter_map(|(index, term)| match term.definition() {
                     Definition::Covariance(term) => Some(Ok((index, term))),
                     Definition::Kernel(term) => Some(term.dense().map(|term| (index, term))),
                     _ => None,

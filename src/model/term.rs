@@ -5,9 +5,9 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use super::law::Law;
 use super::matrix_term::MatrixTerm;
 use super::measurement::Measurement;
+use super::quadratic::QuadraticTerm;
 use super::stencil_term::StencilTerm;
 use super::{CovarianceTerm, Kernel, KernelTerm, NoiseLaw, Stencil};
 use crate::error::ensure;
@@ -150,7 +150,7 @@ impl<T: Real> Term<T> {
         self,
         grid: &[usize],
         boundary: Boundary,
-    ) -> Result<(Arc<dyn Law<T>>, f64)> {
+    ) -> Result<(Arc<dyn QuadraticTerm<T>>, f64)> {
         let sites = shape::len(grid);
         let (mean, rhs) = match self.centre {
             Some(Centre::Mean(mean)) => (Some(mean.finite(grid, "the mean")?), None),
@@ -166,25 +166,25 @@ impl<T: Real> Term<T> {
             Invalid,
             "only a stencil or a precision matrix takes a right-hand side; give a mean or data"
         );
-        let rhs_of = |law: &dyn Law<T>| {
+        let rhs_of = |term: &dyn QuadraticTerm<T>| {
             let Some(mean) = &mean else { return rhs };
             let mut rhs = vec![T::zero(); sites];
-            law.add_apply(mean, 1.0, &mut rhs, &mut Scratch::new());
+            term.add_apply(mean, 1.0, &mut rhs, &mut Scratch::new());
             Some(rhs)
         };
-        let law: Arc<dyn Law<T>> = match self.kind {
+        let term: Arc<dyn QuadraticTerm<T>> = match self.kind {
             Kind::Stencil(stencil) => {
-                let mut law = StencilTerm::new(&stencil, grid, boundary)?;
-                (law.rhs, law.mean) = (rhs_of(&law), mean);
-                Arc::new(law)
+                let mut term = StencilTerm::new(&stencil, grid, boundary)?;
+                (term.rhs, term.mean) = (rhs_of(&term), mean);
+                Arc::new(term)
             }
             Kind::Precision(ref matrix) | Kind::Graph(ref matrix) => {
                 let laplacian = matches!(self.kind, Kind::Graph(_))
                     .then(|| super::graph::laplacian(matrix))
                     .transpose()?;
-                let mut law = MatrixTerm::new(laplacian.as_ref().unwrap_or(matrix), grid)?;
-                (law.rhs, law.mean) = (rhs_of(&law), mean);
-                Arc::new(law)
+                let mut term = MatrixTerm::new(laplacian.as_ref().unwrap_or(matrix), grid)?;
+                (term.rhs, term.mean) = (rhs_of(&term), mean);
+                Arc::new(term)
             }
             Kind::Covariance(matrix) => Arc::new(CovarianceTerm::new(
                 &matrix,
@@ -205,12 +205,12 @@ impl<T: Real> Term<T> {
                     );
                     data = Some(operator.map(mean)?.into());
                 }
-                let mut law = Measurement::new(operator, data, noise, grid)?;
-                law.is_prior = is_prior;
-                Arc::new(law)
+                let mut term = Measurement::new(operator, data, noise, grid)?;
+                term.is_prior = is_prior;
+                Arc::new(term)
             }
         };
-        Ok((law, self.weight))
+        Ok((term, self.weight))
     }
 }
 

@@ -1,9 +1,10 @@
 //! The choice of a sampler from the model's structure.
 
-use super::{Cholesky, Method, Po, PoOptions, embedding, fourier};
+use super::spectral::{embedding, fourier};
+use super::{Cholesky, Method, Po, PoOptions};
 use crate::field::shape;
 use crate::model::Model;
-use crate::model::law::Definition;
+use crate::model::quadratic::Definition;
 use crate::{Gaussian, Real, Result, Sampler};
 
 /// Up to this size a dense factor takes a few milliseconds.
@@ -56,9 +57,9 @@ pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
 
 fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     let (sites, grid) = (model.sites(), shape::squeeze(&model.shape));
-    let prior = model.only(|law| !law.has_data());
+    let prior = model.only(|term| !term.has_data());
     let one_kernel =
-        matches!(&prior.laws[..], [law] if matches!(law.definition(), Definition::Kernel(_)));
+        matches!(&prior.terms[..], [term] if matches!(term.definition(), Definition::Kernel(_)));
     if sites > 1024 && one_kernel && (model.has_large_kernel() || embedding::can_krige(model)) {
         return (Method::Embedding, "the prior is a stationary kernel".into());
     }
@@ -88,9 +89,9 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
         _ => (Method::Po, reason.to_owned()),
     };
     let reaches: Option<Vec<_>> = model
-        .laws
+        .terms
         .iter()
-        .map(|law| law.reach(&model.shape))
+        .map(|term| term.reach(&model.shape))
         .collect();
     let Some(reaches) = reaches else {
         return matrix_free("a term has no sparse matrix, or a very full one");

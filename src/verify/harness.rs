@@ -11,7 +11,7 @@ use super::{Check, Options, Report, Verdict, affine};
 use crate::error::{ensure, error};
 use crate::field::{shape, widen};
 use crate::model::Model;
-use crate::model::law::{Definition, Law};
+use crate::model::quadratic::{Definition, QuadraticTerm};
 use crate::sampler::{Flat, whole_draws};
 use crate::{Gaussian, Guarantee, Noise, Real, Result, Sampler, Stream};
 
@@ -43,8 +43,8 @@ impl<T: Real> Harness<T> {
 
     /// Whether [`judge`](Self::judge) compares with the whole posterior, rather than testing at scale.
     pub fn is_dense(&self) -> bool {
-        let singular = |law: &Arc<dyn Law<T>>| matches!(law.definition(), Definition::Covariance(term) if !term.root.is_invertible());
-        self.model.sites() <= DENSE_SITES || self.model.laws.iter().any(singular)
+        let singular = |term: &Arc<dyn QuadraticTerm<T>>| matches!(term.definition(), Definition::Covariance(term) if !term.root.is_invertible());
+        self.model.sites() <= DENSE_SITES || self.model.terms.iter().any(singular)
     }
 
     /// As [`verify::judge`](super::judge).
@@ -163,9 +163,9 @@ impl<T: Real> Harness<T> {
             Ok(
                 if self
                     .model
-                    .laws
+                    .terms
                     .iter()
-                    .any(|law| matches!(law.definition(), Definition::Kernel(_)))
+                    .any(|term| matches!(term.definition(), Definition::Kernel(_)))
                 {
                     Box::new(Subset::new(&self.model)?)
                 } else {

@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use super::sample::{Lens, View};
 use crate::error::{ensure, error};
 use crate::field::widen;
-use crate::model::law::{Definition, Law};
+use crate::model::quadratic::{Definition, QuadraticTerm};
 use crate::model::{CovarianceTerm, Model, Whitener};
 use crate::{Error, Operator, Real, Result, Scratch};
 
@@ -302,24 +302,24 @@ fn improper() -> Error {
 fn information<T: Real>(model: &Model<T>) -> Result<(DMatrix<f64>, DVector<f64>)> {
     let sites = model.sites();
     let (mut precision, mut rhs) = (DMatrix::zeros(sites, sites), DVector::zeros(sites));
-    for (law, weight) in model.terms() {
-        let (term, share) = term_information(law, sites).ok_or_else(improper)?;
-        precision += term * weight;
+    for (term, weight) in model.weighted_terms() {
+        let (matrix, share) = term_information(term, sites).ok_or_else(improper)?;
+        precision += matrix * weight;
         rhs += share * weight;
     }
     Ok((precision, rhs))
 }
 
 fn term_information<T: Real>(
-    law: &dyn Law<T>,
+    term: &dyn QuadraticTerm<T>,
     sites: usize,
 ) -> Option<(DMatrix<f64>, DVector<f64>)> {
     let vector = |values: &[T]| DVector::from_vec(widen(values));
-    let (operator, weighed, target) = match law.definition() {
+    let (operator, weighed, target) = match term.definition() {
         Definition::Precision => {
             return Some((
-                DMatrix::from(&law.sparse()?),
-                law.rhs().map_or(DVector::zeros(sites), vector),
+                DMatrix::from(&term.sparse()?),
+                term.rhs().map_or(DVector::zeros(sites), vector),
             ));
         }
         Definition::Covariance(term) => (

@@ -7,7 +7,7 @@ use gaussdraw::{Error, ErrorKind, Method, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::arguments::Common;
-use crate::report::printable;
+use gaussdraw::report::printable;
 
 /// Prints a command's results, in the form that the user chose.
 pub fn results(common: &Common, text: &str, json: &serde_json::Value) -> Result<()> {

@@ -4,7 +4,6 @@ mod arguments;
 mod checkpoint;
 mod commands;
 mod console;
-mod report;
 mod run;
 mod shard;
 

@@ -9,9 +9,9 @@ use serde_json::{Map, Value, json};
 
 use crate::arguments::{Common, invalid};
 use crate::commands::reproduce;
-use crate::report::Page;
 use crate::shard::Shard;
 use crate::{checkpoint, console};
+use gaussdraw::report::Page;
 
 /// The version of the layout of a run's folder.
 const FORMAT: u32 = 1;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::cheap_matrix;
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
-use crate::model::law::{Law, Spectrum};
+use crate::model::quadratic::{QuadraticTerm, Spectrum};
 use crate::model::{Constraints, Model, floating_islands};
 use crate::{Noise, Real, Result, Scratch};
 
@@ -109,7 +109,7 @@ impl Lift {
             ..model.clone()
         };
         if self.rows.nrows() > 0 {
-            lifted.laws.push(self.clone());
+            lifted.terms.push(self.clone());
             lifted.weights.push(self.weight_for(model));
         }
         lifted
@@ -143,7 +143,7 @@ fn pivots(matrix: &Sparse) -> Vec<usize> {
     reduced.into_iter().map(|row| row.0).collect()
 }
 
-impl<T: Real> Law<T> for Lift {
+impl<T: Real> QuadraticTerm<T> for Lift {
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) {
         for row in 0..self.rows.nrows() {
             self.spread(row, weight * sparse::row_dot(&self.rows, row, x), out);

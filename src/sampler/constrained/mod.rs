@@ -63,9 +63,9 @@ impl<T: Real, const D: usize> Constrained<T, D> {
 fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<crate::linalg::sparse::Sparse> {
     (!model.has_covariance()
         && model
-            .laws
+            .terms
             .iter()
-            .all(|law| law.reach(&model.shape).is_some()))
+            .all(|term| term.reach(&model.shape).is_some()))
     .then(|| model.sparse().ok())?
 }
 

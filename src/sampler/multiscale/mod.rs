@@ -16,6 +16,7 @@ mod realising;
 mod smoother;
 mod state_space;
 mod sweep;
+pub(super) mod tree;
 
 pub use layout::States;
 pub use model::{Node, TreeModel};

@@ -14,8 +14,8 @@ use super::pictures::{add_posterior, titled_draws};
 use crate::Status;
 use crate::arguments::{Common, MatrixArguments};
 use crate::console::{complain, facts_text, progress, shape_text};
-use crate::report::Page;
 use crate::run::{Run, joined};
+use gaussdraw::report::Page;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -3,7 +3,7 @@
 use gaussdraw::verify::{Check, Report, Verdict};
 use serde_json::{Value, json};
 
-use crate::report::{Cell, Figure, Palette, Plot, Table, field_figure, number};
+use gaussdraw::report::{Cell, Figure, Palette, Plot, Table, field_figure, number};
 
 pub fn verdict_cell(verdict: Verdict, text: String) -> Cell {
     match verdict {

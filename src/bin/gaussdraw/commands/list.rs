@@ -6,8 +6,8 @@ use serde_json::json;
 
 use crate::arguments::Common;
 use crate::commands::reproduce::REPRODUCTIONS;
-use crate::report::Table;
 use crate::{Status, console};
+use gaussdraw::report::Table;
 
 pub fn run(common: &Common) -> Result<Status> {
     let mut problems = Table::new(["problem", "size", ""]).align_right([1]);

@@ -3,7 +3,7 @@
 use gaussdraw::problems::Problem;
 use gaussdraw::{ErrorKind, Field, Guarantee, Real, Result};
 
-use crate::report::{Figure, Page, Palette, field_figure, number, range_of};
+use gaussdraw::report::{Figure, Page, Palette, field_figure, number, range_of};
 
 /// Draws shown in a report.
 pub const SHOWN: usize = 4;

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::round::Round;
 use super::trial::Trial;
-use crate::report::{self, Figure, Plot, latex};
+use gaussdraw::report::{self, Figure, Plot, latex};
 
 /// The columns, and where each stands in a sampler's JSON.
 const COLUMNS: [(&str, &str); 15] = [

@@ -15,8 +15,8 @@ use self::round::Round;
 use self::trial::warm_up;
 use crate::Status;
 use crate::arguments::{Common, MatrixArguments, Tuning};
-use crate::report::Page;
 use crate::run::Run;
+use gaussdraw::report::Page;
 
 /// With no problem given: one size for the exact check, and one for speed.
 const USUAL_SIZES: [usize; 2] = [16, 256];

@@ -15,8 +15,8 @@ use crate::commands::evidence::{
 };
 use crate::commands::pictures::{Moment, add_posterior, if_able};
 use crate::console::{progress, shape_text};
-use crate::report::{Cell, Page, Table, bytes, duration, number};
 use crate::run::{Run, joined};
+use gaussdraw::report::{Cell, Page, Table, bytes, duration, number};
 
 const USUAL: [Method; 6] = [
     Method::Dense,

@@ -4,7 +4,7 @@ use gaussdraw::imaging::Restoration;
 use gaussdraw::inference::Posterior;
 use gaussdraw::{Field, Real, Result};
 
-use crate::report::{Figure, Palette, Plot, field_figure, range_of};
+use gaussdraw::report::{Figure, Palette, Plot, field_figure, range_of};
 
 /// 99% of a normal law lies within this many standard deviations.
 pub const INTERVAL: f64 = 2.576;

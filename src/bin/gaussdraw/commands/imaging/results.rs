@@ -11,8 +11,8 @@ use super::Record;
 use super::figures::{Channel, chain_plots, numbered_chains};
 use super::input::{COLOURS, Input};
 use crate::console::{complain, facts_text, sampler_text, shape_text};
-use crate::report::{Page, Plot, Table, duration, number};
 use crate::run::Run;
+use gaussdraw::report::{Page, Plot, Table, duration, number};
 
 pub fn write<T: Real>(
     input: &Input,

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::findings::Findings;
 use crate::commands::imaging::figures::{Channel, chain_plots, numbered_chains};
-use crate::report::{Figure, estimate};
+use gaussdraw::report::{Figure, estimate};
 
 /// The precisions of the noise and of the prior.
 pub const WEIGHTS: [&str; 2] = ["γₙ", "γₓ"];

@@ -5,7 +5,7 @@ use gaussdraw::Result;
 use super::Setting;
 use super::chains::{Chains, SPECKLE, Scene, compare_sizes};
 use super::findings::Findings;
-use crate::report::{duration, number};
+use gaussdraw::report::{duration, number};
 
 pub fn run(setting: Setting) -> Result<Findings> {
     let scene = Scene::named("feron")?;

@@ -11,7 +11,7 @@ use serde_json::json;
 use super::Setting;
 use super::findings::Findings;
 use crate::commands::evidence::{figure_text, seams_figure, verdict_cell};
-use crate::report::{Figure, Palette, Table, duration, field_figure, number, range_of};
+use gaussdraw::report::{Figure, Palette, Table, duration, field_figure, number, range_of};
 
 /// The problems of Figures 2 to 4, and then those of Figure 5.
 const PRIORS: [&str; 3] = ["thin-plate-column", "wood-grain-column", "disk"];

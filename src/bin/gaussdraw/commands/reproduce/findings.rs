@@ -4,8 +4,8 @@ use gaussdraw::Result;
 use gaussdraw::io::write_atomically;
 use serde_json::{Map, Value, json};
 
-use crate::report::{Figure, Page, Table};
 use crate::run::Run;
+use gaussdraw::report::{Figure, Page, Table};
 
 #[derive(Default)]
 pub struct Findings {

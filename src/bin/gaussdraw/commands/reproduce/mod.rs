@@ -21,8 +21,8 @@ use self::findings::Findings;
 use crate::Status;
 use crate::arguments::{Common, Scalar, invalid};
 use crate::console::progress;
-use crate::report::Page;
 use crate::run::Run;
+use gaussdraw::report::Page;
 
 /// With this seed by default, everyone gets the figures in the manual.
 const SEED: u64 = 1;

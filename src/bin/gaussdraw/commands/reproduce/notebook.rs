@@ -7,7 +7,7 @@ use gaussdraw::{Field, Gaussian, Noise, Po, PoOptions, Preconditioner, Result, S
 use super::Setting;
 use super::chains::{Chains, PUBLISHED_STEPS, Scene, compare_sizes};
 use super::findings::Findings;
-use crate::report::{Palette, duration, field_figure, number, range_of};
+use gaussdraw::report::{Palette, duration, field_figure, number, range_of};
 
 /// The notebook's one chain.
 const BURN_IN: usize = 20;

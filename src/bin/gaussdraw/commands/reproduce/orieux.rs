@@ -9,7 +9,7 @@ use super::chains::{Chains, PUBLISHED_STEPS, SPECKLE, Scene, compare_sizes, exac
 use super::findings::Findings;
 use crate::MEMORY;
 use crate::commands::imaging::figures::{Channel, INTERVAL};
-use crate::report::{bytes, duration, estimate, number};
+use gaussdraw::report::{bytes, duration, estimate, number};
 
 /// The paper's one chain.
 const BURN_IN: usize = 25;

@@ -12,7 +12,7 @@ use super::Setting;
 use super::findings::Findings;
 use crate::arguments::invalid;
 use crate::commands::evidence::{figure_text, profile_figures, report_json, verdict_cell};
-use crate::report::{Table, number};
+use gaussdraw::report::{Table, number};
 
 /// The side of the scene. The exact check needs dense matrices.
 const SIDE: usize = 16;

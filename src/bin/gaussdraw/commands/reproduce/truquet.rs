@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::Setting;
 use super::findings::Findings;
-use crate::report::{Palette, Plot, Table, field_figure, number};
+use gaussdraw::report::{Palette, Plot, Table, field_figure, number};
 
 const GREYS: (f64, f64) = (0.0, 255.0);
 

@@ -15,8 +15,8 @@ use super::pictures::{Moment, add_posterior, if_able};
 use crate::Status;
 use crate::arguments::{Common, MatrixArguments, Pick, Tuning, invalid};
 use crate::console::{complain, facts_text, progress, sampler_text, shape_text};
-use crate::report::{Page, duration, number};
 use crate::run::Run;
+use gaussdraw::report::{Page, duration, number};
 
 #[derive(clap::Args)]
 pub struct Arguments {

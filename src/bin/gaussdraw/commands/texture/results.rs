@@ -7,10 +7,10 @@ use serde_json::json;
 
 use super::Outcome;
 use crate::commands::pictures::widened;
-use crate::report::{
+use crate::run::Run;
+use gaussdraw::report::{
     Figure, Page, Palette, Picture, Plot, Table, duration, field_figure, range_of,
 };
-use crate::run::Run;
 
 pub fn write<T: Real>(
     name: &str,

@@ -9,7 +9,7 @@ use self::trial::{Bench, Solver, Trial};
 use super::Setting;
 use super::chains::{PUBLISHED_STEPS, WEIGHTS, exact_json};
 use super::findings::Findings;
-use crate::report::{Cell, Figure, Plot, Table, duration, number};
+use gaussdraw::report::{Cell, Figure, Plot, Table, duration, number};
 
 const PLAIN_STEPS: &[usize] = &[1, 3, 10, 25, PUBLISHED_STEPS, 100, 200];
 const FEW_STEPS: &[usize] = &[1, 2, 3, 5];

@@ -14,7 +14,7 @@ use crate::linalg::cg::System;
 use crate::linalg::fft::{Fft, Pattern, complex, complex_mut, narrowed};
 use crate::linalg::vector;
 use crate::model::Model;
-use crate::model::law::{Spectrum, WeightedBand};
+use crate::model::quadratic::{Spectrum, WeightedBand};
 use crate::{Noise, Real, Result, Scratch};
 
 /// With more sites in a cell, two transforms are cheaper than summing the aliases.
@@ -67,9 +67,9 @@ impl<T: Real> Equations<T> {
     ) -> Result<Vec<Self>> {
         model.require_precision()?;
         let spectra: Vec<_> = model
-            .laws
+            .terms
             .iter()
-            .map(|law| law.spectrum(&model.shape))
+            .map(|term| term.spectrum(&model.shape))
             .collect();
         let filters = spectra.iter().filter(|spectrum| spectrum.is_some()).count();
         let kinds = match preconditioner {
@@ -262,7 +262,7 @@ impl<T: Real> Equations<T> {
             field.fill(T::zero());
             let mut terms = self.spatial_terms();
             terms.try_for_each(|index| {
-                self.model.laws[index].add_perturbation(
+                self.model.terms[index].add_perturbation(
                     noise,
                     self.model.weights[index].sqrt(),
                     field,
@@ -455,7 +455,7 @@ impl<T: Real> System<T> for Equations<T> {
                 scratch.with(sites, |product, scratch| {
                     product.fill(T::zero());
                     for index in self.spatial_terms() {
-                        self.model.laws[index].add_apply(
+                        self.model.terms[index].add_apply(
                             field,
                             self.model.weights[index],
                             product,

@@ -13,7 +13,7 @@ use num_complex::{Complex, Complex64};
 use crate::linalg::fft::{Fft, complex, complex_mut, narrowed};
 use crate::linalg::toeplitz::{Inverses, MAX_SIZE};
 use crate::linalg::vector;
-use crate::model::law::WeightedBand;
+use crate::model::quadratic::WeightedBand;
 use crate::{Real, Scratch};
 
 /// Which lines of a grid of two axes a band leaves unmeasured.

@@ -66,7 +66,7 @@ impl Page {
     pub fn pictures(
         &mut self,
         pictures: impl Iterator<Item = (String, Picture)>,
-    ) -> gaussdraw::Result<()> {
+    ) -> crate::Result<()> {
         let pictures: Vec<_> = pictures.collect();
         let zoom = 290.0
             / pictures

@@ -11,9 +11,9 @@ use super::{PoOptions, Preconditioner};
 use crate::error::{ensure, error};
 use crate::linalg::cg::{self, Goal, Outcome, System};
 use crate::linalg::vector;
-use crate::model::law::Law;
+use crate::model::quadratic::QuadraticTerm;
+use crate::model::singular;
 use crate::model::{Model, drift};
-use crate::sampler::singular;
 use crate::{DrawInfo, Noise, Real, Result, Scratch, Stream};
 
 /// How far the ratio of two weights may move before the calibration is redone.
@@ -164,21 +164,21 @@ impl<T: Real> Solver<T> {
         let (equations, sites) = (&self.equations, self.equations.model.sites());
         let mut field = vec![T::zero(); sites];
         equations.leave(&mut point.clone(), &mut field, scratch);
-        let residual = |law: &Arc<dyn Law<T>>| {
-            let mut residual = law
+        let residual = |term: &Arc<dyn QuadraticTerm<T>>| {
+            let mut residual = term
                 .rhs()
                 .map_or_else(|| vec![T::zero(); sites], <[T]>::to_vec);
-            law.add_apply(&field, -1.0, &mut residual, scratch);
+            term.add_apply(&field, -1.0, &mut residual, scratch);
             let mut entered = vec![T::zero(); point.len()];
             equations.enter(&residual, &mut entered, scratch);
             entered
         };
-        let residuals = equations.model.laws.iter().map(residual).collect();
+        let residuals = equations.model.terms.iter().map(residual).collect();
         let energies = equations
             .model
-            .laws
+            .terms
             .iter()
-            .map(|law| law.energy(&field, scratch))
+            .map(|term| term.energy(&field, scratch))
             .collect();
         self.anchor = Some(Arc::new(Anchor {
             point,

@@ -127,7 +127,7 @@ impl<T: Real> State<T> {
                 let trusted = info.iterations <= 30
                     && solver.options.truncation.is_none()
                     && T::EPS <= f64::EPSILON;
-                energies.resize(solver.equations.model.laws.len(), 0.0);
+                energies.resize(solver.equations.model.terms.len(), 0.0);
                 if !trusted
                     || solver
                         .energies(x, solver.progress(), residual, energies)

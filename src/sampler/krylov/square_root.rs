@@ -3,11 +3,11 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use super::{check_len, reliable};
 use crate::error::{ensure, error};
 use crate::linalg::fft::{Fft, complex};
 use crate::linalg::{lanczos, vector};
 use crate::model::Model;
+use crate::sampler::{check_len, reliable};
 use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
 
 /// The error of a draw in the `Q`-norm, and the part of it that the polynomial may use. The rest is the mean's.

@@ -2,10 +2,10 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use super::check_len;
 use crate::error::ensure;
 use crate::linalg::dense::pivoted_root;
 use crate::linalg::sparse::symmetry_tolerance;
+use crate::sampler::check_len;
 use crate::{DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler};
 
 /// Exact draws of `N` values, `x = mean + R z`, with no allocation in set-up or in a draw.

@@ -6,9 +6,9 @@
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 
-use super::simd::vectorised;
 use super::ziggurat::Ziggurat;
-use super::{Noise, Real};
+use crate::field::simd::vectorised;
+use crate::{Noise, Real};
 
 const LANES: usize = 4;
 const BLOCK: usize = 256;

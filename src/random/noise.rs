@@ -3,7 +3,7 @@
 use rand::Rng;
 use rand_distr::{Distribution, StandardNormal};
 
-use super::Real;
+use crate::Real;
 
 /// A source of independent standard normals.
 ///

@@ -1,8 +1,8 @@
 //! The multiscale sampler, from a sparse precision on a grid.
 
-use super::factor::{Factor, factored_sampler};
 use crate::linalg::frontal::Sharing;
 use crate::linalg::ordering::dissect;
+use crate::sampler::direct::factor::{Factor, factored_sampler};
 use crate::{Gaussian, Real, Result};
 
 /// Exact draws by Fieguth's multiscale smoothing-error model.

@@ -8,7 +8,7 @@ use crate::model::Model;
 use crate::{Error, ErrorKind, Noise, Real, Result, Scratch, Stream};
 
 /// A right-hand side that is orthogonal to no null vector. Being positive, it favours constants.
-pub(super) fn probe<T: Real>(diagonal: impl ExactSizeIterator<Item = f64>) -> Vec<T> {
+pub(crate) fn probe<T: Real>(diagonal: impl ExactSizeIterator<Item = f64>) -> Vec<T> {
     let mut values = vec![T::zero(); diagonal.len()];
     Stream::new(0, 0).fill_normal(&mut values);
     values
@@ -19,7 +19,7 @@ pub(super) fn probe<T: Real>(diagonal: impl ExactSizeIterator<Item = f64>) -> Ve
 }
 
 /// Judges `v = Q⁻¹ probe` against the entries of `Q`, given row by row.
-pub(super) fn refuse<T: Real, Row: Iterator<Item = (usize, f64)>>(
+pub(crate) fn refuse<T: Real, Row: Iterator<Item = (usize, f64)>>(
     v: &[T],
     row: impl Fn(usize) -> Row,
 ) -> Result<()> {
@@ -43,7 +43,7 @@ pub(super) fn refuse<T: Real, Row: Iterator<Item = (usize, f64)>>(
 }
 
 /// Turns a failed factorisation or solve into advice about the model.
-pub(super) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
+pub(crate) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
     if cause.kind() != ErrorKind::NotPositiveDefinite {
         return cause;
     }
@@ -64,7 +64,7 @@ pub(super) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
         error
             .advice("Its rows sum to zero, so it looks like an intrinsic prior, and the posterior is improper.")
             .advice("Add a measurement, or a constraint such as `sum = 0`.")
-    } else if model.laws.len() > 1 {
+    } else if model.terms.len() > 1 {
         error.advice("The terms leave some direction free, so the posterior is improper. Add data or a stronger prior.")
     } else {
         error

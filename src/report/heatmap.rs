@@ -173,12 +173,12 @@ mod tests {
 
     use super::*;
 
-    fn picture(figure: &Figure) -> gaussdraw::io::Image {
+    fn picture(figure: &Figure) -> crate::io::Image {
         let data = figure.svg().split("base64,").nth(1).unwrap();
         let png = BASE64_STANDARD.decode(data.split('"').next().unwrap());
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, png.unwrap()).unwrap();
-        gaussdraw::io::read_image(&file).unwrap()
+        crate::io::read_image(&file).unwrap()
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The diagonal of `Q`, and cheap likenesses of a term whose errors cost a solver steps but never accuracy.
 
-use super::law::WeightedBand;
+use super::quadratic::WeightedBand;
 use super::{Model, term_name};
 use crate::error::error;
 use crate::field::widen;
@@ -30,15 +30,16 @@ impl<T: Real> Model<T> {
     /// Exactly the diagonal of `Q`.
     pub(crate) fn diagonal(&self) -> Result<Vec<f64>> {
         self.require_precision()?;
-        self.weighted_sum(|term| {
-            let (law, fft) = (&self.laws[term], Fft::<f64>::new(&self.shape));
-            let Some(spectrum) = law.spectrum(&self.shape).filter(|spectrum| spectrum.exact) else {
-                let matrix = law.cheap_sparse(&self.shape);
+        self.weighted_sum(|index| {
+            let (term, fft) = (&self.terms[index], Fft::<f64>::new(&self.shape));
+            let Some(spectrum) = term.spectrum(&self.shape).filter(|spectrum| spectrum.exact)
+            else {
+                let matrix = term.cheap_sparse(&self.shape);
                 return matrix.as_ref().map(sparse::diagonal).ok_or_else(|| {
                     error!(
                         Unsupported,
                         "the diagonal of {} is unknown",
-                        term_name(term)
+                        term_name(index)
                     )
                 });
             };
@@ -84,9 +85,9 @@ impl<T: Real> Model<T> {
     }
 
     /// Roughly the diagonal of a term, at weight 1.
-    pub(crate) fn rough_diagonal(&self, term: usize) -> Result<Vec<f64>> {
-        let law = &self.laws[term];
-        if let Some(mut spectrum) = law.spectrum(&self.shape) {
+    pub(crate) fn rough_diagonal(&self, index: usize) -> Result<Vec<f64>> {
+        let term = &self.terms[index];
+        if let Some(mut spectrum) = term.spectrum(&self.shape) {
             let pointwise: Vec<_> = spectrum
                 .bands
                 .extract_if(.., |band| band.filter.is_none())
@@ -97,9 +98,9 @@ impl<T: Real> Model<T> {
                 |site: usize| level + pointwise.iter().map(|band| band.weights[site]).sum::<f64>();
             return Ok((0..self.sites()).map(at_site).collect());
         }
-        match law.sparse() {
+        match term.sparse() {
             Some(matrix) => Ok(sparse::diagonal(&matrix)),
-            None => self.average(term, self.sites(), |draw| {
+            None => self.average(index, self.sites(), |draw| {
                 draw.iter().map(|value| value * value).collect()
             }),
         }
@@ -127,7 +128,7 @@ impl<T: Real> Model<T> {
         let (mut mean, mut scratch) = (vec![0.0; len], Scratch::new());
         for probe in 0..PROBES {
             let mut draw = vec![T::zero(); self.sites()];
-            self.laws[term].add_perturbation(
+            self.terms[term].add_perturbation(
                 &mut Stream::new(0, probe),
                 1.0,
                 &mut draw,

@@ -2,13 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{DrawInfo, check_len, singular, whole_draws};
 use crate::field::transpose::{deinterleave, interleave};
 use crate::field::widen;
 use crate::linalg::frontal::{BATCH, Recursion, Sharing, Structure, eliminate};
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
 use crate::model::Model;
+use crate::model::singular;
+use crate::sampler::{DrawInfo, check_len, whole_draws};
 use crate::{Noise, Real, Result, Scratch, Stream};
 
 /// Fewer draws than this are made sooner one by one than in a batch with idle lanes.
@@ -32,7 +33,7 @@ struct Numbers<T> {
 }
 
 #[derive(Clone)]
-pub(super) struct Factor<T> {
+pub(in crate::sampler) struct Factor<T> {
     model: Model<T>,
     analysis: Arc<Analysis>,
     numbers: Arc<Numbers<T>>,
@@ -41,7 +42,7 @@ pub(super) struct Factor<T> {
 
 impl<T: Real> Factor<T> {
     /// Factors the model's precision along the tree that `order` finds for it.
-    pub(super) fn new(
+    pub(in crate::sampler) fn new(
         model: &Model<T>,
         sharing: Sharing,
         order: &dyn Fn(&Sparse) -> Result<Structure>,
@@ -61,7 +62,7 @@ impl<T: Real> Factor<T> {
         })
     }
 
-    pub(super) fn reweight(&mut self, weights: &[f64]) -> Result<()> {
+    pub(in crate::sampler) fn reweight(&mut self, weights: &[f64]) -> Result<()> {
         let model = self.model.reweighted(weights)?;
         let terms = self
             .analysis
@@ -76,32 +77,36 @@ impl<T: Real> Factor<T> {
         Ok(())
     }
 
-    pub(super) fn tree(&self) -> &Structure {
+    pub(in crate::sampler) fn tree(&self) -> &Structure {
         &self.analysis.tree
     }
 
-    pub(super) fn recursion(&self) -> &Recursion<T> {
+    pub(in crate::sampler) fn recursion(&self) -> &Recursion<T> {
         &self.numbers.recursion
     }
 
-    pub(super) fn log_det(&self) -> f64 {
+    pub(in crate::sampler) fn log_det(&self) -> f64 {
         self.numbers.log_det
     }
 
-    pub(super) fn mean(&self) -> Vec<T> {
+    pub(in crate::sampler) fn mean(&self) -> Vec<T> {
         self.numbers
             .mean
             .clone()
             .unwrap_or_else(|| vec![T::zero(); self.model.sites()])
     }
 
-    pub(super) fn solve(&mut self, x: &mut [T]) -> Result<()> {
+    pub(in crate::sampler) fn solve(&mut self, x: &mut [T]) -> Result<()> {
         check_len(x, self.model.sites())?;
         self.numbers.recursion.solve(x, &mut self.scratch);
         Ok(())
     }
 
-    pub(super) fn draw(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
+    pub(in crate::sampler) fn draw(
+        &mut self,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+    ) -> Result<DrawInfo> {
         check_len(out, self.model.sites())?;
         noise.fill_normal(out);
         self.numbers.recursion.downward(out, &mut self.scratch);
@@ -112,7 +117,12 @@ impl<T: Real> Factor<T> {
         Ok(DrawInfo::default())
     }
 
-    pub(super) fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
+    pub(in crate::sampler) fn draw_range(
+        &mut self,
+        seed: u64,
+        first: u64,
+        out: &mut [T],
+    ) -> Result<DrawInfo> {
         let sites = self.model.sites();
         whole_draws(out, sites)?;
         for (batch, first) in out.chunks_mut(BATCH * sites).zip((first..).step_by(BATCH)) {
@@ -188,10 +198,10 @@ impl Analysis {
 }
 
 /// Beyond this many sites, a job repays waking a thread.
-pub(super) const MAX_SERIAL_SITES: usize = 10_000;
+pub(in crate::sampler) const MAX_SERIAL_SITES: usize = 10_000;
 
 /// Does two jobs on a model of this many sites: side by side, if it is large enough.
-pub(super) fn both<A: Send, B: Send>(
+pub(in crate::sampler) fn both<A: Send, B: Send>(
     sites: usize,
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
@@ -217,7 +227,7 @@ fn solve_for_mean<T: Real>(recursion: &Recursion<T>, matrix: &Sparse, rhs: &[T])
     mean
 }
 
-/// Implements [`Sampler`](super::Sampler) for a struct of a `shape` and a `factor`.
+/// Implements [`Sampler`](crate::Sampler) for a struct of a `shape` and a `factor`.
 macro_rules! factored_sampler {
     ($name:ident) => {
         impl<T: Real, const D: usize> $name<T, D> {
@@ -288,4 +298,4 @@ macro_rules! factored_sampler {
     };
 }
 
-pub(super) use factored_sampler;
+pub(in crate::sampler) use factored_sampler;

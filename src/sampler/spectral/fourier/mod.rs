@@ -9,11 +9,11 @@ use std::sync::{Arc, OnceLock};
 use self::blocks::Blocks;
 use self::circulant::Circulant;
 use self::pencil::Pencil;
-use super::{Evidence, check_len};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::linalg::fft::{Fft, Synthesis};
 use crate::model::{Model, term_name};
+use crate::sampler::{Evidence, check_len};
 use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
 
 /// The most frequencies that may alias together. Memory grows in proportion.
@@ -99,10 +99,10 @@ impl<T: Real, const D: usize> Fourier<T, D> {
 }
 
 /// The shift along each long axis that leaves every term unchanged, or why there is no short one.
-pub(super) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>> {
+pub(in crate::sampler) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>> {
     let grid = shape::squeeze(&model.shape);
     let mut period = vec![1; grid.len()];
-    for (index, law) in model.laws.iter().enumerate() {
+    for (index, term) in model.terms.iter().enumerate() {
         let refuse = |reason: &str| {
             error!(
                 Unsupported,
@@ -110,7 +110,7 @@ pub(super) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>> {
                 term_name(index)
             )
         };
-        let spectrum = law
+        let spectrum = term
             .spectrum(&model.shape)
             .ok_or_else(|| refuse("it is neither a stencil nor a convolution"))?;
         let own = spectrum
@@ -199,7 +199,7 @@ impl<T: Real> Engine<T> {
 
     fn evidence(&mut self, weights: &[f64]) -> Result<Evidence> {
         ensure!(
-            self.model.laws.len() == 2,
+            self.model.terms.len() == 2,
             Unsupported,
             "only two terms can be diagonalised together"
         );

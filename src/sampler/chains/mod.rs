@@ -202,7 +202,7 @@ impl<T: Real> Plan<T> {
                 Sweep::Jacobi => {
                     white.fill(T::zero());
                     self.mirror.iter().try_for_each(|mirror| {
-                        mirror.laws[0].add_perturbation(noise, 1.0, white, scratch)
+                        mirror.terms[0].add_perturbation(noise, 1.0, white, scratch)
                     })?;
                     white.iter_mut().enumerate().for_each(|(site, value)| {
                         *value =

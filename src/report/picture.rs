@@ -1,6 +1,6 @@
 //! Grey or colour pictures, pixel for pixel.
 
-use gaussdraw::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result};
 use png::{BitDepth, ColorType};
 
 use super::raster::encode_png;
@@ -15,10 +15,11 @@ pub struct Picture {
 }
 
 impl Picture {
+    /// Values on a grid, from a function of each site.
     pub fn new(shape: [usize; 3], value: impl Fn([usize; 3]) -> f64) -> Self {
         Self {
             shape,
-            values: gaussdraw::Field::from_fn(shape, value).into_vec(),
+            values: crate::Field::from_fn(shape, value).into_vec(),
         }
     }
 

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use faer::{MatMut, MatRef, Par};
 
-use super::check_len;
 use crate::error::{ensure, error};
 use crate::field::kernels::{Kernels, threads_for};
 use crate::field::shape;
 use crate::linalg::fft::{Fft, complex, complex_mut, fast_len};
 use crate::linalg::vector;
-use crate::model::law::Definition;
+use crate::model::quadratic::Definition;
 use crate::model::{Covariance, Datum, Model, data_of, wrapped};
+use crate::sampler::check_len;
 use crate::{
     DrawInfo, Field, Gaussian, Guarantee, Kernel, Noise, Real, Result, Sampler, Scratch, memory,
 };
@@ -68,7 +68,7 @@ impl<T: Real, const D: usize> Embedding<T, D> {
 }
 
 /// Whether the measurements are sparse, independent and few enough.
-pub(super) fn can_krige<T: Real>(model: &Model<T>) -> bool {
+pub(in crate::sampler) fn can_krige<T: Real>(model: &Model<T>) -> bool {
     data_of(model, &vec![0.0; model.sites()]).is_ok_and(|data| data.len() <= MAX_DATA)
 }
 
@@ -118,10 +118,10 @@ fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Ve
 
 impl<T: Real> Plan<T> {
     fn new(model: &Model<T>) -> Result<Self> {
-        let prior = model.only(|law| !law.has_data());
+        let prior = model.only(|term| !term.has_data());
         let ([_], Some(Definition::Kernel(term))) = (
-            &prior.laws[..],
-            prior.laws.first().map(|law| law.definition()),
+            &prior.terms[..],
+            prior.terms.first().map(|term| term.definition()),
         ) else {
             return Err(error!(
                 Unsupported,

@@ -20,7 +20,7 @@ use crate::field::{shape, widen};
 use crate::linalg::fft::{Fft, complex, complex_mut, narrowed};
 use crate::linalg::vector;
 use crate::model::Model;
-use crate::sampler::singular;
+use crate::model::singular;
 use crate::{Noise, Real, Result, Scratch};
 
 /// Where a spectrum keeps a frequency, and the sign of the imaginary part there.
@@ -60,11 +60,11 @@ impl<T: Real> Blocks<T> {
         );
         modes.mean = modes.coefficients(&mean);
         modes.pull = vec![Complex::default(); modes.mean.len()];
-        if model.laws.len() == 2 {
+        if model.terms.len() == 2 {
             let mut field = vec![T::zero(); fft.sites()];
             modes.synthesise(&mut modes.mean.clone(), &mut mean);
             fft.inverse(&mut mean, &mut field, &mut Scratch::new());
-            modes.pull = modes.coefficients(&fft.spectrum_of(&model.pull(1, &field)));
+            modes.pull = modes.coefficients(&fft.spectrum_of(&model.residual(1, &field)));
         }
         Ok(Self {
             modes: Arc::new(modes),
@@ -84,13 +84,13 @@ enum Entries<T> {
 }
 
 impl<T: Real> Entries<T> {
-    fn new(model: &Model<T>, term: usize, fft: &Fft<T>, cell: &[Vec<usize>]) -> Self {
-        let (law, grid, mut scratch) = (
-            &model.laws[term],
+    fn new(model: &Model<T>, index: usize, fft: &Fft<T>, cell: &[Vec<usize>]) -> Self {
+        let (term, grid, mut scratch) = (
+            &model.terms[index],
             shape::squeeze(&model.shape),
             Scratch::new(),
         );
-        if let Some(spectrum) = law
+        if let Some(spectrum) = term
             .spectrum(&grid)
             .filter(|spectrum| spectrum.exact && spectrum.bands.is_empty())
         {
@@ -100,7 +100,7 @@ impl<T: Real> Entries<T> {
             let (mut impulse, mut response) =
                 (vec![T::zero(); fft.sites()], vec![T::zero(); fft.sites()]);
             impulse[shape::index(&grid, at.iter().copied())] = T::one();
-            law.add_apply(&impulse, 1.0, &mut response, &mut scratch);
+            term.add_apply(&impulse, 1.0, &mut response, &mut scratch);
             fft.spectrum_of(&response)
         };
         Self::Responses(cell.iter().map(respond).collect())
@@ -166,7 +166,7 @@ impl<T: Real> Modes<T> {
             .map(|(side, period)| side / period)
             .collect();
         let cell = shape::map(period, <[usize]>::to_vec);
-        let terms: Vec<_> = (0..model.laws.len())
+        let terms: Vec<_> = (0..model.terms.len())
             .map(|term| Entries::new(model, term, fft, &cell))
             .collect();
         let opposite = shape::opposites(&bases);
@@ -326,7 +326,7 @@ impl<T: Real> Modes<T> {
 
 impl<T: Real> Spectral<T> for Blocks<T> {
     fn reweight(&mut self, model: &Model<T>) -> Result<()> {
-        if model.laws.len() == 2 {
+        if model.terms.len() == 2 {
             let scales = [0, 1].map(|term| model.weights[term] / self.modes.weights[term]);
             // The shares are good to `ε` of their sum, which a far greater ratio of scales would magnify.
             if (scales[0] / scales[1]).ln().abs() < -0.3 * T::EPS.ln() {

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::{check_len, singular, whole_draws};
 use crate::error::{ensure, error};
 use crate::field::kernels::threads_for;
 use crate::linalg::{dense, vector};
 use crate::model::Model;
+use crate::model::singular;
+use crate::sampler::{check_len, whole_draws};
 use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream};
 
 /// A factor of this side takes 3.2 GB in `f64`.
@@ -95,7 +96,7 @@ impl<T: Real> Plan<T> {
             }
             None => model.clone(),
         };
-        if rest.laws.is_empty() || plan.rank == 0 {
+        if rest.terms.is_empty() || plan.rank == 0 {
             return Ok(plan);
         }
         rest.require_precision()?;

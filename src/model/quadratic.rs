@@ -11,7 +11,7 @@ use crate::operator::symbol::Filter;
 use crate::{Noise, Operator, Real, Result, Scratch};
 
 /// One term `Qₖ` of the precision, with its share `bₖ` of the right-hand side.
-pub(crate) trait Law<T: Real>: Send + Sync {
+pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
     /// `out += weight · Qₖ x`.
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>);
 
@@ -66,7 +66,7 @@ pub(crate) trait Law<T: Real>: Send + Sync {
         _x: &[T],
         _weight: f64,
         _noise: &mut dyn Noise<T>,
-    ) -> Option<Arc<dyn Law<T>>> {
+    ) -> Option<Arc<dyn QuadraticTerm<T>>> {
         None
     }
 

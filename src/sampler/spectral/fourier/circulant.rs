@@ -8,7 +8,7 @@ use crate::error::error;
 use crate::linalg::fft::{Fft, Synthesis, complex, complex_mut};
 use crate::linalg::vector;
 use crate::model::Model;
-use crate::sampler::singular;
+use crate::model::singular;
 use crate::{Noise, Real, Result, Scratch};
 
 /// A term at weight 1.
@@ -36,11 +36,11 @@ pub(super) struct Circulant<T> {
 
 impl<T: Real> Circulant<T> {
     pub(super) fn new(model: &Model<T>, fft: &Fft<T>) -> Result<Self> {
-        let parts = model.laws.iter().map(|law| {
-            let eigenvalues = law.spectrum(&model.shape)?.nearest_circulant();
+        let parts = model.terms.iter().map(|term| {
+            let eigenvalues = term.spectrum(&model.shape)?.nearest_circulant();
             Some(Part {
                 eigenvalues,
-                rhs: law.rhs().map(|rhs| fft.spectrum_of(rhs)),
+                rhs: term.rhs().map(|rhs| fft.spectrum_of(rhs)),
             })
         });
         let parts = parts
@@ -137,7 +137,10 @@ impl<T: Real> Spectral<T> for Circulant<T> {
     }
 
     fn pencil(&self, model: &Model<T>, mean: &[T]) -> Result<Pencil> {
-        let (weights, pull) = (&model.weights, self.fft.spectrum_of(&model.pull(1, mean)));
+        let (weights, pull) = (
+            &model.weights,
+            self.fft.spectrum_of(&model.residual(1, mean)),
+        );
         let mode = |at: usize| {
             let (total, pull) = (self.gains.eigenvalues[at], complex(&pull)[at]);
             let power = (pull.re.widen().powi(2) + pull.im.widen().powi(2))

@@ -1,0 +1,5 @@
+//! Samplers that approximate a square root of the covariance in a Krylov space.
+
+mod square_root;
+
+pub use square_root::SquareRoot;

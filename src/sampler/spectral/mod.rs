@@ -1,0 +1,7 @@
+//! Samplers that diagonalise the model by a Fourier transform.
+
+pub(super) mod embedding;
+pub(super) mod fourier;
+
+pub use embedding::Embedding;
+pub use fourier::Fourier;
