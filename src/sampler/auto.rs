@@ -1,11 +1,11 @@
 //! The choice of a sampler from the model's structure.
 
+use super::Method;
 use super::spectral::{embedding, fourier};
-use super::{Cholesky, Method, Po, PoOptions};
 use crate::field::shape;
 use crate::model::Model;
 use crate::model::quadratic::Definition;
-use crate::{Gaussian, Real, Result, Sampler};
+use crate::{Gaussian, Real};
 
 /// Up to this size a dense factor takes a few milliseconds.
 const SMALL: usize = 256;
@@ -33,11 +33,6 @@ impl Choice {
             reason: reason.into(),
         }
     }
-}
-
-/// The sampler that [`choose`] picks, set up.
-pub fn auto<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
-    choose(gaussian).method.build(gaussian)
 }
 
 /// Picks a method without setting it up. An exact one is preferred wherever it is affordable.
@@ -114,16 +109,4 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
         Method::Tree,
         format!("the precision is sparse on a grid, with couplings of length {reach}"),
     )
-}
-
-/// A sampler for a rival to take its mean and its start from. Setting it up also refuses an improper model.
-pub(super) fn reliable<T: Real>(model: &Model<T>) -> Result<Box<dyn Sampler<T, 1>>> {
-    let gaussian = Gaussian::flat(model.clone());
-    match Po::with(&gaussian, PoOptions::default().tolerance(0.005)) {
-        Ok(sampler) => Ok(Box::new(sampler)),
-        // A term may be indefinite by itself, or the solve too slow, where a factor has no trouble.
-        Err(error) => Cholesky::new(&gaussian)
-            .map(|sampler| Box::new(sampler) as _)
-            .map_err(|_| error),
-    }
 }

@@ -7,16 +7,18 @@ mod direct;
 mod interface;
 mod krylov;
 pub mod multiscale;
+mod options;
 mod perturbation;
 mod registry;
+mod reliable;
 mod shaped;
+mod spec;
 mod spectral;
 #[cfg(test)]
 mod work;
 
 pub use crate::linalg::frontal::FactorSize;
-use auto::reliable;
-pub use auto::{Choice, auto, choose};
+pub use auto::{Choice, choose};
 pub use chains::{Splitting, Sweep};
 pub use constrained::Constrained;
 #[cfg(feature = "io")]
@@ -29,4 +31,6 @@ pub use multiscale::tree::Tree;
 pub(crate) use perturbation::Reversible;
 pub use perturbation::{Po, PoOptions, Preconditioner, Rjpo, Start};
 pub use registry::Method;
+use reliable::reliable;
+pub use spec::{Spec, auto};
 pub use spectral::{Embedding, Fourier};

@@ -4,23 +4,29 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::multiscale::{Realised, States};
-use super::shaped::Shaped;
+use super::options::{Key, Options};
 use super::{
-    Cholesky, Constrained, Dense, Embedding, Fourier, Po, PoOptions, Preconditioner, Rjpo,
-    Splitting, SquareRoot, Start, Sweep, Tree, choose,
+    Cholesky, Dense, Embedding, Fourier, Po, Rjpo, Splitting, SquareRoot, Sweep, Tree, chains,
+    krylov, multiscale, perturbation,
 };
 use crate::error::error;
-use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
+use crate::{Error, Gaussian, Real, Result, Sampler};
 
-/// Makes [`Method`] from one row for each sampler: its name, what it needs, and how to set it up.
+/// Makes [`Method`] from one row for each sampler: its name, the options that a SPEC can give it,
+/// what it does and needs, and how to set it up from the Gaussian and those options.
 macro_rules! methods {
-    ($($variant:ident $name:literal $needs:literal $build:expr;)+) => {
-        /// A sampler with its default settings, to be chosen at run time.
+    (
+        |$gaussian:ident, $options:ident|
+        $($variant:ident $name:literal $([$keys:expr])? $needs:literal => $build:expr;)+
+    ) => {
+        /// A sampler by name, to be chosen at run time. A [`Spec`](crate::Spec) adds options.
         ///
         /// ```
         /// use gaussdraw::{Gaussian, Grid, Guarantee, Method, Stencil};
         ///
-        /// let prior = Gaussian::<f64, 2>::on(Grid::zero([9, 7])).prior(Stencil::laplacian()).build()?;
+        /// let prior = Gaussian::<f64, 2>::on(Grid::zero([9, 7]))
+        ///     .prior(Stencil::laplacian())
+        ///     .build()?;
         /// assert_eq!("tree".parse::<Method>()?.build(&prior)?.guarantee(), Guarantee::Exact);
         /// # Ok::<(), gaussdraw::Error>(())
         /// ```
@@ -44,54 +50,97 @@ macro_rules! methods {
                 match self { $(Self::$variant => $needs,)+ }
             }
 
-            fn set_up<T: Real>(self, gaussian: &Gaussian<T, 1>) -> Result<Box<dyn Sampler<T, 1>>> {
-                Ok(match self { $(Self::$variant => Box::new($build(gaussian)?),)+ })
+            pub(super) fn keys(self) -> &'static [Key] {
+                match self {
+                    $($(Self::$variant => $keys,)?)+
+                    _ => &[],
+                }
+            }
+
+            pub(super) fn set_up<T: Real>(
+                self,
+                $gaussian: &Gaussian<T, 1>,
+                $options: &Options,
+            ) -> Result<Box<dyn Sampler<T, 1>>> {
+                Ok(match self { $(Self::$variant => Box::new($build?),)+ })
             }
         }
     };
 }
 
 methods! {
-    Dense "dense" "dense Cholesky factor; up to 20,000 unknowns, or 4,096 with a kernel" Dense::new;
-    Cholesky "cholesky" "sparse Cholesky factor; needs a sparse precision" Cholesky::new;
-    Fourier "fourier" "one transform a draw; needs periodic terms that are stationary or decimated" Fourier::new;
-    Po "po" "perturbation-optimisation by conjugate gradients; needs no matrix" Po::new;
-    Rjpo "rjpo" "reversible-jump perturbation-optimisation; a chain that needs no matrix" Rjpo::new;
-    Tree "tree" "multiscale recursion; needs a sparse precision on a grid" Tree::new;
-    Embedding "embedding" "circulant embedding and kriging; needs a stationary kernel" Embedding::new;
-    Lanczos "lanczos" "Lanczos approximation of the inverse square root; needs no matrix" SquareRoot::lanczos;
-    Chebyshev "chebyshev" "Chebyshev approximation of the inverse square root; needs no matrix" SquareRoot::chebyshev;
-    Chessboard "chessboard" "multicolour Gibbs sampling, in parallel; a chain on a sparse precision" |gaussian| Splitting::new(gaussian, Sweep::Chessboard);
-    GaussSeidel "gauss-seidel" "Gibbs sampling site by site; a chain on a sparse precision" |gaussian| Splitting::new(gaussian, Sweep::GaussSeidel);
-    Sor "sor" "the same, over-relaxed" |gaussian| Splitting::new(gaussian, Sweep::Sor(None));
-    Ssor "ssor" "the same, forward and backward" |gaussian| Splitting::new(gaussian, Sweep::Ssor(None));
-    ChebyshevSsor "chebyshev-ssor" "the same, with Chebyshev acceleration" |gaussian| Splitting::new(gaussian, Sweep::ChebyshevSsor(None));
-    Jacobi "jacobi" "all sites at once; a chain that needs Jacobi's iteration to converge" |gaussian| Splitting::new(gaussian, Sweep::Jacobi);
-    TreeDense "tree-dense" "tree from the prior's covariance, with dense boundaries; approximate" |gaussian| realised(Self::TreeDense, gaussian);
-    TreeOpen "tree-open" "the same, with no periodic boundary" |gaussian| realised(Self::TreeOpen, gaussian);
-    TreeThin "tree-thin" "the same, keeping every 2nd pixel of a boundary" |gaussian| realised(Self::TreeThin, gaussian);
-    TreeSparse "tree-sparse" "the same, keeping every 8th, which shows seams" |gaussian| realised(Self::TreeSparse, gaussian);
-    TreeOverlap "tree-overlap" "the same, with boxes that overlap by 8 pixels" |gaussian| realised(Self::TreeOverlap, gaussian);
-    PoTruncated "po-truncated" "five plain steps of conjugate gradients; a control that is meant to fail" truncated_po;
-}
-
-fn truncated_po<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Po<T, D>> {
-    Po::with(
-        gaussian,
-        PoOptions::default()
-            .preconditioner(Preconditioner::None)
-            .truncated(5, Start::Zero),
-    )
-}
-
-fn realised<T: Real, const D: usize>(
-    method: Method,
-    gaussian: &Gaussian<T, D>,
-) -> Result<Realised<T, D>> {
-    Realised::new(gaussian, &method.states().unwrap_or_default())
+    |gaussian, options|
+    Dense "dense"
+        "dense Cholesky factor; up to 20,000 unknowns, or 4,096 with a kernel"
+        => Dense::new(gaussian);
+    Cholesky "cholesky"
+        "sparse Cholesky factor; needs a sparse precision"
+        => Cholesky::new(gaussian);
+    Fourier "fourier"
+        "one transform a draw; needs periodic terms that are stationary or decimated"
+        => Fourier::new(gaussian);
+    Po "po" [perturbation::PO_KEYS]
+        "perturbation-optimisation by conjugate gradients; needs no matrix"
+        => Po::from_options(gaussian, options);
+    Rjpo "rjpo" [perturbation::RJPO_KEYS]
+        "reversible-jump perturbation-optimisation; a chain that needs no matrix"
+        => Rjpo::from_options(gaussian, options);
+    Tree "tree"
+        "multiscale recursion; needs a sparse precision on a grid"
+        => Tree::new(gaussian);
+    Embedding "embedding"
+        "circulant embedding and kriging; needs a stationary kernel"
+        => Embedding::new(gaussian);
+    Lanczos "lanczos" [&[krylov::STEPS]]
+        "Lanczos approximation of the inverse square root; needs no matrix"
+        => SquareRoot::from_options(gaussian, options);
+    Chebyshev "chebyshev"
+        "Chebyshev approximation of the inverse square root; needs no matrix"
+        => SquareRoot::chebyshev(gaussian);
+    Chessboard "chessboard"
+        "multicolour Gibbs sampling, in parallel; a chain on a sparse precision"
+        => Splitting::new(gaussian, Sweep::Chessboard);
+    GaussSeidel "gauss-seidel"
+        "Gibbs sampling site by site; a chain on a sparse precision"
+        => Splitting::new(gaussian, Sweep::GaussSeidel);
+    Sor "sor" [&[chains::OMEGA]]
+        "the same, over-relaxed"
+        => Splitting::new(gaussian, Sweep::Sor(options.number(chains::OMEGA)));
+    Ssor "ssor" [&[chains::OMEGA]]
+        "the same, forward and backward"
+        => Splitting::new(gaussian, Sweep::Ssor(options.number(chains::OMEGA)));
+    ChebyshevSsor "chebyshev-ssor" [&[chains::OMEGA]]
+        "the same, with Chebyshev acceleration"
+        => Splitting::new(gaussian, Sweep::ChebyshevSsor(options.number(chains::OMEGA)));
+    Jacobi "jacobi"
+        "all sites at once; a chain that needs Jacobi's iteration to converge"
+        => Splitting::new(gaussian, Sweep::Jacobi);
+    TreeDense "tree-dense" [multiscale::KEYS]
+        "tree from the prior's covariance, with dense boundaries; approximate"
+        => Self::TreeDense.realise(gaussian, options);
+    TreeOpen "tree-open" [multiscale::KEYS]
+        "the same, with no periodic boundary"
+        => Self::TreeOpen.realise(gaussian, options);
+    TreeThin "tree-thin" [multiscale::KEYS]
+        "the same, keeping every 2nd pixel of a boundary"
+        => Self::TreeThin.realise(gaussian, options);
+    TreeSparse "tree-sparse" [multiscale::KEYS]
+        "the same, keeping every 8th, which shows seams"
+        => Self::TreeSparse.realise(gaussian, options);
+    TreeOverlap "tree-overlap" [multiscale::KEYS]
+        "the same, with boxes that overlap by 8 pixels"
+        => Self::TreeOverlap.realise(gaussian, options);
+    PoTruncated "po-truncated" [perturbation::TRUNCATED_KEYS]
+        "five plain steps of conjugate gradients; a control that is meant to fail"
+        => Po::control(gaussian, options);
 }
 
 impl Method {
+    /// The names of the options that a [`Spec`](crate::Spec) can give it.
+    pub fn options(self) -> Vec<&'static str> {
+        self.keys().iter().map(|key| key.name).collect()
+    }
+
     /// The states of a realised tree: the five panels of Fieguth's Figure 6.
     pub fn states(self) -> Option<States> {
         let open = States::default().open();
@@ -105,41 +154,13 @@ impl Method {
         }
     }
 
-    /// Sets the sampler up. If it cannot serve the model, the error says why and names the usual choice.
-    pub fn build<T: Real, const D: usize>(
+    fn realise<T: Real>(
         self,
-        gaussian: &Gaussian<T, D>,
-    ) -> Result<Box<dyn Sampler<T, D>>> {
-        let set_up = |free: &Gaussian<T, 1>| self.set_up(free);
-        let sampler = match gaussian.constraints() {
-            0 => set_up(&gaussian.flattened())
-                .map(|flat| Box::new(Shaped(flat, gaussian.shape())) as _),
-            _ => Constrained::new(gaussian, set_up).map(|sampler| Box::new(sampler) as _),
-        };
-        sampler.map_err(|error| self.refusal(gaussian, error))
-    }
-
-    /// If the error is this method's own limit, adds its name and that of another to try.
-    pub fn refusal<T: Real, const D: usize>(
-        self,
-        gaussian: &Gaussian<T, D>,
-        error: Error,
-    ) -> Error {
-        if !matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge) {
-            return error;
-        }
-        // The one sampler that needs no matrix is the way out when the usual choice is too large.
-        let other = Some(choose(gaussian).method)
-            .filter(|&other| other != self)
-            .unwrap_or(Self::Po);
-        let error = error.context(format_args!("`{self}` cannot serve this problem"));
-        let futile =
-            other == self || (other != Self::Embedding && gaussian.model.has_large_kernel());
-        if futile {
-            error
-        } else {
-            error.advice(format_args!("Use `{other}`."))
-        }
+        gaussian: &Gaussian<T, 1>,
+        options: &Options,
+    ) -> Result<Realised<T, 1>> {
+        let states = self.states().unwrap_or_default();
+        Realised::new(gaussian, &states.with_options(options))
     }
 }
 

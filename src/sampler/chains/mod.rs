@@ -5,6 +5,7 @@ mod sweeps;
 use std::sync::Arc;
 
 use self::sweeps::{Conditionals, eigenvalue_bounds};
+use super::options::{Allowed, Key};
 use super::{check_len, reliable};
 use crate::error::ensure;
 use crate::linalg::{sparse, vector};
@@ -12,6 +13,9 @@ use crate::model::Model;
 use crate::{
     DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream, Term,
 };
+
+/// The relaxation `ω`. Outside this range the sweeps diverge.
+pub(super) const OMEGA: Key = Key::new("omega", Allowed::Between(0.0, 2.0));
 
 /// A Chebyshev draw takes enough steps to keep at most this share of its start.
 const MEMORY: f64 = 0.05;

@@ -2,4 +2,5 @@
 
 mod square_root;
 
+pub(super) use square_root::STEPS;
 pub use square_root::SquareRoot;

@@ -7,8 +7,11 @@ use crate::error::{ensure, error};
 use crate::linalg::fft::{Fft, complex};
 use crate::linalg::{lanczos, vector};
 use crate::model::Model;
+use crate::sampler::options::{Allowed, Key, Options};
 use crate::sampler::{check_len, reliable};
 use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
+
+pub(in crate::sampler) const STEPS: Key = Key::new("steps", Allowed::From(1));
 
 /// The error of a draw in the `Q`-norm, and the part of it that the polynomial may use. The rest is the mean's.
 const TOLERANCE: f64 = 0.01;
@@ -41,6 +44,8 @@ struct Plan<T> {
 
 #[derive(Clone, Default)]
 struct Work {
+    /// The size of the basis, if that is fixed.
+    steps: Option<usize>,
     rows: Vec<lanczos::Row>,
     /// For each row: its coefficient in the draw, and its pivot and solution in a shifted solve.
     columns: Vec<[f64; 3]>,
@@ -55,6 +60,28 @@ impl<T: Real, const D: usize> SquareRoot<T, D> {
     /// With a polynomial for each draw.
     pub fn lanczos(gaussian: &Gaussian<T, D>) -> Result<Self> {
         Self::new(gaussian, false)
+    }
+
+    /// Lanczos's method with a basis of only this many vectors. The sampler is then approximate.
+    pub fn truncated(gaussian: &Gaussian<T, D>, steps: usize) -> Result<Self> {
+        ensure!(
+            steps > 0,
+            Invalid,
+            "Lanczos's method needs at least one step"
+        );
+        let mut sampler = Self::lanczos(gaussian)?;
+        sampler.work.steps = Some(steps);
+        Ok(sampler)
+    }
+
+    pub(in crate::sampler) fn from_options(
+        gaussian: &Gaussian<T, D>,
+        options: &Options,
+    ) -> Result<Self> {
+        match options.count(STEPS) {
+            Some(steps) => Self::truncated(gaussian, steps),
+            None => Self::lanczos(gaussian),
+        }
     }
 
     fn new(gaussian: &Gaussian<T, D>, fixed: bool) -> Result<Self> {
@@ -183,7 +210,11 @@ impl<T: Real> Plan<T> {
             let pivot = diagonal - lost;
             (residual, lost) = (residual * link / pivot.abs(), link * link / pivot);
             work.rows.push((diagonal, link));
-            residual > ALLOWED && work.rows.len() < MAX_STEPS
+            let unfinished = match work.steps {
+                Some(steps) => work.rows.len() < steps,
+                None => residual > ALLOWED,
+            };
+            unfinished && work.rows.len() < MAX_STEPS
         });
         ensure!(
             work.rows.len() < MAX_STEPS,
@@ -282,7 +313,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for SquareRoot<T, D> {
     }
 
     fn guarantee(&self) -> Guarantee {
-        Guarantee::Tolerance(TOLERANCE)
+        match self.work.steps {
+            Some(_) => Guarantee::Approximate,
+            None => Guarantee::Tolerance(TOLERANCE),
+        }
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

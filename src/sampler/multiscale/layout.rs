@@ -8,6 +8,12 @@ use std::ops::Range;
 use crate::Result;
 use crate::error::ensure;
 use crate::field::shape;
+use crate::sampler::options::{Allowed, Key, Options};
+
+const THIN: Key = Key::new("thin", Allowed::EachAxis);
+const OVERLAP: Key = Key::new("overlap", Allowed::From(0));
+const WIDTH: Key = Key::new("width", Allowed::From(1));
+pub(in crate::sampler) const KEYS: &[Key] = &[THIN, OVERLAP, WIDTH];
 
 /// A box of at most this many pixels is a leaf.
 const LEAF: usize = 64;
@@ -64,6 +70,20 @@ impl States {
     #[must_use]
     pub fn overlapped(self, overlap: usize) -> Self {
         Self { overlap, ..self }
+    }
+
+    /// These states, changed as a SPEC asks.
+    pub(in crate::sampler) fn with_options(mut self, options: &Options) -> Self {
+        if let Some(strides) = options.counts(THIN) {
+            self = self.thinned(&strides);
+        }
+        if let Some(overlap) = options.count(OVERLAP) {
+            self = self.overlapped(overlap);
+        }
+        if let Some(width) = options.count(WIDTH) {
+            self = self.width(width);
+        }
+        self
     }
 }
 

@@ -18,6 +18,7 @@ mod state_space;
 mod sweep;
 pub(super) mod tree;
 
+pub(super) use layout::KEYS;
 pub use layout::States;
 pub use model::{Node, TreeModel};
 pub use realised::Realised;

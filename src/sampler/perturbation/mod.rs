@@ -6,12 +6,14 @@ mod options;
 mod reversible;
 mod solver;
 
+pub(super) use options::{PO_KEYS, RJPO_KEYS, TRUNCATED_KEYS};
 pub use options::{PoOptions, Preconditioner, Start};
 pub(crate) use reversible::Reversible;
 pub use reversible::Rjpo;
 use solver::Solver;
 
 use super::check_len;
+use super::options::Options;
 use crate::error::ensure;
 use crate::linalg::cg::System;
 use crate::linalg::vector;
@@ -67,6 +69,19 @@ impl<T: Real, const D: usize> Po<T, D> {
 }
 
 impl<T: Real> Po<T, 1> {
+    pub(super) fn from_options(gaussian: &Gaussian<T, 1>, options: &Options) -> Result<Self> {
+        Self::with(gaussian, PoOptions::default().with_options(options)?)
+    }
+
+    /// The sampler that is meant to fail a check: by default, five plain steps from zero.
+    pub(super) fn control(gaussian: &Gaussian<T, 1>, options: &Options) -> Result<Self> {
+        let plain = PoOptions::default().preconditioner(Preconditioner::None);
+        Self::with(
+            gaussian,
+            plain.truncated(5, Start::Zero).with_options(options)?,
+        )
+    }
+
     /// A draw, and each term's energy there if the solve gives them for free. Otherwise `energies` is left empty.
     pub(crate) fn draw_with_energies(
         &mut self,

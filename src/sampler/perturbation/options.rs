@@ -2,6 +2,18 @@
 
 use crate::Result;
 use crate::error::ensure;
+use crate::sampler::options::{Allowed, Key, Options};
+
+const TOLERANCE: Key = Key::new("tolerance", Allowed::Between(0.0, f64::INFINITY));
+const PRECONDITIONER: Key = Key::new(
+    "preconditioner",
+    Allowed::Words(&["auto", "none", "diagonal", "circulant"]),
+);
+const STEPS: Key = Key::new("steps", Allowed::From(1));
+const START: Key = Key::new("start", Allowed::Words(&["zero", "previous"]));
+pub(in crate::sampler) const PO_KEYS: &[Key] = &[TOLERANCE, PRECONDITIONER, STEPS, START];
+pub(in crate::sampler) const TRUNCATED_KEYS: &[Key] = &[PRECONDITIONER, STEPS, START];
+pub(in crate::sampler) const RJPO_KEYS: &[Key] = &[PRECONDITIONER, STEPS];
 
 /// What conjugate gradients take for an easy likeness of `Q`. It changes the cost of a draw, not its law.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -81,6 +93,37 @@ impl PoOptions {
             truncation: Some(start),
             ..self
         }
+    }
+
+    /// These settings, changed as a SPEC asks.
+    pub(super) fn with_options(mut self, options: &Options) -> Result<Self> {
+        self.preconditioner = match options.word(PRECONDITIONER) {
+            Some("none") => Preconditioner::None,
+            Some("diagonal") => Preconditioner::Diagonal,
+            Some("circulant") => Preconditioner::Circulant,
+            Some(_) => Preconditioner::Auto,
+            None => self.preconditioner,
+        };
+        if let Some(steps) = options.count(STEPS) {
+            self = self.truncated(steps, Start::Zero);
+        }
+        if let Some(tolerance) = options.number(TOLERANCE) {
+            ensure!(
+                self.truncation.is_none(),
+                Invalid,
+                "a solve stops at a `tolerance` or after some `steps`, so give only one of them"
+            );
+            self.tolerance = tolerance;
+        }
+        if options.word(START) == Some("previous") {
+            ensure!(
+                self.truncation.is_some(),
+                Invalid,
+                "`start=previous` goes with `steps`, since a converged solve forgets its start"
+            );
+            self.truncation = Some(Start::Previous);
+        }
+        Ok(self)
     }
 
     pub(super) fn check(&self) -> Result<()> {

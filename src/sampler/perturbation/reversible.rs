@@ -72,6 +72,17 @@ impl<T: Real, const D: usize> Rjpo<T, D> {
         })
     }
 
+    pub(in crate::sampler) fn from_options(
+        gaussian: &Gaussian<T, D>,
+        options: &crate::sampler::options::Options,
+    ) -> Result<Self> {
+        let options = PoOptions::default().with_options(options)?;
+        match options.truncation {
+            Some(_) => Self::truncated(gaussian, options.max_iterations, options.preconditioner),
+            None => Self::new(gaussian),
+        }
+    }
+
     /// A chain whose solves take this many steps from zero. Its law is still right, but with too few it accepts nothing.
     pub fn truncated(
         gaussian: &Gaussian<T, D>,

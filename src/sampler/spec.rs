@@ -1,0 +1,181 @@
+//! A sampler with its options, as one value.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::options::Options;
+use super::shaped::Shaped;
+use super::{Constrained, Method, choose};
+use crate::error::{ensure, error};
+use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
+
+/// A sampler's name with its options, such as `sor:omega=1.8` or `po:tolerance=1e-4`.
+///
+/// The command line calls this text a SPEC. The default is `auto`, which stands for the method
+/// that [`choose`] picks. [`Method::options`] lists the options of each method.
+///
+/// ```
+/// use gaussdraw::{Gaussian, Grid, Guarantee, Spec, Stencil};
+///
+/// let prior = Gaussian::<f64, 2>::on(Grid::zero([9, 7]))
+///     .prior(Stencil::laplacian())
+///     .build()?;
+/// let spec: Spec = "po:tolerance=1e-4:preconditioner=diagonal".parse()?;
+/// assert_eq!(spec.build(&prior)?.guarantee(), Guarantee::Tolerance(1e-4));
+/// # Ok::<(), gaussdraw::Error>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Spec {
+    method: Option<Method>,
+    options: Options,
+}
+
+impl Spec {
+    /// One value for each combination of the alternatives in `text`, which `/` separates.
+    ///
+    /// ```
+    /// let specs = gaussdraw::Spec::expand("lanczos:steps=4/8/16")?;
+    /// assert_eq!(specs[1].to_string(), "lanczos:steps=8");
+    /// # Ok::<(), gaussdraw::Error>(())
+    /// ```
+    pub fn expand(text: &str) -> Result<Vec<Self>> {
+        let mut parts = text.split(':').map(str::trim);
+        let mut specs = match parts.next().unwrap_or_default() {
+            "auto" => vec![Self::default()],
+            name => vec![Self::from(name.parse::<Method>()?)],
+        };
+        for part in parts {
+            let Some((key, values)) = part.split_once('=') else {
+                return Err(error!(Invalid, "`{part}` in `{text}` has no value")
+                    .advice("Write each option as in `sor:omega=1.8`."));
+            };
+            let key = key.trim();
+            ensure!(
+                specs[0].option(key).is_none(),
+                Invalid,
+                "`{text}` gives `{key}` twice"
+            );
+            let mut combinations = Vec::new();
+            for spec in specs {
+                for value in values.split('/') {
+                    combinations.push(spec.clone().with(key, value.trim())?);
+                }
+            }
+            specs = combinations;
+        }
+        Ok(specs)
+    }
+
+    /// The method, or `None` for `auto`.
+    pub fn method(&self) -> Option<Method> {
+        self.method
+    }
+
+    /// The value that was given for an option.
+    pub fn option(&self, key: &str) -> Option<&str> {
+        let (_, value) = self.options.iter().find(|(name, _)| *name == key)?;
+        Some(value)
+    }
+
+    /// Sets an option. It is an error if the method has no such option, or the value is not valid.
+    pub fn with(mut self, key: &str, value: impl fmt::Display) -> Result<Self> {
+        let Some(method) = self.method else {
+            return Err(error!(Invalid, "`auto` has no option `{key}`")
+                .advice("Name the sampler, as in `po:tolerance=1e-4`."));
+        };
+        let Some(key) = method.keys().iter().find(|known| known.name == key) else {
+            let advice = match &method.options()[..] {
+                [] => "It takes none.".to_owned(),
+                names => format!("It takes {}.", names.join(", ")),
+            };
+            return Err(error!(Invalid, "`{method}` has no option `{key}`").advice(advice));
+        };
+        let outcome = self.options.set(key, &value.to_string());
+        outcome.map_err(|error| error.context(format_args!("`{method}`")))?;
+        Ok(self)
+    }
+
+    /// Sets the sampler up. If it cannot serve the model, the error says why and names another.
+    pub fn build<T: Real, const D: usize>(
+        &self,
+        gaussian: &Gaussian<T, D>,
+    ) -> Result<Box<dyn Sampler<T, D>>> {
+        let method = self.method.unwrap_or_else(|| choose(gaussian).method);
+        let set_up = |free: &Gaussian<T, 1>| method.set_up(free, &self.options);
+        let sampler = if gaussian.constraints() == 0 {
+            set_up(&gaussian.flattened()).map(|flat| Box::new(Shaped(flat, gaussian.shape())) as _)
+        } else {
+            Constrained::new(gaussian, set_up).map(|sampler| Box::new(sampler) as _)
+        };
+        sampler.map_err(|error| method.refusal(gaussian, error))
+    }
+}
+
+impl From<Method> for Spec {
+    fn from(method: Method) -> Self {
+        Self {
+            method: Some(method),
+            options: Options::default(),
+        }
+    }
+}
+
+impl FromStr for Spec {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let mut specs = Self::expand(text)?;
+        if specs.len() > 1 {
+            return Err(error!(Invalid, "`{text}` names {} samplers", specs.len())
+                .advice("Give each option one value. Only a comparison takes several."));
+        }
+        Ok(specs.remove(0))
+    }
+}
+
+impl fmt::Display for Spec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.method.map_or("auto", Method::name))?;
+        for (key, value) in self.options.iter() {
+            write!(f, ":{key}={value}")?;
+        }
+        Ok(())
+    }
+}
+
+/// The sampler that [`choose`] picks, set up.
+pub fn auto<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
+    Spec::default().build(gaussian)
+}
+
+impl Method {
+    /// Sets the sampler up with its default options, as [`Spec::build`] does.
+    pub fn build<T: Real, const D: usize>(
+        self,
+        gaussian: &Gaussian<T, D>,
+    ) -> Result<Box<dyn Sampler<T, D>>> {
+        Spec::from(self).build(gaussian)
+    }
+
+    /// If the error is this method's own limit, adds its name and that of another to try.
+    pub fn refusal<T: Real, const D: usize>(
+        self,
+        gaussian: &Gaussian<T, D>,
+        error: Error,
+    ) -> Error {
+        if !matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge) {
+            return error;
+        }
+        // The one sampler that needs no matrix is the way out when the usual choice is too large.
+        let usual = choose(gaussian).method;
+        let other = if usual == self { Self::Po } else { usual };
+        let error = error.context(format_args!("`{self}` cannot serve this problem"));
+        let futile =
+            other == self || (other != Self::Embedding && gaussian.model.has_large_kernel());
+        if futile {
+            error
+        } else {
+            error.advice(format_args!("Use `{other}`."))
+        }
+    }
+}
