@@ -38,7 +38,7 @@ pub mod texture;
 pub mod verify;
 
 pub use error::{Error, ErrorKind, Result};
-pub use field::{Boundary, Field, Grid, Real, Scratch, Values};
+pub use field::{AnyMatrix, Boundary, Field, Grid, Real, Scratch, Values};
 pub use memory::set_memory_limit;
 pub use model::{Builder, Constraint, Gaussian, Kernel, NoiseLaw, Stencil, Term};
 pub use operator::Operator;

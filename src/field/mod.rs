@@ -1,7 +1,9 @@
 //! Scalars, grids and fields.
 
+mod convert;
 mod grid;
 pub(crate) mod kernels;
+mod matrix;
 mod real;
 mod scratch;
 pub(crate) mod shape;
@@ -10,6 +12,7 @@ pub(crate) mod transpose;
 mod values;
 
 pub use grid::{Boundary, Grid};
+pub use matrix::AnyMatrix;
 pub use real::Real;
 pub(crate) use real::{narrow, widen};
 pub use scratch::Scratch;

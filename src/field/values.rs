@@ -1,8 +1,7 @@
 //! Values on a grid.
 
 use std::ops::{Index, IndexMut};
-
-use nalgebra::{DMatrix, DVector, SVector};
+use std::{slice, vec};
 
 use super::{Real, shape};
 use crate::Result;
@@ -10,12 +9,17 @@ use crate::error::{ensure, error};
 
 /// Values on a row-major grid of `D` axes. A plain vector has `D = 1`.
 ///
+/// Fields convert to and from nalgebra's vectors and matrices, with entry `(row, column)` at site
+/// `[row, column]`. So `&matrix.into()` serves wherever a `&Field` is asked for.
+///
 /// ```
 /// use gaussdraw::{Field, nalgebra::DMatrix};
 ///
 /// let ramp = Field::from_fn([2, 3], |[row, column]| (10 * row + column) as f64);
 /// assert_eq!(ramp[[1, 2]], 12.0);
 /// assert_eq!(DMatrix::from(&ramp)[(1, 2)], 12.0);
+/// assert_eq!(ramp.iter().sum::<f64>(), 36.0);
+/// assert_eq!(ramp.indexed_iter().nth(3), Some(([1, 0], &10.0)));
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Field<T, const D: usize> {
@@ -70,6 +74,26 @@ impl<T: Real, const D: usize> Field<T, D> {
         &mut self.values
     }
 
+    /// Iterates over the values in row-major order.
+    pub fn iter(&self) -> slice::Iter<'_, T> {
+        self.values.iter()
+    }
+
+    /// Iterates over the values in row-major order, to write into them.
+    pub fn iter_mut(&mut self) -> slice::IterMut<'_, T> {
+        self.values.iter_mut()
+    }
+
+    /// Iterates over each site's index and value, in row-major order.
+    pub fn indexed_iter(&self) -> impl ExactSizeIterator<Item = ([usize; D], &T)> {
+        sites(self.shape).zip(&self.values)
+    }
+
+    /// Iterates over each site's index and value in row-major order, to write into the values.
+    pub fn indexed_iter_mut(&mut self) -> impl ExactSizeIterator<Item = ([usize; D], &mut T)> {
+        sites(self.shape).zip(&mut self.values)
+    }
+
     /// Gives up the values, in row-major order.
     pub fn into_vec(self) -> Vec<T> {
         self.values
@@ -118,40 +142,51 @@ impl<T: Real> From<Vec<T>> for Field<T, 1> {
     }
 }
 
-impl<T: Real> From<&DVector<T>> for Field<T, 1> {
-    fn from(vector: &DVector<T>) -> Self {
-        vector.as_slice().to_vec().into()
+impl<T, const D: usize> IntoIterator for Field<T, D> {
+    type Item = T;
+    type IntoIter = vec::IntoIter<T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.values.into_iter()
     }
 }
 
-impl<T: Real, const N: usize> From<SVector<T, N>> for Field<T, 1> {
-    fn from(vector: SVector<T, N>) -> Self {
-        vector.as_slice().to_vec().into()
+impl<'a, T, const D: usize> IntoIterator for &'a Field<T, D> {
+    type Item = &'a T;
+    type IntoIter = slice::Iter<'a, T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.values.iter()
     }
 }
 
-impl<T: Real> From<&DMatrix<T>> for Field<T, 2> {
-    fn from(matrix: &DMatrix<T>) -> Self {
-        Self::from_fn(matrix.shape().into(), |[row, column]| matrix[(row, column)])
+impl<'a, T, const D: usize> IntoIterator for &'a mut Field<T, D> {
+    type Item = &'a mut T;
+    type IntoIter = slice::IterMut<'a, T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.values.iter_mut()
     }
 }
 
-impl<T: Real, const D: usize> From<&Field<T, D>> for DVector<T> {
-    fn from(field: &Field<T, D>) -> Self {
-        Self::from_column_slice(&field.values)
-    }
+/// The coordinates of every site, in row-major order.
+fn sites<const D: usize>(shape: [usize; D]) -> impl ExactSizeIterator<Item = [usize; D]> {
+    (0..shape::len(&shape)).map(move |mut index| {
+        let mut site = [0; D];
+        for axis in (0..D).rev() {
+            site[axis] = index % shape[axis];
+            index /= shape[axis];
+        }
+        site
+    })
 }
 
-impl<T: Real> From<&Field<T, 2>> for DMatrix<T> {
-    fn from(field: &Field<T, 2>) -> Self {
-        Self::from_row_slice(field.shape[0], field.shape[1], &field.values)
-    }
-}
-
-/// Data in any of the forms that users hold it: a field, a slice, a `Vec` or an nalgebra vector.
+/// Data in any of the forms that users hold it: a field, a slice, a `Vec`, or an nalgebra vector or
+/// matrix, dense or sparse.
 ///
-/// Arguments of type `impl Into<Values<T>>` take them all. A field's shape is checked against the
-/// shape expected, while a flat list only needs the right length.
+/// Arguments of type `impl Into<Values<T>>` take them all. The shape of a field or a matrix is
+/// checked against the shape expected, while a flat list only needs the right length. A flat list
+/// is read in row-major order, so pass a matrix itself, and not its column-major `as_slice()`.
 #[derive(Clone, Debug)]
 pub struct Values<T> {
     pub(crate) shape: Vec<usize>,
@@ -221,11 +256,5 @@ impl<T: Real> From<&[T]> for Values<T> {
 impl<T: Real> From<&Vec<T>> for Values<T> {
     fn from(values: &Vec<T>) -> Self {
         values.clone().into()
-    }
-}
-
-impl<T: Real> From<&DVector<T>> for Values<T> {
-    fn from(vector: &DVector<T>) -> Self {
-        vector.as_slice().into()
     }
 }

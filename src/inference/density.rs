@@ -11,7 +11,8 @@ use crate::{Gaussian, Real, Result, Sampler, Scratch, Values};
 /// With constraints it is the density on the set that they leave, and `−∞` off it.
 ///
 /// ```
-/// use gaussdraw::{Dense, Gaussian, inference::LogDensity, nalgebra::dmatrix};
+/// use gaussdraw::nalgebra::{self, dmatrix};
+/// use gaussdraw::{Dense, Gaussian, inference::LogDensity};
 ///
 /// let normal = Gaussian::from_covariance([1.0], dmatrix![4.0])?;
 /// let density = LogDensity::new(&normal, &mut Dense::new(&normal)?)?;

@@ -7,10 +7,10 @@
 //! ```
 //! use gaussdraw::io::{read_array, write_npy};
 //!
-//! let folder = tempfile::tempdir()?;
-//! let path = folder.path().join("data.npy");
+//! let path = std::env::temp_dir().join(format!("gaussdraw-{}.npy", std::process::id()));
 //! write_npy(&path, &[2, 2], &[1.0, 2.0, 3.0, 4.0])?;
 //! assert_eq!(read_array(&path)?.shape(), [2, 2]);
+//! std::fs::remove_file(&path)?;
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 

@@ -7,7 +7,7 @@ use crate::error::ensure;
 use crate::field::widen;
 use crate::linalg::dense::Root;
 use crate::linalg::sparse::{self, Sparse};
-use crate::{Real, Result, Values};
+use crate::{AnyMatrix, Real, Result, Values};
 
 /// Constraints that share sites are compared densely.
 const MAX_OVERLAPPING: usize = 4000;
@@ -44,6 +44,14 @@ impl Constraint {
                     .finite(&[matrix.nrows()], "the constraint's values")?,
             ),
         })
+    }
+
+    /// Like [`new`](Self::new), for a matrix in any format.
+    pub fn from_matrix<T: Real>(
+        matrix: impl Into<AnyMatrix<T>>,
+        values: impl Into<Values<T>>,
+    ) -> Result<Self> {
+        Self::new(&matrix.into().into_csr(), values)
     }
 }
 

@@ -8,7 +8,7 @@ use nalgebra_sparse::CsrMatrix;
 use super::{Constraint, Model, NoiseLaw, Term};
 use crate::error::error;
 use crate::linalg::sparse;
-use crate::{Field, Grid, Operator, Real, Result, Scratch, Values};
+use crate::{AnyMatrix, Field, Grid, Operator, Real, Result, Scratch, Values};
 
 /// A Gaussian on a grid of `D` axes, stated as a sum of terms.
 ///
@@ -180,11 +180,27 @@ impl<T: Real> Gaussian<T, 1> {
             .build()
     }
 
+    /// Like [`from_precision`](Self::from_precision), for a matrix in any format.
+    pub fn from_precision_matrix(
+        mean: impl Into<Values<T>>,
+        precision: impl Into<AnyMatrix<T>>,
+    ) -> Result<Self> {
+        Self::from_precision(mean, &precision.into().into_csr())
+    }
+
     /// `N(mean, covariance)`. The covariance may be singular.
     pub fn from_covariance(mean: impl Into<Values<T>>, covariance: DMatrix<T>) -> Result<Self> {
         Self::on(Grid::vector(covariance.nrows()))
             .prior(Term::covariance(covariance).with_mean(mean))
             .build()
+    }
+
+    /// Like [`from_covariance`](Self::from_covariance), for a matrix in any format.
+    pub fn from_covariance_matrix(
+        mean: impl Into<Values<T>>,
+        covariance: impl Into<AnyMatrix<T>>,
+    ) -> Result<Self> {
+        Self::from_covariance(mean, covariance.into().into_dense()?)
     }
 
     pub(crate) fn flat(model: Model<T>) -> Self {

@@ -9,7 +9,7 @@ use crate::linalg::dense::{self, Root};
 use crate::linalg::fft::Fft;
 use crate::linalg::{sparse, vector};
 use crate::operator::{Convolution, DenseMatrix, Extent, Operator};
-use crate::{Boundary, Field, Real, Result, Scratch, Values};
+use crate::{AnyMatrix, Boundary, Field, Real, Result, Scratch, Values};
 
 /// The law `N(m, R)` of a measurement's noise. A plain number converts to white noise of that precision.
 #[derive(Clone, Debug)]
@@ -22,7 +22,7 @@ pub struct NoiseLaw<T> {
 enum Covariance<T> {
     White(f64),
     Diagonal(Values<T>),
-    Full(DMatrix<T>),
+    Full(AnyMatrix<T>),
     Circulant(Values<T>),
 }
 
@@ -45,8 +45,13 @@ impl<T: Real> NoiseLaw<T> {
 
     /// Noise with a full, positive definite covariance matrix.
     pub fn covariance(matrix: DMatrix<T>) -> Self {
+        Self::covariance_matrix(AnyMatrix::dense(matrix))
+    }
+
+    /// Like [`covariance`](Self::covariance), for a matrix in any format. It is stored densely.
+    pub fn covariance_matrix(matrix: impl Into<AnyMatrix<T>>) -> Self {
         Self {
-            covariance: Covariance::Full(matrix),
+            covariance: Covariance::Full(matrix.into()),
             mean: None,
         }
     }
@@ -99,7 +104,9 @@ impl<T: Real> NoiseLaw<T> {
                 )
                 .advice(advice));
             }
-            (Covariance::Full(matrix), None) => return Whitener::full(&matrix, data.len()),
+            (Covariance::Full(matrix), None) => {
+                return Whitener::full(&matrix.into_dense()?, data.len());
+            }
             (Covariance::Circulant(kernel), None) => return Whitener::circulant(kernel, shape),
         };
         Whitener::diagonal(precisions, data, shape)

@@ -13,7 +13,7 @@ use super::{CovarianceTerm, Kernel, KernelTerm, NoiseLaw, Stencil};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::linalg::sparse::{self, Sparse};
-use crate::{Boundary, Operator, Real, Result, Scratch, Values};
+use crate::{AnyMatrix, Boundary, Operator, Real, Result, Scratch, Values};
 
 /// One term of a Gaussian: it adds `weight · Qₖ` to the precision and `weight · bₖ` to the right-hand side.
 #[derive(Clone)]
@@ -28,7 +28,7 @@ enum Kind<T> {
     Stencil(Stencil),
     Precision(Sparse),
     Graph(Sparse),
-    Covariance(DMatrix<T>),
+    Covariance(AnyMatrix<T>),
     Kernel(Kernel),
     Measurement(Arc<dyn Operator<T>>, Option<Values<T>>, NoiseLaw<T>),
 }
@@ -58,12 +58,22 @@ impl<T: Real> Term<T> {
         Self::from_sparse(sparse::convert(matrix))
     }
 
+    /// Like [`precision`](Self::precision), for a matrix in any format.
+    pub fn precision_matrix(matrix: impl Into<AnyMatrix<T>>) -> Self {
+        Self::precision(&matrix.into().into_csr())
+    }
+
     /// The Laplacian of a graph, from its adjacency matrix. Edges may have weights, and are listed all once or all both ways.
     ///
     /// Each island whose level no other term or constraint fixes is constrained to sum to zero. Islands are judged one
     /// at a time: if other terms only tie them to each other, add the constraint that fixes their common level.
     pub fn graph(adjacency: &CsrMatrix<f64>) -> Self {
         Self::new(Kind::Graph(adjacency.clone()))
+    }
+
+    /// Like [`graph`](Self::graph), for an adjacency matrix in any format.
+    pub fn graph_matrix(adjacency: impl Into<AnyMatrix<f64>>) -> Self {
+        Self::new(Kind::Graph(adjacency.into().into_csr()))
     }
 
     pub(super) fn is_graph(&self) -> bool {
@@ -81,7 +91,12 @@ impl<T: Real> Term<T> {
 
     /// A covariance matrix. If it is singular, only the dense sampler applies.
     pub fn covariance(matrix: DMatrix<T>) -> Self {
-        Self::new(Kind::Covariance(matrix))
+        Self::covariance_matrix(AnyMatrix::dense(matrix))
+    }
+
+    /// Like [`covariance`](Self::covariance), for a matrix in any format. It is stored densely.
+    pub fn covariance_matrix(matrix: impl Into<AnyMatrix<T>>) -> Self {
+        Self::new(Kind::Covariance(matrix.into()))
     }
 
     /// A stationary covariance. The grid's boundary plays no part in it.
@@ -187,7 +202,7 @@ impl<T: Real> Term<T> {
                 Arc::new(term)
             }
             Kind::Covariance(matrix) => Arc::new(CovarianceTerm::new(
-                &matrix,
+                &matrix.into_dense()?,
                 mean.unwrap_or_else(|| vec![T::zero(); sites]),
             )?),
             Kind::Kernel(kernel) => Arc::new(KernelTerm::new(

@@ -9,7 +9,7 @@ use nalgebra_sparse::CsrMatrix;
 use super::{Operator, Symbol, shapes};
 use crate::error::error;
 use crate::linalg::{dense, sparse, vector};
-use crate::{Real, Result, Scratch, Values};
+use crate::{AnyMatrix, Real, Result, Scratch, Values};
 
 /// `y = x`.
 #[derive(Clone, Debug)]
@@ -116,6 +116,11 @@ impl<T: Real> DenseMatrix<T> {
         Ok(Self::from_finite(matrix))
     }
 
+    /// Like [`new`](Self::new), for a matrix in any format.
+    pub fn from_matrix(matrix: impl Into<AnyMatrix<T>>) -> Result<Self> {
+        Self::new(matrix.into().into_dense()?)
+    }
+
     pub(crate) fn from_finite(matrix: DMatrix<T>) -> Self {
         Self {
             input: [matrix.ncols()],
@@ -167,6 +172,11 @@ impl<T: Real> SparseMatrix<T> {
             matrix,
         })
     }
+
+    /// Like [`new`](Self::new), for a matrix in any format.
+    pub fn from_matrix(matrix: impl Into<AnyMatrix<T>>) -> Result<Self> {
+        Self::new(matrix.into().into_csr())
+    }
 }
 
 impl<T: Real> Operator<T> for SparseMatrix<T> {
@@ -179,9 +189,11 @@ impl<T: Real> Operator<T> for SparseMatrix<T> {
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], _: &mut Scratch<T>) {
         x.fill(T::zero());
-        self.matrix
-            .triplet_iter()
-            .for_each(|(row, column, &value)| x[column] += value * y[row]);
+        for (row, entries) in self.matrix.row_iter().enumerate() {
+            for (&column, &value) in entries.col_indices().iter().zip(entries.values()) {
+                x[column] += value * y[row];
+            }
+        }
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {

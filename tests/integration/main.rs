@@ -6,6 +6,7 @@
 mod cli;
 mod conformance;
 mod constraints;
+mod conversions;
 #[cfg(feature = "io")]
 mod formats;
 mod harness;

@@ -22,7 +22,8 @@ pub(crate) const MAX_SITES: usize = 20_000;
 /// `O(n³)` and a draw `O(n²)`.
 ///
 /// ```
-/// use gaussdraw::{Dense, Gaussian, Sampler, Stream, nalgebra::dmatrix};
+/// use gaussdraw::nalgebra::{self, dmatrix};
+/// use gaussdraw::{Dense, Gaussian, Sampler, Stream};
 ///
 /// let twins = Gaussian::from_covariance([0.0, 0.0], dmatrix![1.0, 1.0; 1.0, 1.0])?;
 /// let x = Dense::new(&twins)?.draw(&mut Stream::new(1, 0))?;

@@ -11,7 +11,7 @@ use crate::{DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler};
 /// Exact draws of `N` values, `x = mean + R z`, with no allocation in set-up or in a draw.
 ///
 /// ```
-/// use gaussdraw::nalgebra::{matrix, vector};
+/// use gaussdraw::nalgebra::{self, matrix, vector};
 /// use gaussdraw::{FixedDense, Stream};
 ///
 /// let sampler = FixedDense::from_covariance(vector![1.0, 2.0], matrix![4.0, 0.0; 0.0, 0.0])?;

@@ -21,7 +21,7 @@ use crate::{DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler, Scratch};
 ///
 /// ```
 /// use gaussdraw::multiscale::{Node, Smoother, TreeModel};
-/// use gaussdraw::nalgebra::{dmatrix, dvector};
+/// use gaussdraw::nalgebra::{self, dmatrix, dvector};
 ///
 /// // Two noisy children of one parent, of which the first is measured.
 /// let child = Node::child(0, dmatrix![1.0], dmatrix![1.0]);

@@ -12,7 +12,7 @@ use crate::Result;
 ///
 /// ```
 /// use gaussdraw::multiscale::{Smoother, StateSpace};
-/// use gaussdraw::nalgebra::dmatrix;
+/// use gaussdraw::nalgebra::{self, dmatrix};
 /// use gaussdraw::{Sampler, Stream};
 ///
 /// let local_level = StateSpace::new(dmatrix![1.0], dmatrix![0.5], dmatrix![1.0], dmatrix![2.0]);
