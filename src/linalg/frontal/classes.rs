@@ -1,8 +1,13 @@
-//! Finds the nodes whose inputs are equal to the last bit, so that they can share one factorisation.
+//! Finds the nodes whose inputs are equal to the last bit, so that they can share one
+//! factorisation.
+//!
+//! A node's inputs are its sizes, its entries of the matrix, its children's classes, and the places
+//! of their boundaries in its front. By induction from the leaves, equal inputs give equal factors
+//! and messages. A stationary stencil on a grid leaves only a few classes at each level.
 
 use std::collections::HashMap;
 
-use super::Structure;
+use super::structure::Structure;
 use crate::linalg::sparse::{self, Sparse};
 
 /// Whether to look for identical subtrees.
@@ -18,7 +23,8 @@ pub(super) fn classify(
     matrix: &Sparse,
     sharing: Sharing,
 ) -> (Vec<usize>, Vec<Vec<usize>>) {
-    let (mut class_of, mut classes) = (vec![0; tree.len()], Vec::<Vec<usize>>::new());
+    let mut class_of = vec![0; tree.len()];
+    let mut classes = Vec::<Vec<usize>>::new();
     let mut entries = Entries::new(tree, matrix);
     let (mut known, mut inputs) = (HashMap::<Vec<u64>, usize>::new(), Vec::new());
     for &node in tree.postorder() {
@@ -40,7 +46,9 @@ pub(super) fn classify(
             );
             match known.get(&inputs) {
                 Some(&earlier) => class = earlier,
-                None => drop(known.insert(inputs.clone(), class)),
+                None => {
+                    known.insert(inputs.clone(), class);
+                }
             }
         }
         if class == classes.len() {
@@ -56,7 +64,7 @@ pub(super) fn classify(
 pub(super) struct Entries<'a> {
     tree: &'a Structure,
     matrix: &'a Sparse,
-    /// Each site's place in the current front; zero elsewhere, counting from one.
+    /// Each site's place in the current front, counting from one. It is zero outside the front.
     places: Vec<u32>,
     found: Vec<(usize, f64)>,
 }
@@ -74,10 +82,9 @@ impl<'a> Entries<'a> {
     /// The entries on and below the diagonal, by their place in the node's column-major panel.
     pub(super) fn of(&mut self, node: usize) -> &mut [(usize, f64)] {
         let front = self.tree.front(node);
-        front
-            .iter()
-            .zip(1..)
-            .for_each(|(&site, place)| self.places[site as usize] = place);
+        for (&site, place) in front.iter().zip(1..) {
+            self.places[site as usize] = place;
+        }
         self.found.clear();
         for (column, &site) in front[..self.tree.sizes(node).0].iter().enumerate() {
             for (other, value) in sparse::row(self.matrix, site as usize) {
@@ -87,9 +94,9 @@ impl<'a> Entries<'a> {
                 }
             }
         }
-        front
-            .iter()
-            .for_each(|&site| self.places[site as usize] = 0);
+        for &site in front {
+            self.places[site as usize] = 0;
+        }
         &mut self.found
     }
 }

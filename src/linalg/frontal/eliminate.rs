@@ -1,22 +1,25 @@
-//! The upward sweep in information form: a multifrontal Cholesky factorisation.
+//! The numeric phase: runs the multifrontal Cholesky factorisation over the tree, from the leaves.
 //!
-//! A node sums its rows of `Q` and its children's messages into a front `[F₁₁ F₂₁ᵀ; F₂₁ F₂₂]`, factors
-//! `F₁₁ = L Lᵀ`, keeps `L` and `C = F₂₁ L⁻ᵀ`, and sends its parent the message `F₂₂ − C Cᵀ`.
-//! Nodes whose inputs are equal to the last bit share a stage, and are factored once.
+//! A node sums its rows of `Q` and its children's messages into a frontal matrix, eliminates its
+//! own sites as in `front.rs`, and sends its parent the Schur complement. Nodes whose inputs are
+//! equal to the last bit share a *stage*, and are factored once. `log det Q` is the sum of
+//! `log det F₁₁` over the nodes.
 //!
-//! Threads first work on different subtrees, and then together on each of the few large fronts near the root.
+//! Threads first work on different subtrees, and then together on each of the few large fronts near
+//! the root.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, RwLock};
 
+use faer::Par;
 use faer::prelude::*;
-use faer::{Accum, Par};
 use rayon::prelude::*;
 
 use super::classes::{Entries, Sharing, classify};
+use super::front::eliminate_own;
 use super::messages::{Pool, add_message};
-use super::recursion::{Form, Recursion, Stage, made_explicit};
+use super::recursion::{Form, Recursion, Stage, explicit_panel};
 use super::structure::Structure;
 use crate::error::error;
 use crate::field::kernels::threads_for;
@@ -26,6 +29,14 @@ use crate::{Real, Result, memory};
 /// Up to this many own sites, a triangular solve is slower than a product with the inverse.
 const SMALL_STATE: usize = 64;
 
+/// A front is factored by all threads together if it exceeds one part in this many of a thread's
+/// share of the work. A larger value balances the load better, but splits smaller products.
+const LARGE_FRONT_PARTS: usize = 32;
+
+/// Batches of leaves for each thread. More balance the load, but each needs its own index of the
+/// sites.
+const BATCHES_PER_THREAD: usize = 16;
+
 const NO_PANIC: &str = "no other thread has panicked";
 
 /// The recursion that draws from `N(0, matrix⁻¹)`, and the log-determinant of `matrix`.
@@ -34,22 +45,25 @@ pub(crate) fn eliminate<T: Real>(
     matrix: &Sparse,
     sharing: Sharing,
 ) -> Result<(Recursion<T>, f64)> {
-    let ((stage_of, classes), mut total) = (classify(tree, matrix, sharing), 0);
-    let stage = |nodes: Vec<usize>| {
-        let ((own, boundary), start) = (tree.sizes(nodes[0]), total);
-        total += own * (own + boundary);
-        Stage {
+    let (stage_of, classes) = classify(tree, matrix, sharing);
+    let mut stages = Vec::with_capacity(classes.len());
+    let mut total = 0;
+    for nodes in classes {
+        let (own, boundary) = tree.sizes(nodes[0]);
+        let form = if own <= SMALL_STATE {
+            Form::Explicit
+        } else {
+            Form::Factored
+        };
+        let span = total..total + own * (own + boundary);
+        total = span.end;
+        stages.push(Stage {
             nodes,
             own,
-            form: if own <= SMALL_STATE {
-                Form::Explicit
-            } else {
-                Form::Factored
-            },
-            span: start..total,
-        }
-    };
-    let stages: Vec<Stage> = classes.into_iter().map(stage).collect();
+            form,
+            span,
+        });
+    }
     // A few messages of the largest front's size are alive at once.
     let values = total as f64 + 3.0 * (tree.largest_front() as f64).powi(2);
     memory::require(size_of::<T>() as f64 * values, "the factor")?;
@@ -73,6 +87,7 @@ struct Task<'a, T> {
     message: RwLock<Vec<T>>,
     /// The stages that read the message, once for each child of theirs that sends it.
     readers: Vec<usize>,
+    /// The readers that have yet to read it. The last one frees it.
     unread: AtomicUsize,
     /// The children whose messages are still to come.
     awaited: AtomicUsize,
@@ -98,10 +113,8 @@ impl<'a, T: Real> Sweep<'a, T> {
     ) -> Self {
         let mut tasks: Vec<Task<T>> = Vec::with_capacity(stages.len());
         for (index, stage) in stages.iter().enumerate() {
-            let (children, panel) = (
-                tree.children(stage.nodes[0]),
-                coefficients.split_off_mut(..stage.span.len()),
-            );
+            let children = tree.children(stage.nodes[0]);
+            let panel = coefficients.split_off_mut(..stage.span.len());
             for &child in children {
                 tasks[stage_of[child]].readers.push(index);
                 *tasks[stage_of[child]].unread.get_mut() += 1;
@@ -125,6 +138,7 @@ impl<'a, T: Real> Sweep<'a, T> {
         }
     }
 
+    /// Factors every stage, and returns the log-determinant.
     fn run(&self) -> Result<f64> {
         let costs: Vec<f64> = self
             .tasks
@@ -133,30 +147,38 @@ impl<'a, T: Real> Sweep<'a, T> {
             .collect();
         let total: f64 = costs.iter().sum();
         let threads = threads_for(total as usize).degree();
-        let is_large = |task: usize| threads > 1 && costs[task] > total / (32 * threads) as f64;
+        let is_large =
+            |task: usize| threads > 1 && costs[task] > total / (LARGE_FRONT_PARTS * threads) as f64;
         let is_ready = |task: usize| self.tasks[task].awaited.load(Ordering::Acquire) == 0;
         let leaves: Vec<usize> = (0..self.tasks.len())
             .filter(|&task| is_ready(task) && !is_large(task))
             .collect();
+        // First the small fronts: a thread climbs from its leaves while it finds parents ready.
         let climb = |leaves: &[usize]| {
-            let (mut entries, mut ready) = (Entries::new(self.tree, self.matrix), leaves.to_vec());
+            let mut entries = Entries::new(self.tree, self.matrix);
+            let mut ready = leaves.to_vec();
             ready.reverse();
             while let Some(task) = ready.pop() {
                 self.complete(task, &mut entries, Par::Seq, |next| {
-                    ready.extend((!is_large(next)).then_some(next))
+                    if !is_large(next) {
+                        ready.push(next);
+                    }
                 });
             }
         };
         match threads {
             1 => climb(&leaves),
             _ => leaves
-                .par_chunks(leaves.len() / (16 * threads) + 1)
+                .par_chunks(leaves.len() / (BATCHES_PER_THREAD * threads) + 1)
                 .with_max_len(1)
                 .for_each(climb),
         }
-        let (mut entries, mut log_det) = (Entries::new(self.tree, self.matrix), 0.0);
+        // Then the rest in order, each with all the threads.
+        let mut entries = Entries::new(self.tree, self.matrix);
+        let mut log_det = 0.0;
         for (index, task) in self.tasks.iter().enumerate() {
-            // Every earlier stage has succeeded, so this one can run. The first bad pivot does not depend on threads.
+            // Every earlier stage has succeeded, so this one can run. The first bad pivot does not
+            // depend on threads.
             if task.outcome.get().is_none() {
                 self.complete(
                     index,
@@ -185,77 +207,60 @@ impl<'a, T: Real> Sweep<'a, T> {
         mut now_ready: impl FnMut(usize),
     ) {
         let task = &self.tasks[task];
-        if task
-            .outcome
-            .get_or_init(|| self.factor(task, entries, par))
-            .is_ok()
-        {
-            for &reader in &task.readers {
-                if self.tasks[reader].awaited.fetch_sub(1, Ordering::AcqRel) == 1 {
-                    now_ready(reader);
-                }
+        let outcome = task.outcome.get_or_init(|| self.factor(task, entries, par));
+        if outcome.is_err() {
+            return;
+        }
+        for &reader in &task.readers {
+            if self.tasks[reader].awaited.fetch_sub(1, Ordering::AcqRel) == 1 {
+                now_ready(reader);
             }
         }
     }
 
+    /// Assembles and factors one front. Returns `log det F₁₁`, or the site of a bad pivot.
     fn factor(&self, task: &Task<T>, entries: &mut Entries, par: Par) -> Result<f64, u32> {
-        let (node, panel) = (
-            task.stage.nodes[0],
-            &mut **task.panel.lock().expect(NO_PANIC),
-        );
+        let node = task.stage.nodes[0];
+        let panel = &mut **task.panel.lock().expect(NO_PANIC);
         let (own, boundary) = self.tree.sizes(node);
         let height = own + boundary;
-        entries
-            .of(node)
-            .iter()
-            .for_each(|&(place, value)| panel[place] = T::of(value));
-        self.gather(node, panel, 0..own, par);
+        // [F₁₁; F₂₁]: the node's columns of Q, and its children's messages.
+        for &(place, value) in entries.of(node).iter() {
+            panel[place] = T::of(value);
+        }
+        self.extend_add(node, panel, 0..own, par);
 
-        let (mut lower, mut coupling) =
-            MatMut::from_column_major_slice_mut(panel, height, own).split_at_row_mut(own);
-        T::cholesky(lower.rb_mut(), par).map_err(|pivot| self.tree.front(node)[pivot])?;
-        let log_det = 2.0 * (0..own).map(|at| lower[(at, at)].widen().ln()).sum::<f64>();
-        T::solve_lower(lower.rb(), coupling.rb_mut().transpose_mut(), par);
-
-        // Writing `−C Cᵀ` first spares the message a pass of zeros.
+        // The message F₂₂ − C Cᵀ. Writing −C Cᵀ first spares it a pass of zeros.
         let mut message = self.pool.take(boundary * boundary);
-        let square = MatMut::from_column_major_slice_mut(
-            &mut message[..boundary * boundary],
-            boundary,
-            boundary,
-        );
-        T::lower_product(
-            square,
-            Accum::Replace,
-            coupling.rb(),
-            coupling.rb().transpose(),
-            -T::one(),
+        let update = &mut message[..boundary * boundary];
+        let log_det = eliminate_own(
+            MatMut::from_column_major_slice_mut(panel, height, own),
+            MatMut::from_column_major_slice_mut(update, boundary, boundary),
             par,
-        );
-        self.gather(node, &mut message[..boundary * boundary], own..height, par);
+        )
+        .map_err(|pivot| self.tree.front(node)[pivot])?;
+        self.extend_add(node, update, own..height, par);
         *task.message.write().expect(NO_PANIC) = message;
 
-        for child in self
-            .tree
-            .children(node)
-            .iter()
-            .map(|&child| &self.tasks[self.stage_of[child]])
-        {
+        for &child in self.tree.children(node) {
+            let child = &self.tasks[self.stage_of[child]];
             if child.unread.fetch_sub(1, Ordering::AcqRel) == 1 {
                 self.pool
                     .give(std::mem::take(&mut child.message.write().expect(NO_PANIC)));
             }
         }
         if task.stage.form == Form::Explicit {
-            let explicit = made_explicit(MatRef::from_column_major_slice(panel, height, own), par);
+            let explicit = explicit_panel(MatRef::from_column_major_slice(panel, height, own), par);
             panel.copy_from_slice(&explicit);
         }
         Ok(log_det)
     }
 
-    /// Adds the children's messages to some `columns` of a front, which `target` holds from the first one's diagonal down.
-    fn gather(&self, node: usize, target: &mut [T], columns: Range<usize>, par: Par) {
-        let (top, mut runs) = (columns.start, Vec::new());
+    /// Adds the children's messages to some `columns` of a front, which `target` holds from the
+    /// first one's diagonal down.
+    fn extend_add(&self, node: usize, target: &mut [T], columns: Range<usize>, par: Par) {
+        let top = columns.start;
+        let mut runs = Vec::new();
         let height = self.tree.front(node).len() - top;
         for &child in self.tree.children(node) {
             let message = self.tasks[self.stage_of[child]]
@@ -267,6 +272,7 @@ impl<'a, T: Real> Sweep<'a, T> {
                 add_message(target, columns.clone(), [top, height], &message, &runs);
                 continue;
             }
+            // Columns of a triangle differ in length, so each thread gets several pieces.
             let width = columns.len().div_ceil(4 * par.degree());
             target
                 .par_chunks_mut(width * height)

@@ -1,4 +1,6 @@
 //! What a node sends its parent: the Schur complement on its boundary.
+//!
+//! Adding it into the parent's front is the multifrontal method's *extend-add*.
 
 use std::sync::Mutex;
 
@@ -8,8 +10,9 @@ use crate::field::simd::vectorised;
 
 /// Adds the part of a child's message that falls in `columns` of its parent's front.
 ///
-/// `target` holds those columns, each from the row `top` to the last, which makes `height` rows. Both
-/// matrices store only their lower triangle, so a block that lands above the diagonal is transposed.
+/// `target` holds those columns, each from the row `top` to the last, which makes `height` rows.
+/// Both matrices store only their lower triangle, so a block that lands above the diagonal is
+/// transposed.
 pub(super) fn add_message<T: Real>(
     target: &mut [T],
     columns: std::ops::Range<usize>,
@@ -39,10 +42,9 @@ pub(super) fn add_message<T: Real>(
                             }
                             let target = &mut target[(slot - first) * height + down.slot - top..]
                                 [..down.len];
-                            target
-                                .iter_mut()
-                                .zip(values)
-                                .for_each(|(target, &value)| *target += value);
+                            for (target, &value) in target.iter_mut().zip(values) {
+                                *target += value;
+                            }
                         } else {
                             for column in
                                 down.slot.max(first)..(down.slot + down.len).min(columns.end)
@@ -64,26 +66,26 @@ pub(super) struct Pool<T>(Mutex<Vec<Vec<T>>>);
 
 impl<T: Real> Pool<T> {
     /// The allocator reuses smaller ones well enough.
-    const LEAST: usize = 1 << 13;
+    const MIN_LEN: usize = 1 << 13;
+    /// Keeping more would save more page faults, and hold more idle memory.
     const MAX_KEPT: usize = 16;
 
     /// At least `len` arbitrary values.
     pub(super) fn take(&self, len: usize) -> Vec<T> {
-        let reused = (len >= Self::LEAST)
-            .then(|| self.0.lock().ok())
-            .flatten()
-            .and_then(|mut spent| {
-                // A small message must not tie up a large buffer.
-                let fits =
-                    (0..spent.len()).filter(|&at| (len..=4 * len).contains(&spent[at].len()));
-                fits.min_by_key(|&at| spent[at].len())
-                    .map(|at| spent.remove(at))
-            });
-        reused.unwrap_or_else(|| vec![T::zero(); len])
+        if len >= Self::MIN_LEN
+            && let Ok(mut spent) = self.0.lock()
+        {
+            // A small message must not tie up a large buffer.
+            let fits = (0..spent.len()).filter(|&at| (len..=4 * len).contains(&spent[at].len()));
+            if let Some(best) = fits.min_by_key(|&at| spent[at].len()) {
+                return spent.remove(best);
+            }
+        }
+        vec![T::zero(); len]
     }
 
     pub(super) fn give(&self, message: Vec<T>) {
-        if message.len() >= Self::LEAST
+        if message.len() >= Self::MIN_LEN
             && let Ok(mut spent) = self.0.lock()
         {
             if spent.len() == Self::MAX_KEPT {

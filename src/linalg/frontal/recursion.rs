@@ -1,9 +1,19 @@
-//! The downward recursion `x(own) = A x(boundary) + B z`: Fieguth's equations (23) and (24).
+//! The downward recursion: Fieguth's (23) and (24), for the own sites of each node.
 //!
-//! Run from the roots on white noise `z`, it is a linear map `G` with `G Gᵀ` the covariance. Its
-//! transpose runs from the leaves, and the two together solve with the precision matrix.
+//! ```text
+//! z̃(own) = Ã z̃(boundary) + L̃ w̃,    w̃ ~ N(0, I)
+//! ```
 //!
-//! The nodes of a stage share their coefficients, so their fronts are rows of one matrix, and a step is one product.
+//! The boundary is the part of the parent's state `z̃(ps)` that matters. A root has none, and there
+//! the step is (23). The paper's state also repeats the boundary, which here is never copied.
+//!
+//! Run from the roots, the recursion is a linear map `z̃ = M w̃`, and `M Mᵀ` is the covariance. Its
+//! transpose runs from the leaves, and the two together solve with the precision matrix. Each costs
+//! a product and a sum for every coefficient of every node.
+//!
+//! The nodes of a *stage* share their coefficients, which are stored as one *panel*. Their fronts
+//! are the rows of one matrix, so a step is one product, and the code holds each equation
+//! transposed.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -12,19 +22,22 @@ use std::sync::Arc;
 use faer::prelude::*;
 use faer::{Accum, Par};
 
-use super::Structure;
+use super::structure::Structure;
 use crate::field::kernels::threads_for;
 use crate::{Real, Scratch};
 
 /// Rows gathered for one product: enough to fill the vector units, few enough to stay in cache.
 const ROWS: usize = 96;
 
+/// With fewer nodes than this in a stage, matrix-vector products are the faster.
+const MIN_ROWS: usize = 4;
+
 /// How a stage's panel, of `own + boundary` rows and `own` columns, holds its coefficients.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Form {
-    /// `[Bᵀ; Aᵀ]`.
+    /// `[L̃ᵀ; Ãᵀ]`.
     Explicit,
-    /// `[L; C]`, with `B = L⁻ᵀ` and `A = −L⁻ᵀ Cᵀ`.
+    /// `[L; C]`, with `L̃ = L⁻ᵀ` and `Ã = −L⁻ᵀ Cᵀ`.
     Factored,
 }
 
@@ -61,40 +74,34 @@ pub struct FactorSize {
     pub draw_operations: f64,
 }
 
-/// The explicit form of a factored panel.
-pub(super) fn made_explicit<T: Real>(factored: MatRef<T>, par: Par) -> Vec<T> {
+/// `[L̃ᵀ; Ãᵀ]` from `[L; C]`: the matrices of (19) and (22).
+pub(super) fn explicit_panel<T: Real>(factored: MatRef<T>, par: Par) -> Vec<T> {
     let (height, own) = factored.shape();
-    let ((lower, coupling), mut panel) =
-        (factored.split_at_row(own), vec![T::zero(); height * own]);
-    let (mut inverse, gain) =
+    let (l, c) = factored.split_at_row(own);
+    let mut panel = vec![T::zero(); height * own];
+    let (mut l_tilde_t, a_tilde_t) =
         MatMut::from_column_major_slice_mut(&mut panel, height, own).split_at_row_mut(own);
-    T::invert_lower(inverse.rb_mut(), lower, par);
-    T::product(gain, Accum::Replace, coupling, inverse.rb(), -T::one(), par);
+    // L̃ᵀ = L⁻¹, and Ãᵀ = −C L⁻¹.
+    T::invert_lower(l_tilde_t.rb_mut(), l, par);
+    T::product(a_tilde_t, Accum::Replace, c, l_tilde_t.rb(), -T::one(), par);
     panel
 }
 
-/// From rows `[z, x(boundary)]`, the rows `x(own)`.
+/// (23) and (24): from the rows `front = [w̃, z̃(boundary)]`, the rows `z̃(own)`.
 fn step_down<T: Real>(form: Form, panel: MatRef<T>, front: MatRef<T>, mut own: MatMut<T>) {
     if form == Form::Explicit {
+        // z̃(own) = L̃ w̃ + Ã z̃(boundary).
         return T::product(own, Accum::Replace, front, panel, T::one(), Par::Seq);
     }
-    let ((lower, coupling), (noise, boundary)) = (
-        panel.split_at_row(own.ncols()),
-        front.split_at_col(own.ncols()),
-    );
-    T::copy(own.rb_mut(), noise);
-    T::product(
-        own.rb_mut(),
-        Accum::Add,
-        boundary,
-        coupling,
-        -T::one(),
-        Par::Seq,
-    );
-    T::solve_upper(lower.transpose(), own.transpose_mut(), Par::Seq);
+    let (l, c) = panel.split_at_row(own.ncols());
+    let (w_tilde, boundary) = front.split_at_col(own.ncols());
+    // The same, as z̃(own) = L⁻ᵀ (w̃ − Cᵀ z̃(boundary)).
+    T::copy(own.rb_mut(), w_tilde);
+    T::product(own.rb_mut(), Accum::Add, boundary, c, -T::one(), Par::Seq);
+    T::solve_upper(l.transpose(), own.transpose_mut(), Par::Seq);
 }
 
-/// The transpose of [`step_down`].
+/// The transpose of [`step_down`]: from the rows `x(own)`, the rows `[L̃ᵀ x, Ãᵀ x]`.
 fn step_up<T: Real>(form: Form, panel: MatRef<T>, own: MatRef<T>, front: MatMut<T>) {
     if form == Form::Explicit {
         return T::product(
@@ -106,22 +113,22 @@ fn step_up<T: Real>(form: Form, panel: MatRef<T>, own: MatRef<T>, front: MatMut<
             Par::Seq,
         );
     }
-    let ((lower, coupling), (mut solved, boundary)) = (
-        panel.split_at_row(own.ncols()),
-        front.split_at_col_mut(own.ncols()),
-    );
+    let (l, c) = panel.split_at_row(own.ncols());
+    let (mut solved, boundary) = front.split_at_col_mut(own.ncols());
+    // L̃ᵀ x = L⁻¹ x, and Ãᵀ x = −C L⁻¹ x.
     T::copy(solved.rb_mut(), own);
-    T::solve_lower(lower, solved.rb_mut().transpose_mut(), Par::Seq);
+    T::solve_lower(l, solved.rb_mut().transpose_mut(), Par::Seq);
     T::product(
         boundary,
         Accum::Replace,
         solved.rb(),
-        coupling.transpose(),
+        c.transpose(),
         -T::one(),
         Par::Seq,
     );
 }
 
+/// `Ã` and `L̃` for every node of a tree: the smoothing-error model (18).
 #[derive(Clone, Debug)]
 pub(crate) struct Recursion<T> {
     pub(super) tree: Arc<Structure>,
@@ -133,23 +140,22 @@ pub(crate) struct Recursion<T> {
 }
 
 impl<T: Real> Recursion<T> {
-    /// From the rows `[B A]` of every node's own sites, end to end.
+    /// From the rows `[L̃ Ã]` of every node's own sites, end to end.
     pub(crate) fn from_gains(tree: Structure, gains: Vec<T>) -> Self {
+        let mut stages = Vec::with_capacity(tree.len());
         let mut end = 0;
-        let stage = |node: usize| {
-            let ((own, boundary), start) = (tree.sizes(node), end);
-            end += own * (own + boundary);
-            Stage {
+        for node in 0..tree.len() {
+            let (own, boundary) = tree.sizes(node);
+            let span = end..end + own * (own + boundary);
+            end = span.end;
+            stages.push(Stage {
                 nodes: vec![node],
                 own,
                 form: Form::Explicit,
-                span: start..end,
-            }
-        };
-        let (stages, stage_of) = (
-            (0..tree.len()).map(stage).collect(),
-            (0..tree.len()).collect(),
-        );
+                span,
+            });
+        }
+        let stage_of = (0..tree.len()).collect();
         Self {
             tree: Arc::new(tree),
             stages,
@@ -184,12 +190,12 @@ impl<T: Real> Recursion<T> {
         MatRef::from_column_major_slice(self.panel(stage), stage.span.len() / stage.own, stage.own)
     }
 
-    /// The rows `[B A]` of a stage's own sites, end to end.
+    /// The rows `[L̃ Ã]` of a stage's own sites, end to end.
     pub(crate) fn gains(&self, stage: usize) -> Cow<'_, [T]> {
         let stage = &self.stages[stage];
         match stage.form {
             Form::Explicit => Cow::Borrowed(self.panel(stage)),
-            Form::Factored => made_explicit(
+            Form::Factored => explicit_panel(
                 self.matrix(stage),
                 threads_for(stage.span.len() * stage.own),
             )
@@ -197,7 +203,7 @@ impl<T: Real> Recursion<T> {
         }
     }
 
-    /// `x ← G x`: white noise becomes a draw of mean zero.
+    /// `x ← M x`: white noise becomes a draw of mean zero.
     pub(crate) fn downward(&self, x: &mut [T], scratch: &mut Scratch<T>) {
         self.for_each_group(
             self.stages.iter().rev(),
@@ -215,7 +221,7 @@ impl<T: Real> Recursion<T> {
         );
     }
 
-    /// `x ← Gᵀ x`.
+    /// `x ← Mᵀ x`.
     fn upward(&self, x: &mut [T], scratch: &mut Scratch<T>) {
         self.for_each_group(
             self.stages.iter(),
@@ -235,13 +241,15 @@ impl<T: Real> Recursion<T> {
         );
     }
 
-    /// `x ← G Gᵀ x`, the covariance times `x`.
+    /// `x ← M Mᵀ x`, the covariance times `x`. From the right-hand side `b`, it gives the estimates
+    /// `ẑ`.
     pub(crate) fn solve(&self, x: &mut [T], scratch: &mut Scratch<T>) {
         self.upward(x, scratch);
         self.downward(x, scratch);
     }
 
-    /// Calls `step` on groups of nodes that share a panel, with room for their fronts and for their own sites.
+    /// Calls `step` on groups of nodes that share a panel, with room for their fronts and for their
+    /// own sites.
     fn for_each_group<'a>(
         &self,
         stages: impl Iterator<Item = &'a Stage>,
@@ -250,11 +258,12 @@ impl<T: Real> Recursion<T> {
     ) {
         for stage in stages {
             let panel = self.matrix(stage);
-            // With a few rows, matrix-vector products are the faster.
-            for nodes in stage
-                .nodes
-                .chunks(if stage.nodes.len() < 4 { 1 } else { ROWS })
-            {
+            let rows = if stage.nodes.len() < MIN_ROWS {
+                1
+            } else {
+                ROWS
+            };
+            for nodes in stage.nodes.chunks(rows) {
                 scratch.with(nodes.len() * (panel.nrows() + stage.own), |room, _| {
                     let (front, own) = room.split_at_mut(nodes.len() * panel.nrows());
                     step(stage.form, panel, nodes, front, own);
@@ -278,7 +287,9 @@ impl<T: Real> Recursion<T> {
             let columns = block
                 .chunks_exact_mut(nodes.len())
                 .zip(self.tree.front(node));
-            columns.for_each(|(column, &site)| pair(&mut x[site as usize], &mut column[member]));
+            for (column, &site) in columns {
+                pair(&mut x[site as usize], &mut column[member]);
+            }
         }
     }
 }

@@ -1,4 +1,9 @@
-//! The tree of fronts, which depends on the pattern of the matrix alone.
+//! The symbolic phase: the tree of fronts, which depends on the pattern of the matrix alone.
+//!
+//! Eliminating a group of sites couples all their later neighbours. So a node's boundary is the
+//! later neighbours of its own sites, with the later sites of its children's boundaries. Its parent
+//! is the first node that owns any of them. The cost is linear in the matrix's entries and the
+//! total size of the fronts.
 
 use crate::linalg::sparse::Sparse;
 
@@ -12,10 +17,19 @@ struct Node {
     children: Vec<usize>,
 }
 
+/// One node of a tree that is given, and not found from a matrix.
+pub(crate) struct Front {
+    pub own: Vec<u32>,
+    pub boundary: Vec<u32>,
+    pub parent: Option<usize>,
+}
+
 /// A stretch of a boundary whose sites are also consecutive in the parent's front.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Run {
+    /// Where it starts in the boundary.
     pub start: usize,
+    /// Where it starts in the parent's front.
     pub slot: usize,
     pub len: usize,
 }
@@ -44,15 +58,17 @@ impl Structure {
         let size = matrix.nrows();
         let mut owners = vec![0u32; size];
         for (node, group) in groups.clone().enumerate() {
-            group
-                .iter()
-                .for_each(|&site| owners[site as usize] = node as u32);
+            for &site in group {
+                owners[site as usize] = node as u32;
+            }
         }
         let mut tree = Self::unplaced(size, groups.clone().map(<[u32]>::len));
-        let (mut seen_by, mut places) = (vec![u32::MAX; size], vec![0u32; size]);
+        let mut seen_by = vec![u32::MAX; size];
+        let mut places = vec![0u32; size];
         let mut boundary = Vec::new();
         for (node, group) in groups.enumerate() {
             boundary.clear();
+            // A site joins the boundary once, and only if it is eliminated later.
             let mut reach = |site: usize| {
                 if owners[site] > node as u32 && seen_by[site] != node as u32 {
                     seen_by[site] = node as u32;
@@ -60,17 +76,14 @@ impl Structure {
                 }
             };
             for &child in tree.children(node) {
-                tree.boundary(child)
-                    .iter()
-                    .for_each(|&site| reach(site as usize));
+                for &site in tree.boundary(child) {
+                    reach(site as usize);
+                }
             }
             for &site in group {
-                matrix
-                    .pattern()
-                    .lane(site as usize)
-                    .iter()
-                    .copied()
-                    .for_each(&mut reach);
+                for &neighbour in matrix.pattern().lane(site as usize) {
+                    reach(neighbour);
+                }
             }
             arrange(node, &mut boundary);
             let parent = boundary
@@ -83,22 +96,18 @@ impl Structure {
         tree
     }
 
-    /// A tree from each node's own sites, boundary and parent. Children come before their parents.
-    pub(crate) fn from_fronts(size: usize, fronts: &[(Vec<u32>, Vec<u32>, Option<usize>)]) -> Self {
-        let (mut tree, mut places) = (
-            Self::unplaced(size, fronts.iter().map(|front| front.0.len())),
-            vec![0; size],
-        );
-        fronts
-            .iter()
-            .enumerate()
-            .for_each(|(node, (own, boundary, parent))| {
-                tree.place(node, own, boundary, *parent, &mut places)
-            });
+    /// A tree from its fronts. Children come before their parents.
+    pub(crate) fn from_fronts(size: usize, fronts: &[Front]) -> Self {
+        let mut tree = Self::unplaced(size, fronts.iter().map(|front| front.own.len()));
+        let mut places = vec![0; size];
+        for (node, front) in fronts.iter().enumerate() {
+            tree.place(node, &front.own, &front.boundary, front.parent, &mut places);
+        }
         tree.postorder = tree.depth_first();
         tree
     }
 
+    /// Nodes with these numbers of own sites, and as yet no fronts.
     fn unplaced(size: usize, owns: impl Iterator<Item = usize>) -> Self {
         let nodes = owns
             .map(|own| Node {
@@ -118,7 +127,8 @@ impl Structure {
         }
     }
 
-    /// Records a node's front. Its children are already placed; `places` is scratch, one for each site.
+    /// Records a node's front. Its children are already placed; `places` is scratch, one for each
+    /// site.
     fn place(
         &mut self,
         node: usize,
@@ -128,7 +138,9 @@ impl Structure {
         places: &mut [u32],
     ) {
         let entry = &mut self.nodes[node];
-        (entry.start, entry.boundary, entry.parent) = (self.sites.len(), boundary.len(), parent);
+        entry.start = self.sites.len();
+        entry.boundary = boundary.len();
+        entry.parent = parent;
         self.sites.extend(own.iter().chain(boundary));
         self.slots.resize(self.sites.len(), 0);
         for (place, &site) in self.front(node).iter().enumerate() {
@@ -144,6 +156,7 @@ impl Structure {
         }
     }
 
+    /// The postorder, as the reverse of a depth-first preorder.
     fn depth_first(&self) -> Vec<usize> {
         let mut stack: Vec<usize> = (0..self.len())
             .filter(|&node| self.parent(node).is_none())
@@ -229,11 +242,10 @@ impl Structure {
         (0..self.len()).map(|node| self.operations_of(node)).sum()
     }
 
+    /// Those of one front: its Cholesky factor, the triangular solve, and the Schur complement.
     pub(super) fn operations_of(&self, node: usize) -> f64 {
-        let (own, boundary) = (
-            self.nodes[node].own as f64,
-            self.nodes[node].boundary as f64,
-        );
+        let own = self.nodes[node].own as f64;
+        let boundary = self.nodes[node].boundary as f64;
         own * (own * own / 3.0 + own * boundary + boundary * boundary)
     }
 

@@ -1,24 +1,34 @@
 //! Every marginal variance, by one downward pass: selected inversion (Takahashi et al., 1973).
 //!
-//! A node reads the covariance `Σ` of its boundary from its parent's front. Then `x = A x_b + B z`
-//! has covariance `A Σ Aᵀ + B Bᵀ`, and cross-covariance `A Σ` with the boundary.
+//! A node reads the covariance `Σ` of its boundary from its parent's front. Its own sites are
+//! `Ã z̃(boundary) + L̃ w̃`, so the front's covariance, Fieguth's `P̃(s)`, is
+//!
+//! ```text
+//! [ L̃ L̃ᵀ + Ã Σ Ãᵀ   Ã Σ ]
+//! [      Σ Ãᵀ         Σ  ].
+//! ```
+//!
+//! The cost is of the order of a factorisation in which no nodes share their work.
 
 use std::borrow::Cow;
 
 use faer::Accum;
 use faer::prelude::*;
 
-use super::Recursion;
+use super::recursion::Recursion;
 use crate::Real;
 use crate::field::kernels::threads_for;
 
 impl<T: Real> Recursion<T> {
     pub(crate) fn variances(&self) -> Vec<T> {
-        let (tree, stage_of) = (&*self.tree, &self.stage_of);
+        let tree = &*self.tree;
+        let stage_of = &self.stage_of;
+        // A stage's explicit panel, kept until the last of its nodes has used it.
         let mut shared: Vec<Option<Cow<[T]>>> = vec![None; self.stages.len()];
         let mut variances = vec![T::zero(); tree.size()];
         // The ancestors of the current node, with their fronts' covariances.
-        let (mut path, mut spare) = (Vec::<(usize, Vec<T>)>::new(), Vec::new());
+        let mut path = Vec::<(usize, Vec<T>)>::new();
+        let mut spare = Vec::new();
         let mut runs = Vec::new();
         for &node in tree.postorder().iter().rev() {
             while let Some((_, finished)) =
@@ -30,6 +40,7 @@ impl<T: Real> Recursion<T> {
             let height = own + boundary;
             let mut covariance: Vec<T> = spare.pop().unwrap_or_default();
             covariance.resize(covariance.len().max(height * height), T::zero());
+            // Σ is a submatrix of the parent's covariance.
             if let Some((parent, above)) = path.last() {
                 let above_height = tree.front(*parent).len();
                 tree.runs(node, &mut runs);
@@ -43,7 +54,8 @@ impl<T: Real> Recursion<T> {
                             .copy_from_slice(&source[run.slot..][..run.len]);
                     }
                 }
-                // The first child is visited last. Without this, a chain would keep every covariance.
+                // The first child is visited last. Without this, a chain would keep every
+                // covariance.
                 if tree.children(*parent)[0] == node {
                     spare.extend(path.pop().map(|(_, finished)| finished));
                 }
@@ -79,15 +91,16 @@ impl<T: Real> Recursion<T> {
 fn propagate<T: Real>(front: MatMut<T>, panel: MatRef<T>, leaf: bool) {
     let (height, own) = panel.shape();
     let par = threads_for(own * height * height);
-    let (noise_gain, gain) = panel.split_at_row(own);
+    let (l_tilde_t, a_tilde_t) = panel.split_at_row(own);
     let (mut columns, rest) = front.split_at_col_mut(own);
-    let (mirrored, boundary) = rest.split_at_row_mut(own);
+    let (cross_t, sigma) = rest.split_at_row_mut(own);
     let (mut inner, mut cross) = columns.rb_mut().split_at_row_mut(own);
+    // The cross-covariance Σ Ãᵀ, and then L̃ L̃ᵀ + Ã Σ Ãᵀ.
     T::product(
         cross.rb_mut(),
         Accum::Replace,
-        boundary.rb(),
-        gain,
+        sigma.rb(),
+        a_tilde_t,
         T::one(),
         par,
     );
@@ -99,26 +112,26 @@ fn propagate<T: Real>(front: MatMut<T>, panel: MatRef<T>, leaf: bool) {
                 .map(|(&a, &b)| a * b)
                 .sum::<T>()
         };
-        (0..own).for_each(|at| {
-            inner[(at, at)] = dot(noise_gain, noise_gain, at) + dot(gain, cross.rb(), at)
-        });
+        for at in 0..own {
+            inner[(at, at)] = dot(l_tilde_t, l_tilde_t, at) + dot(a_tilde_t, cross.rb(), at);
+        }
     } else {
         T::product(
             inner.rb_mut(),
             Accum::Replace,
-            noise_gain.transpose(),
-            noise_gain,
+            l_tilde_t.transpose(),
+            l_tilde_t,
             T::one(),
             par,
         );
         T::product(
             inner,
             Accum::Add,
-            gain.transpose(),
+            a_tilde_t.transpose(),
             cross.rb(),
             T::one(),
             par,
         );
-        T::copy(mirrored, cross.rb().transpose());
+        T::copy(cross_t, cross.rb().transpose());
     }
 }

@@ -108,12 +108,13 @@ impl<T: Real> Factor<T> {
         out: &mut [T],
     ) -> Result<DrawInfo> {
         check_len(out, self.model.sites())?;
+        // Fieguth's (23) and (24): white noise becomes an error of covariance Q⁻¹.
         noise.fill_normal(out);
         self.numbers.recursion.downward(out, &mut self.scratch);
-        self.numbers
-            .mean
-            .iter()
-            .for_each(|mean| vector::add_scaled(out, 1.0, mean));
+        // Fieguth's (25): add the estimates.
+        if let Some(mean) = &self.numbers.mean {
+            vector::add_scaled(out, 1.0, mean);
+        }
         Ok(DrawInfo::default())
     }
 
@@ -230,6 +231,14 @@ fn solve_for_mean<T: Real>(recursion: &Recursion<T>, matrix: &Sparse, rhs: &[T])
 /// Implements [`Sampler`](crate::Sampler) for a struct of a `shape` and a `factor`.
 macro_rules! factored_sampler {
     ($name:ident) => {
+        impl<T, const D: usize> std::fmt::Debug for $name<T, D> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name))
+                    .field("shape", &self.shape)
+                    .finish_non_exhaustive()
+            }
+        }
+
         impl<T: Real, const D: usize> $name<T, D> {
             /// The size of the factor, and the work in it.
             pub fn size(&self) -> $crate::FactorSize {

@@ -1,7 +1,8 @@
-//! The choice of states: which pixels each node of a tree on a grid holds.
+//! The choice of states: which pixels each node of a tree on a grid holds, as in Fieguth's Figures
+//! 1 and 6.
 //!
-//! A node halves its box. Its state is a band of pixels along that cut, and those of its parent's pixels that
-//! lie in or beside the box. A leaf holds all its pixels.
+//! A node halves its box. Its state is a band of pixels along that cut, and those of its parent's
+//! pixels that lie in or beside the box. A leaf holds all its pixels.
 
 use std::ops::Range;
 
@@ -15,8 +16,9 @@ const OVERLAP: Key = Key::new("overlap", Allowed::From(0));
 const WIDTH: Key = Key::new("width", Allowed::From(1));
 pub(in crate::sampler) const KEYS: &[Key] = &[THIN, OVERLAP, WIDTH];
 
-/// A box of at most this many pixels is a leaf.
-const LEAF: usize = 64;
+/// A box of at most this many pixels is a leaf. Smaller leaves make more nodes, and larger ones
+/// make each dense product dearer.
+const MAX_LEAF: usize = 64;
 
 /// The states of a [`Realised`](super::Realised) tree: the choices of Fieguth's Figure 6.
 ///
@@ -47,7 +49,8 @@ impl States {
         Self { width, ..self }
     }
 
-    /// Leaves out the boundary where a periodic grid wraps around. That shrinks the coarsest states most.
+    /// Leaves out the boundary where a periodic grid wraps around. That shrinks the coarsest states
+    /// most.
     #[must_use]
     pub fn open(self) -> Self {
         Self {
@@ -56,7 +59,8 @@ impl States {
         }
     }
 
-    /// Keeps every `strides[axis]`-th pixel of a boundary along each axis. One number serves for all.
+    /// Keeps every `strides[axis]`-th pixel of a boundary along each axis. One number serves for
+    /// all.
     #[must_use]
     pub fn thinned(self, strides: &[usize]) -> Self {
         Self {
@@ -65,8 +69,8 @@ impl States {
         }
     }
 
-    /// Lets sibling boxes reach this far past their cut, or an eighth of their length, and blends them there
-    /// (Irving, Fieguth and Willsky, 1997).
+    /// Lets sibling boxes reach this far past their cut, or an eighth of their length, and blends
+    /// them there (Irving, Fieguth and Willsky, 1997).
     #[must_use]
     pub fn overlapped(self, overlap: usize) -> Self {
         Self { overlap, ..self }
@@ -105,15 +109,17 @@ impl Region {
     /// This box's share of a pixel: zero outside, and less than one where it overlaps another.
     pub(super) fn share(&self, at: &[usize]) -> f64 {
         let along = |axis: usize| {
-            at[axis]
-                .checked_sub(self.spans[axis].start)
-                .and_then(|at| self.shares[axis].get(at))
-                .copied()
-                .unwrap_or(0.0)
+            let span = &self.spans[axis];
+            if span.contains(&at[axis]) {
+                self.shares[axis][at[axis] - span.start]
+            } else {
+                0.0
+            }
         };
         (0..at.len()).map(along).product()
     }
 
+    /// The part of this box within `span` along `axis`, with its shares multiplied by `share`.
     fn part(&self, axis: usize, span: Range<usize>, share: impl Fn(usize) -> f64) -> Self {
         let mut part = self.clone();
         part.shares[axis] = span
@@ -125,6 +131,7 @@ impl Region {
     }
 }
 
+/// A choice of states, on one grid.
 pub(super) struct Layout<'a> {
     pub grid: &'a [usize],
     states: &'a States,
@@ -133,7 +140,8 @@ pub(super) struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     pub(super) fn new(grid: &'a [usize], periodic: bool, states: &'a States) -> Result<Self> {
-        let (strides, axes) = (&states.strides, grid.len());
+        let strides = &states.strides;
+        let axes = grid.len();
         ensure!(
             states.width > 0 && !strides.contains(&0),
             Invalid,
@@ -154,33 +162,36 @@ impl<'a> Layout<'a> {
 
     /// The pixels that a node adds to its state, and its children's boxes.
     pub(super) fn split(&self, region: &Region, is_root: bool) -> (Vec<usize>, Vec<Region>) {
-        let (sides, axes) = (
-            region.spans.iter().map(Range::len).collect::<Vec<_>>(),
-            0..self.grid.len(),
-        );
+        let sides: Vec<usize> = region.spans.iter().map(Range::len).collect();
+        if shape::len(&sides) <= MAX_LEAF {
+            return (self.pixels(&region.spans, None), Vec::new());
+        }
+        // Halve the longest axis, or the first of several.
+        let axes = 0..self.grid.len();
         let axis = axes
             .clone()
             .rev()
             .max_by_key(|&axis| sides[axis])
             .unwrap_or(0);
-        if shape::len(&sides) <= LEAF {
-            return (self.pixels(&region.spans, None), Vec::new());
-        }
-        let (Range { start, end }, overlap) = (
-            region.spans[axis].clone(),
-            self.states.overlap.min(sides[axis] / 8),
-        );
+        let Range { start, end } = region.spans[axis];
         let cut = (start + end) / 2;
+
         let band = |axis: usize, first: usize| {
             let mut spans = region.spans.clone();
             spans[axis] = first..(first + self.states.width).min(spans[axis].end);
             self.pixels(&spans, Some(axis))
         };
         let mut pixels = band(axis, cut.saturating_sub(self.states.width / 2).max(start));
-        pixels.extend(
-            axes.filter(|_| is_root && self.wraps)
-                .flat_map(|axis| band(axis, 0)),
-        );
+        // On a torus, the halves also meet where each axis wraps around.
+        if is_root && self.wraps {
+            for axis in axes {
+                pixels.extend(band(axis, 0));
+            }
+        }
+
+        // The cap keeps a child to about 5/8 of its parent, so that the boxes go on shrinking.
+        let overlap = self.states.overlap.min(sides[axis] / 8);
+        // The first child's share falls linearly across the overlap, and the second has the rest.
         let first = |at: usize| {
             if overlap == 0 {
                 f64::from(at < cut)
@@ -188,13 +199,11 @@ impl<'a> Layout<'a> {
                 (((cut + overlap) as f64 - at as f64 - 0.5) / (2 * overlap) as f64).clamp(0.0, 1.0)
             }
         };
-        (
-            pixels,
-            vec![
-                region.part(axis, start..cut + overlap, first),
-                region.part(axis, cut - overlap..end, |at| 1.0 - first(at)),
-            ],
-        )
+        let children = vec![
+            region.part(axis, start..cut + overlap, first),
+            region.part(axis, cut - overlap..end, |at| 1.0 - first(at)),
+        ];
+        (pixels, children)
     }
 
     /// The pixels of a box. Those of a band are thinned, except across it.

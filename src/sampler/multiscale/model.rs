@@ -1,4 +1,12 @@
-//! The tree model, Fieguth's equation (14), and its checks.
+//! The tree model and its checks: Fieguth's (14), with the measurements (5) at any node.
+//!
+//! ```text
+//! z(s) = A(s) z(ps) + B(s) w(s),    w(s) ~ N(0, I),       z(0) ~ N(μ₀, P₀)     (14)
+//! m(s) = C(s) z(s) + v(s),          v(s) ~ N(0, R(s))                          (5)
+//! ```
+//!
+//! The user gives the covariance `B Bᵀ`, as in (12), and it is factored here. Beyond the paper,
+//! there may be several roots, a root may have a flat prior, and a datum may be missing.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,11 +26,13 @@ pub struct Node {
     /// Absent for a flat prior.
     covariance: Option<DMatrix<f64>>,
     offset: DVector<f64>,
+    /// Each `(C, m, R)`.
     measurements: Vec<(DMatrix<f64>, DVector<f64>, DMatrix<f64>)>,
 }
 
 impl Node {
-    /// A root, `z ~ N(mean, covariance)`. The covariance may be singular.
+    /// A root, `z ~ N(mean, covariance)`: `μ₀` and `P₀` in the paper's (14). The covariance may be
+    /// singular.
     pub fn root(mean: DVector<f64>, covariance: DMatrix<f64>) -> Self {
         Self {
             covariance: Some(covariance),
@@ -42,7 +52,8 @@ impl Node {
         }
     }
 
-    /// `z = transition · z(parent) + w`, with `w ~ N(0, covariance)`. The covariance, `B Bᵀ` in the paper, may be singular.
+    /// `z = transition · z(parent) + w`, with `w ~ N(0, covariance)`. In the paper's (14), the
+    /// transition is `A` and the covariance is `B Bᵀ`. It may be singular.
     pub fn child(parent: usize, transition: DMatrix<f64>, covariance: DMatrix<f64>) -> Self {
         let offset = DVector::zeros(transition.nrows());
         Self {
@@ -54,7 +65,8 @@ impl Node {
         }
     }
 
-    /// Adds the measurement `data = operator · z + v`, with `v ~ N(0, covariance)`. A NaN datum was not measured.
+    /// Adds the measurement `data = operator · z + v`, with `v ~ N(0, covariance)`. These are `m`,
+    /// `C` and `R` in the paper's (5). A NaN datum was not measured.
     #[must_use]
     pub fn measured(
         mut self,
@@ -66,7 +78,7 @@ impl Node {
         self
     }
 
-    fn checked(self, parent_size: usize) -> Result<Link> {
+    fn checked(self, parent_size: usize) -> Result<CheckedNode> {
         let (size, columns) = self.transition.shape();
         ensure!(
             columns == parent_size,
@@ -81,43 +93,46 @@ impl Node {
             NotFinite,
             "the transition or the mean is not finite"
         );
-        let noise = self
-            .covariance
-            .map(|covariance| root(&covariance, size, "the covariance"))
-            .transpose()?;
-        let noise = noise.map(|root| DMatrix::from_column_slice(size, root.rank(), root.columns()));
-        let copy = |row: usize| {
-            let mut entries = (0..columns).filter(|&column| self.transition[(row, column)] != 0.0);
-            let certain = noise
-                .as_ref()
-                .is_some_and(|noise| noise.row(row).iter().all(|&value| value == 0.0));
-            entries.next().filter(|&column| {
-                certain && self.transition[(row, column)] == 1.0 && entries.next().is_none()
-            })
-        };
-        let copies: Vec<Option<usize>> = (0..size).map(copy).collect();
-        let fresh: Vec<usize> = (0..size).filter(|&row| copies[row].is_none()).collect();
-        let mut data = DMatrix::zeros(0, size + 1);
-        for (operator, values, covariance) in &self.measurements {
-            data = stacked(&[&data, &whitened(operator, values, covariance, size)?]);
+        let mut b = None;
+        if let Some(covariance) = &self.covariance {
+            let root = square_root(covariance, size, "the covariance")?;
+            b = Some(DMatrix::from_column_slice(
+                size,
+                root.rank(),
+                root.columns(),
+            ));
         }
-        let (transition, noise, offset) = (
-            self.transition.select_rows(&fresh),
-            noise.map(|noise| noise.select_rows(&fresh)),
-            self.offset.select_rows(&fresh),
-        );
-        Ok(Link {
+        let copies: Vec<Option<usize>> = (0..size)
+            .map(|row| copied_from(&self.transition, b.as_ref()?, row))
+            .collect();
+        let own: Vec<usize> = (0..size).filter(|&row| copies[row].is_none()).collect();
+        let mut measurements = DMatrix::zeros(0, size + 1);
+        for (c, m, r) in &self.measurements {
+            measurements = stacked(&[&measurements, &whiten(c, m, r, size)?]);
+        }
+        Ok(CheckedNode {
             parent: self.parent,
             copies,
-            transition,
-            noise,
-            offset,
-            data,
+            a: self.transition.select_rows(&own),
+            b: b.map(|b| b.select_rows(&own)),
+            mu: self.offset.select_rows(&own),
+            measurements,
         })
     }
 }
 
-fn root(covariance: &DMatrix<f64>, size: usize, what: &str) -> Result<Root<f64>> {
+/// The parent's value that a row copies, if that row of `A` is a unit vector and that of `B` is
+/// zero.
+fn copied_from(a: &DMatrix<f64>, b: &DMatrix<f64>, row: usize) -> Option<usize> {
+    let mut nonzero = (0..a.ncols()).filter(|&column| a[(row, column)] != 0.0);
+    let source = nonzero.next()?;
+    let is_unit = a[(row, source)] == 1.0 && nonzero.next().is_none();
+    let is_noiseless = b.row(row).iter().all(|&value| value == 0.0);
+    (is_unit && is_noiseless).then_some(source)
+}
+
+/// Checks a covariance, and factors it. `what` names it in an error.
+fn square_root(covariance: &DMatrix<f64>, size: usize, what: &str) -> Result<Root<f64>> {
     let (rows, columns) = covariance.shape();
     ensure!(
         (rows, columns) == (size, size),
@@ -128,15 +143,16 @@ fn root(covariance: &DMatrix<f64>, size: usize, what: &str) -> Result<Root<f64>>
     Root::new(DMatrix::from(&symmetric).as_slice(), size, what)
 }
 
-/// The rows `W [C y]` for the data that were measured, where `Wᵀ W = R⁻¹`.
-fn whitened(
+/// The rows `W [C m]` for the data that were measured. With `Wᵀ W = R⁻¹`, their noise is white.
+fn whiten(
     operator: &DMatrix<f64>,
     data: &DVector<f64>,
     covariance: &DMatrix<f64>,
     size: usize,
 ) -> Result<DMatrix<f64>> {
-    let ((rows, columns), count, what) =
-        (operator.shape(), data.len(), "the measurement's covariance");
+    let (rows, columns) = operator.shape();
+    let count = data.len();
+    let what = "the measurement's covariance";
     ensure!(
         (rows, columns) == (count, size),
         Shape,
@@ -148,10 +164,11 @@ fn whitened(
         NotFinite,
         "the measurement is not finite"
     );
-    let mut factor = root(covariance, count, what)?;
+    let mut factor = square_root(covariance, count, what)?;
     let seen: Vec<usize> = (0..count).filter(|&row| !data[row].is_nan()).collect();
     if seen.len() < count {
-        factor = root(
+        // The data that remain have the marginal covariance: a submatrix of R.
+        factor = square_root(
             &covariance.select_rows(&seen).select_columns(&seen),
             seen.len(),
             what,
@@ -170,13 +187,11 @@ fn whitened(
 
 /// Matrices of one width, one below another.
 pub(super) fn stacked(blocks: &[&DMatrix<f64>]) -> DMatrix<f64> {
-    let (mut whole, mut top) = (
-        DMatrix::zeros(
-            blocks.iter().map(|block| block.nrows()).sum(),
-            blocks[0].ncols(),
-        ),
-        0,
+    let mut whole = DMatrix::zeros(
+        blocks.iter().map(|block| block.nrows()).sum(),
+        blocks[0].ncols(),
     );
+    let mut top = 0;
     for block in blocks {
         whole.rows_mut(top, block.nrows()).copy_from(block);
         top += block.nrows();
@@ -184,37 +199,50 @@ pub(super) fn stacked(blocks: &[&DMatrix<f64>]) -> DMatrix<f64> {
     whole
 }
 
-/// A checked node. Values that merely copy one of the parent's are kept apart, and cost nothing.
+/// A node in the form that the sweeps read.
+///
+/// A value of its state either copies one of the parent's, and then costs nothing, or is the node's
+/// *own*. The matrices of (14) are kept for the own values alone.
 #[derive(Clone, Debug)]
-pub(super) struct Link {
+pub(super) struct CheckedNode {
     pub parent: Option<usize>,
     /// For each value of the state, the parent's value that it copies.
     pub copies: Vec<Option<usize>>,
-    /// The rows of `A`, of `B` and of the mean for the other, *fresh* values.
-    pub transition: DMatrix<f64>,
-    /// Absent for a flat prior.
-    pub noise: Option<DMatrix<f64>>,
-    pub offset: DVector<f64>,
-    /// Whitened measurements `[C y]`.
-    pub data: DMatrix<f64>,
+    /// `A(s)`, with a column for each value of the parent's state.
+    pub a: DMatrix<f64>,
+    /// `B(s)`, or at a root a square root of `P₀`. Absent for a flat prior.
+    pub b: Option<DMatrix<f64>>,
+    /// `μ₀` at a root, and zero elsewhere.
+    pub mu: DVector<f64>,
+    /// The whitened rows `W [C m]`, with a column for each value of the state, and one for `m`.
+    pub measurements: DMatrix<f64>,
 }
 
-impl Link {
-    pub(super) fn fresh(&self) -> Vec<usize> {
+impl CheckedNode {
+    /// The places of the own values in the state.
+    pub(super) fn own(&self) -> Vec<usize> {
         (0..self.copies.len())
             .filter(|&row| self.copies[row].is_none())
             .collect()
     }
+
+    /// The place of each copy in the state, and that of its source in the parent's.
+    pub(super) fn copied(&self) -> impl Iterator<Item = (usize, usize)> {
+        let places = self.copies.iter().enumerate();
+        places.filter_map(|(place, &source)| Some((place, source?)))
+    }
 }
 
-/// A Gauss–Markov process on a tree or forest: `z(s) = A(s) z(parent) + B(s) w(s)`, with measurements at any node.
+/// A Gauss–Markov process on a tree or forest: `z(s) = A(s) z(parent) + B(s) w(s)`, with
+/// measurements at any node. This is Fieguth's (14).
 ///
 /// Nodes are numbered by their place in the list, and may come in any order.
 #[derive(Clone, Debug)]
 pub struct TreeModel {
-    pub(super) links: Arc<[Link]>,
+    pub(super) nodes: Arc<[CheckedNode]>,
     /// Parents before their children.
     pub(super) order: Vec<usize>,
+    /// Where each node's state starts in a draw, and then the length of a draw.
     starts: Vec<usize>,
 }
 
@@ -222,27 +250,17 @@ impl TreeModel {
     /// Checks the sizes, the covariances and the shape of the tree. An error names the node.
     pub fn new(nodes: impl IntoIterator<Item = Node>) -> Result<Self> {
         let nodes: Vec<Node> = nodes.into_iter().collect();
-        let (sizes, count) = (
-            nodes
-                .iter()
-                .map(|node| node.transition.nrows())
-                .collect::<Vec<_>>(),
-            nodes.len(),
-        );
-        let order = descent(&nodes.iter().map(|node| node.parent).collect::<Vec<_>>())?;
-        let check = |(index, node): (usize, Node)| {
-            let parent_size = node.parent.map_or(0, |parent| sizes[parent]);
-            node.checked(parent_size)
-                .map_err(|error| error.context(format_args!("node {index}")))
-        };
-        let model = Self::from_links(
-            nodes
-                .into_iter()
-                .enumerate()
-                .map(check)
-                .collect::<Result<_>>()?,
-            order,
-        );
+        let count = nodes.len();
+        let sizes: Vec<usize> = nodes.iter().map(|node| node.transition.nrows()).collect();
+        let parents: Vec<_> = nodes.iter().map(|node| node.parent).collect();
+        let order = parents_first(&parents)?;
+        let mut checked = Vec::with_capacity(count);
+        for (s, node) in nodes.into_iter().enumerate() {
+            let parent_size = node.parent.map_or(0, |ps| sizes[ps]);
+            let node = node.checked(parent_size);
+            checked.push(node.map_err(|error| error.context(format_args!("node {s}")))?);
+        }
+        let model = Self::from_checked(checked, order);
         ensure!(
             model.size() > 0,
             Shape,
@@ -251,13 +269,13 @@ impl TreeModel {
         Ok(model)
     }
 
-    pub(super) fn from_links(links: Vec<Link>, order: Vec<usize>) -> Self {
+    pub(super) fn from_checked(nodes: Vec<CheckedNode>, order: Vec<usize>) -> Self {
         let mut starts = vec![0];
-        links
-            .iter()
-            .for_each(|link| starts.push(starts[starts.len() - 1] + link.copies.len()));
+        for (s, node) in nodes.iter().enumerate() {
+            starts.push(starts[s] + node.copies.len());
+        }
         Self {
-            links: links.into(),
+            nodes: nodes.into(),
             order,
             starts,
         }
@@ -265,7 +283,7 @@ impl TreeModel {
 
     /// The number of nodes.
     pub fn nodes(&self) -> usize {
-        self.links.len()
+        self.nodes.len()
     }
 
     /// The number of values in all the states together.
@@ -274,9 +292,9 @@ impl TreeModel {
     }
 
     pub(super) fn largest_state(&self) -> usize {
-        self.links
+        self.nodes
             .iter()
-            .map(|link| link.copies.len())
+            .map(|node| node.copies.len())
             .max()
             .unwrap_or(0)
     }
@@ -291,9 +309,10 @@ impl TreeModel {
     }
 }
 
-/// The nodes with parents before their children.
-fn descent(parents: &[Option<usize>]) -> Result<Vec<usize>> {
-    let (mut children, mut order) = (vec![Vec::new(); parents.len()], Vec::new());
+/// The nodes in breadth-first order, which puts parents before their children.
+fn parents_first(parents: &[Option<usize>]) -> Result<Vec<usize>> {
+    let mut children = vec![Vec::new(); parents.len()];
+    let mut order = Vec::new();
     for (node, parent) in parents.iter().enumerate() {
         match *parent {
             Some(parent) => {

@@ -1,12 +1,15 @@
 //! The Gauss–Markov chain, Fieguth's (10) to (13): a tree with one child to a node.
+//!
+//! The chain (12) is the tree model (14) with `ps = s − 1`, and its error process (13) is (18). The
+//! two sweeps are then a backward information filter and a forward pass, at `O(d³)` for each time.
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Node, TreeModel};
+use super::model::{Node, TreeModel};
 use crate::Result;
 
-/// `z(t + 1) = A z(t) + q` and `y(t) = C z(t) + v`, with constant matrices. Its [`Smoother`](super::Smoother) is a
-/// simulation smoother.
+/// `z(t + 1) = A z(t) + q` and `y(t) = C z(t) + v`, with constant matrices. Its
+/// [`Smoother`](super::Smoother) is a simulation smoother.
 ///
 /// For matrices that change with time, chain the [`Node`]s yourself.
 ///
@@ -31,7 +34,8 @@ pub struct StateSpace {
 }
 
 impl StateSpace {
-    /// From `A`, the covariance of `q`, `C`, and the covariance of `v`. The start is flat: nothing is known of `z(0)`.
+    /// From `A`, the covariance of `q`, `C`, and the covariance of `v`. The start is flat: nothing
+    /// is known of `z(0)`.
     pub fn new(
         transition: DMatrix<f64>,
         process_noise: DMatrix<f64>,
@@ -56,12 +60,18 @@ impl StateSpace {
         }
     }
 
-    /// The model with these observations: one row for each time, and NaN where one is missing. Node `t` is time `t`.
+    /// The model with these observations: one row for each time, and NaN where one is missing. Node
+    /// `t` is time `t`.
     pub fn given(&self, observations: &DMatrix<f64>) -> Result<TreeModel> {
         TreeModel::new(observations.row_iter().enumerate().map(|(time, data)| {
-            let step =
-                |before| Node::child(before, self.transition.clone(), self.process_noise.clone());
-            let node = time.checked_sub(1).map_or_else(|| self.start.clone(), step);
+            let node = match time {
+                0 => self.start.clone(),
+                _ => Node::child(
+                    time - 1,
+                    self.transition.clone(),
+                    self.process_noise.clone(),
+                ),
+            };
             node.measured(
                 self.operator.clone(),
                 data.transpose(),
