@@ -1,20 +1,23 @@
 //! Random fields, and sparse measurements of them.
 
-use rand::{RngExt, SeedableRng};
+use rand::RngExt;
 
-use super::named::SEED;
-use super::{Problem, values};
+use super::problem::{Problem, values};
+use super::simulation::{SEED, design_rng, noisy};
 use crate::field::shape;
-use crate::io::Array;
-use crate::linalg::{sparse, vector};
+use crate::linalg::sparse;
 use crate::model::Model;
 use crate::operator::{BlockMean, Identity};
-use crate::{
-    Boundary, Gaussian, Kernel, Noise, Operator, Real, Result, Stencil, Stream, Term, auto,
-};
+use crate::{Boundary, Gaussian, Kernel, Operator, Real, Result, Stencil, Stream, Term, auto};
 
 /// The precision of each measurement.
 const PRECISION: f64 = 100.0;
+
+/// Added to the diagonal of an intrinsic prior's precision, to make the prior proper.
+const RIDGE: f64 = 0.01;
+
+/// The radius of the disk, as a share of the side.
+const DISK_RADIUS: f64 = 0.3;
 
 /// A prior that can be stated in either scalar, so that the truth is the same in both.
 #[derive(Clone, Copy)]
@@ -57,134 +60,132 @@ impl Prior {
             Self::Disk => Term::from_sparse(cut_plate(size)),
             Self::Pores => {
                 let (sides, mut weights) = Stencil::laplacian().entries(3);
-                weights[13] += 0.01;
+                let centre = weights.len() / 2;
+                weights[centre] += RIDGE;
                 Stencil::from_entries(&sides, weights).into()
             }
             Self::Matern => Kernel::matern(1.5, size as f64 / 6.0)?.into(),
         })
     }
 
+    /// The true field: one draw from the prior, in `f64`.
     fn draw(self, grid: &[usize]) -> Result<Vec<f64>> {
-        let (prior, noise) = (
-            Gaussian::flat(Model::new(
-                grid,
-                Boundary::Periodic,
-                vec![self.term(grid[0])?],
-            )?),
-            &mut Stream::new(SEED, 0),
-        );
-        Ok(auto(&prior)?.draw(noise)?.into_vec())
+        let terms = vec![self.term(grid[0])?];
+        let prior = Gaussian::flat(Model::new(grid, Boundary::Periodic, terms)?);
+        Ok(auto(&prior)?.draw(&mut Stream::new(SEED, 0))?.into_vec())
+    }
+}
+
+impl Survey {
+    /// Whether each site is measured on its own, or `None` if the survey measures no single site.
+    fn measured_sites(self, grid: &[usize]) -> Option<Vec<bool>> {
+        let middle = grid[0] / 2;
+        let mut rng = design_rng();
+        // The centre of a plane is always among the points, so that a small grid has data too.
+        let mut is_point = |at: &[usize]| rng.random_bool(0.01) || at == [middle; 2];
+        Some(match self {
+            Self::Nothing | Self::Blocks => return None,
+            Self::Column => shape::map(grid, |at| at[1] == middle),
+            Self::Cross => shape::map(grid, |at| at.contains(&middle)),
+            Self::Columns => shape::map(grid, |at| at[1] % 32 == middle.min(16)),
+            Self::Mesh => shape::map(grid, |at| at.iter().any(|i| i % 8 == middle.min(4))),
+            Self::Points => shape::map(grid, is_point),
+            Self::Scans => shape::map(grid, |at| is_point(at) || at[0] == middle),
+        })
+    }
+
+    /// The side of the blocks whose means are measured, if any are.
+    fn block_side(self) -> Option<usize> {
+        match self {
+            Self::Blocks => Some(4),
+            Self::Scans => Some(2),
+            _ => None,
+        }
     }
 }
 
 /// `L² + 0.01`, where `L` is the Laplacian of the torus without the edges that cross a circle.
 fn cut_plate(size: usize) -> sparse::Sparse {
-    let (centre, sites) = ((size as f64 - 1.0) / 2.0, size * size);
+    let sites = size * size;
+    let centre = (size as f64 - 1.0) / 2.0;
     let inside = |site: usize| {
-        ((site / size) as f64 - centre).hypot((site % size) as f64 - centre) < 0.3 * size as f64
+        let down = (site / size) as f64 - centre;
+        let across = (site % size) as f64 - centre;
+        down.hypot(across) < DISK_RADIUS * size as f64
     };
     let laplacian = sparse::from_rows(sites, sites, |site, entries| {
-        let steps = [(1, 0), (size - 1, 0), (0, 1), (0, size - 1)];
-        let neighbours =
-            steps.map(|(down, across)| (site / size + down) % size * size + (site + across) % size);
-        entries.extend(
-            neighbours
-                .into_iter()
-                .filter(|&other| inside(other) == inside(site))
-                .flat_map(|other| [(other, -1.0), (site, 1.0)]),
-        );
+        for (down, across) in [(1, 0), (size - 1, 0), (0, 1), (0, size - 1)] {
+            let neighbour = (site / size + down) % size * size + (site + across) % size;
+            if inside(neighbour) == inside(site) {
+                entries.extend([(neighbour, -1.0), (site, 1.0)]);
+            }
+        }
     });
-    sparse::weighted_sum(
-        &[
-            &sparse::product(&laplacian, |_| 1.0, &laplacian),
-            &sparse::diagonal_matrix(sites, |_| 1.0),
-        ],
-        &[1.0, 0.01],
-    )
+    let square = sparse::product(&laplacian, |_| 1.0, &laplacian);
+    let identity = sparse::diagonal_matrix(sites, |_| 1.0);
+    sparse::weighted_sum(&[&square, &identity], &[1.0, RIDGE])
 }
 
+/// The prior, given noisy measurements of one of its own draws.
 pub(super) fn surveyed<T: Real>(prior: Prior, survey: Survey, size: usize) -> Result<Problem<T>> {
-    let grid = vec![size; if survey == Survey::Scans { 3 } else { 2 }];
+    let axes = if survey == Survey::Scans { 3 } else { 2 };
+    let grid = vec![size; axes];
     shape::checked_len(&grid)?;
     let mut terms = vec![prior.term(size)?];
     if survey == Survey::Nothing {
         return Problem::new(&grid, Boundary::Periodic, terms);
     }
-    let (truth, mut data, middle) = (prior.draw(&grid)?, Vec::new(), size / 2);
-    let mut rng = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(SEED);
-    let mut seen = |at: &[usize]| match survey {
-        Survey::Column => at[1] == middle,
-        Survey::Cross => at.contains(&middle),
-        Survey::Columns => at[1] % 32 == middle.min(16),
-        Survey::Mesh => at.iter().any(|at| at % 8 == middle.min(4)),
-        _ => {
-            rng.random_bool(0.01)
-                || at == [middle; 2]
-                || (survey == Survey::Scans && at[0] == middle)
-        }
-    };
-    let hide = |grid: &[usize], exact: &[f64], seen: &mut dyn FnMut(&[usize]) -> bool| {
-        shape::map(grid, seen)
-            .into_iter()
-            .zip(exact)
-            .map(|(seen, &value)| if seen { value } else { f64::NAN })
-            .collect()
-    };
-    if survey != Survey::Blocks {
-        data.push(noisy(&grid, hide(&grid, &truth, &mut seen), PRECISION, 1)?);
+    let truth = prior.draw(&grid)?;
+    let mut data = Vec::new();
+    if let Some(measured) = survey.measured_sites(&grid) {
+        let y = noisy(&grid, masked(&truth, &measured), PRECISION, 1)?;
         terms.push(Term::measurement(
             Identity::new(&grid),
-            values(data[0].clone()),
+            values(y.clone()),
             PRECISION,
         ));
+        data.push(y);
     }
-    if let Survey::Blocks | Survey::Scans = survey {
-        let block = vec![if survey == Survey::Blocks { 4 } else { 2 }; grid.len()];
+    if let Some(side) = survey.block_side() {
+        let block = vec![side; axes];
+        // The data are simulated in `f64`, so that they are the same for either scalar.
         let means = BlockMean::<f64>::on(&grid, &block)?;
-        let mut seen =
-            |at: &[usize]| survey == Survey::Blocks || at.iter().all(|at| 4 * at <= size + 1);
-        let measured = noisy(
-            means.output_shape(),
-            hide(means.output_shape(), &means.map(&truth)?, &mut seen),
-            PRECISION,
-            2,
-        )?;
+        let blocks = means.output_shape();
+        let in_corner = |at: &[usize]| at.iter().all(|i| 4 * i <= size + 1);
+        let measured = shape::map(blocks, |at| survey == Survey::Blocks || in_corner(at));
+        let y = noisy(blocks, masked(&means.map(&truth)?, &measured), PRECISION, 2)?;
         terms.push(Term::measurement(
             BlockMean::on(&grid, &block)?,
-            values(measured.clone()),
+            values(y.clone()),
             PRECISION,
         ));
-        data.push(measured);
+        data.push(y);
     }
     Problem::new(&grid, Boundary::Periodic, terms)?.simulated(data, truth)
 }
 
-/// Adds white noise of this precision, from one of the streams of the fixed seed.
-pub(super) fn noisy(
-    shape: &[usize],
-    mut data: Vec<f64>,
-    precision: f64,
-    stream: u64,
-) -> Result<Array> {
-    let mut noise = vec![0.0; data.len()];
-    Stream::new(SEED, stream).fill_normal(&mut noise);
-    vector::add_scaled(&mut data, precision.sqrt().recip(), &noise);
-    Array::new(shape.to_vec(), data)
+/// The values, with NaN where they are not measured.
+fn masked(exact: &[f64], measured: &[bool]) -> Vec<f64> {
+    let pairs = exact.iter().zip(measured);
+    pairs
+        .map(|(&value, &measured)| if measured { value } else { f64::NAN })
+        .collect()
 }
 
 /// `Qᵢᵢ = 1 + φ nᵢ`, and `Qᵢⱼ = −φ` for each of the `nᵢ` neighbours of a site, diagonal ones too.
 pub(super) fn lattice<T: Real>(coupling: f64, size: usize) -> Result<Problem<T>> {
-    // Nine values and their columns for each site.
+    // Each site has nine values and their nine column indices, of 8 bytes each.
     crate::memory::require(144.0 * (size * size) as f64, "the matrix")?;
     let around = |at: usize| at.saturating_sub(1)..size.min(at + 2);
     let matrix = sparse::from_rows(size * size, size * size, |site, entries| {
-        let block = around(site / size)
-            .flat_map(|row| around(site % size).map(move |column| row * size + column));
-        entries.extend(
-            block
-                .filter(|&other| other != site)
-                .map(|other| (other, -coupling)),
-        );
+        for row in around(site / size) {
+            for column in around(site % size) {
+                let other = row * size + column;
+                if other != site {
+                    entries.push((other, -coupling));
+                }
+            }
+        }
         entries.push((site, 1.0 + coupling * entries.len() as f64));
     });
     Problem::new(
@@ -192,14 +193,4 @@ pub(super) fn lattice<T: Real>(coupling: f64, size: usize) -> Result<Problem<T>>
         Boundary::Zero,
         vec![Term::from_sparse(matrix)],
     )
-}
-
-impl<T: Real> Problem<T> {
-    pub(super) fn simulated(self, data: Vec<Array>, truth: Vec<f64>) -> Result<Self> {
-        Ok(Self {
-            data,
-            truth: Some(Array::new(self.shape().to_vec(), truth)?),
-            ..self
-        })
-    }
 }

@@ -1,10 +1,11 @@
 //! The model file: a grid and its terms, in TOML.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::matrix_file::{MatrixRole, matrix_term};
+use super::problem::{Problem, values};
 use super::section::{Section, suggestion};
-use super::{MatrixRole, Problem, matrix_term, values};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::io::{Array, read_array, read_graph, read_matrix, read_text};
@@ -20,48 +21,43 @@ const BOUNDARIES: [(&str, Boundary); 3] = [
     ("reflect", Boundary::Reflect),
     ("zero", Boundary::Zero),
 ];
-const PRIORS: [&str; 5] = ["stencil", "matrix", "graph", "covariance", "kernel"];
 const KERNELS: [&str; 3] = ["matern", "exponential", "gaussian"];
+
+// The keys of a term, in groups.
+const PRIORS: [&str; 5] = ["stencil", "matrix", "graph", "covariance", "kernel"];
 const KERNEL_KEYS: [&str; 3] = ["range", "smoothness", "variance"];
 const CENTRES: [&str; 2] = ["mean", "rhs"];
 const OPERATORS: [&str; 3] = ["convolve", "operator", "block_mean"];
 const MEASURED: [&str; 2] = ["data", "precision"];
 
-pub(super) fn read<T: Real>(path: &Path) -> Result<Problem<T>> {
-    let (text, folder) = (read_text(path)?, path.parent().unwrap_or(Path::new("")));
-    let mut problem = parse(&text, folder).map_err(|error| error.context(path.display()))?;
-    problem.files.push(path.to_owned());
-    Ok(problem)
+impl<T: Real> Problem<T> {
+    /// The Gaussian that a TOML model file states. `docs/command-line.md` lists its keys.
+    pub fn from_model_file(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let text = read_text(path)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut problem = parse(&text, folder).map_err(|error| error.context(path.display()))?;
+        problem.files.push(path.to_owned());
+        Ok(problem)
+    }
 }
 
 fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
-    let table: toml::Table = text.parse().map_err(|cause: toml::de::Error| {
-        let line = cause.span().map_or(1, |span| {
-            1 + text
-                .bytes()
-                .take(span.start)
-                .filter(|&byte| byte == b'\n')
-                .count()
-        });
-        error!(File, "line {line}: {}", cause.message().trim())
-    })?;
+    let table = parse_toml(text)?;
     let top = Section::new(&table, folder, &["shape", "boundary", "term", "constraint"])?;
-    let shape = top.sizes("shape")?.ok_or_else(|| {
-        error!(File, "`shape` is missing").advice("Begin with a line such as `shape = [128, 128]`.")
-    })?;
-    shape::checked_len(&shape)?;
-    let name = top.text("boundary")?.unwrap_or("periodic");
-    let Some(&(_, boundary)) = BOUNDARIES.iter().find(|known| known.0 == name) else {
-        let hint = suggestion(name, BOUNDARIES.iter().map(|known| known.0));
-        return Err(error!(File, "unknown boundary `{name}`{hint}")
-            .advice("The boundaries are periodic, reflect and zero."));
+    let Some(shape) = top.sizes("shape")? else {
+        return Err(error!(File, "`shape` is missing")
+            .advice("Begin with a line such as `shape = [128, 128]`."));
     };
+    shape::checked_len(&shape)?;
+    let boundary = boundary_named(top.text("boundary")?.unwrap_or("periodic"))?;
+
     let mut reader = Reader {
         shape: &shape,
         boundary,
         data: Vec::new(),
     };
-    let known = [
+    let term_keys = [
         &PRIORS[..],
         &CENTRES,
         &OPERATORS,
@@ -70,34 +66,20 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
         &["weight"],
     ]
     .concat();
-    let term = |(index, table)| {
-        Section::new(table, folder, &known)
-            .and_then(|term| reader.term(&term))
-            .map_err(|error| error.context(term_name(index)))
-    };
-    let terms = top
-        .tables("term")?
-        .into_iter()
-        .enumerate()
-        .map(term)
-        .collect::<Result<_>>()?;
-    let tables = [top.tables("term")?, top.tables("constraint")?].concat();
-    let files = tables
-        .iter()
-        .flat_map(|table| table.values())
-        .filter_map(|value| Some(folder.join(value.as_str()?)))
-        .filter(|path| path.is_file())
-        .collect();
-    let constraint = |(table, number)| {
-        constraint(table, folder)
-            .map_err(|error| error.context(format_args!("constraint {number}")))
-    };
-    let constraints = top
-        .tables("constraint")?
-        .into_iter()
-        .zip(1..)
-        .map(constraint)
-        .collect::<Result<_>>()?;
+    let mut terms = Vec::new();
+    let mut files = Vec::new();
+    for (index, table) in top.tables("term")?.into_iter().enumerate() {
+        let term = Section::new(table, folder, &term_keys).and_then(|term| reader.term(&term));
+        terms.push(term.map_err(|error| error.context(term_name(index)))?);
+        files.extend(files_named_in(table, folder));
+    }
+    let mut constraints = Vec::new();
+    for (number, table) in (1..).zip(top.tables("constraint")?) {
+        let constraint = constraint(table, folder)
+            .map_err(|error| error.context(format_args!("constraint {number}")))?;
+        constraints.push(constraint);
+        files.extend(files_named_in(table, folder));
+    }
     Ok(Problem {
         gaussian: Gaussian::flat(Model::constrained(&shape, boundary, terms, constraints)?),
         data: reader.data,
@@ -106,6 +88,36 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
     })
 }
 
+fn parse_toml(text: &str) -> Result<toml::Table> {
+    text.parse().map_err(|cause: toml::de::Error| {
+        let offset = cause.span().map_or(0, |span| span.start);
+        let line_ends = text.bytes().take(offset).filter(|&byte| byte == b'\n');
+        let line = 1 + line_ends.count();
+        error!(File, "line {line}: {}", cause.message().trim())
+    })
+}
+
+fn boundary_named(name: &str) -> Result<Boundary> {
+    for (known, boundary) in BOUNDARIES {
+        if known == name {
+            return Ok(boundary);
+        }
+    }
+    let hint = suggestion(name, BOUNDARIES.into_iter().map(|(known, _)| known));
+    Err(error!(File, "unknown boundary `{name}`{hint}")
+        .advice("The boundaries are periodic, reflect and zero."))
+}
+
+/// The values in a table that name existing files.
+fn files_named_in(table: &toml::Table, folder: &Path) -> Vec<PathBuf> {
+    let names = table.values().filter_map(toml::Value::as_str);
+    names
+        .map(|name| folder.join(name))
+        .filter(|path| path.is_file())
+        .collect()
+}
+
+/// Builds the terms on one grid, and keeps the data of each measurement.
 struct Reader<'a> {
     shape: &'a [usize],
     boundary: Boundary,
@@ -114,16 +126,17 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn term<T: Real>(&mut self, section: &Section) -> Result<Term<T>> {
-        if let Some(key) = KERNEL_KEYS
-            .into_iter()
-            .find(|key| section.has(key) && !section.has("kernel"))
-        {
-            return Err(error!(File, "`{key}` goes with `kernel` only"));
+        for key in KERNEL_KEYS {
+            ensure!(
+                !section.has(key) || section.has("kernel"),
+                File,
+                "`{key}` goes with `kernel` only"
+            );
         }
         let measured = section
             .one_of(&OPERATORS)?
             .or(MEASURED.into_iter().find(|key| section.has(key)));
-        let term = match (section.one_of(&PRIORS)?, measured) {
+        let mut term = match (section.one_of(&PRIORS)?, measured) {
             (Some(prior), Some(other)) => {
                 return Err(
                     error!(File, "`{prior}` and `{other}` cannot stand together")
@@ -138,88 +151,84 @@ impl Reader<'_> {
             }
         };
         let centre = section.one_of(&CENTRES)?;
-        if let Some(key) = measured.and(centre) {
+        if let Some(key) = centre
+            && measured.is_some()
+        {
             return Err(
                 error!(File, "`{key}` goes with a prior only").advice("A measurement has `data`.")
             );
         }
-        let term = match (centre, section.path("mean")?.or(section.path("rhs")?)) {
-            (Some("mean"), Some(path)) => term.with_mean(values(read_array(path)?)),
-            (_, Some(path)) => term.with_rhs(values(read_array(path)?)),
-            (_, None) => term,
-        };
+        if let Some(path) = section.path("mean")? {
+            term = term.with_mean(values(read_array(path)?));
+        }
+        if let Some(path) = section.path("rhs")? {
+            term = term.with_rhs(values(read_array(path)?));
+        }
         Ok(term.weighted(section.number("weight")?.unwrap_or(1.0)))
     }
 
     fn prior<T: Real>(&self, section: &Section, key: &str) -> Result<Term<T>> {
-        let (name, path) = (
-            section.text(key)?.unwrap_or_default(),
-            section.path(key)?.unwrap_or_default(),
-        );
-        match (key, Stencil::named(name)) {
-            ("matrix", _) => matrix_term(read_matrix(path)?, MatrixRole::Precision),
-            ("graph", _) => Ok(Term::graph(&read_graph(path)?)),
-            ("kernel", _) => kernel_term(section, name),
-            ("covariance", _) => matrix_term(read_matrix(path)?, MatrixRole::Covariance),
-            (_, Some(stencil)) => Ok(stencil.into()),
-            _ if path.exists() => self
-                .kernel(&path)
-                .map(|(sides, entries)| Stencil::from_entries(&sides, entries).into()),
-            _ => Err(error!(
-                File,
-                "`{name}` is neither a file nor a named stencil{}",
-                suggestion(name, Stencil::NAMES.into_iter())
-            )
-            .advice(format_args!(
-                "The named stencils are {}.",
-                Stencil::NAMES.join(", ")
-            ))),
+        let name = section.text(key)?.unwrap_or_default();
+        let path = section.path(key)?.unwrap_or_default();
+        match key {
+            "matrix" => matrix_term(read_matrix(path)?, MatrixRole::Precision),
+            "covariance" => matrix_term(read_matrix(path)?, MatrixRole::Covariance),
+            "graph" => Ok(Term::graph(&read_graph(path)?)),
+            "kernel" => kernel_term(section, name),
+            _ => Ok(self.stencil(name, &path)?.into()),
         }
     }
 
-    /// On a grid with one long axis, a row and a column of numbers mean the same.
-    fn kernel(&self, path: &Path) -> Result<(Vec<usize>, Vec<f64>)> {
-        let kernel = read_array(path)?;
-        let sides = match (
-            &shape::squeeze(kernel.shape())[..],
-            &shape::squeeze(self.shape)[..],
-        ) {
-            (&[len], &[side]) if side > 1 || self.shape.len() == 1 => self
-                .shape
-                .iter()
-                .map(|&axis| if axis == side { len } else { 1 })
-                .collect(),
-            _ => kernel.shape().to_vec(),
-        };
-        Ok((sides, kernel.into_values()))
+    /// The stencil of this name, or failing that the one in the file at `path`.
+    fn stencil(&self, name: &str, path: &Path) -> Result<Stencil> {
+        if let Some(stencil) = Stencil::named(name) {
+            return Ok(stencil);
+        }
+        if !path.exists() {
+            let hint = suggestion(name, Stencil::NAMES.into_iter());
+            let names = Stencil::NAMES.join(", ");
+            return Err(
+                error!(File, "`{name}` is neither a file nor a named stencil{hint}")
+                    .advice(format_args!("The named stencils are {names}.")),
+            );
+        }
+        let (sides, entries) = self.read_filter(path)?;
+        Ok(Stencil::from_entries(&sides, entries))
+    }
+
+    /// The sides and the entries of a stencil or a convolution's kernel.
+    fn read_filter(&self, path: &Path) -> Result<(Vec<usize>, Vec<f64>)> {
+        let filter = read_array(path)?;
+        let mut sides = filter.shape().to_vec();
+        // On a grid with one long axis, a row and a column of numbers both lie along that axis.
+        if let [len] = shape::squeeze(&sides)[..]
+            && let [long_side] = shape::squeeze(self.shape)[..]
+            && (long_side > 1 || self.shape.len() == 1)
+        {
+            let filter_side = |&side: &usize| if side == long_side { len } else { 1 };
+            sides = self.shape.iter().map(filter_side).collect();
+        }
+        Ok((sides, filter.into_values()))
     }
 
     fn operator<T: Real>(&self, section: &Section) -> Result<Arc<dyn Operator<T>>> {
         if let Some(path) = section.path("convolve")? {
-            let (sides, entries) = self.kernel(&path)?;
-            return Ok(Arc::new(Convolution::on(
-                self.shape,
-                &sides,
-                &entries,
-                Extent::Same(self.boundary),
-            )?));
+            let (sides, entries) = self.read_filter(&path)?;
+            let extent = Extent::Same(self.boundary);
+            let convolution = Convolution::on(self.shape, &sides, &entries, extent)?;
+            return Ok(Arc::new(convolution));
         }
         if let Some(path) = section.path("operator")? {
-            return Ok(Arc::new(SparseMatrix::new(sparse::convert(&read_matrix(
-                path,
-            )?))?));
+            let matrix = sparse::convert(&read_matrix(path)?);
+            return Ok(Arc::new(SparseMatrix::new(matrix)?));
         }
-        let Some(block) = section.sizes("block_mean")? else {
+        let Some(mut block) = section.sizes("block_mean")? else {
             return Ok(Arc::new(Identity::new(self.shape)));
         };
-        let (axes, block) = (
-            self.shape.len(),
-            if block.len() == 1 {
-                block.repeat(self.shape.len())
-            } else {
-                block
-            },
-        );
+        let axes = self.shape.len();
+        if let [side] = block[..] {
+            block = vec![side; axes];
+        }
         ensure!(
             block.len() == axes,
             Shape,
@@ -230,25 +239,25 @@ impl Reader<'_> {
 
     fn measurement<T: Real>(&mut self, section: &Section) -> Result<Term<T>> {
         let operator = self.operator::<T>(section)?;
-        let noise = match section.is_text("precision") {
-            true => NoiseLaw::precisions(values(read_array(
-                section.path("precision")?.unwrap_or_default(),
-            )?)),
-            false => NoiseLaw::precision(section.number("precision")?.unwrap_or(1.0)),
+        let noise = if section.is_text("precision") {
+            let path = section.path("precision")?.unwrap_or_default();
+            NoiseLaw::precisions(values(read_array(path)?))
+        } else {
+            NoiseLaw::precision(section.number("precision")?.unwrap_or(1.0))
         };
         let Some(path) = section.path("data")? else {
             let zeros = vec![T::zero(); operator.output_len()];
             return Ok(Term::measurement(operator, zeros, noise));
         };
-        let (data, output) = (read_array(&path)?, operator.output_shape());
+        let mut data = read_array(&path)?;
+        let output = operator.output_shape();
         let fitted = values(data.clone())
             .shaped(output, "the data")
             .map_err(|error| error.context(path.display()))?;
-        self.data.push(if output.len() > 1 {
-            Array::new(output.to_vec(), data.into_values())?
-        } else {
-            data
-        });
+        if output.len() > 1 {
+            data = Array::new(output.to_vec(), data.into_values())?;
+        }
+        self.data.push(data);
         Ok(Term::measurement(operator, fitted, noise))
     }
 }
@@ -285,23 +294,19 @@ fn kernel_term<T: Real>(section: &Section, name: &str) -> Result<Term<T>> {
 
 fn constraint(table: &toml::Table, folder: &Path) -> Result<Constraint> {
     let section = Section::new(table, folder, &["sum", "matrix", "values"])?;
-    section
-        .one_of(&["sum", "matrix"])
-        .and(section.one_of(&["sum", "values"]))?;
+    section.one_of(&["sum", "matrix"])?;
+    section.one_of(&["sum", "values"])?;
     if let Some(sum) = section.number("sum")? {
         return Ok(Constraint::sum(sum));
     }
-    let matrix = read_matrix(
-        section
-            .path("matrix")?
-            .ok_or_else(|| error!(File, "a constraint needs `sum` or `matrix`"))?,
-    )?;
-    // A single column of numbers is one constraint, since a vector may be stored either way.
-    let matrix = if matrix.ncols() == 1 {
-        matrix.transpose()
-    } else {
-        matrix
+    let Some(path) = section.path("matrix")? else {
+        return Err(error!(File, "a constraint needs `sum` or `matrix`"));
     };
+    let mut matrix = read_matrix(path)?;
+    // A single column of numbers is one constraint, since a vector may be stored either way.
+    if matrix.ncols() == 1 {
+        matrix = matrix.transpose();
+    }
     match section.path("values")? {
         Some(path) => Constraint::new(&matrix, values(read_array(path)?)),
         None => Constraint::new(&matrix, vec![0.0; matrix.nrows()]),

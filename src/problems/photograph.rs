@@ -1,7 +1,9 @@
-//! The embedded pictures, and a problem on the photograph: `camera.png` from scikit-image, by Lav Varshney (CC0).
+//! The embedded pictures, and a problem on the photograph.
+//!
+//! The photograph is `camera.png` from scikit-image, by Lav Varshney (CC0).
 
-use super::fields::noisy;
-use super::{Problem, values};
+use super::problem::{Problem, values};
+use super::simulation::noisy;
 use crate::error::error;
 use crate::io::{Image, decode_image};
 use crate::linalg::vector::dot;
@@ -20,18 +22,20 @@ pub fn exemplar(name: &str) -> Result<Image> {
     }
 }
 
-/// The photograph in grey levels from 0 to 255. Each pixel is the mean over its square of the original.
+/// The photograph in grey levels from 0 to 255. Each pixel is the mean over its square of the
+/// original.
 pub(super) fn photograph(size: usize) -> Result<Field<f64, 2>> {
     let image = decode_image(include_bytes!("../../assets/camera.png"))?;
-    let (side, pixels) = (image.rows(), image.plane(0, 0));
-    // In units of which an original pixel has `size`, and a new one `side`.
+    let side = image.rows();
+    let pixels = image.plane(0, 0);
+    // Along one axis, the old pixels under a new one, each with its share. Lengths are in units of
+    // which an old pixel has `size`, and a new one `side`.
     let overlaps = |new: usize| {
-        let (start, end) = (new * side, (new + 1) * side);
+        let start = new * side;
+        let end = start + side;
         (start / size..end.div_ceil(size)).map(move |old| {
-            (
-                old,
-                (end.min((old + 1) * size) - start.max(old * size)) as f64 / side as f64,
-            )
+            let overlap = end.min((old + 1) * size) - start.max(old * size);
+            (old, overlap as f64 / side as f64)
         })
     };
     Ok(Field::from_fn([size, size], |[row, column]| {
@@ -46,17 +50,20 @@ pub(super) fn photograph(size: usize) -> Result<Field<f64, 2>> {
     }))
 }
 
-/// The noise has a standard deviation of one grey level. The prior's weight is the most likely one for
-/// the photograph itself.
+/// The noise has a standard deviation of one grey level. The prior's weight is the most likely one
+/// for the photograph itself.
 pub(super) fn deblur<T: Real>(size: usize) -> Result<Problem<T>> {
-    let (shape, photograph) = ([size, size], photograph(size)?);
+    let shape = [size, size];
+    let grid = Grid::periodic(shape);
+    let photograph = photograph(size)?;
     let level = photograph.as_slice().iter().sum::<f64>() / (size * size) as f64;
-    let (truth, grid) = (photograph.map(|value| value - level), Grid::periodic(shape));
-    let roughness = Gaussian::on(grid)
+    let truth = photograph.map(|value| value - level);
+    let q_truth = Gaussian::on(grid)
         .prior(Stencil::thin_plate())
         .build()?
         .apply_precision(&truth)?;
-    let weight = (size * size) as f64 / dot(truth.as_slice(), roughness.as_slice()).max(1.0);
+    // The weight n / xᵀQx maximises the prior density of x. The floor covers a constant x.
+    let weight = (size * size) as f64 / dot(truth.as_slice(), q_truth.as_slice()).max(1.0);
     let psf = Field::filled([3, 3], 1.0 / 9.0);
     let data = noisy(&shape, Convolution::new(grid, &psf)?.map(&truth)?, 1.0, 1)?;
     let blurred = Term::measurement(

@@ -1,13 +1,13 @@
 //! The imaging experiments of the publications, on our photograph.
 
-use rand::{RngExt, SeedableRng};
+use rand::RngExt;
 
-use super::fields::noisy;
-use super::named::SEED;
 use super::photograph::photograph;
-use super::{Problem, values};
+use super::problem::{Problem, values};
+use super::simulation::{design_rng, noisy};
 use crate::error::{ensure, error};
 use crate::imaging::{Border, Geometry, Psf, Settings};
+use crate::io::Array;
 use crate::linalg::vector::dot;
 use crate::operator::Convolution;
 use crate::{Field, Operator, Real, Result, Term};
@@ -30,60 +30,12 @@ impl Experiment {
     /// The names of the experiments.
     pub const NAMES: [&str; 3] = ["orieux-2012", "feron", "orieux-notebook"];
 
-    /// One of the [`NAMES`](Self::NAMES), at its usual size or with a scene of this side.
-    pub fn named(name: &str, size: Option<usize>) -> Result<Self> {
-        let size = super::named::size_of(name, size)?;
-        let periodic = Settings::new(Psf::laplace(4.0)?).border(Border::Periodic);
-        let (frame, settings, precision) = match name {
-            "orieux-2012" => {
-                ensure!(
-                    size.is_multiple_of(2),
-                    Invalid,
-                    "`{name}` needs an even size"
-                );
-                (
-                    size / 2,
-                    periodic.factor(2.0).shifts(vec![
-                        [0.0, 0.0],
-                        [0.0, 1.0],
-                        [1.0, 0.0],
-                        [1.0, 1.0],
-                        [0.0, 0.0],
-                    ]),
-                    7.7,
-                )
-            }
-            "feron" => {
-                let (frame, mut rng) = (
-                    (size * 128).div_ceil(279),
-                    rand::rngs::Xoshiro256PlusPlus::seed_from_u64(SEED),
-                );
-                let factor = size as f64 / frame as f64;
-                let shift = |index| {
-                    [(); 2].map(|()| {
-                        if index == 0 {
-                            0.0
-                        } else {
-                            factor * rng.random::<f64>()
-                        }
-                    })
-                };
-                (
-                    frame,
-                    periodic.factor(factor).shifts((0..40).map(shift).collect()),
-                    1.0,
-                )
-            }
-            "orieux-notebook" => {
-                ensure!(size >= 5, Invalid, "`{name}` needs a size of at least 5");
-                (
-                    size - 4,
-                    Settings::new(Psf::square(5.0)?)
-                        .border(Border::Valid)
-                        .shifts(vec![[0.0; 2]]),
-                    10.0,
-                )
-            }
+    /// Simulates the frames of a scene with `size` pixels on a side.
+    pub(super) fn simulate(name: &str, size: usize) -> Result<Self> {
+        let setup = match name {
+            "orieux-2012" => Setup::orieux_2012(size)?,
+            "feron" => Setup::feron(size)?,
+            "orieux-notebook" => Setup::orieux_notebook(size)?,
             _ => {
                 return Err(error!(
                     Invalid,
@@ -92,60 +44,118 @@ impl Experiment {
                 ));
             }
         };
-        let mut experiment = Self {
-            frames: vec![Field::zeros([frame; 2])],
-            settings,
-            truth: photograph(size)?,
-            precision,
-        };
-        let camera = experiment.geometry::<f64>()?.1;
+        let truth = photograph(size)?;
+        let frame_shape = [setup.frame_side; 2];
+        let (_, camera) = acquisition::<f64>(frame_shape, &setup.settings)?;
         let data = noisy(
             camera.output_shape(),
-            camera.map(&experiment.truth)?,
-            precision,
+            camera.map(&truth)?,
+            setup.precision,
             1,
         )?;
-        experiment.frames = data
+        let frames = data
             .values()
-            .chunks(frame * frame)
-            .map(|values| Field::new([frame; 2], values.to_vec()))
+            .chunks(setup.frame_side * setup.frame_side)
+            .map(|values| Field::new(frame_shape, values.to_vec()))
             .collect::<Result<_>>()?;
-        Ok(experiment)
-    }
-
-    fn geometry<T: Real>(&self) -> Result<(Geometry<T>, impl Operator<T> + use<T>)> {
-        let kernel = self
-            .settings
-            .psf
-            .kernel()
-            .ok_or_else(|| error!(Invalid, "the PSF is unknown"))?;
-        let geometry = Geometry::new(
-            self.frames[0].shape(),
-            kernel.shape(),
-            &self.settings,
-            self.settings.shifts.as_deref().unwrap_or_default(),
-        )?;
-        let camera = geometry.camera(kernel)?;
-        Ok((geometry, camera))
+        Ok(Self {
+            frames,
+            settings: setup.settings,
+            truth,
+            precision: setup.precision,
+        })
     }
 }
 
-/// The scene's law at the true precision of the noise, and at the prior's most likely weight for the photograph.
+/// How an experiment's frames are taken. `docs/reproductions.md` describes each experiment.
+struct Setup {
+    frame_side: usize,
+    settings: Settings,
+    /// The precision of the noise.
+    precision: f64,
+}
+
+impl Setup {
+    /// Five frames at half the resolution: one at each of the four offsets, and the first again.
+    fn orieux_2012(size: usize) -> Result<Self> {
+        ensure!(
+            size.is_multiple_of(2),
+            Invalid,
+            "`orieux-2012` needs an even size"
+        );
+        let shifts = vec![[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0], [0.0, 0.0]];
+        Ok(Self {
+            frame_side: size / 2,
+            settings: periodic_laplace_blur()?.factor(2.0).shifts(shifts),
+            precision: 7.7,
+        })
+    }
+
+    /// Forty frames, all but the first shifted at random by up to one of their own pixels.
+    fn feron(size: usize) -> Result<Self> {
+        // At the usual size of 279, a frame has 128 pixels on a side.
+        let frame_side = (size * 128).div_ceil(279);
+        let factor = size as f64 / frame_side as f64;
+        let mut rng = design_rng();
+        let mut shifts = vec![[0.0; 2]];
+        for _ in 1..40 {
+            let down = factor * rng.random::<f64>();
+            let across = factor * rng.random::<f64>();
+            shifts.push([down, across]);
+        }
+        Ok(Self {
+            frame_side,
+            settings: periodic_laplace_blur()?.factor(factor).shifts(shifts),
+            precision: 1.0,
+        })
+    }
+
+    /// One frame, of the pixels whose 5×5 box lies wholly inside the scene.
+    fn orieux_notebook(size: usize) -> Result<Self> {
+        ensure!(
+            size >= 5,
+            Invalid,
+            "`orieux-notebook` needs a size of at least 5"
+        );
+        Ok(Self {
+            frame_side: size - 4,
+            settings: Settings::new(Psf::square(5.0)?)
+                .border(Border::Valid)
+                .shifts(vec![[0.0; 2]]),
+            precision: 10.0,
+        })
+    }
+}
+
+fn periodic_laplace_blur() -> Result<Settings> {
+    Ok(Settings::new(Psf::laplace(4.0)?).border(Border::Periodic))
+}
+
+/// The scene's grid, and the operator that takes a scene to its frames.
+fn acquisition<T: Real>(
+    frame_shape: [usize; 2],
+    settings: &Settings,
+) -> Result<(Geometry<T>, impl Operator<T> + use<T>)> {
+    let Some(kernel) = settings.psf.kernel() else {
+        return Err(error!(Invalid, "the PSF is unknown"));
+    };
+    let shifts = settings.shifts.as_deref().unwrap_or_default();
+    let geometry = Geometry::new(frame_shape, kernel.shape(), settings, shifts)?;
+    let camera = geometry.camera(kernel)?;
+    Ok((geometry, camera))
+}
+
+/// The scene's law at the true precision of the noise, and at the prior's most likely weight for the
+/// photograph.
 pub(super) fn problem<T: Real>(name: &str, size: usize) -> Result<Problem<T>> {
-    let experiment = Experiment::named(name, Some(size))?;
-    let (geometry, camera) = experiment.geometry::<T>()?;
+    let experiment = Experiment::simulate(name, size)?;
+    let (geometry, camera) = acquisition::<T>(experiment.frames[0].shape(), &experiment.settings)?;
     let curvature = Convolution::laplacian(geometry.grid)?.map(&experiment.truth)?;
-    let prior = geometry
-        .smoothness()?
-        .weighted((size * size) as f64 / dot(&curvature, &curvature).max(1.0));
-    let data = crate::io::Array::new(
-        camera.output_shape().to_vec(),
-        experiment
-            .frames
-            .into_iter()
-            .flat_map(Field::into_vec)
-            .collect(),
-    )?;
+    // The weight n / ‖Dx‖² maximises the prior density of x. The floor covers a constant x.
+    let weight = (size * size) as f64 / dot(&curvature, &curvature).max(1.0);
+    let prior = geometry.smoothness()?.weighted(weight);
+    let pixels = experiment.frames.into_iter().flat_map(Field::into_vec);
+    let data = Array::new(camera.output_shape().to_vec(), pixels.collect())?;
     let terms = vec![
         Term::measurement(camera, values(data.clone()), experiment.precision),
         prior,

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
+use crate::Result;
 use crate::error::error;
-use crate::{Error, Result};
 
 pub(super) struct Section<'a> {
     table: &'a Table,
@@ -16,16 +16,12 @@ pub(super) struct Section<'a> {
 impl<'a> Section<'a> {
     /// Refuses any key that is not `known`.
     pub(super) fn new(table: &'a Table, folder: &'a Path, known: &[&str]) -> Result<Self> {
-        match table.keys().find(|key| !known.contains(&key.as_str())) {
-            Some(key) => Err(error!(
-                File,
-                "unknown key `{}`{}",
-                key.escape_debug(),
-                suggestion(key, known.iter().copied())
-            )
-            .advice(format_args!("The keys here are {}.", known.join(", ")))),
-            None => Ok(Self { table, folder }),
+        if let Some(key) = table.keys().find(|key| !known.contains(&key.as_str())) {
+            let hint = suggestion(key, known.iter().copied());
+            return Err(error!(File, "unknown key `{}`{hint}", key.escape_debug())
+                .advice(format_args!("The keys here are {}.", known.join(", "))));
         }
+        Ok(Self { table, folder })
     }
 
     pub(super) fn has(&self, key: &str) -> bool {
@@ -34,30 +30,30 @@ impl<'a> Section<'a> {
 
     /// Which of some keys that exclude each other is present.
     pub(super) fn one_of<'k>(&self, keys: &[&'k str]) -> Result<Option<&'k str>> {
-        match keys
-            .iter()
-            .copied()
-            .filter(|key| self.has(key))
-            .collect::<Vec<_>>()[..]
-        {
-            [first, second, ..] => Err(error!(
+        let present: Vec<&str> = keys.iter().copied().filter(|key| self.has(key)).collect();
+        if let [first, second, ..] = present[..] {
+            return Err(error!(
                 File,
                 "`{first}` and `{second}` cannot stand together"
-            )),
-            ref present => Ok(present.first().copied()),
+            ));
         }
+        Ok(present.first().copied())
     }
 
+    /// The value of `key`, if it is present. One that `convert` rejects is an error.
     fn get<V>(
         &self,
         key: &str,
         expected: &str,
         convert: impl Fn(&'a Value) -> Option<V>,
     ) -> Result<Option<V>> {
-        self.table
-            .get(key)
-            .map(|value| convert(value).ok_or_else(|| mistyped(key, expected, value)))
-            .transpose()
+        let Some(value) = self.table.get(key) else {
+            return Ok(None);
+        };
+        match convert(value) {
+            Some(converted) => Ok(Some(converted)),
+            None => Err(error!(File, "`{key}` must be {expected}, not {value}")),
+        }
     }
 
     pub(super) fn is_text(&self, key: &str) -> bool {
@@ -110,20 +106,21 @@ impl<'a> Section<'a> {
 }
 
 fn number(value: &Value) -> Option<f64> {
-    value
-        .as_float()
-        .or_else(|| Some(value.as_integer()? as f64))
-}
-
-fn mistyped(key: &str, expected: &str, value: &Value) -> Error {
-    error!(File, "`{key}` must be {expected}, not {value}")
+    match *value {
+        Value::Float(number) => Some(number),
+        Value::Integer(number) => Some(number as f64),
+        _ => None,
+    }
 }
 
 /// "; did you mean `x`?", if a known word is close.
 pub(super) fn suggestion<'k>(word: &str, known: impl Iterator<Item = &'k str>) -> String {
+    /// On the Jaro–Winkler scale, where 0 is nothing in common and 1 is the same word.
+    const MIN_SIMILARITY: f64 = 0.6;
+
     let scored = known.map(|known| (strsim::jaro_winkler(&word.to_lowercase(), known), known));
     match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((score, nearest)) if score > 0.6 => format!("; did you mean `{nearest}`?"),
+        Some((score, nearest)) if score > MIN_SIMILARITY => format!("; did you mean `{nearest}`?"),
         _ => String::new(),
     }
 }
