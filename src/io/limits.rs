@@ -1,5 +1,7 @@
 //! The sizes that a file may claim. Every claim passes here before memory is set aside for it.
 
+use std::io::Read;
+
 use crate::Result;
 use crate::error::{ensure, error};
 
@@ -51,4 +53,18 @@ pub(super) fn reserve<T>(items: &mut Vec<T>, count: usize) -> Result<()> {
     items
         .try_reserve(count)
         .map_err(|_| error!(TooLarge, "there is not enough memory for {count} values"))
+}
+
+/// Reads to the end. Memory grows with the bytes that arrive, not with a size that was claimed.
+pub(super) fn read_bounded(source: impl Read, name: &str) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let outcome = source.take(MAX_BYTES + 1).read_to_end(&mut bytes);
+    let size = outcome.map_err(|cause| error!(File, "cannot read {name}: {cause}"))?;
+    ensure!(
+        size as u64 <= MAX_BYTES,
+        TooLarge,
+        "{name} exceeds the limit of {} GiB",
+        MAX_BYTES >> 30
+    );
+    Ok(bytes)
 }

@@ -51,13 +51,13 @@ pub(super) fn parse(text: &str) -> Result<CooMatrix<f64>> {
     let mut lines = numbered_lines(text)
         .map(|(number, line)| (number, line.trim_ascii()))
         .filter(|(_, line)| !line.is_empty());
-    let banner = lines.next().unwrap_or_default();
+    let (banner_line, banner) = lines.next().unwrap_or_default();
     let mut lines = lines.filter(|(_, line)| !line.starts_with('%'));
-    let (storage, symmetry) = parse_banner(banner.1).map_err(at(banner.0))?;
-    let sizes = lines
-        .next()
-        .ok_or_else(|| error!(File, "the file ends before its line of sizes"))?;
-    let header = Header::parse(storage, symmetry, sizes.1, text.len()).map_err(at(sizes.0))?;
+    let (storage, symmetry) = parse_banner(banner).map_err(at(banner_line))?;
+    let Some((sizes_line, sizes)) = lines.next() else {
+        return Err(error!(File, "the file ends before its line of sizes"));
+    };
+    let header = Header::parse(storage, symmetry, sizes, text.len()).map_err(at(sizes_line))?;
     match storage {
         Storage::Array => header.read_array(lines),
         Storage::Coordinate | Storage::Pattern => header.read_coordinates(lines),
@@ -127,6 +127,7 @@ impl Header {
             (None, Symmetry::Symmetric) => element_count(&[rows, rows + 1])? / 2,
             (None, Symmetry::Skew) => element_count(&[rows, rows - 1])? / 2,
         };
+        // An entry takes at least a digit and a separator.
         ensure!(
             count <= file_size / 2,
             File,
@@ -170,7 +171,9 @@ impl Header {
         lines: impl Iterator<Item = Line<'a>> + Clone,
     ) -> Result<CooMatrix<f64>> {
         let mut matrix = CooMatrix::new(self.rows, self.columns);
-        let (mut found, mut above, mut below) = (0, false, false);
+        let mut found = 0;
+        let mut above = false;
+        let mut below = false;
         for (number, line) in lines.clone() {
             if found == self.count {
                 return Err(self.too_many(number));
@@ -191,10 +194,8 @@ impl Header {
     /// The row and column, counted from 0, and the value.
     fn parse_entry(&self, line: &str) -> Result<(usize, usize, f64)> {
         let mut words = line.split_ascii_whitespace();
-        let (row, column) = (
-            words.next().and_then(parse_whole),
-            words.next().and_then(parse_whole),
-        );
+        let row = words.next().and_then(parse_whole);
+        let column = words.next().and_then(parse_whole);
         let (row, column, value) = match (self.storage, row, column, words.next(), words.next()) {
             (Storage::Pattern, Some(row), Some(column), None, _) => (row, column, 1.0),
             (Storage::Pattern, ..) => return Err(expected("row column", line)),
@@ -229,7 +230,8 @@ impl Header {
             if i != j && seen.contains(&(j, i)) {
                 return Err(error!(
                     File,
-                    "line {number}: both ({i}, {j}) and ({j}, {i}) are listed, but a symmetric file stores one triangle"
+                    "line {number}: both ({i}, {j}) and ({j}, {i}) are listed, but a symmetric \
+                     file stores one triangle"
                 )
                 .advice("If the file lists the whole matrix, write `general` in its banner."));
             }

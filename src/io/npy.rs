@@ -115,14 +115,17 @@ impl<'a> Npy<'a> {
         Ok(values)
     }
 
-    /// `longdouble` is x86's 80-bit float plus padding, or elsewhere a 128-bit float, and the header
-    /// does not say which. Read as the former, the latter gives invalid numbers or nothing but zeros.
+    /// `longdouble` is x86's 80-bit float plus padding, or elsewhere a 128-bit float, and the
+    /// header does not say which. Read as the former, the latter gives invalid numbers or nothing
+    /// but zeros.
     fn convert_long_doubles<const SIZE: usize>(&self) -> Result<Vec<f64>> {
-        let (mut all_valid, mut all_zero) = (true, true);
+        let mut all_valid = true;
+        let mut all_zero = true;
         let values = self.convert(|bytes: [u8; SIZE]| {
             let significand = u64::from_le_bytes(std::array::from_fn(|i| bytes[i]));
             let exponent = u16::from_le_bytes([bytes[8], bytes[9] & 0x7F]);
             let sign = if bytes[9] & 0x80 == 0 { 1.0 } else { -1.0 };
+            // The leading bit of the significand is stored, and is set in every normal number.
             all_valid &= (exponent != 0) == (significand >> 63 == 1);
             all_zero &= significand == 0;
             sign * extended_magnitude(significand, exponent)
@@ -138,8 +141,13 @@ impl<'a> Npy<'a> {
     }
 }
 
+/// The magnitude of an 80-bit float: `significand × 2^(exponent − BIAS − FRACTION_BITS)`.
 fn extended_magnitude(significand: u64, exponent: u16) -> f64 {
-    if exponent == 0x7FFF {
+    const BIAS: i32 = 16383;
+    const FRACTION_BITS: i32 = 63;
+    const NOT_FINITE: u16 = 0x7FFF;
+
+    if exponent == NOT_FINITE {
         return if significand << 1 == 0 {
             f64::INFINITY
         } else {
@@ -147,10 +155,11 @@ fn extended_magnitude(significand: u64, exponent: u16) -> f64 {
         };
     }
     // Two factors, so that neither leaves the range of f64 unless the product does.
-    let power = i32::from(exponent) - 16383 - 63;
+    let power = i32::from(exponent) - BIAS - FRACTION_BITS;
     significand as f64 * 2_f64.powi(power / 2) * 2_f64.powi(power - power / 2)
 }
 
+/// The dictionary, and the bytes after it. Its length takes 2 bytes in version 1, and 4 after that.
 fn split_header(bytes: &[u8]) -> Option<(&str, &[u8])> {
     let (length, rest) = match *bytes.strip_prefix(MAGIC)? {
         [1, _, a, b, ref rest @ ..] => (u32::from_le_bytes([a, b, 0, 0]), rest),
@@ -164,25 +173,21 @@ fn split_header(bytes: &[u8]) -> Option<(&str, &[u8])> {
 /// The dictionary from the start of `key`'s value onwards.
 fn value_after<'a>(header: &'a str, key: &str) -> Option<&'a str> {
     let (_, rest) = header.split_once(key)?;
-    Some(
-        rest.strip_prefix(['\'', '"'])?
-            .trim_start()
-            .strip_prefix(':')?
-            .trim_start(),
-    )
+    let after_key = rest.strip_prefix(['\'', '"'])?.trim_start();
+    Some(after_key.strip_prefix(':')?.trim_start())
 }
 
 fn parse_shape(value: &str) -> Option<Vec<usize>> {
     let (lengths, _) = value.strip_prefix('(')?.split_once(')')?;
-    // Python 2 wrote long integers as `3L`.
-    let lengths = lengths
-        .trim()
-        .split_terminator(',')
-        .map(|length| length.trim().trim_end_matches('L'));
-    let shape: Vec<usize> = lengths
-        .map(|length| length.parse().ok())
-        .collect::<Option<_>>()?;
-    (shape.len() <= MAX_AXES).then_some(shape)
+    let mut shape = Vec::new();
+    for length in lengths.trim().split_terminator(',') {
+        // Python 2 wrote long integers as `3L`.
+        shape.push(length.trim().trim_end_matches('L').parse().ok()?);
+    }
+    if shape.len() > MAX_AXES {
+        return None;
+    }
+    Some(shape)
 }
 
 /// Reorders values whose first axis varies fastest.

@@ -13,7 +13,8 @@ use crate::{Real, Result};
 
 /// Writes row-major `values` as a `.npy` file. It appears whole or not at all.
 pub fn write_npy<T: Real>(path: impl AsRef<Path>, shape: &[usize], values: &[T]) -> Result<()> {
-    let (path, count) = (path.as_ref(), values.len());
+    let path = path.as_ref();
+    let count = values.len();
     ensure!(
         element_count(shape)? == count,
         Shape,
@@ -48,10 +49,12 @@ impl<T: Real> NpyWriter<T> {
     pub fn create(path: impl AsRef<Path>, shape: &[usize]) -> Result<Self> {
         let path = path.as_ref().to_owned();
         let partial = with_suffix(&path, ".partial");
-        let (expected, header) = (element_count(shape)?, header::<T>(shape)?);
-        let file = File::create(&partial)
-            .and_then(|mut file| file.write_all(&header).map(|()| BufWriter::new(file)))
-            .map_err(|cause| write_error(&path, &cause))?;
+        let expected = element_count(shape)?;
+        let header = header::<T>(shape)?;
+        let failed = |cause| write_error(&path, &cause);
+        let mut file = File::create(&partial).map_err(failed)?;
+        file.write_all(&header).map_err(failed)?;
+        let file = BufWriter::new(file);
         Ok(Self {
             file,
             path,
@@ -63,13 +66,13 @@ impl<T: Real> NpyWriter<T> {
         })
     }
 
-    /// Continues a file of which this many values were [synced](Self::sync). Whatever came after them is dropped.
+    /// Continues a file of which this many values were [synced](Self::sync). Whatever came after
+    /// them is dropped.
     pub fn resume(path: impl AsRef<Path>, shape: &[usize], written: usize) -> Result<Self> {
-        let (path, expected) = (path.as_ref().to_owned(), element_count(shape)?);
-        let (partial, len) = (
-            with_suffix(&path, ".partial"),
-            (header::<T>(shape)?.len() + written * size_of::<T>()) as u64,
-        );
+        let path = path.as_ref().to_owned();
+        let partial = with_suffix(&path, ".partial");
+        let expected = element_count(shape)?;
+        let len = (header::<T>(shape)?.len() + written * size_of::<T>()) as u64;
         let reopen = || {
             // The writer may have got as far as finishing.
             if !partial.exists() {
@@ -80,7 +83,8 @@ impl<T: Real> NpyWriter<T> {
                 return Err(io::Error::other("it is shorter than it was"));
             }
             file.set_len(len)?;
-            file.seek(SeekFrom::End(0)).map(|_| BufWriter::new(file))
+            file.seek(SeekFrom::End(0))?;
+            Ok(BufWriter::new(file))
         };
         let file = reopen().map_err(|cause| {
             error!(
@@ -110,15 +114,14 @@ impl<T: Real> NpyWriter<T> {
 
     /// Adds all the values of a file of this shape that another writer finished.
     pub fn append_file(&mut self, path: impl AsRef<Path>, shape: &[usize]) -> Result<()> {
-        let (path, header, count) = (path.as_ref(), header::<T>(shape)?, element_count(shape)?);
+        let path = path.as_ref();
+        let header = header::<T>(shape)?;
+        let count = element_count(shape)?;
+        let unreadable = |cause| error!(File, "{}: cannot read the file: {cause}", path.display());
+        let mut source = File::open(path).map_err(unreadable)?;
         let mut found = vec![0; header.len()];
-        let opened = File::open(path).and_then(|mut file| {
-            file.read_exact(&mut found)
-                .and(file.metadata())
-                .map(|metadata| (file, metadata.len()))
-        });
-        let (mut source, len) = opened
-            .map_err(|cause| error!(File, "{}: cannot read the file: {cause}", path.display()))?;
+        source.read_exact(&mut found).map_err(unreadable)?;
+        let len = source.metadata().map_err(unreadable)?.len();
         let whole = found == header
             && len == (header.len() + count * size_of::<T>()) as u64
             && self.written + count <= self.expected;
@@ -136,7 +139,8 @@ impl<T: Real> NpyWriter<T> {
 
     /// Adds the next values in row-major order. Fails if the shape has no room for them.
     pub fn append(&mut self, values: &[T]) -> Result<()> {
-        let (name, total) = (self.path.display(), self.written + values.len());
+        let name = self.path.display();
+        let total = self.written + values.len();
         ensure!(!self.failed, File, "{name}: an earlier write failed");
         ensure!(
             total <= self.expected,

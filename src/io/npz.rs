@@ -1,4 +1,4 @@
-//! numpy's `.npz`: a zip archive of `.npy` files, as `scipy.sparse.save_npz` or `numpy.savez` writes it.
+//! numpy's `.npz`: a zip archive of `.npy` files, from `scipy.sparse.save_npz` or `numpy.savez`.
 
 use std::io::Cursor;
 
@@ -7,9 +7,8 @@ use zip::ZipArchive;
 use zip::result::ZipError;
 
 use super::Array;
-use super::limits::check_sparse_shape;
+use super::limits::{check_sparse_shape, read_bounded};
 use super::npy::Npy;
-use super::read::read_bounded;
 use super::text::excerpt;
 use crate::error::{ensure, error};
 use crate::{Error, Result};
@@ -128,25 +127,23 @@ impl Members<'_> {
             File,
             "`indptr` does not rise from 0 to {count} in {lanes} steps"
         );
-        Ok((0..lanes)
-            .flat_map(|lane| (starts[lane]..starts[lane + 1]).map(move |_| lane))
-            .collect())
+        let mut indices = Vec::with_capacity(count);
+        for lane in 0..lanes {
+            indices.resize(starts[lane + 1], lane);
+        }
+        Ok(indices)
     }
 
     fn indices(&mut self, name: &str) -> Result<Vec<usize>> {
-        let as_index = |value: f64| {
+        let values = self.array(name)?.into_values();
+        for &value in &values {
             ensure!(
                 value >= 0.0 && value.fract() == 0.0,
                 File,
                 "`{name}` holds {value}, which is not an index"
             );
-            Ok(value as usize)
-        };
-        self.array(name)?
-            .into_values()
-            .into_iter()
-            .map(as_index)
-            .collect()
+        }
+        Ok(values.into_iter().map(|value| value as usize).collect())
     }
 
     fn array(&mut self, name: &str) -> Result<Array> {

@@ -1,13 +1,12 @@
 //! Finds a file's format from its content, and converts what it holds to what the caller wants.
 
 use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
-use super::limits::MAX_BYTES;
+use super::limits::{MAX_BYTES, read_bounded};
 use super::{Array, Image, adjacency, image, matrix_market, npy, npz, sparse, table, text};
 use crate::Result;
 use crate::error::{ensure, error};
@@ -33,25 +32,27 @@ pub fn read_matrix(path: impl AsRef<Path>) -> Result<CsrMatrix<f64>> {
     read_with(path.as_ref(), decode_matrix)
 }
 
-/// Reads a graph's adjacency matrix from the text of INLA and spam, numbered from 0 or 1, or as any other matrix.
+/// Reads a graph's adjacency matrix from the text of INLA and spam, numbered from 0 or 1, or as
+/// any other matrix.
 pub fn read_graph(path: impl AsRef<Path>) -> Result<CsrMatrix<f64>> {
     read_with(path.as_ref(), |bytes| {
-        let lists = Some(text::decode_loosely(&bytes))
-            .filter(|text| adjacency::is_adjacency(text))
-            .map(|text| adjacency::parse(&text));
-        lists.map_or_else(
-            || decode_matrix(bytes),
-            |entries| sparse::compress(&entries?),
-        )
+        let text = text::decode_loosely(&bytes);
+        if adjacency::is_adjacency(&text) {
+            return sparse::compress(&adjacency::parse(&text)?);
+        }
+        // A matrix file can be large, so its second copy is freed before it is parsed.
+        drop(text);
+        decode_matrix(bytes)
     })
 }
 
 fn decode_matrix(bytes: Vec<u8>) -> Result<CsrMatrix<f64>> {
-    sparse::compress(&match decode(bytes)? {
+    let entries = match decode(bytes)? {
         Content::Dense { array, .. } => sparse::from_dense(&array)?,
         Content::Sparse(entries) => entries,
         Content::Picture(image) => sparse::from_dense(&image.into_grey_array()?)?,
-    })
+    };
+    sparse::compress(&entries)
 }
 
 /// Reads an image or a stack from PNG, JPEG, TIFF, or anything that [`read_array`] reads.
@@ -87,6 +88,8 @@ enum Content {
     Sparse(CooMatrix<f64>),
     Picture(Image),
 }
+
+const GZIP_MAGIC: &[u8] = b"\x1F\x8B";
 
 /// Formats that users may well try, by their first bytes.
 const UNREAD_FORMATS: [(&[u8], &str); 9] = [
@@ -170,22 +173,8 @@ fn load(path: &Path) -> Result<Vec<u8>> {
         MAX_BYTES >> 30
     );
     let bytes = read_bounded(file, "the file")?;
-    if bytes.starts_with(b"\x1F\x8B") {
+    if bytes.starts_with(GZIP_MAGIC) {
         return read_bounded(MultiGzDecoder::new(&bytes[..]), "the gzip data");
     }
-    Ok(bytes)
-}
-
-/// Reads to the end. Memory grows with the bytes that arrive, not with a size that was claimed.
-pub(super) fn read_bounded(source: impl Read, name: &str) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let outcome = source.take(MAX_BYTES + 1).read_to_end(&mut bytes);
-    let size = outcome.map_err(|cause| error!(File, "cannot read {name}: {cause}"))?;
-    ensure!(
-        size as u64 <= MAX_BYTES,
-        TooLarge,
-        "{name} exceeds the limit of {} GiB",
-        MAX_BYTES >> 30
-    );
     Ok(bytes)
 }

@@ -27,15 +27,15 @@ pub(super) fn decode_loosely(bytes: &[u8]) -> Cow<'_, str> {
 /// Decodes a file in which every character may matter, such as one that names other files.
 pub(super) fn decode_exactly(bytes: &[u8]) -> Result<Cow<'_, str>> {
     let text = decode_loosely(bytes);
-    let damaged =
-        numbered_lines(&text).find(|(_, line)| line.contains([char::REPLACEMENT_CHARACTER, '\0']));
-    match damaged.map(|line| line.0) {
-        Some(number) => Err(
-            error!(File, "line {number}: the text is neither UTF-8 nor UTF-16")
-                .advice("Save the file as UTF-8."),
-        ),
-        None => Ok(text),
+    for (number, line) in numbered_lines(&text) {
+        if line.contains([char::REPLACEMENT_CHARACTER, '\0']) {
+            return Err(
+                error!(File, "line {number}: the text is neither UTF-8 nor UTF-16")
+                    .advice("Save the file as UTF-8."),
+            );
+        }
     }
+    Ok(text)
 }
 
 fn utf8(bytes: &[u8]) -> Cow<'_, str> {
@@ -91,11 +91,13 @@ pub(super) fn parse_number(word: &str) -> Option<f64> {
 
 /// Quotes a piece of a file for a message, cut short and with control characters made harmless.
 pub(super) fn excerpt(text: &str) -> String {
+    const MAX_CHARACTERS: usize = 40;
+
     let mut characters = text
         .trim()
         .chars()
         .map(|c| if c.is_control() { ' ' } else { c });
-    let start: String = characters.by_ref().take(40).collect();
+    let start: String = characters.by_ref().take(MAX_CHARACTERS).collect();
     let ellipsis = if characters.next().is_some() {
         "…"
     } else {

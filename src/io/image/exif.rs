@@ -1,9 +1,13 @@
 //! The orientation tag, and just enough of the TIFF directory, which EXIF shares, to find a tag.
 
-use super::Image;
+use super::pixels::Image;
 use crate::Result;
 
+/// The number of the tag in TIFF 6.0 and in EXIF.
 const ORIENTATION_TAG: usize = 274;
+
+/// The version in the header of a BigTIFF file. A classic one has 42.
+const BIG_TIFF_VERSION: usize = 43;
 
 /// The orientation, from 1 to 8, in a block of EXIF data.
 pub(super) fn orientation(exif: &[u8]) -> Option<usize> {
@@ -19,19 +23,15 @@ pub(super) fn turn_upright(image: Image, orientation: Option<usize>) -> Result<I
     let transposed = orientation >= 5;
     let rows_reversed = matches!(orientation, 3 | 4 | 6 | 7);
     let columns_reversed = matches!(orientation, 2 | 3 | 7 | 8);
-    let Image {
-        rows,
-        columns,
-        channels,
-        full_scale,
-        ..
-    } = image;
+    let rows = image.rows();
+    let columns = image.columns();
+    let channels = image.channels();
     let shape = if transposed {
         [columns, rows, channels]
     } else {
         [rows, columns, channels]
     };
-    Image::from_samples(shape, full_scale, |i, j, channel| {
+    Image::from_samples(shape, image.full_scale(), |i, j, channel| {
         let (row, column) = if transposed { (j, i) } else { (i, j) };
         let row = if rows_reversed { rows - 1 - row } else { row };
         let column = if columns_reversed {
@@ -45,7 +45,7 @@ pub(super) fn turn_upright(image: Image, orientation: Option<usize>) -> Result<I
 
 /// Where the value of `tag` lies, for the directory that starts at byte `directory`.
 pub(super) fn find_value(file: &[u8], directory: usize, tag: usize) -> Option<usize> {
-    let is_big_tiff = integer(file, 2, 2)? == 43;
+    let is_big_tiff = integer(file, 2, 2)? == BIG_TIFF_VERSION;
     let (count_size, entry_size, value_offset) = if is_big_tiff { (8, 20, 12) } else { (2, 12, 8) };
     let count = integer(file, directory, count_size)?;
     let mut entries = (directory + count_size..file.len())

@@ -5,7 +5,8 @@ use zune_jpeg::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
 use zune_jpeg::zune_core::options::DecoderOptions;
 
-use super::{Image, exif, full_scale_of, undecodable};
+use super::exif;
+use super::pixels::{Image, full_scale_of, undecodable};
 use crate::Result;
 use crate::error::ensure;
 use crate::io::limits::expanded_count;

@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use png::{BitDepth, ColorType, Decoder, Transformations};
 
-use super::{Image, full_scale_of, undecodable};
+use super::pixels::{Image, full_scale_of, undecodable};
 use crate::Result;
 use crate::error::ensure;
 use crate::io::limits::expanded_count;

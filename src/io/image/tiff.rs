@@ -7,7 +7,8 @@ use tiff::ColorType;
 use tiff::decoder::{DecodingResult, Limits};
 use tiff::tags::{PhotometricInterpretation, SampleFormat, Tag};
 
-use super::{Image, exif, full_scale_of, undecodable};
+use super::exif;
+use super::pixels::{Image, full_scale_of, undecodable};
 use crate::Result;
 use crate::error::{ensure, error};
 use crate::io::limits::expanded_count;
@@ -33,14 +34,11 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
 }
 
 fn open(bytes: &[u8]) -> Result<Decoder<'_>> {
-    Decoder::new(Cursor::new(bytes))
-        .map_err(undecodable)
-        .map(|decoder| {
-            // A strip may be as long as the file. The size of a decoded page is checked by us.
-            let mut limits = Limits::default();
-            limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
-            decoder.with_limits(limits)
-        })
+    let decoder = Decoder::new(Cursor::new(bytes)).map_err(undecodable)?;
+    // A strip may be as long as the file. `read_samples` checks the size of a decoded page.
+    let mut limits = Limits::default();
+    limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
+    Ok(decoder.with_limits(limits))
 }
 
 fn next_page(decoder: &mut Decoder) -> Result<bool> {
@@ -126,12 +124,12 @@ fn read_samples(decoder: &mut Decoder) -> Result<Image> {
 
     let layout = decoder.image_buffer_layout().map_err(undecodable)?;
     let is_planar = layout.planes > 1;
-    let samples_a_row = if is_planar {
+    let samples_per_row = if is_planar {
         columns
     } else {
         columns * samples
     };
-    let row_bytes = (samples_a_row * usize::from(bits)).div_ceil(8);
+    let row_bytes = (samples_per_row * usize::from(bits)).div_ceil(8);
     let planes = if is_planar { samples } else { 1 };
     let buffer = read_buffer(
         decoder,
@@ -152,12 +150,13 @@ fn read_samples(decoder: &mut Decoder) -> Result<Image> {
                 (row, column * samples + sample)
             };
             match &buffer {
-                // Shallow samples share a byte, leftmost in the high bits. Each row starts a new byte.
+                // Shallow samples share a byte, leftmost in the high bits. Each row starts a new
+                // byte.
                 DecodingResult::U8(bytes) if bits < 8 => {
                     let bit = place * usize::from(bits);
                     ((bytes[line * row_bytes + bit / 8] << (bit % 8)) >> (8 - bits)).into()
                 }
-                _ => element(&buffer, line * samples_a_row + place),
+                _ => element(&buffer, line * samples_per_row + place),
             }
         },
     )
@@ -216,7 +215,7 @@ fn element(buffer: &DecodingResult, index: usize) -> f64 {
 fn look_up(indices: &Image, palette: &[u16]) -> Result<Image> {
     let colours = palette.len() / 3;
     ensure!(
-        indices.full_scale == Some(colours as f64 - 1.0),
+        indices.full_scale() == Some(colours as f64 - 1.0),
         File,
         "the palette does not have one colour for each index"
     );
@@ -225,12 +224,12 @@ fn look_up(indices: &Image, palette: &[u16]) -> Result<Image> {
         .into_iter()
         .find(|factor| palette.iter().all(|level| level % factor == 0));
     let full_scale = full_scale_of(if stretch.is_some() { 8 } else { 16 });
-    Image::from_samples(
-        [indices.rows, indices.columns, 3],
-        Some(full_scale),
-        |row, column, channel| match indices.values[row * indices.columns + column] {
-            index if index.is_nan() => f64::NAN,
-            index => (palette[channel * colours + index as usize] / stretch.unwrap_or(1)).into(),
-        },
-    )
+    let shape = [indices.rows(), indices.columns(), 3];
+    Image::from_samples(shape, Some(full_scale), |row, column, channel| {
+        let index = indices.plane(0, 0)[row * indices.columns() + column];
+        if index.is_nan() {
+            return f64::NAN;
+        }
+        (palette[channel * colours + index as usize] / stretch.unwrap_or(1)).into()
+    })
 }

@@ -1,6 +1,8 @@
 //! What one cell of a table may be.
 
-use crate::io::text::parse_number;
+use crate::Error;
+use crate::error::error;
+use crate::io::text::{excerpt, parse_number};
 
 /// How R, pandas, Julia, databases and spreadsheets write a value that was not measured.
 const UNMEASURED: [&str; 8] = ["", "NA", "N/A", "#N/A", "<NA>", "null", "None", "missing"];
@@ -20,10 +22,17 @@ impl Cell<'_> {
         if self.text.contains(',') {
             return parse_number(&self.text.replace(',', "."));
         }
-        parse_number(self.text)
-            .or_else(|| UNMEASURED.into_iter().any(is).then_some(f64::NAN))
-            .or_else(|| is("true").then_some(1.0))
-            .or_else(|| is("false").then_some(0.0))
+        if let Some(number) = parse_number(self.text) {
+            Some(number)
+        } else if UNMEASURED.into_iter().any(is) {
+            Some(f64::NAN)
+        } else if is("true") {
+            Some(1.0)
+        } else if is("false") {
+            Some(0.0)
+        } else {
+            None
+        }
     }
 
     pub fn is_text(self) -> bool {
@@ -55,9 +64,9 @@ impl Cell<'_> {
 
     /// Whether it is like `2024-01`, `1/2/24`, `12:30` or `01.02.2024`, and unlike `1.234.567`.
     pub fn is_like_a_date(self) -> bool {
-        let has_joint = self.text.trim_matches('-').contains(['-', '/', ':']);
+        let has_date_separator = self.text.trim_matches('-').contains(['-', '/', ':']);
         let parts: Vec<&str> = self.text.split('.').collect();
-        has_joint || matches!(parts[..], [_, month, _] if month.len() <= 2)
+        has_date_separator || matches!(parts[..], [_, month, _] if month.len() <= 2)
     }
 
     /// `#N/A`, `#DIV/0!`, `#NAME?` and their like, none of which starts a comment.
@@ -84,6 +93,20 @@ impl Cell<'_> {
     fn unsigned(&self) -> &str {
         self.text.trim_start_matches(['+', '-', '\u{2212}'])
     }
+}
+
+pub(super) fn not_a_number(line: usize, column: usize, cell: Cell) -> Error {
+    let advice = if cell.text.contains(',') && cell.is_like_a_number() {
+        "Save the numbers without thousands separators."
+    } else {
+        "Write a plain number, or NA if it was not measured."
+    };
+    error!(
+        File,
+        "line {line}, column {column}: {} is not a number",
+        excerpt(cell.text)
+    )
+    .advice(advice)
 }
 
 fn is_digits(text: &str) -> bool {

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::cell::{Cell, counts_from};
+use super::cell::{Cell, counts_from, not_a_number};
 use super::split::{Row, Separator};
 use crate::error::{ensure, error};
 use crate::io::text::excerpt;
@@ -61,7 +61,8 @@ impl<'a> Body<'a> {
     }
 
     fn has_row_labels(&self, headings: &[Row]) -> bool {
-        let (rows, width) = (self.rows, self.columns.end);
+        let rows = self.rows;
+        let width = self.columns.end;
         if width < 2 {
             return false;
         }
@@ -111,14 +112,16 @@ impl<'a> Body<'a> {
             .advice("Write NA for each unmeasured value, or delete the line.")
         };
         if self.columns.end == 1 {
-            let after_gap = self.rows[1..].iter().find(|row| row.follows_blank_line);
-            return after_gap.map_or(Ok(()), |row| Err(gap(row.line - 1)));
+            return match self.rows[1..].iter().find(|row| row.follows_blank_line) {
+                Some(row) => Err(gap(row.line - 1)),
+                None => Ok(()),
+            };
         }
         // Spreadsheets leave rows of bare separators below cells that were once in use.
         let filled = self
             .rows
             .iter()
-            .rposition(|row| !is_bare(row))
+            .rposition(|row| !is_empty_row(row))
             .map_or(0, |last| last + 1);
         match self.rows.get(filled) {
             Some(row) if !has_empty_cells(&self.rows[..filled], self.columns.clone()) => {
@@ -131,9 +134,11 @@ impl<'a> Body<'a> {
 
 /// The number of rows at the top that are titles or names in words.
 fn count_text_headings(rows: &[Row]) -> usize {
-    let last = rows.iter().rfind(|row| !is_bare(row));
+    let last = rows.iter().rfind(|row| !is_empty_row(row));
     let may_have_labels = last.is_some_and(|row| row.cells.len() > 1 && row.cells[0].is_text());
-    let (mut count, mut below_title, mut below_names) = (0, false, false);
+    let mut count = 0;
+    let mut below_title = false;
+    let mut below_names = false;
     for (index, row) in rows.iter().enumerate() {
         let may_be_labelled =
             may_have_labels && row.cells.len() > 1 && (below_names || !is_title(row));
@@ -144,7 +149,7 @@ fn count_text_headings(rows: &[Row]) -> usize {
             below_names |= !is_title(row);
         } else if values.iter().any(|cell| cell.is_number()) {
             break;
-        } else if below_title && is_bare(row) && count == index {
+        } else if below_title && is_empty_row(row) && count == index {
             count += 1;
         }
     }
@@ -161,7 +166,7 @@ fn refuse_mistyped_rows(headings: &[Row], width: usize) -> Result<()> {
         if row.cells.iter().any(is_number)
             && let Some(column) = row.cells.iter().rposition(|cell| cell.is_text())
         {
-            return Err(super::not_a_number(row.line, column + 1, row.cells[column])
+            return Err(not_a_number(row.line, column + 1, row.cells[column])
                 .advice("If the line is a title or a header, start it with `#`."));
         }
     }
@@ -181,7 +186,7 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
     let [corner, names @ ..] = first.cells else {
         return Ok(false);
     };
-    if rest.is_empty() || is_bare(first) {
+    if rest.is_empty() || is_empty_row(first) {
         return Ok(false);
     }
     let is_all_quoted = first
@@ -191,10 +196,6 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
     if is_all_quoted && rest.iter().any(has_unquoted_value) {
         return Ok(true);
     }
-    let doubt = || {
-        Err(error!(File, "line {}: this could be a row of data or the names that pandas gives to columns", first.line)
-            .advice("If it is data, write it with decimal points, and NA for an empty cell. If not, save with `header=False, index=False`."))
-    };
 
     if corner.is_empty() && names.iter().all(|name| name.is_number()) {
         let is_numbered = |first| counts_from(first, first_column(rest));
@@ -213,7 +214,7 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
         let has_default_names =
             counts_from(0, names) && first_column(rest).all(|cell| cell.is_integer());
         return if has_default_names || (rest.len() > 1 && is_numbered(0)) {
-            doubt()
+            Err(data_or_names(first))
         } else {
             Ok(false)
         };
@@ -231,15 +232,29 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
         .any(|cell| cell.is_integer());
     match (above_decimals, names.len()) {
         (true, NAMES_ABOVE_DECIMALS..) => Ok(true),
-        (true, _) | (false, NAMES_ABOVE_INTEGERS..) => doubt(),
+        (true, _) | (false, NAMES_ABOVE_INTEGERS..) => Err(data_or_names(first)),
         (false, _) => Ok(false),
     }
 }
 
+fn data_or_names(row: &Row) -> Error {
+    let line = row.line;
+    error!(
+        File,
+        "line {line}: this could be a row of data or the names that pandas gives to columns"
+    )
+    .advice(
+        "If it is data, write it with decimal points, and NA for an empty cell. \
+         If not, save with `header=False, index=False`.",
+    )
+}
+
 fn common_width(rows: &[Row], separator: Separator) -> Result<usize> {
-    let (first, width) = (rows[0].line, rows[0].cells.len());
+    let first = rows[0].line;
+    let width = rows[0].cells.len();
     for row in rows {
-        let (line, found) = (row.line, row.cells.len());
+        let line = row.line;
+        let found = row.cells.len();
         let hint = match (separator, found.min(width), found.max(width)) {
             (Separator::Comma, 1, 2) => {
                 "\n  If this is one column with decimal commas, add a first line `sep=;`."
@@ -261,7 +276,7 @@ fn no_numbers(rows: &[Row]) -> Error {
     if let Some(row) = rows.iter().find(has_numbers)
         && let Some(column) = row.cells.iter().rposition(|cell| cell.is_text())
     {
-        return super::not_a_number(row.line, column + 1, row.cells[column]);
+        return not_a_number(row.line, column + 1, row.cells[column]);
     }
     match rows.last() {
         Some(row) => error!(
@@ -282,7 +297,7 @@ fn first_column<'a>(rows: &'a [Row<'a>]) -> impl Iterator<Item = &'a Cell<'a>> {
 fn has_text_labels(rows: &[Row]) -> bool {
     let is_label =
         |cell: &Cell| cell.is_text() && (!cell.is_like_a_number() || cell.is_like_a_date());
-    let filled = rows.iter().filter(|row| !is_bare(row));
+    let filled = rows.iter().filter(|row| !is_empty_row(row));
     let mut labels = filled.map(|row| &row.cells[0]).peekable();
     labels.peek().is_some() && labels.all(is_label)
 }
@@ -301,7 +316,7 @@ fn has_empty_cells(rows: &[Row], columns: Range<usize>) -> bool {
 }
 
 /// Whether the row is nothing but separators.
-fn is_bare(row: &Row) -> bool {
+fn is_empty_row(row: &Row) -> bool {
     row.cells.iter().all(|cell| cell.is_empty())
 }
 

@@ -9,9 +9,9 @@ mod split;
 
 use super::Array;
 use super::text::excerpt;
+use crate::Result;
 use crate::error::error;
-use crate::{Error, Result};
-use cell::Cell;
+use cell::{Cell, not_a_number};
 use layout::Body;
 use split::{Separator, Sheet};
 
@@ -23,54 +23,42 @@ pub(super) fn parse(text: &str) -> Result<Array> {
     if sheet.separator == Separator::Comma && !sheet.separator_is_declared {
         refuse_split_decimals(&body)?;
     }
-    let values = body
-        .cells()
-        .map(|(line, column, cell)| cell.value().ok_or_else(|| not_a_number(line, column, cell)));
-    let values = values.collect::<Result<_>>()?;
+    let mut values = Vec::with_capacity(body.rows.len() * body.columns.len());
+    for (line, column, cell) in body.cells() {
+        let Some(value) = cell.value() else {
+            return Err(not_a_number(line, column, cell));
+        };
+        values.push(value);
+    }
     check_decimal_mark(&body, sheet.separator)?;
     Array::new(vec![body.rows.len(), body.columns.len()], values)
 }
 
-fn not_a_number(line: usize, column: usize, cell: Cell) -> Error {
-    let advice = if cell.text.contains(',') && cell.is_like_a_number() {
-        "Save the numbers without thousands separators."
-    } else {
-        "Write a plain number, or NA if it was not measured."
-    };
-    error!(
-        File,
-        "line {line}, column {column}: {} is not a number",
-        excerpt(cell.text)
-    )
-    .advice(advice)
-}
-
 /// Lines such as `1,5` are two whole numbers, unless something hints at one column of decimals.
 fn refuse_split_decimals(body: &Body) -> Result<()> {
-    let is_pair = |cells: &[Cell]| matches!(cells, [whole, fraction] if whole.is_integer() && fraction.is_digits() && !whole.quoted);
-    if !body.rows.iter().all(|row| is_pair(row.cells)) {
+    let is_pair = |cells: &[Cell]| match cells {
+        [whole, fraction] => whole.is_integer() && fraction.is_digits() && !whole.quoted,
+        _ => false,
+    };
+    let names = body.header.map_or(0, |header| header.cells.len());
+    if names == 2 || !body.rows.iter().all(|row| is_pair(row.cells)) {
         return Ok(());
     }
-    let has_one_name = body.header.is_some_and(|header| header.cells.len() == 1);
-    let has_odd_zero = |cells: &[Cell]| {
-        cells[0].text == "-0" || (cells[1].text.len() > 1 && cells[1].text.starts_with('0'))
-    };
-    let has_two_names = body.header.is_some_and(|header| header.cells.len() == 2);
-    match body
-        .rows
-        .iter()
-        .find(|row| has_one_name || has_odd_zero(row.cells))
-    {
-        Some(row) if !has_two_names => {
-            let text = excerpt(&format!("{},{}", row.cells[0].text, row.cells[1].text));
-            Err(error!(
+    for row in body.rows {
+        let whole = row.cells[0].text;
+        let fraction = row.cells[1].text;
+        // Nobody writes a whole number as `-0` or `05`.
+        let has_odd_zero = whole == "-0" || (fraction.len() > 1 && fraction.starts_with('0'));
+        if names == 1 || has_odd_zero {
+            let text = excerpt(&format!("{whole},{fraction}"));
+            return Err(error!(
                 File,
                 "line {}: {text} could be two numbers, or one with a decimal comma", row.line
             )
-            .advice("Add a first line `sep=,` for two columns, or `sep=;` for one."))
+            .advice("Add a first line `sep=,` for two columns, or `sep=;` for one."));
         }
-        _ => Ok(()),
     }
+    Ok(())
 }
 
 /// A comma inside a number was read as a decimal mark. Refuses it if it may group thousands.

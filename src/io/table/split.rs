@@ -1,5 +1,7 @@
 //! Finds a table's separator, and cuts its lines into cells.
 
+use std::ops::Range;
+
 use super::cell::Cell;
 use crate::io::text::numbered_lines;
 
@@ -26,15 +28,22 @@ pub(super) struct Sheet<'a> {
     /// Whether the file starts with a line such as `sep=;`, which Excel also honours.
     pub separator_is_declared: bool,
     cells: Vec<Cell<'a>>,
-    /// For each row: its line, whether a blank line is before it, and its place in `cells`.
-    spans: Vec<(usize, bool, std::ops::Range<usize>)>,
+    spans: Vec<RowSpan>,
+}
+
+/// A [`Row`] that gives its cells by their place in the sheet.
+struct RowSpan {
+    line: usize,
+    follows_blank_line: bool,
+    cells: Range<usize>,
 }
 
 impl<'a> Sheet<'a> {
     pub fn split(text: &'a str) -> Self {
         let declared = text.lines().next().and_then(Separator::declared_by);
         let separator = declared.unwrap_or_else(|| Separator::detect(text));
-        let (mut cells, mut spans) = (Vec::new(), Vec::new());
+        let mut cells = Vec::new();
+        let mut spans = Vec::new();
         let mut follows_blank_line = false;
         for (number, line) in numbered_lines(text).skip(declared.is_some().into()) {
             let has_empty_cells = separator == Separator::Tab && line.contains('\t');
@@ -43,7 +52,11 @@ impl<'a> Sheet<'a> {
             } else if !is_comment(line) {
                 let start = cells.len();
                 cells.extend(separator.cells(line));
-                spans.push((number, follows_blank_line, start..cells.len()));
+                spans.push(RowSpan {
+                    line: number,
+                    follows_blank_line,
+                    cells: start..cells.len(),
+                });
                 follows_blank_line = false;
             }
         }
@@ -56,12 +69,12 @@ impl<'a> Sheet<'a> {
     }
 
     pub fn rows(&self) -> Vec<Row<'_>> {
-        let spans = self.spans.iter().cloned();
-        spans
-            .map(|(line, follows_blank_line, span)| Row {
-                line,
-                follows_blank_line,
-                cells: &self.cells[span],
+        self.spans
+            .iter()
+            .map(|span| Row {
+                line: span.line,
+                follows_blank_line: span.follows_blank_line,
+                cells: &self.cells[span.cells.clone()],
             })
             .collect()
     }
@@ -94,8 +107,10 @@ impl Separator {
             Some(Self::Tab)
         } else if splits(Self::Comma) && !has_spaced_decimal_commas(line) {
             Some(Self::Comma)
+        } else if splits(Self::Spaces) {
+            Some(Self::Spaces)
         } else {
-            splits(Self::Spaces).then_some(Self::Spaces)
+            None
         }
     }
 
