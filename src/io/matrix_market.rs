@@ -47,6 +47,25 @@ pub(super) fn has_banner(text: &str) -> bool {
     name.is_some_and(|name| name.eq_ignore_ascii_case("MatrixMarket"))
 }
 
+/// Refuses text that has a banner anywhere but at its start. As a table it would be misread: the
+/// banner would pass for a comment, and the sizes and the entries for rows of three numbers.
+pub(super) fn refuse_misplaced_banner(text: &str) -> Result<()> {
+    for (number, line) in numbered_lines(text) {
+        if let Some(start) = line.find('%')
+            && line[start..].starts_with("%%")
+            && has_banner(&line[start..])
+            && !line.trim_start().starts_with('#')
+        {
+            return Err(error!(
+                File,
+                "line {number}: the Matrix Market banner must start the file"
+            )
+            .advice("Delete what comes before `%%MatrixMarket`."));
+        }
+    }
+    Ok(())
+}
+
 pub(super) fn parse(text: &str) -> Result<CooMatrix<f64>> {
     let mut lines = numbered_lines(text)
         .map(|(number, line)| (number, line.trim_ascii()))

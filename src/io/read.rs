@@ -135,6 +135,7 @@ fn decode(bytes: impl AsRef<[u8]>) -> Result<Content> {
     if matrix_market::has_banner(&text) {
         return matrix_market::parse(&text).map(Content::Sparse);
     }
+    matrix_market::refuse_misplaced_banner(&text)?;
     Ok(Content::Dense {
         array: table::parse(&text)?,
         full_scale: None,

@@ -96,6 +96,18 @@ fn round_off_asymmetry_is_left_for_the_model_to_judge() {
 }
 
 #[test]
+fn a_file_with_text_before_its_banner_is_not_read_as_a_table() {
+    assert_refused(
+        format!("% by hand\n{}", clean()),
+        "line 2: the Matrix Market banner",
+    );
+    assert_refused(
+        format!("\x1B[32m{}", clean()),
+        "line 1: the Matrix Market banner",
+    );
+}
+
+#[test]
 fn both_triangles_under_a_symmetric_banner_are_refused() {
     let both = file("coordinate real symmetric", "2 2 2\n2 1 -1\n1 2 -1");
     assert_refused(both, "line 4: both (1, 2) and (2, 1)");
