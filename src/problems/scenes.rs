@@ -145,8 +145,8 @@ fn acquisition<T: Real>(
     Ok((geometry, camera))
 }
 
-/// The scene's law at the true precision of the noise, and at the prior's most likely weight for the
-/// photograph.
+/// The scene's law at the true precision of the noise, and at the prior's most likely weight for
+/// the photograph.
 pub(super) fn problem<T: Real>(name: &str, size: usize) -> Result<Problem<T>> {
     let experiment = Experiment::simulate(name, size)?;
     let (geometry, camera) = acquisition::<T>(experiment.frames[0].shape(), &experiment.settings)?;

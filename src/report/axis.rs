@@ -4,6 +4,15 @@ use super::svg::{Anchor, FONT_SIZE, LEFT_MARGIN, LINE_HEIGHT, Rect, Svg};
 use super::text::{width, wrap};
 use super::ticks::{self, Ticks};
 
+/// A range narrower than this share of its ends, some 500 rounding errors, counts as one value.
+const MIN_RELATIVE_WIDTH: f64 = 1e-13;
+/// Steps between ticks in a range narrower than this would underflow.
+const MIN_WIDTH: f64 = 1e-300;
+/// The least value on a logarithmic axis. A tenth of it is still a normal `f64`.
+const MIN_LOG_VALUE: f64 = 1e-306;
+/// The margin on each side of the data, as a share of their range.
+const PADDING: f64 = 0.04;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
     Linear,
@@ -23,7 +32,7 @@ impl Scale {
 
     pub fn inverse(self, coordinate: f64) -> f64 {
         match self {
-            Self::Log => 10f64.powf(coordinate).clamp(1e-307, f64::MAX),
+            Self::Log => 10f64.powf(coordinate).clamp(MIN_LOG_VALUE / 10.0, f64::MAX),
             _ => coordinate.clamp(f64::MIN, f64::MAX),
         }
     }
@@ -39,20 +48,26 @@ pub struct Span {
 
 impl Span {
     /// Opens up a range whose ends are equal, or differ only by rounding. They must be finite.
-    pub fn new(scale: Scale, (lo, hi): (f64, f64)) -> Self {
-        let (lo, hi) = match scale {
-            Scale::Log => (lo.max(1e-306), hi.max(1e-306)),
-            _ => (lo, hi),
-        };
+    pub fn new(scale: Scale, (mut lo, mut hi): (f64, f64)) -> Self {
+        if scale == Scale::Log {
+            lo = lo.max(MIN_LOG_VALUE);
+            hi = hi.max(MIN_LOG_VALUE);
+        }
         let size = lo.abs().max(hi.abs());
-        let (lo, hi) = match scale {
-            _ if hi - lo > (1e-13 * size).max(1e-300) => (lo, hi),
-            Scale::Log => (lo / 2.0, hi * 2.0),
-            _ if size < 1e-299 => (-1.0, 1.0),
-            _ => (lo - size / 10.0, hi + size / 10.0),
+        let (lo, hi) = if hi - lo > (MIN_RELATIVE_WIDTH * size).max(MIN_WIDTH) {
+            (lo, hi)
+        } else if scale == Scale::Log {
+            (lo / 2.0, hi * 2.0)
+        } else if size / 10.0 < MIN_WIDTH {
+            (-1.0, 1.0)
+        } else {
+            (lo - size / 10.0, hi + size / 10.0)
         };
-        let (lo, hi) = (lo.max(f64::MIN), hi.min(f64::MAX));
-        Self { scale, lo, hi }
+        Self {
+            scale,
+            lo: lo.max(f64::MIN),
+            hi: hi.min(f64::MAX),
+        }
     }
 
     /// 0 at `lo` and 1 at `hi`. The halves keep the widest ranges from overflowing.
@@ -69,8 +84,9 @@ impl Span {
 
     /// Leaves a margin, so that data do not touch the frame.
     pub fn padded(self) -> Self {
-        let (lo, hi) = (self.value(-0.04), self.value(1.04));
-        Self::new(self.scale, (lo.min(self.lo), hi.max(self.hi)))
+        let lo = self.value(-PADDING).min(self.lo);
+        let hi = self.value(1.0 + PADDING).max(self.hi);
+        Self::new(self.scale, (lo, hi))
     }
 }
 
@@ -110,13 +126,9 @@ impl Axis {
             Scale::Log => ticks::logarithmic(span.lo, span.hi),
             scale => ticks::linear(span.lo, span.hi, scale == Scale::Whole),
         };
-        // One tick gives no scale. The two ends of a crowded set are better than that.
-        let ends = candidates.iter().rev().cloned().map(|mut ticks| {
-            let last = ticks.marks.pop();
-            ticks.marks.truncate(1);
-            ticks.marks.extend(last);
-            ticks
-        });
+        // The first set that fits and has two ticks wins, since one tick gives no scale. If there
+        // is none, the two ends of a crowded set are the next best.
+        let ends = candidates.iter().rev().map(Ticks::ends);
         let usable = candidates.iter().cloned().chain(ends).filter(fits);
         let best = usable.min_by_key(|ticks| 2_usize.saturating_sub(ticks.marks.len()));
         axis.ticks = best.unwrap_or_default();

@@ -38,7 +38,9 @@ impl<'a> Heatmap<'a> {
 
     /// Fixes the colour scale, so that panels can share it. Ignored unless both ends are finite.
     pub fn range(mut self, lo: f64, hi: f64) -> Self {
-        self.range = (lo.is_finite() && hi.is_finite()).then_some((lo.min(hi), lo.max(hi)));
+        if lo.is_finite() && hi.is_finite() {
+            self.range = Some((lo.min(hi), lo.max(hi)));
+        }
         self
     }
 
@@ -50,7 +52,8 @@ impl<'a> Heatmap<'a> {
 
     /// Draws the heatmap.
     pub fn figure(&self) -> Figure {
-        let (rows, columns, count) = (self.rows, self.columns, self.values.len());
+        let Self { rows, columns, .. } = *self;
+        let count = self.values.len();
         if count == 0 || rows.checked_mul(columns) != Some(count) {
             let message = format!("Cannot draw {count} values on a {rows} × {columns} grid.");
             return Figure::message(&self.title, &message);
@@ -75,7 +78,9 @@ impl<'a> Heatmap<'a> {
         if self.values.iter().all(|&v| v == lo) {
             notes.push(format!("Every value is {}.", number(lo)));
         }
-        notes.iter().for_each(|note| svg.note(note));
+        for note in &notes {
+            svg.note(note);
+        }
         svg.finish()
     }
 
@@ -139,7 +144,10 @@ impl<'a> Heatmap<'a> {
             (above, "above", span.hi, bar.right(), 9.0),
         ];
         let mut notes = Vec::new();
-        for (count, side, end, x, reach) in ends.into_iter().filter(|end| end.0 > 0) {
+        for (count, side, end, x, reach) in ends {
+            if count == 0 {
+                continue;
+            }
             let arrowhead = format!("M{x} {:.1}l{reach} 5l{} 5z", bar.y, -reach);
             svg.path(&arrowhead, &format!("fill:#{:x}", colours.of(end)));
             svg.rule(&arrowhead);

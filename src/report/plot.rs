@@ -95,9 +95,11 @@ impl Plot {
     }
 
     fn with(mut self, label: String, mark: Mark, [xs, lows, highs]: [&[f64]; 3]) -> Self {
-        let namesake = (self.series.iter()).find(|s| !label.is_empty() && s.label == label);
-        let unused = self.series.iter().map(|s| s.pen + 1).max().unwrap_or(0);
-        let pen = namesake.map_or(unused, |series| series.pen);
+        let has_label = |series: &&Series| !label.is_empty() && series.label == label;
+        let pen = match self.series.iter().find(has_label) {
+            Some(series) => series.pen,
+            None => self.series.iter().map(|s| s.pen + 1).max().unwrap_or(0),
+        };
         let triples = xs.iter().zip(lows).zip(highs);
         let samples = triples.map(|((&x, &low), &high)| Sample { x, low, high });
         self.series.push(Series {
@@ -155,9 +157,9 @@ impl Plot {
         let ys = samples().flat_map(|sample| [sample.low, sample.high]);
         let ys = ys.chain(self.y_included.iter().copied());
         let y_range = extent(ys.filter(|&y| self.y_scale.forward(y).is_finite()))?;
-        let counts = xs.clone().all(|x| x.is_nan() || x.fract() == 0.0);
+        let is_whole = xs.clone().all(|x| x.is_nan() || x.fract() == 0.0);
         let x_scale = match self.x_scale {
-            Scale::Linear if counts => Scale::Whole,
+            Scale::Linear if is_whole => Scale::Whole,
             scale => scale,
         };
         let mut y_span = Span::new(self.y_scale, y_range).padded();
@@ -200,6 +202,7 @@ impl Plot {
         let mut entries: Vec<&Series> = self.series.iter().collect();
         entries.retain(|series| !series.label.trim().is_empty());
         entries.sort_by_key(|series| (series.pen, series.mark));
+        // Starting beyond the right edge makes the first entry open a line.
         let mut x = f64::INFINITY;
         for entry in entries.chunk_by(|a, b| a.pen == b.pen) {
             let label = &entry[0].label;

@@ -71,6 +71,7 @@ pub fn runs(samples: &[Sample], summary: fn(&[Sample]) -> Vec<Sample>) -> Vec<Ve
     let mut runs: Vec<Vec<Sample>> = Vec::new();
     let mut start = 0;
     for group in groups {
+        // A group continues the last run unless samples were left out just before it.
         match runs.last_mut() {
             Some(run) if indices[start] == indices[start - 1] + 1 => run.extend(summary(group)),
             _ => runs.push(summary(group)),
@@ -153,7 +154,8 @@ mod tests {
     #[test]
     fn a_long_series_keeps_its_spikes_and_gaps() {
         let mut ys = vec![0.0; 1_000_000];
-        (ys[123_457], ys[123_458]) = (90.0, -70.0);
+        ys[123_457] = 90.0;
+        ys[123_458] = -70.0;
         ys[500_000..600_000].fill(NAN);
         let samples = points(&ys, 2e-4);
         assert_eq!(runs(&samples, extremes).len(), 2);

@@ -10,6 +10,8 @@ const COLOURS: [&str; 7] = [
 ];
 /// Tells lines apart once the colours repeat.
 const DASHES: [&str; 3] = ["none", "5 3.5", "0.5 3"];
+/// More bins than this would each be under four pixels wide.
+const MAX_BINS: usize = 60;
 
 /// In drawing order, so that areas never hide lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -96,11 +98,16 @@ fn lows(run: &[Sample]) -> impl Iterator<Item = (f64, f64)> {
 }
 
 fn polyline(points: impl Iterator<Item = (f64, f64)>) -> String {
-    let step = |(index, (x, y))| format!("{}{x:.1} {y:.1}", if index == 0 { 'M' } else { 'L' });
-    points.enumerate().map(step).collect()
+    let mut path = String::new();
+    for (x, y) in points {
+        let command = if path.is_empty() { 'M' } else { 'L' };
+        path += &format!("{command}{x:.1} {y:.1}");
+    }
+    path
 }
 
-/// Tiny strokes, which round caps turn into discs. Converters to PDF drop a lone stroke of no length.
+/// Tiny strokes, which round caps turn into discs. Converters to PDF drop a lone stroke of no
+/// length.
 fn dots<'a>(samples: impl IntoIterator<Item = &'a Sample>) -> String {
     let dot = |sample: &Sample| format!("M{:.1} {:.1}h.01", sample.x, sample.low);
     samples.into_iter().map(dot).collect()
@@ -115,17 +122,19 @@ pub fn density_steps(values: impl Iterator<Item = f64>, scale: Scale) -> Vec<Sam
     let span = Span::new(scale, range);
     let total = values.len() as f64;
     // Rice's rule, made odd so that constant data sit in the middle of a bin.
-    let bins = ((2.0 * total.cbrt()) as usize).min(60) | 1;
+    let bins = ((2.0 * total.cbrt()) as usize).min(MAX_BINS) | 1;
     let mut counts = vec![0.0; bins];
     for value in values {
         counts[((span.fraction(value) * bins as f64) as usize).min(bins - 1)] += 1.0;
     }
-    let step = |(bin, count): (usize, &f64)| {
-        let edges = [bin, bin + 1].map(|edge| span.value(edge as f64 / bins as f64));
-        let high = count / total / (edges[1] - edges[0]);
-        edges.map(|x| Sample { x, low: 0.0, high })
-    };
-    counts.iter().enumerate().flat_map(step).collect()
+    let mut steps = Vec::new();
+    for (bin, count) in counts.into_iter().enumerate() {
+        let left = span.value(bin as f64 / bins as f64);
+        let right = span.value((bin + 1) as f64 / bins as f64);
+        let high = count / total / (right - left);
+        steps.extend([left, right].map(|x| Sample { x, low: 0.0, high }));
+    }
+    steps
 }
 
 #[cfg(test)]

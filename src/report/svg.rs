@@ -17,6 +17,7 @@ const INK: &str = "#1a1a1a";
 const BACKGROUND: &str = r##"<rect width="100%" height="100%" fill="#fff"/>"##;
 
 const TITLE_SIZE: f64 = 13.0;
+const TITLE_LINE_HEIGHT: f64 = 15.0;
 const FONT: &str = "Helvetica, Arial, 'Liberation Sans', sans-serif";
 /// The superscript forms of 0 to 9.
 pub const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
@@ -38,13 +39,19 @@ impl Figure {
     /// Several panels as one figure, in rows as wide as `columns` ordinary ones.
     pub fn sheet(panels: impl IntoIterator<Item = Self>, columns: usize) -> Self {
         let mut body = String::from(BACKGROUND);
-        let [mut x, mut y, mut right, mut bottom] = [0f64; 4];
+        // The corner of the next panel, and the extent of those before it.
+        let mut x = 0.0;
+        let mut y = 0.0;
+        let mut right = 0.0_f64;
+        let mut bottom = 0.0_f64;
         for Self { svg, width, height } in panels {
             if x + width > columns as f64 * (WIDTH + GAP) {
-                (x, y) = (0.0, bottom);
+                x = 0.0;
+                y = bottom;
             }
             body += &format!("<g transform=\"translate({x} {y})\">{svg}</g>\n");
-            (right, bottom) = (right.max(x + width), bottom.max(y + height));
+            right = right.max(x + width);
+            bottom = bottom.max(y + height);
             x += width + GAP;
         }
         Self::new(&body, right, bottom)
@@ -52,7 +59,8 @@ impl Figure {
 
     fn new(body: &str, width: f64, height: f64) -> Self {
         let svg = format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" \
+             xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
              width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\" role=\"img\" \
              font-family=\"{FONT}\" font-size=\"{FONT_SIZE}\" fill=\"{INK}\">\n{body}</svg>\n"
         );
@@ -118,13 +126,17 @@ impl Svg {
             body: format!("<title>{}</title>\n", escape(title)),
             width,
             // Titles take at least two lines, so that neighbouring frames are level.
-            bottom: if lines.len() < 2 { 15.0 } else { 0.0 },
+            bottom: if lines.len() < 2 {
+                TITLE_LINE_HEIGHT
+            } else {
+                0.0
+            },
         };
         svg.body += BACKGROUND;
         svg.body += &format!(r#"<g font-size="{TITLE_SIZE}">"#);
         let middle = (LEFT_MARGIN + width - RIGHT_MARGIN) / 2.0;
         for line in lines {
-            svg.bottom += 15.0;
+            svg.bottom += TITLE_LINE_HEIGHT;
             svg.text(middle, svg.bottom, Anchor::Middle, &line);
         }
         svg.body += "</g>\n";
@@ -195,7 +207,8 @@ impl Svg {
 fn raise_superscripts(text: &str) -> String {
     let lowered = |c: &char| match SUPERSCRIPTS.iter().position(|s| s == c) {
         Some(digit) => char::from_digit(digit as u32, 10),
-        None => (*c == '⁻').then_some('−'),
+        None if *c == '⁻' => Some('−'),
+        None => None,
     };
     let characters: Vec<char> = text.chars().collect();
     let runs = characters.chunk_by(|a, b| lowered(a).is_some() == lowered(b).is_some());
@@ -203,11 +216,15 @@ fn raise_superscripts(text: &str) -> String {
     let mut raised = false;
     for run in runs {
         let exponent: String = run.iter().filter_map(lowered).collect();
-        markup += &match (exponent.is_empty(), raised) {
-            (false, _) => format!(r#"<tspan dy="-4" font-size="75%">{exponent}</tspan>"#),
-            (true, true) => format!(r#"<tspan dy="4">{}</tspan>"#, String::from_iter(run)),
-            (true, false) => String::from_iter(run),
-        };
+        let plain = String::from_iter(run);
+        if !exponent.is_empty() {
+            markup += &format!(r#"<tspan dy="-4" font-size="75%">{exponent}</tspan>"#);
+        } else if raised {
+            // A shift lasts to the end of the text, so this one returns to the baseline.
+            markup += &format!(r#"<tspan dy="4">{plain}</tspan>"#);
+        } else {
+            markup += &plain;
+        }
         raised = !exponent.is_empty();
     }
     markup

@@ -1,5 +1,7 @@
 //! Making untrusted text harmless, and measuring it.
 
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
 /// Replaces whatever could steer a terminal, reorder a line or make XML invalid.
 pub fn printable(text: &str) -> String {
     let replace = |c: char| match c {
@@ -21,7 +23,8 @@ pub fn escape(text: &str) -> String {
         .replace('\'', "&#39;")
 }
 
-/// The only way that text enters CSV. An apostrophe keeps a spreadsheet from running it as a formula.
+/// The only way that text enters CSV. An apostrophe keeps a spreadsheet from running it as a
+/// formula.
 pub fn csv(text: &str) -> String {
     let is_formula = text.starts_with(['=', '+', '-', '@', '\t', '\r'])
         && !text.parse().is_ok_and(f64::is_finite);
@@ -61,24 +64,14 @@ pub fn latex(text: &str) -> String {
     printable(text).chars().map(escape).collect()
 }
 
-/// Terminal columns: none for the common combining marks, two for East Asian scripts and emoji.
+/// Terminal columns: none for combining marks, two for East Asian scripts and emoji.
 pub fn columns(text: &str) -> usize {
-    text.chars().map(char_columns).sum()
-}
-
-fn char_columns(c: char) -> usize {
-    match u32::from(c) {
-        0x300..=0x36f | 0x1ab0..=0x1aff | 0x1dc0..=0x1dff | 0x20d0..=0x20ff => 0,
-        0x1160..=0x11ff | 0x200b..=0x200f | 0x3099..=0x309a | 0xfe00..=0xfe0f | 0xfeff => 0,
-        0x1100..=0x115f | 0x2e80..=0xa4cf | 0xac00..=0xd7a3 | 0xf900..=0xfaff => 2,
-        0xfe30..=0xfe6f | 0xff01..=0xff60 | 0xffe0..=0xffe6 => 2,
-        0x1f300..=0x1faff | 0x20000..=0x3fffd => 2,
-        _ => 1,
-    }
+    text.width()
 }
 
 /// Width in pixels when set in Helvetica, erring on the wide side: the viewer picks the font.
 pub fn width(text: &str, size: f64) -> f64 {
+    // Helvetica's advance widths, in groups of characters that are about as wide.
     let ems = |c: char| match c {
         'i' | 'j' | 'l' => 0.25,
         ' ' | '\u{a0}' | '.' | ',' | ':' | ';' | '/' | '[' | ']' | 'f' | 't' | 'I' => 0.29,
@@ -88,20 +81,24 @@ pub fn width(text: &str, size: f64) -> f64 {
         'A'..='Z' | '&' => 0.78,
         '⁰' | '¹' | '²' | '³' | '⁴'..='⁹' | '⁻' => 0.44,
         '!'..='~' | '−' | '×' => 0.58,
-        _ => [0.0, 0.8, 1.25][char_columns(c)],
+        _ => match c.width() {
+            Some(0) => 0.0,
+            Some(1) | None => 0.8,
+            Some(_) => 1.25,
+        },
     };
     size * text.chars().map(ems).sum::<f64>()
 }
 
-/// Breaks text into at most `most_lines` lines of `room` pixels.
+/// Breaks text into at most `max_lines` lines of `room` pixels.
 ///
 /// Text that is too long keeps its end, which is what tells one file name from another.
-pub fn wrap(text: &str, size: f64, room: f64, most_lines: usize) -> Vec<String> {
+pub fn wrap(text: &str, size: f64, room: f64, max_lines: usize) -> Vec<String> {
     let text = printable(text);
     let fits = |line: &str| width(line, size) <= room;
     let mut rest = text.trim();
     let mut lines = Vec::new();
-    while !fits(rest) && lines.len() + 1 < most_lines {
+    while !fits(rest) && lines.len() + 1 < max_lines {
         let cuts = rest.char_indices().map(|(at, _)| at);
         let longest = cuts.take_while(|&at| fits(&rest[..at])).last().unwrap_or(0);
         let word_end = rest[..longest].rfind([' ', '/']).filter(|&at| at > 0);

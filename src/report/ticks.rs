@@ -10,20 +10,39 @@ pub struct Ticks {
     pub factor: String,
 }
 
+impl Ticks {
+    /// Only the first and the last tick.
+    pub fn ends(&self) -> Self {
+        let mut ends = self.clone();
+        if let [first, .., last] = &self.marks[..] {
+            ends.marks = vec![first.clone(), last.clone()];
+        }
+        ends
+    }
+}
+
 /// Multiples of 1, 2 or 5 times a power of ten; with `whole`, of no less than 1.
 pub fn linear(lo: f64, hi: f64, whole: bool) -> Vec<Ticks> {
-    let finest = (hi / 20.0 - lo / 20.0).log10().floor().clamp(-307.0, 307.0) as i32;
-    let finest = if whole { finest.max(0) } else { finest };
-    let steps = (finest..finest + 3).flat_map(|exponent| [1, 2, 5].map(|m| (m, exponent)));
-    let candidate = |(multiple, exponent): (i64, i32)| {
-        let step = decimal(multiple, exponent);
-        // The slack keeps a tick that rounding puts just outside the range.
-        let first = (lo / step - 1e-9).ceil() as i64;
-        let last = (hi / step + 1e-9).floor() as i64;
-        let counts: Vec<i64> = (first..=last).map(|k| k * multiple).collect();
-        step.is_finite().then(|| label_linear(&counts, exponent))
-    };
-    steps.filter_map(candidate).collect()
+    // The finest step is the power of ten below a twentieth of the range, kept within `f64`.
+    let mut finest = (hi / 20.0 - lo / 20.0).log10().floor().clamp(-307.0, 307.0) as i32;
+    if whole {
+        finest = finest.max(0);
+    }
+    let mut candidates = Vec::new();
+    for exponent in finest..finest + 3 {
+        for multiple in [1, 2, 5] {
+            let step = decimal(multiple, exponent);
+            if !step.is_finite() {
+                continue;
+            }
+            // The slack keeps a tick that rounding puts just outside the range.
+            let first = (lo / step - 1e-9).ceil() as i64;
+            let last = (hi / step + 1e-9).floor() as i64;
+            let counts: Vec<i64> = (first..=last).map(|k| k * multiple).collect();
+            candidates.push(label_linear(&counts, exponent));
+        }
+    }
+    candidates
 }
 
 /// Labels the values `count × 10^exponent` with at most five digits each.
@@ -32,6 +51,7 @@ fn label_linear(counts: &[i64], exponent: i32) -> Ticks {
         let largest = counts.iter().map(|count| (count - offset).abs()).max();
         largest.and_then(i64::checked_ilog10).unwrap_or(0) as i32 + 1
     };
+    // Longer labels share their leading digits, which move into the factor as a round offset.
     let offset = match counts.first() {
         Some(first) if digits_beyond(0) > 5 => (first + 50).div_euclid(100) * 100,
         _ => 0,
@@ -59,6 +79,7 @@ fn label_linear(counts: &[i64], exponent: i32) -> Ticks {
 
 /// Powers of ten, with 2 and 5 or 3 between them if there is room.
 pub fn logarithmic(lo: f64, hi: f64) -> Vec<Ticks> {
+    // So short a range may hold fewer than two of the values 1, 2 and 5.
     if hi / lo < 5.0 {
         return linear(lo, hi, false);
     }
@@ -71,16 +92,24 @@ pub fn logarithmic(lo: f64, hi: f64) -> Vec<Ticks> {
             _ => (value, format!("{multiple}×{}", power_of_ten(exponent))),
         }
     };
-    let candidate = |(multiples, stride): (&[i64], i32)| Ticks {
-        marks: (in_decades(lo, hi, multiples).filter(|(_, exponent)| exponent % stride == 0))
-            .map(label)
-            .collect(),
-        factor: String::new(),
+    // These multiples of every `stride`-th power of ten.
+    let candidate = |multiples: &[i64], stride: i32| {
+        let values = in_decades(lo, hi, multiples).filter(|(_, exponent)| exponent % stride == 0);
+        Ticks {
+            marks: values.map(label).collect(),
+            factor: String::new(),
+        }
     };
-    let subdivided = [(&[1, 2, 5][..], 1), (&[1, 3][..], 1)];
-    let subdivided = subdivided.into_iter().filter(|_| hi / lo < 300.0);
-    let strided = [1, 2, 3, 4, 5, 10, 20, 50, 100, 200].map(|stride| (&[1][..], stride));
-    subdivided.chain(strided).map(candidate).collect()
+    let mut candidates = Vec::new();
+    // From about two and a half decades on, the powers of ten are enough.
+    if hi / lo < 300.0 {
+        candidates.push(candidate(&[1, 2, 5], 1));
+        candidates.push(candidate(&[1, 3], 1));
+    }
+    for stride in [1, 2, 3, 4, 5, 10, 20, 50, 100, 200] {
+        candidates.push(candidate(&[1], stride));
+    }
+    candidates
 }
 
 /// The unlabelled ticks by which a reader knows a logarithmic axis.
