@@ -1,78 +1,34 @@
-//! The field being made, and the windows through which it is read.
+//! The field being synthesised.
 
 use rand::{Rng, RngExt};
 
-use super::exemplar::Features;
-use super::search::Tap;
+use super::features::Features;
+use super::search::{Tap, push_taps};
 use crate::field::shape;
 
-/// Offsets on each axis.
-pub(super) type Offsets = Vec<Vec<isize>>;
-
-/// The offsets from `low` to `high` on each axis along which the exemplar extends, in row-major order.
-pub(super) fn square(exemplar: &[usize], low: isize, high: isize) -> Offsets {
-    let sides: Vec<usize> = exemplar
-        .iter()
-        .map(|&side| {
-            if side > 1 {
-                (high - low + 1) as usize
-            } else {
-                1
-            }
-        })
-        .collect();
-    shape::map(&sides, |at| {
-        at.iter()
-            .zip(exemplar)
-            .map(|(&at, &side)| if side > 1 { low + at as isize } else { 0 })
-            .collect()
-    })
-}
-
-/// The least and greatest offset on each axis, the centre included.
-pub(super) fn extent(offsets: &[Vec<isize>], axes: usize) -> Vec<(isize, isize)> {
-    (0..axes)
-        .map(|axis| {
-            offsets.iter().fold((0, 0), |(low, high), offset| {
-                (offset[axis].min(low), offset[axis].max(high))
-            })
-        })
-        .collect()
-}
-
-pub(super) fn is_centre(offset: &[isize]) -> bool {
-    offset.iter().all(|&step| step == 0)
-}
-
-/// Adds the terms that compare these values with a source's neighbour at this offset.
-pub(super) fn push_taps(
-    taps: &mut Vec<Tap>,
-    (features, first_plane): (&Features, usize),
-    offset: &[isize],
-    values: impl Iterator<Item = f64>,
-    weight: f64,
-) {
-    let step = offset
-        .iter()
-        .zip(&features.shape)
-        .fold(0, |step, (offset, &side)| step * side as isize + offset);
-    taps.extend(values.zip(first_plane..).map(|(value, plane)| Tap {
-        step: step + (plane * features.sites()) as isize,
-        value,
-        weight,
-    }));
-}
-
-/// Each site holds a site of the exemplar, whose value it has.
+/// A field whose sites each name a site of the exemplar, and have its value.
 #[derive(Clone)]
 pub(super) struct Canvas {
     pub shape: Vec<usize>,
+    /// Whether it is a torus.
     pub wraps: bool,
+    /// The exemplar's site whose value each site has, once it is filled.
     pub values: Vec<Option<usize>>,
-    /// Where each value's neighbourhood was found. It differs from the value only where that is blurred.
+    /// The exemplar's site whose neighbourhood each site matched. Only Paget and Longstaff's method
+    /// takes the value from another.
     pub sources: Vec<usize>,
     /// The sites that were given, and stay.
     pub fixed: Vec<bool>,
+}
+
+/// One neighbour in a window.
+#[derive(Clone, Copy)]
+pub(super) struct Neighbour {
+    /// The place of its offset in the window.
+    pub index: usize,
+    pub site: usize,
+    /// Whether it was reached across an edge of the torus.
+    pub wrapped: bool,
 }
 
 impl Canvas {
@@ -88,16 +44,19 @@ impl Canvas {
     }
 
     /// The exemplar itself, with its unknown sites left to fill.
-    pub(super) fn holed(features: &Features, wraps: bool) -> Self {
+    pub(super) fn with_holes(features: &Features, wraps: bool) -> Self {
         let mut canvas = Self::blank(&features.shape, wraps);
-        (0..features.sites())
-            .filter(|&site| features.is_known(site))
-            .for_each(|site| canvas.fix(site, site));
+        for site in 0..features.sites() {
+            if features.is_known(site) {
+                canvas.fix(site, site);
+            }
+        }
         canvas
     }
 
     pub(super) fn set(&mut self, site: usize, source: usize) {
-        (self.values[site], self.sources[site]) = (Some(source), source);
+        self.values[site] = Some(source);
+        self.sources[site] = source;
     }
 
     pub(super) fn fix(&mut self, site: usize, source: usize) {
@@ -105,6 +64,7 @@ impl Canvas {
         self.fixed[site] = true;
     }
 
+    /// The sites that are not fixed, in raster order.
     pub(super) fn free_sites(&self) -> Vec<usize> {
         (0..self.fixed.len())
             .filter(|&site| !self.fixed[site])
@@ -112,13 +72,13 @@ impl Canvas {
     }
 
     /// Gives each free site an independent value of the exemplar.
-    pub(super) fn scatter(&mut self, sources: &[usize], rng: &mut dyn Rng) {
-        self.free_sites()
-            .into_iter()
-            .for_each(|site| self.set(site, sources[rng.random_range(0..sources.len())]));
+    pub(super) fn randomise(&mut self, sources: &[usize], rng: &mut dyn Rng) {
+        for site in self.free_sites() {
+            self.set(site, sources[rng.random_range(0..sources.len())]);
+        }
     }
 
-    /// Copies the exemplar at these offsets from a source, around a site.
+    /// Copies the exemplar at these offsets from `source` to the same offsets from `at`, for good.
     pub(super) fn paste(
         &mut self,
         features: &Features,
@@ -126,55 +86,75 @@ impl Canvas {
         at: &[usize],
         offsets: &[Vec<isize>],
     ) {
-        let from = shape::coordinates(&features.shape, source);
+        let origin = shape::coordinates(&features.shape, source);
         for offset in offsets {
             if let Some((site, false)) = self.neighbour(at, offset) {
-                self.fix(
-                    site,
-                    shape::index(
-                        &features.shape,
-                        from.iter()
-                            .zip(offset)
-                            .map(|(at, &step)| at.wrapping_add_signed(step)),
-                    ),
-                );
+                let from = origin
+                    .iter()
+                    .zip(offset)
+                    .map(|(at, &step)| at.wrapping_add_signed(step));
+                self.fix(site, shape::index(&features.shape, from));
             }
         }
     }
 
     /// The site at an offset, and whether it was reached across an edge.
     pub(super) fn neighbour(&self, at: &[usize], offset: &[isize]) -> Option<(usize, bool)> {
-        let (mut site, mut crossed) = (0, false);
+        let mut site = 0;
+        let mut wrapped = false;
         for ((&at, &step), &side) in at.iter().zip(offset).zip(&self.shape) {
-            let inside = at.checked_add_signed(step).filter(|&at| at < side);
-            crossed |= inside.is_none();
-            site = site * side
-                + inside.or_else(|| {
-                    self.wraps
-                        .then(|| (at as isize + step).rem_euclid(side as isize) as usize)
-                })?;
+            let mut position = at as isize + step;
+            if !(0..side as isize).contains(&position) {
+                if !self.wraps {
+                    return None;
+                }
+                position = position.rem_euclid(side as isize);
+                wrapped = true;
+            }
+            site = site * side + position as usize;
         }
-        Some((site, crossed))
+        Some((site, wrapped))
     }
 
-    /// Adds the terms for a site's filled neighbours. `weight` takes an offset's index, its site, and whether it crossed an edge.
+    /// The sites at these offsets from a site, without those that are off the canvas.
+    pub(super) fn around(
+        &self,
+        site: usize,
+        offsets: &[Vec<isize>],
+    ) -> impl Iterator<Item = usize> {
+        let at = shape::coordinates(&self.shape, site);
+        offsets
+            .iter()
+            .filter_map(move |offset| self.neighbour(&at, offset))
+            .map(|(site, _)| site)
+    }
+
+    /// Overwrites `taps` with the terms of the squared distance to the window around `at`.
+    ///
+    /// A neighbour has no term if it is off the canvas, is not yet filled, or has no weight.
     pub(super) fn read(
         &self,
         taps: &mut Vec<Tap>,
         features: &Features,
         at: &[usize],
         offsets: &[Vec<isize>],
-        weight: impl Fn(usize, usize, bool) -> f64,
+        weight: impl Fn(Neighbour) -> f64,
     ) {
+        taps.clear();
         for (index, offset) in offsets.iter().enumerate() {
-            let Some((site, crossed)) = self.neighbour(at, offset) else {
+            let Some((site, wrapped)) = self.neighbour(at, offset) else {
                 continue;
             };
-            if let Some((value, weight)) = self.values[site]
-                .map(|value| (value, weight(index, site, crossed)))
-                .filter(|entry| entry.1 > 0.0)
-            {
-                push_taps(taps, (features, 0), offset, features.at(value), weight);
+            let Some(value) = self.values[site] else {
+                continue;
+            };
+            let weight = weight(Neighbour {
+                index,
+                site,
+                wrapped,
+            });
+            if weight > 0.0 {
+                push_taps(taps, features, 0, offset, features.at(value), weight);
             }
         }
     }

@@ -1,17 +1,29 @@
 //! The methods and their settings.
 
+use std::fmt;
 use std::sync::Arc;
 
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 
 use super::canvas::Canvas;
-use super::exemplar::{Features, halved};
+use super::features::Features;
+use super::job::{Job, Progress, Report};
 use super::selection::check_bandwidth;
-use super::{Exemplar, Synthesis, growth, raster, relaxation};
+use super::{Exemplar, Synthesis, bickel_levina, efros_leung, gibbs, paget_longstaff, wei_levoy};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::{Field, Real, Result};
+
+/// The side of the Gibbs method's first patches. Larger ones keep more contrast, and copy more.
+const DEFAULT_BLOCK: usize = 12;
+
+/// Each level halves the sides, so this is ample, and `2^levels` still fits in 32 bits.
+const MAX_LEVELS: usize = 30;
+
+/// By default, the coarsest exemplar is this many windows across. Fewer would allow more levels,
+/// but leave few sources to choose from.
+const MIN_WINDOWS_ACROSS: usize = 3;
 
 /// A published method. `docs/textures.md` defines each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,22 +53,41 @@ impl Method {
 
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
-        [
-            "efros-leung",
-            "bickel-levina",
-            "gibbs",
-            "paget-longstaff",
-            "wei-levoy",
-        ][self as usize]
+        match self {
+            Self::EfrosLeung => "efros-leung",
+            Self::BickelLevina => "bickel-levina",
+            Self::Gibbs => "gibbs",
+            Self::PagetLongstaff => "paget-longstaff",
+            Self::WeiLevoy => "wei-levoy",
+        }
     }
 
-    /// Its usual window, levels and sweeps. No levels means that it has no pyramid.
-    fn defaults(self) -> [usize; 3] {
-        [[7, 0, 1], [5, 0, 1], [5, 0, 4], [5, 4, 20], [5, 1, 1]][self as usize]
+    /// A wider window keeps larger structures, but costs more and copies more.
+    fn default_window(self) -> usize {
+        match self {
+            Self::EfrosLeung => 7,
+            _ => 5,
+        }
+    }
+
+    /// More sweeps forget more of the start, at a proportional cost.
+    fn default_sweeps(self) -> usize {
+        match self {
+            Self::Gibbs => 4,
+            Self::PagetLongstaff => 20,
+            _ => 1,
+        }
+    }
+
+    /// The levels of its pyramid, if it has one. Truquet's slides use four.
+    fn default_levels(self) -> Option<usize> {
+        match self {
+            Self::PagetLongstaff => Some(4),
+            Self::WeiLevoy => Some(1),
+            _ => None,
+        }
     }
 }
-
-type Progress = dyn Fn(usize, usize) + Send + Sync;
 
 /// A method with its settings. One that does not apply to the method is ignored.
 #[derive(Clone)]
@@ -69,18 +100,17 @@ pub struct Resampler {
     bandwidth: Option<f64>,
     icm: bool,
     tile: bool,
-    progress: Option<Arc<Progress>>,
+    progress: Option<Arc<Report>>,
 }
 
 impl Resampler {
     /// The method with its usual settings.
     pub fn new(method: Method) -> Self {
-        let [window, _, sweeps] = method.defaults();
         Self {
             method,
-            window,
-            sweeps,
-            block: 12,
+            window: method.default_window(),
+            sweeps: method.default_sweeps(),
+            block: DEFAULT_BLOCK,
             levels: None,
             bandwidth: None,
             icm: false,
@@ -95,7 +125,8 @@ impl Resampler {
         Self { window, ..self }
     }
 
-    /// The kernel's standard deviation, for values in `[0, 1]`. The default is `0.004 √(number of neighbours)`.
+    /// The kernel's standard deviation, for values in `[0, 1]`. The default is
+    /// `0.004 √(number of neighbours)`.
     #[must_use]
     pub fn bandwidth(self, bandwidth: f64) -> Self {
         Self {
@@ -104,7 +135,8 @@ impl Resampler {
         }
     }
 
-    /// The levels of the pyramid. The default is as many of the usual ones as the exemplar has room for.
+    /// The levels of the pyramid. The default is as many of the usual ones as the exemplar has room
+    /// for.
     #[must_use]
     pub fn levels(self, levels: usize) -> Self {
         Self {
@@ -119,9 +151,11 @@ impl Resampler {
         Self { sweeps, ..self }
     }
 
-    /// The side of the patches of the exemplar from which the Gibbs method starts. The default is 12.
+    /// The side of the patches of the exemplar from which the Gibbs method starts. The default is
+    /// 12.
     ///
-    /// With 1 it starts from independent pixels, as published. On a photograph it then settles on a nearly flat field.
+    /// With 1 it starts from independent pixels, as published. On a photograph it then settles on a
+    /// nearly flat field.
     #[must_use]
     pub fn block(self, block: usize) -> Self {
         Self { block, ..self }
@@ -139,7 +173,8 @@ impl Resampler {
         Self { tile, ..self }
     }
 
-    /// Calls `report(done, planned)` now and then, with searches counted. More may be planned as it goes.
+    /// Calls `report(done, planned)` now and then, with searches counted. More may be planned as it
+    /// goes.
     #[must_use]
     pub fn progress(self, report: impl Fn(usize, usize) + Send + Sync + 'static) -> Self {
         Self {
@@ -156,25 +191,23 @@ impl Resampler {
         seed: u64,
     ) -> Result<Synthesis<T, D>> {
         shape::checked_len(&shape)?;
-        let flat = shape
+        let extends = shape
             .iter()
             .zip(&exemplar.features.shape)
             .all(|(&side, &own)| own > 1 || side == 1);
         ensure!(
-            flat,
+            extends,
             Shape,
             "a {} exemplar does not extend along every axis of {}",
             shape::text(&exemplar.features.shape),
             shape::text(&shape)
         );
-        Synthesis::new(
-            exemplar,
-            shape,
-            self.run(exemplar.features.clone(), Some(&shape), seed)?,
-        )
+        let canvas = self.run(exemplar.features.clone(), Some(&shape), seed)?;
+        Synthesis::new(exemplar, shape, canvas)
     }
 
-    /// The exemplar with new values where the mask is neither zero nor NaN, and where the exemplar is NaN. They are learnt from the rest.
+    /// The exemplar with new values where the mask is neither zero nor NaN, and where the exemplar
+    /// is NaN. They are learnt from the rest.
     pub fn fill<T: Real, const D: usize>(
         &self,
         exemplar: &Exemplar<T, D>,
@@ -182,59 +215,90 @@ impl Resampler {
         seed: u64,
     ) -> Result<Synthesis<T, D>> {
         let mut features = exemplar.features.clone();
-        let (own, other) = (
-            shape::text(&shape::squeeze(&features.shape)),
-            shape::text(&shape::squeeze(&mask.shape())),
-        );
         ensure!(
             mask.shape()[..] == features.shape,
             Shape,
-            "the mask is {other}, but the exemplar is {own}"
+            "the mask is {}, but the exemplar is {}",
+            shape::text(&shape::squeeze(&mask.shape())),
+            shape::text(&shape::squeeze(&features.shape))
         );
-        features
-            .values
-            .iter_mut()
-            .zip(mask.as_slice().iter().cycle())
-            .filter(|entry| !entry.1.is_zero() && !entry.1.is_nan())
-            .for_each(|entry| *entry.0 = f64::NAN);
+        // The mask repeats for each plane.
+        for (feature, mask) in features.values.iter_mut().zip(mask.iter().cycle()) {
+            if !mask.is_zero() && !mask.is_nan() {
+                *feature = f64::NAN;
+            }
+        }
         Synthesis::new(exemplar, mask.shape(), self.run(features, None, seed)?)
     }
 
+    /// Grows a field of the given size, or without one fills the unknown sites of `features`.
     fn run(&self, features: Features, size: Option<&[usize]>, seed: u64) -> Result<Canvas> {
-        let Self {
-            method,
-            window,
-            sweeps,
-            block,
-            icm,
-            tile,
-            ..
-        } = *self;
-        self.bandwidth.map_or(Ok(()), check_bandwidth)?;
-        let rule = if method == Method::BickelLevina {
-            "at least 2"
-        } else {
+        self.check()?;
+        let fills = size.is_none();
+        if fills && (0..features.sites()).all(|site| features.is_known(site)) {
+            return Ok(Canvas::with_holes(&features, self.tile));
+        }
+        let mut job = Job {
+            levels: self.levels_for(&features.shape)?,
+            shape: size.unwrap_or(&features.shape).to_vec(),
+            features,
+            fills,
+            window: self.window,
+            sweeps: self.sweeps,
+            block: self.block,
+            bandwidth: self.bandwidth,
+            icm: self.icm,
+            tile: self.tile,
+            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
+            progress: Progress::new(self.progress.as_deref()),
+        };
+        match self.method {
+            Method::EfrosLeung => efros_leung::synthesise(&mut job),
+            Method::BickelLevina => bickel_levina::synthesise(&mut job),
+            Method::Gibbs => gibbs::synthesise(&mut job),
+            Method::PagetLongstaff => paget_longstaff::synthesise(&mut job),
+            Method::WeiLevoy => wei_levoy::synthesise(&mut job),
+        }
+    }
+
+    /// Checks the settings that do not depend on the exemplar.
+    fn check(&self) -> Result<()> {
+        if let Some(bandwidth) = self.bandwidth {
+            check_bandwidth(bandwidth)?;
+        }
+        let window = self.window;
+        let is_centred = self.method != Method::BickelLevina;
+        let rule = if is_centred {
             "odd and at least 3"
+        } else {
+            "at least 2"
         };
         ensure!(
-            window >= 2 && (window % 2 == 1 || method == Method::BickelLevina),
+            window >= 2 && (window % 2 == 1 || !is_centred),
             Invalid,
             "the window of `{}` must be {rule}, not {window}",
-            method.name()
+            self.method.name()
         );
         ensure!(
-            sweeps > 0 && self.levels.is_none_or(|levels| (1..=30).contains(&levels)),
+            self.sweeps > 0
+                && self
+                    .levels
+                    .is_none_or(|levels| (1..=MAX_LEVELS).contains(&levels)),
             Invalid,
-            "there must be at least one sweep, and from 1 to 30 levels"
+            "there must be at least one sweep, and from 1 to {MAX_LEVELS} levels"
         );
-        ensure!(block > 0, Invalid, "a block must have at least one pixel");
-        let (whole, sides) = (
-            Canvas::holed(&features, tile),
-            shape::squeeze(&features.shape),
+        ensure!(
+            self.block > 0,
+            Invalid,
+            "a block must have at least one pixel"
         );
-        if size.is_none() && whole.fixed.iter().all(|&fixed| fixed) {
-            return Ok(whole);
-        }
+        Ok(())
+    }
+
+    /// The levels of the pyramid for an exemplar of this shape, if the window fits at each.
+    fn levels_for(&self, exemplar: &[usize]) -> Result<usize> {
+        let window = self.window;
+        let sides = shape::squeeze(exemplar);
         let shortest = sides.iter().copied().min().unwrap_or(1);
         ensure!(
             window <= shortest,
@@ -242,111 +306,35 @@ impl Resampler {
             "the exemplar, at {}, is smaller than the window of {window}",
             shape::text(&sides)
         );
-        let roomy = (1..method.defaults()[1])
-            .take_while(|level| shortest >> level >= 3 * window)
-            .count()
-            + 1;
-        let levels = if method.defaults()[1] == 0 {
-            1
-        } else {
-            self.levels.unwrap_or(roomy)
+        let Some(usual) = self.method.default_levels() else {
+            return Ok(1);
         };
+        let mut fitting = 1;
+        while fitting < usual && shortest >> fitting >= MIN_WINDOWS_ACROSS * window {
+            fitting += 1;
+        }
+        let levels = self.levels.unwrap_or(fitting);
         ensure!(
             shortest.div_ceil(1 << (levels - 1)) >= window,
             Shape,
-            "at the coarsest of {levels} levels, the exemplar is smaller than the window of {window}"
+            "at the coarsest of {levels} levels, the exemplar is smaller than the window of \
+             {window}"
         );
-        let (shape, rng) = (
-            size.unwrap_or(&features.shape).to_vec(),
-            Xoshiro256PlusPlus::seed_from_u64(seed),
-        );
-        let mut job = Job {
-            settings: self,
-            features,
-            shape,
-            fills: size.is_none(),
-            block,
-            window,
-            sweeps,
-            levels,
-            icm,
-            tile,
-            rng,
-            counts: (0, 0),
-        };
-        [
-            growth::efros_leung,
-            raster::bickel_levina,
-            relaxation::gibbs,
-            relaxation::paget_longstaff,
-            raster::wei_levoy,
-        ][method as usize](&mut job)
+        Ok(levels)
     }
 }
 
-/// One run of a method.
-pub(super) struct Job<'a> {
-    settings: &'a Resampler,
-    shape: Vec<usize>,
-    levels: usize,
-    counts: (usize, usize),
-    pub features: Features,
-    /// Whether it fills the exemplar's own holes.
-    pub fills: bool,
-    pub window: usize,
-    pub sweeps: usize,
-    pub block: usize,
-    pub icm: bool,
-    pub tile: bool,
-    pub rng: Xoshiro256PlusPlus,
-}
-
-impl Job<'_> {
-    pub(super) fn canvas(&self) -> Canvas {
-        self.canvas_on(&self.features, 0, self.tile)
-    }
-
-    /// The canvas at one level of a pyramid, whose features these are.
-    pub(super) fn canvas_on(&self, features: &Features, level: usize, wraps: bool) -> Canvas {
-        if self.fills {
-            Canvas::holed(features, wraps)
-        } else {
-            Canvas::blank(
-                &(0..level).fold(self.shape.clone(), |shape, _| halved(&shape)),
-                wraps,
-            )
-        }
-    }
-
-    /// The exemplar at each level, the finest first.
-    pub(super) fn pyramid(&self, smooth: bool) -> Vec<Features> {
-        std::iter::successors(Some(self.features.clone()), |finer| {
-            Some(finer.halved(smooth))
-        })
-        .take(self.levels)
-        .collect()
-    }
-
-    pub(super) fn bandwidth(&self, neighbours: usize) -> f64 {
-        self.settings
-            .bandwidth
-            .unwrap_or(0.004 * (neighbours as f64).sqrt())
-    }
-
-    /// Plans this many more searches.
-    pub(super) fn expect(&mut self, searches: usize) {
-        self.counts.1 += searches;
-    }
-
-    pub(super) fn tick(&mut self) {
-        self.counts.0 += 1;
-        if let Some(report) = self
-            .settings
-            .progress
-            .as_ref()
-            .filter(|_| self.counts.0.is_multiple_of(256) || self.counts.0 == self.counts.1)
-        {
-            report(self.counts.0, self.counts.1);
-        }
+impl fmt::Debug for Resampler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Resampler")
+            .field("method", &self.method)
+            .field("window", &self.window)
+            .field("sweeps", &self.sweeps)
+            .field("block", &self.block)
+            .field("levels", &self.levels)
+            .field("bandwidth", &self.bandwidth)
+            .field("icm", &self.icm)
+            .field("tile", &self.tile)
+            .finish_non_exhaustive()
     }
 }

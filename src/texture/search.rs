@@ -1,35 +1,29 @@
 //! The exhaustive search for neighbourhoods like a given one.
 //!
-//! Every source's distance is found in `f32`, many at a time, straight from the exemplar: no table of windows is built. That
-//! only discards sources that are surely too far. The rest are measured again in `f64`, in order. So the result is that of
-//! the plain search, whatever the processor and the number of threads.
+//! A source is a site of the exemplar whose whole window is known. A [scan](super::scan) in `f32`
+//! first discards the sources that are surely too far. The rest are measured again in `f64`, in
+//! order. So the result is that of the plain search, whatever the processor and the threads.
 
-use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::exemplar::Features;
+use super::features::Features;
+use super::scan::{BLOCK, Block, Scan, ScanTerm};
 use crate::Result;
 use crate::error::ensure;
 use crate::field::shape;
 
-/// Sources whose sums are held in registers together.
-const BLOCK: usize = 64;
-
-/// Sources that are measured together in `f64`.
+/// The sources that are measured together in `f64`. Several sums at once hide the adder's latency.
 const GROUP: usize = 4;
-
-/// Terms between two looks at whether a block is already too far.
-const STRETCH: usize = 12;
 
 /// The terms in one thread's share of a search. Less would cost more in waiting than it saves.
 const MIN_SHARE: usize = 1 << 20;
 
-/// One term of a squared distance: `weight · (value − feature[source + step])²`.
+/// One term of a squared distance: `weight · (value − features[source + step])²`.
 #[derive(Clone, Copy)]
 pub(super) struct Tap {
-    pub step: isize,
-    pub value: f64,
-    pub weight: f64,
+    step: isize,
+    value: f64,
+    weight: f64,
 }
 
 impl Tap {
@@ -38,31 +32,73 @@ impl Tap {
     }
 }
 
+/// Adds the terms that compare `values`, one for each plane from `first_plane` on, with a source's
+/// neighbour at `offset`.
+pub(super) fn push_taps(
+    taps: &mut Vec<Tap>,
+    features: &Features,
+    first_plane: usize,
+    offset: &[isize],
+    values: impl Iterator<Item = f64>,
+    weight: f64,
+) {
+    let mut step = 0;
+    for (offset, &side) in offset.iter().zip(&features.shape) {
+        step = step * side as isize + offset;
+    }
+    taps.extend(values.zip(first_plane..).map(|(value, plane)| Tap {
+        step: step + (plane * features.sites()) as isize,
+        value,
+        weight,
+    }));
+}
+
+/// A source, with its squared distance.
+#[derive(Clone, Copy)]
+pub(super) struct Match {
+    pub source: usize,
+    pub distance: f64,
+}
+
+/// Admits the squared distances up to `factor · least + margin`.
+#[derive(Clone, Copy)]
+pub(super) struct Threshold {
+    pub factor: f64,
+    pub margin: f64,
+}
+
+impl Threshold {
+    fn above(self, least: f64) -> f64 {
+        self.factor * least + self.margin
+    }
+}
+
 pub(super) struct Search {
     pub features: Features,
-    /// The sites whose whole window is known.
+    /// The sites whose whole window is known, in raster order.
     pub sources: Vec<usize>,
-    rough: Vec<f32>,
-    /// From the first source on: zero for a source, and infinite for any other site.
-    barriers: Vec<[f32; BLOCK]>,
+    /// The features in `f32`, with zero for NaN, and padded so that the last block can be read.
+    values: Vec<f32>,
+    /// The greatest magnitude among them.
     largest: f64,
-    /// For the last search: each distance, or a lower bound of it, and the least of each block.
-    distances: Vec<([f32; BLOCK], f32)>,
-    terms: Vec<(usize, f32, f32)>,
+    /// From the first source on: zero for a source, and infinity for any other site.
+    initial: Vec<[f32; BLOCK]>,
+    /// The terms and the results of the last scan.
+    terms: Vec<ScanTerm>,
+    blocks: Vec<Block>,
 }
 
 impl Search {
-    /// The window spans these least and greatest offsets on each axis. `window` names it in the error.
+    /// For a window with these least and greatest offsets on each axis. `window` names it in
+    /// errors.
     pub(super) fn new(
         features: Features,
         extent: &[(isize, isize)],
         window: usize,
     ) -> Result<Self> {
-        let (grid, text) = (
-            &features.shape,
-            shape::text(&shape::squeeze(&features.shape)),
-        );
-        let fits = grid
+        let text = shape::text(&shape::squeeze(&features.shape));
+        let fits = features
+            .shape
             .iter()
             .zip(extent)
             .all(|(&side, (low, high))| high.abs_diff(*low) < side);
@@ -71,55 +107,40 @@ impl Search {
             Shape,
             "the exemplar, at {text}, is smaller than the window of {window} needs"
         );
-        let mut whole: Vec<bool> = (0..features.sites())
-            .map(|site| features.is_known(site))
+        let is_source = complete_windows(&features, extent);
+        let sources: Vec<usize> = (0..is_source.len())
+            .filter(|&site| is_source[site])
             .collect();
-        for ((&side, stride), &(low, high)) in grid.iter().zip(shape::strides(grid)).zip(extent) {
-            let known = |site: usize, step: isize| {
-                (site / stride % side)
-                    .checked_add_signed(step)
-                    .is_some_and(|at| at < side)
-                    && whole[site.wrapping_add_signed(step * stride as isize)]
-            };
-            whole = (0..whole.len())
-                .map(|site| (low..=high).all(|step| known(site, step)))
-                .collect();
-        }
-        let sources: Vec<usize> = (0..whole.len()).filter(|&site| whole[site]).collect();
         ensure!(
             !sources.is_empty(),
             Invalid,
-            "the {text} exemplar has no complete window of {window} outside the mask and its unknown pixels"
+            "the {text} exemplar has no complete window of {window} outside the mask and its \
+             unknown pixels"
         );
-        let barrier = |block: &[bool]| {
-            std::array::from_fn(|lane| {
-                if block.get(lane) == Some(&true) {
-                    0.0
-                } else {
-                    f32::INFINITY
-                }
-            })
-        };
-        let barriers: Vec<_> = whole[sources[0]..=sources[sources.len() - 1]]
-            .chunks(BLOCK)
-            .map(barrier)
-            .collect();
-        let rough: Vec<f32> = features
+
+        let first = sources[0];
+        let span = sources[sources.len() - 1] - first + 1;
+        let mut initial = vec![[f32::INFINITY; BLOCK]; span.div_ceil(BLOCK)];
+        for source in &sources {
+            initial.as_flattened_mut()[source - first] = 0.0;
+        }
+        let values: Vec<f32> = features
             .values
             .iter()
             .map(|&value| if value.is_nan() { 0.0 } else { value as f32 })
             .chain([0.0; BLOCK])
             .collect();
-        let largest = rough
+        let largest = values
             .iter()
-            .fold(0.0, |most, value| f64::from(value.abs()).max(most));
+            .map(|value| f64::from(value.abs()))
+            .fold(0.0, f64::max);
         Ok(Self {
-            distances: vec![([0.0; BLOCK], 0.0); barriers.len()],
+            blocks: vec![Block::EMPTY; initial.len()],
             features,
             sources,
-            rough,
-            barriers,
+            values,
             largest,
+            initial,
             terms: Vec::new(),
         })
     }
@@ -131,199 +152,124 @@ impl Search {
             .sum()
     }
 
-    /// Lists the sources whose squared distance is at most `factor · least + margin`, and returns the least.
+    /// Lists the sources within the threshold, and returns the least squared distance.
     pub(super) fn near(
         &mut self,
         taps: &[Tap],
-        (factor, margin): (f64, f64),
-        found: &mut Vec<(usize, f64)>,
+        threshold: Threshold,
+        matches: &mut Vec<Match>,
     ) -> f64 {
-        let first = self.sources[0];
-        self.terms.clear();
-        self.terms.extend(taps.iter().map(|tap| {
-            (
-                first.wrapping_add_signed(tap.step),
-                tap.weight.sqrt() as f32,
-                (-tap.weight.sqrt() * tap.value) as f32,
-            )
-        }));
-        // Bounds what `f32` may do to the root of a distance: a relative part from the sum, and an absolute one from its terms.
-        let relative = 1.0 + (taps.len() + 4) as f64 * f64::from(f32::EPSILON);
-        let absolute = 2.0
-            * f64::from(f32::EPSILON)
-            * taps
-                .iter()
-                .map(|tap| tap.weight * (self.largest + tap.value.abs()).powi(2))
-                .sum::<f64>()
-                .sqrt();
+        // In `f32`, the root of a squared distance has a relative error from the sum, and an
+        // absolute one from rounding its terms. `loosen` bounds either version by the other.
+        let epsilon = f64::from(f32::EPSILON);
+        let magnitude: f64 = taps
+            .iter()
+            .map(|tap| tap.weight * (self.largest + tap.value.abs()).powi(2))
+            .sum();
+        let relative = 1.0 + (taps.len() + 4) as f64 * epsilon;
+        let absolute = 2.0 * epsilon * magnitude.sqrt();
         let loosen = |distance: f64| (relative * distance.sqrt() + absolute).powi(2);
-        let cutoff = |least: f32| loosen(factor * loosen(f64::from(least)) + margin) as f32;
+        // The inner `loosen` bounds the exact least, and the outer one a match's scanned distance.
+        let cutoff = |least: f32| loosen(threshold.above(loosen(f64::from(least)))) as f32;
 
-        let (terms, rough, share) = (
-            &self.terms,
-            &self.rough,
-            MIN_SHARE.div_ceil(BLOCK * taps.len().max(1)),
-        );
-        let scan = |(index, (distances, barriers)): (usize, (&mut [_], &[_]))| {
+        let scanned_least = self.scan(taps, &cutoff);
+        self.list(cutoff(scanned_least).min(f32::MAX), matches);
+        self.measure(taps, matches);
+        let least = matches
+            .iter()
+            .map(|found| found.distance)
+            .fold(f64::INFINITY, f64::min);
+        matches.retain(|found| found.distance <= threshold.above(least));
+        least
+    }
+
+    /// Finds every source's squared distance in `f32`, and returns the least.
+    fn scan(&mut self, taps: &[Tap], cutoff: &(impl Fn(f32) -> f32 + Sync)) -> f32 {
+        // `w (v − x)² = (√w x − √w v)²`.
+        self.terms.clear();
+        self.terms.extend(taps.iter().map(|tap| ScanTerm {
+            start: self.sources[0].wrapping_add_signed(tap.step),
+            scale: tap.weight.sqrt() as f32,
+            offset: (-tap.weight.sqrt() * tap.value) as f32,
+        }));
+        let scan_from = |first_block: usize, blocks: &mut [Block]| {
             pulp::Arch::new().dispatch(Scan {
-                terms,
-                rough: &rough[index * share * BLOCK..],
-                barriers,
-                distances,
-                cutoff: &cutoff,
+                terms: &self.terms,
+                values: &self.values[first_block * BLOCK..],
+                initial: &self.initial[first_block..][..blocks.len()],
+                blocks,
+                cutoff,
             })
         };
-        let least = match self.barriers.len() >= 2 * share && rayon::current_num_threads() > 1 {
-            true => self
-                .distances
-                .par_chunks_mut(share)
-                .zip(self.barriers.par_chunks(share))
-                .enumerate()
-                .map(scan)
-                .reduce(|| f32::INFINITY, f32::min),
-            false => scan((0, (&mut self.distances, &self.barriers))),
-        };
-        self.list(cutoff(least).min(f32::MAX), found);
-        self.measure(taps, found);
-        let least = found
-            .iter()
-            .map(|entry| entry.1)
-            .fold(f64::INFINITY, f64::min);
-        found.retain(|entry| entry.1 <= factor * least + margin);
-        least
+        let share = MIN_SHARE.div_ceil(BLOCK * taps.len().max(1));
+        if self.blocks.len() < 2 * share || rayon::current_num_threads() == 1 {
+            return scan_from(0, &mut self.blocks);
+        }
+        self.blocks
+            .par_chunks_mut(share)
+            .enumerate()
+            .map(|(index, blocks)| scan_from(index * share, blocks))
+            .reduce(|| f32::INFINITY, f32::min)
     }
 
     /// The sources that the last scan left within `limit`, in order and not yet measured.
-    fn list(&self, limit: f32, found: &mut Vec<(usize, f64)>) {
-        found.clear();
-        for (block, (distances, _)) in self
-            .distances
-            .iter()
-            .enumerate()
-            .filter(|block| block.1.1 <= limit)
-        {
-            let flags: [u8; BLOCK] = std::array::from_fn(|lane| u8::from(distances[lane] <= limit));
-            // The product gathers the low bits of eight bytes in its top byte.
-            let pack = |bytes: &[u8; 8]| {
-                u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56
-            };
-            let mut close = flags
-                .as_chunks()
-                .0
-                .iter()
-                .rev()
-                .fold(0, |bits, bytes| bits << 8 | pack(bytes));
-            while close != 0 {
-                found.push((
-                    self.sources[0] + block * BLOCK + close.trailing_zeros() as usize,
-                    0.0,
-                ));
-                close &= close - 1;
+    fn list(&self, limit: f32, matches: &mut Vec<Match>) {
+        matches.clear();
+        for (index, block) in self.blocks.iter().enumerate() {
+            if block.least <= limit {
+                let first = self.sources[0] + index * BLOCK;
+                let mut bits = block.within(limit);
+                while bits != 0 {
+                    matches.push(Match {
+                        source: first + bits.trailing_zeros() as usize,
+                        distance: 0.0,
+                    });
+                    bits &= bits - 1;
+                }
             }
         }
     }
 
-    /// Gives each source its [`distance`](Self::distance), to the bit. Several sums at once hide the adder's latency.
-    fn measure(&self, taps: &[Tap], found: &mut [(usize, f64)]) {
-        let (groups, rest) = found.as_chunks_mut::<GROUP>();
+    /// Gives each match its [`distance`](Self::distance), to the bit.
+    fn measure(&self, taps: &[Tap], matches: &mut [Match]) {
+        let (groups, rest) = matches.as_chunks_mut::<GROUP>();
         for group in groups {
-            let (sources, mut sums) = (group.map(|entry| entry.0), [0.0; GROUP]);
+            let sources = group.map(|found| found.source);
+            let mut sums = [0.0; GROUP];
             for tap in taps {
                 let values = sources
                     .map(|source| self.features.values[source.wrapping_add_signed(tap.step)]);
-                sums.iter_mut()
-                    .zip(values)
-                    .for_each(|(sum, value)| *sum += tap.cost(value));
-            }
-            group
-                .iter_mut()
-                .zip(sums)
-                .for_each(|(entry, sum)| entry.1 = sum);
-        }
-        rest.iter_mut()
-            .for_each(|entry| entry.1 = self.distance(taps, entry.0));
-    }
-}
-
-/// One thread's share of a search.
-struct Scan<'a> {
-    terms: &'a [(usize, f32, f32)],
-    rough: &'a [f32],
-    barriers: &'a [[f32; BLOCK]],
-    distances: &'a mut [([f32; BLOCK], f32)],
-    cutoff: &'a dyn Fn(f32) -> f32,
-}
-
-impl WithSimd for Scan<'_> {
-    /// The least distance.
-    type Output = f32;
-
-    /// Fills `distances`, leaving a block unfinished once all of it is beyond the cutoff.
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> f32 {
-        // Eight sums hide the latency of a fused multiply-add, and still fit in registers.
-        match (
-            size_of::<S::f32s>(),
-            self.terms.iter().any(|term| term.1 != 1.0),
-        ) {
-            (64, _) => self.run::<S, 4, true>(simd),
-            (_, true) => self.run::<S, 8, true>(simd),
-            (_, false) => self.run::<S, 8, false>(simd),
-        }
-    }
-}
-
-impl Scan<'_> {
-    /// With `N` vectors of sums at a time. Without weights, half the work can go to the processor's adders.
-    #[inline(always)]
-    fn run<S: Simd, const N: usize, const WEIGHTED: bool>(self, simd: S) -> f32 {
-        let (width, mut least, mut limit) = (
-            N * size_of::<S::f32s>() / size_of::<f32>(),
-            f32::INFINITY,
-            f32::INFINITY,
-        );
-        for (block, (barriers, (out, nearest))) in
-            self.barriers.iter().zip(self.distances).enumerate()
-        {
-            *nearest = f32::INFINITY;
-            for first in (0..BLOCK).step_by(width) {
-                let (mut sums, mut low) = ([simd.splat_f32s(0.0); N], 0.0);
-                sums.copy_from_slice(S::as_simd_f32s(&barriers[first..first + width]).0);
-                for terms in self.terms.chunks(STRETCH) {
-                    for &(start, scale, offset) in terms {
-                        let values =
-                            S::as_simd_f32s(&self.rough[start + block * BLOCK + first..][..width])
-                                .0;
-                        for part in 0..N {
-                            let gap = match WEIGHTED {
-                                true => simd.mul_add_e_f32s(
-                                    values[part],
-                                    simd.splat_f32s(scale),
-                                    simd.splat_f32s(offset),
-                                ),
-                                false => simd.add_f32s(values[part], simd.splat_f32s(offset)),
-                            };
-                            sums[part] = simd.mul_add_e_f32s(gap, gap, sums[part]);
-                        }
-                    }
-                    let mut lowest = sums[0];
-                    for sum in sums {
-                        lowest = simd.min_f32s(lowest, sum);
-                    }
-                    low = simd.reduce_min_f32s(lowest);
-                    if low > limit {
-                        break;
-                    }
+                for (sum, value) in sums.iter_mut().zip(values) {
+                    *sum += tap.cost(value);
                 }
-                S::as_mut_simd_f32s(&mut out[first..first + width])
-                    .0
-                    .copy_from_slice(&sums);
-                *nearest = nearest.min(low);
             }
-            if *nearest < least {
-                (least, limit) = (*nearest, (self.cutoff)(*nearest));
+            for (found, sum) in group.iter_mut().zip(sums) {
+                found.distance = sum;
             }
         }
-        least
+        for found in rest {
+            found.distance = self.distance(taps, found.source);
+        }
     }
+}
+
+/// Whether each site's whole window is inside the exemplar and known.
+///
+/// This is the erosion of the known sites by a box, which can be done one axis at a time.
+fn complete_windows(features: &Features, extent: &[(isize, isize)]) -> Vec<bool> {
+    let sites = 0..features.sites();
+    let strides = shape::strides(&features.shape);
+    let mut complete: Vec<bool> = sites.clone().map(|site| features.is_known(site)).collect();
+    for ((&side, stride), &(low, high)) in features.shape.iter().zip(strides).zip(extent) {
+        let is_complete = |site: usize, step: isize| {
+            let position = (site / stride % side).checked_add_signed(step);
+            position.is_some_and(|position| position < side)
+                && complete[site.wrapping_add_signed(step * stride as isize)]
+        };
+        complete = sites
+            .clone()
+            .map(|site| (low..=high).all(|step| is_complete(site, step)))
+            .collect();
+    }
+    complete
 }

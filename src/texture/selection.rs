@@ -1,18 +1,23 @@
-//! The rules that choose among the sources.
+//! The rules that choose among the sources, given their squared distances `dₛ²` from a window.
 
 use rand::{Rng, RngExt};
 
-use super::exemplar::Palette;
-use super::search::{Search, Tap};
+use super::features::Palette;
+use super::search::{Match, Search, Tap, Threshold};
 use crate::Result;
 use crate::error::ensure;
 
-/// Sources whose weights add up to at most `e^(−this)` of the nearest one's are not listed.
-const UNLISTED: f64 = 3.0;
+/// For a draw, the unlisted sources together weigh at most `e⁻³`, or 5%, of the nearest one. The
+/// draw is exact for any value: a larger one lists more sources, and a smaller one rejects more.
+const DRAW_TAIL: f64 = 3.0;
 
-/// The same for a mode, where they are left out for good.
-const NEGLIGIBLE: f64 = 14.0;
+/// For a mode they are left out for good, so together they weigh at most `e⁻¹⁴ < 10⁻⁶` of it.
+const MODE_TAIL: f64 = 14.0;
 
+/// `e⁻⁴⁰` is below 2⁻⁵³, the spacing of uniform draws, so none is spent on so small a chance.
+const MAX_EXPONENT: f64 = 40.0;
+
+/// The limits keep `2 b²`, and a squared distance divided by it, within the range of `f64`.
 pub(super) fn check_bandwidth(bandwidth: f64) -> Result<()> {
     let valid = (1e-100..1e100).contains(&bandwidth);
     ensure!(
@@ -23,168 +28,199 @@ pub(super) fn check_bandwidth(bandwidth: f64) -> Result<()> {
     Ok(())
 }
 
-/// A search, with the sources that it last found.
+/// A search, with the sources that it last listed.
 pub(super) struct Selector {
     pub search: Search,
-    /// Each source with its squared distance, or after [`weigh`](Self::weigh) its cumulative weight.
-    pub found: Vec<(usize, f64)>,
+    matches: Vec<Match>,
+    /// The running sum of the matches' kernel weights.
+    cumulative: Vec<f64>,
 }
 
-/// The Gaussian kernel of the last search, with its nearest source at weight 1.
+/// The Gaussian kernel `exp(−d²/(2 b²))`, scaled so that the nearest source has weight 1.
 #[derive(Clone, Copy)]
 struct Kernel {
+    /// The least squared distance.
     least: f64,
     /// `2 b²`.
-    spread: f64,
-    /// Unlisted sources weigh less than `e^(−depth)`.
-    depth: f64,
+    scale: f64,
+    /// Each unlisted source weighs less than `e^(−cutoff)`.
+    cutoff: f64,
+}
+
+impl Kernel {
+    fn weight(&self, distance: f64) -> f64 {
+        ((self.least - distance) / self.scale).exp()
+    }
 }
 
 impl Selector {
     pub(super) fn new(search: Search) -> Self {
         Self {
             search,
-            found: Vec::new(),
+            matches: Vec::new(),
+            cumulative: Vec::new(),
         }
     }
 
-    /// Uniform among the sources within `1 + epsilon` of the least distance.
-    pub(super) fn close(&mut self, taps: &[Tap], epsilon: f64, rng: &mut dyn Rng) -> usize {
-        self.search
-            .near(taps, ((1.0 + epsilon).powi(2), 0.0), &mut self.found);
-        self.found[rng.random_range(0..self.found.len())].0
+    /// Any source, with equal probabilities.
+    pub(super) fn uniform(&self, rng: &mut dyn Rng) -> usize {
+        let sources = &self.search.sources;
+        sources[rng.random_range(0..sources.len())]
+    }
+
+    /// The sources within `1 + epsilon` of the least distance, in raster order.
+    pub(super) fn nearest(&mut self, taps: &[Tap], epsilon: f64) -> &[Match] {
+        let threshold = Threshold {
+            factor: (1.0 + epsilon).powi(2),
+            margin: 0.0,
+        };
+        self.search.near(taps, threshold, &mut self.matches);
+        &self.matches
+    }
+
+    /// One of the [`nearest`](Self::nearest), with equal probabilities.
+    pub(super) fn among_nearest(&mut self, taps: &[Tap], epsilon: f64, rng: &mut dyn Rng) -> usize {
+        let nearest = self.nearest(taps, epsilon);
+        nearest[rng.random_range(0..nearest.len())].source
     }
 
     /// Source `s` with probability proportional to `exp(−dₛ²/(2 b²))`.
-    pub(super) fn weighted(&mut self, taps: &[Tap], bandwidth: f64, rng: &mut dyn Rng) -> usize {
-        let kernel = self.weigh(taps, bandwidth);
-        self.pick(taps, kernel, rng)
+    pub(super) fn by_kernel(&mut self, taps: &[Tap], bandwidth: f64, rng: &mut dyn Rng) -> usize {
+        let kernel = self.list(taps, bandwidth, DRAW_TAIL);
+        self.accumulate(kernel);
+        self.draw(taps, kernel, rng)
     }
 
-    /// A source, and a value from `palette` by the kernel density over centre and neighbours.
-    pub(super) fn blurred(
+    /// A source `s` and a value `x` of `palette`, with probability `∝ W_b(x − Xₛ, y − Yₛ)`.
+    pub(super) fn density_draw(
         &mut self,
         taps: &[Tap],
         bandwidth: f64,
         palette: &[usize],
         rng: &mut dyn Rng,
     ) -> (usize, usize) {
-        let kernel = self.weigh(taps, bandwidth);
+        let kernel = self.list(taps, bandwidth, DRAW_TAIL);
+        self.accumulate(kernel);
+        // The kernel is a product. So propose `s` by `W_b(y − Yₛ)` and `x` uniformly, and accept
+        // with probability `W_b(x − Xₛ)/W_b(0)`.
         loop {
-            let (source, value) = (
-                self.pick(taps, kernel, rng),
-                palette[rng.random_range(0..palette.len())],
-            );
-            let depth = self.search.features.gap(source, value) / kernel.spread;
-            if depth < 40.0 && rng.random::<f64>() < (-depth).exp() {
+            let source = self.draw(taps, kernel, rng);
+            let value = palette[rng.random_range(0..palette.len())];
+            let exponent = self.search.features.squared_distance(source, value) / kernel.scale;
+            if exponent < MAX_EXPONENT && rng.random::<f64>() < (-exponent).exp() {
                 return (source, value);
             }
         }
     }
 
-    /// The nearest source, and the mode of that density.
-    pub(super) fn mode(
+    /// The nearest source, and the value `x` that maximises `Σₛ W_b(x − Xₛ, y − Yₛ)`.
+    pub(super) fn density_mode(
         &mut self,
         taps: &[Tap],
         bandwidth: f64,
         palette: &Palette,
     ) -> (usize, usize) {
-        let (spread, depth) = (
-            2.0 * bandwidth * bandwidth,
-            NEGLIGIBLE + (self.search.sources.len() as f64).ln(),
-        );
-        let least = self
-            .search
-            .near(taps, (1.0, depth * spread), &mut self.found);
-        let (features, nearest) = (
-            &self.search.features,
-            self.found
-                .iter()
-                .find(|entry| entry.1 == least)
-                .map_or(0, |entry| entry.0),
-        );
-        // A wide kernel lists thousands of sources, but they have few values between them.
-        let mut totals = vec![0.0; palette.sites.len()];
-        for &(source, distance) in &self.found {
-            totals[palette.entries[source]] += ((least - distance) / spread).exp();
+        let kernel = self.list(taps, bandwidth, MODE_TAIL);
+        let features = &self.search.features;
+        let nearest = self
+            .matches
+            .iter()
+            .find(|found| found.distance == kernel.least)
+            .map_or(0, |found| found.source);
+
+        // The density is a mixture of Gaussians, with one component for each distinct value. A
+        // wide kernel lists thousands of sources, but they have few values between them.
+        let mut weights = vec![0.0; palette.sites.len()];
+        for found in &self.matches {
+            weights[palette.entries[found.source]] += kernel.weight(found.distance);
         }
-        let bumps: Vec<(usize, f64)> = palette
+        let components: Vec<(usize, f64)> = palette
             .sites
             .iter()
             .copied()
-            .zip(totals)
-            .filter(|bump| bump.1 > 0.0)
+            .zip(weights)
+            .filter(|&(_, weight)| weight > 0.0)
             .collect();
-        // The mode is as high as the highest bump, so one of the bumps gives it a fair share of that.
-        let share = bumps.iter().map(|bump| bump.1).fold(0.0, f64::max) / bumps.len() as f64;
-        let reaches: Vec<(usize, f64)> = bumps
+
+        // At the mode the density is at least the greatest weight, so some component contributes
+        // at least `share` there. That confines the mode to a ball around each heavy component.
+        let greatest = components
             .iter()
-            .filter(|bump| bump.1 >= share)
-            .map(|bump| (bump.0, spread * (bump.1 / share).ln()))
+            .map(|&(_, weight)| weight)
+            .fold(0.0, f64::max);
+        let share = greatest / components.len() as f64;
+        let balls: Vec<(usize, f64)> = components
+            .iter()
+            .filter(|&&(_, weight)| weight >= share)
+            .map(|&(centre, weight)| (centre, kernel.scale * (weight / share).ln()))
             .collect();
-        let close = |&&value: &&usize| {
-            reaches
-                .iter()
-                .any(|&(site, reach)| features.gap(site, value) <= reach)
+        let is_candidate = |value: usize| {
+            balls.iter().any(|&(centre, squared_radius)| {
+                features.squared_distance(centre, value) <= squared_radius
+            })
         };
         let density = |value: usize| {
-            bumps
-                .iter()
-                .map(|&(site, weight)| weight * (-features.gap(site, value) / spread).exp())
-                .sum::<f64>()
+            let terms = components.iter().map(|&(centre, weight)| {
+                weight * (-features.squared_distance(centre, value) / kernel.scale).exp()
+            });
+            terms.sum::<f64>()
         };
-        let best = palette
+        let mode = palette
             .sites
             .iter()
-            .filter(close)
+            .filter(|&&value| is_candidate(value))
             .map(|&value| (value, density(value)))
-            .max_by(|a, b| a.1.total_cmp(&b.1));
-        (nearest, best.map_or(nearest, |best| best.0))
+            .max_by(|(_, a), (_, b)| a.total_cmp(b))
+            .map_or(nearest, |(value, _)| value);
+        (nearest, mode)
     }
 
-    fn weigh(&mut self, taps: &[Tap], bandwidth: f64) -> Kernel {
-        let (spread, depth) = (
-            2.0 * bandwidth * bandwidth,
-            UNLISTED + (self.search.sources.len() as f64).ln(),
-        );
-        let (least, mut total) = (
-            self.search
-                .near(taps, (1.0, depth * spread), &mut self.found),
-            0.0,
-        );
-        for (_, value) in &mut self.found {
-            total += ((least - *value) / spread).exp();
-            *value = total;
-        }
+    /// Lists enough sources that the others together weigh at most `e^(−tail)` of the nearest.
+    fn list(&mut self, taps: &[Tap], bandwidth: f64, tail: f64) -> Kernel {
+        let scale = 2.0 * bandwidth * bandwidth;
+        let cutoff = tail + (self.search.sources.len() as f64).ln();
+        let threshold = Threshold {
+            factor: 1.0,
+            margin: cutoff * scale,
+        };
+        let least = self.search.near(taps, threshold, &mut self.matches);
         Kernel {
             least,
-            spread,
-            depth,
+            scale,
+            cutoff,
         }
     }
 
-    /// Exact, by rejection: every unlisted source is proposed at the weight that bounds its own.
-    fn pick(
-        &self,
-        taps: &[Tap],
-        Kernel {
+    fn accumulate(&mut self, kernel: Kernel) {
+        let mut total = 0.0;
+        self.cumulative.clear();
+        self.cumulative.extend(self.matches.iter().map(|found| {
+            total += kernel.weight(found.distance);
+            total
+        }));
+    }
+
+    /// An exact draw by the kernel's weights, from the listed sources and the others alike.
+    fn draw(&self, taps: &[Tap], kernel: Kernel, rng: &mut dyn Rng) -> usize {
+        let Kernel {
             least,
-            spread,
-            depth,
-        }: Kernel,
-        rng: &mut dyn Rng,
-    ) -> usize {
-        let (sources, listed) = (&self.search.sources, self.found[self.found.len() - 1].1);
+            scale,
+            cutoff,
+        } = kernel;
+        let listed = self.cumulative[self.cumulative.len() - 1];
+        let envelope = self.search.sources.len() as f64 * (-cutoff).exp();
         loop {
-            let point = rng.random::<f64>() * (listed + sources.len() as f64 * (-depth).exp());
+            // A listed source is found by inverting the cumulative weights.
+            let point = rng.random::<f64>() * (listed + envelope);
             if point < listed {
-                return self.found[self.found.partition_point(|entry| entry.1 <= point)].0;
+                return self.matches[self.cumulative.partition_point(|&sum| sum <= point)].source;
             }
-            let source = sources[rng.random_range(0..sources.len())];
+            // An unlisted one is proposed at the weight `e^(−cutoff)`, which bounds its own, and
+            // is accepted with the ratio of the two.
+            let source = self.uniform(rng);
             let distance = self.search.distance(taps, source);
-            if distance > least + depth * spread
-                && rng.random::<f64>() < (depth - (distance - least) / spread).exp()
-            {
+            let is_unlisted = distance > least + cutoff * scale;
+            if is_unlisted && rng.random::<f64>() < (cutoff - (distance - least) / scale).exp() {
                 return source;
             }
         }

@@ -1,4 +1,4 @@
-//! A result, and the figures by which to judge it.
+//! A result, and how much of it was copied.
 
 use super::Exemplar;
 use super::canvas::Canvas;
@@ -13,7 +13,9 @@ pub struct Synthesis<T, const D: usize> {
     sources: Vec<[usize; D]>,
 }
 
-/// How much of a result is verbatim. A plain copy passes every test of histograms and variograms, so look at this too.
+/// How much of a result is verbatim.
+///
+/// A plain copy passes every test of histograms and variograms, so look at this too.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Copying {
@@ -40,10 +42,8 @@ impl<T: Real, const D: usize> Synthesis<T, D> {
                 values.iter().map(|&site| from.as_slice()[site]).collect(),
             )
         };
-        let (sides, strides) = (
-            &exemplar.features.shape,
-            shape::strides(&exemplar.features.shape),
-        );
+        let sides = &exemplar.features.shape;
+        let strides = shape::strides(sides);
         let sources = canvas
             .sources
             .iter()
@@ -71,35 +71,38 @@ impl<T: Real, const D: usize> Synthesis<T, D> {
 
     /// How much was copied. After filling a hole, the sites that were kept count as one copy.
     pub fn copying(&self) -> Copying {
-        let (grid, strides) = (
-            self.channels[0].shape(),
-            shape::strides(&self.channels[0].shape()),
-        );
-        let (mut pairs, mut copied, mut largest_patch, mut seen) =
-            (0usize, 0usize, 0, vec![false; self.sources.len()]);
+        let grid = self.channels[0].shape();
+        let strides = shape::strides(&grid);
+        let mut pairs = 0usize;
+        let mut copied = 0usize;
+        let mut largest_patch = 0;
+        let mut seen = vec![false; self.sources.len()];
+        let mut stack = Vec::new();
         for start in 0..seen.len() {
-            let (mut open, mut size) = (
-                Vec::from_iter((!std::mem::replace(&mut seen[start], true)).then_some(start)),
-                0,
-            );
-            while let Some(site) = open.pop() {
+            if seen[start] {
+                continue;
+            }
+            // A flood fill over the pairs that were copied together finds one patch.
+            seen[start] = true;
+            stack.push(start);
+            let mut size = 0;
+            while let Some(site) = stack.pop() {
                 size += 1;
                 for (axis, step) in (0..D).flat_map(|axis| [(axis, -1), (axis, 1)]) {
-                    if (site / strides[axis] % grid[axis])
-                        .checked_add_signed(step)
-                        .is_some_and(|at| at < grid[axis])
-                    {
-                        let (other, mut expected) = (
-                            site.wrapping_add_signed(step * strides[axis] as isize),
-                            self.sources[site],
-                        );
-                        expected[axis] = expected[axis].wrapping_add_signed(step);
-                        let follows = self.sources[other] == expected;
-                        (pairs, copied) = (pairs + 1, copied + usize::from(follows));
-                        open.extend(
-                            (follows && !std::mem::replace(&mut seen[other], true))
-                                .then_some(other),
-                        );
+                    let position = (site / strides[axis] % grid[axis]).checked_add_signed(step);
+                    if position.is_none_or(|position| position >= grid[axis]) {
+                        continue;
+                    }
+                    let other = site.wrapping_add_signed(step * strides[axis] as isize);
+                    let mut expected = self.sources[site];
+                    expected[axis] = expected[axis].wrapping_add_signed(step);
+                    pairs += 1;
+                    if self.sources[other] == expected {
+                        copied += 1;
+                        if !seen[other] {
+                            seen[other] = true;
+                            stack.push(other);
+                        }
                     }
                 }
             }
@@ -110,26 +113,4 @@ impl<T: Real, const D: usize> Synthesis<T, D> {
             largest_patch,
         }
     }
-}
-
-/// Half the mean squared difference at each lag from 1 to `lags`, pooled over the axes and without NaN.
-pub fn variogram<T: Real, const D: usize>(field: &Field<T, D>, lags: usize) -> Vec<f64> {
-    let (grid, values) = (field.shape(), field.as_slice());
-    let at_lag = |lag: usize| {
-        let along = |(&side, stride): (&usize, usize)| {
-            (0..values.len())
-                .filter(move |site| site / stride % side + lag < side)
-                .map(move |site| (values[site] - values[site + lag * stride]).widen().powi(2))
-        };
-        let (sum, count) = grid
-            .iter()
-            .zip(shape::strides(&grid))
-            .flat_map(along)
-            .filter(|square| !square.is_nan())
-            .fold((0.0, 0.0), |(sum, count), square| {
-                (sum + square, count + 1.0)
-            });
-        sum / (2.0 * count)
-    };
-    (1..=lags).map(at_lag).collect()
 }

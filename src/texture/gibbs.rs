@@ -1,0 +1,74 @@
+//! The non-causal extension of Bickel and Levina's bootstrap, from Truquet's slides.
+//!
+//! Gibbs sweeps redraw each site `u` from all its neighbours `Y*ᵤ`: it takes the value of site `s`
+//! of the exemplar with probability `W_b(Y*ᵤ − Yₛ)/Z`, for a Gaussian kernel `W_b`.
+//!
+//! The slides start from independent pixels. Here the default start is from random patches.
+
+use rand::RngExt;
+
+use super::canvas::Canvas;
+use super::job::Job;
+use super::window::neighbourhood;
+use crate::Result;
+use crate::field::shape;
+
+pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
+    let mut canvas = job.canvas();
+    let offsets = neighbourhood(&job.features.shape, job.radius());
+    let mut selector = job.selector(job.features.clone(), &offsets)?;
+    let bandwidth = job.bandwidth(offsets.len());
+
+    canvas.randomise(&selector.search.sources, &mut job.rng);
+    lay_patches(job, &mut canvas);
+
+    let sites = canvas.free_sites();
+    let mut taps = Vec::new();
+    job.progress.plan(sites.len() * job.sweeps);
+    for _ in 0..job.sweeps {
+        for &site in &sites {
+            let at = shape::coordinates(&canvas.shape, site);
+            // On a small torus the window can wrap round onto the site itself.
+            canvas.read(&mut taps, &job.features, &at, &offsets, |neighbour| {
+                f64::from(neighbour.site != site)
+            });
+            canvas.set(site, selector.by_kernel(&taps, bandwidth, &mut job.rng));
+            job.progress.tick();
+        }
+    }
+    Ok(canvas)
+}
+
+/// Replaces independent pixels by random patches of the exemplar, wherever those are known.
+///
+/// The nearest match to noise is a flat region, from which the sweeps never regain any contrast.
+fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
+    let exemplar = &job.features.shape;
+    let axes = 0..exemplar.len();
+    // At most half the exemplar, so that there are many patches to choose from.
+    let patch: Vec<usize> = exemplar
+        .iter()
+        .map(|side| job.block.min(side.div_ceil(2)))
+        .collect();
+    let counts: Vec<usize> = axes
+        .clone()
+        .map(|axis| canvas.shape[axis].div_ceil(patch[axis]))
+        .collect();
+    let corners: Vec<Vec<usize>> = shape::map(&counts, |_| {
+        axes.clone()
+            .map(|axis| job.rng.random_range(0..=exemplar[axis] - patch[axis]))
+            .collect()
+    });
+    for site in canvas.free_sites() {
+        let at = shape::coordinates(&canvas.shape, site);
+        let which = axes.clone().map(|axis| at[axis] / patch[axis]);
+        let corner = &corners[shape::index(&counts, which)];
+        let from = axes
+            .clone()
+            .map(|axis| corner[axis] + at[axis] % patch[axis]);
+        let source = shape::index(exemplar, from);
+        if job.features.is_known(source) {
+            canvas.set(site, source);
+        }
+    }
+}
