@@ -18,6 +18,7 @@
 //! On top stand [`inference`] for unknown weights, [`imaging`] and [`texture`]. The feature `io` adds file formats and named
 //! problems, and the default feature `cli` adds the command. The manual is in the package's `docs` folder.
 
+pub mod compare;
 mod error;
 mod field;
 pub mod imaging;
@@ -27,12 +28,17 @@ pub mod io;
 mod linalg;
 mod memory;
 mod model;
+mod monitor;
 pub mod operator;
 #[cfg(feature = "io")]
 pub mod problems;
 mod random;
 #[cfg(feature = "report")]
 pub mod report;
+#[cfg(feature = "reproduce")]
+pub mod reproduce;
+#[cfg(feature = "run")]
+pub mod run;
 mod sampler;
 pub mod texture;
 pub mod verify;
@@ -41,6 +47,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use field::{AnyMatrix, Boundary, Field, Grid, Real, Scratch, Values};
 pub use memory::set_memory_limit;
 pub use model::{Builder, Constraint, Gaussian, Kernel, NoiseLaw, Stencil, Term};
+pub use monitor::{Monitor, Progress};
 pub use operator::Operator;
 pub use random::{Noise, Stream};
 pub use sampler::*;

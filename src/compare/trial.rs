@@ -2,91 +2,44 @@
 
 use std::time::Instant;
 
-use gaussdraw::problems::Problem;
-use gaussdraw::verify::{Harness, Report, Verdict};
-use gaussdraw::{DrawInfo, Guarantee, Method, Noise, Real, Result, Sampler, Stream};
-use indicatif::ProgressBar;
-use peakmem_alloc::PeakMemAllocTrait;
+use super::entrant::FlatSampler;
+use crate::field::widen;
+use crate::verify::{Harness, Report, Verdict};
+use crate::{
+    DrawInfo, ErrorKind, Guarantee, Monitor, Noise, Progress, Real, Result, Sampler, Stream,
+};
 
-use crate::MEMORY;
-use crate::commands::pictures::widened;
-
+/// What was measured of one sampler.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Trial {
+    /// What the sampler promises.
     pub guarantee: Guarantee,
+    /// What the harness found.
     pub report: Report,
+    /// The time for the set-up.
     pub setup_seconds: f64,
+    /// The mean time for one of the draws that the harness tested.
     pub draw_seconds: f64,
+    /// The mean number of steps in a draw, for an iterative method.
     pub iterations: f64,
-    /// The most bytes in use during set-up and one draw, beyond the model's own.
-    pub memory: usize,
+    /// The most bytes in use during set-up and one draw, beyond the model's own. It is known only
+    /// if the [`Monitor`] measures it.
+    pub memory_bytes: Option<usize>,
+    /// The size of the largest state, for a sampler that works on a tree.
     pub largest_state: Option<usize>,
+    /// One draw, in row-major order.
     pub draw: Vec<f64>,
 }
 
-/// A sampler that has been set up and has drawn once.
-pub struct Entrant<T> {
-    pub sampler: Box<dyn Sampler<T, 1>>,
-    setup_seconds: f64,
-    memory: usize,
-    draw: Vec<T>,
-}
-
-impl<T: Real> Entrant<T> {
-    pub fn new(
-        set_up: impl FnOnce() -> Result<Box<dyn Sampler<T, 1>>>,
-        sites: usize,
-        seed: u64,
-    ) -> Result<Self> {
-        let mut draw = vec![T::zero(); sites];
-        MEMORY.reset_peak_memory();
-        let start = Instant::now();
-        let mut sampler = set_up()?;
-        let setup_seconds = start.elapsed().as_secs_f64();
-        sampler.draw_into(&mut Stream::new(seed, u64::MAX), &mut draw)?;
-        Ok(Self {
-            sampler,
-            setup_seconds,
-            memory: MEMORY.get_peak_memory(),
-            draw,
-        })
-    }
-
-    pub fn judge(&mut self, harness: &Harness<T>, bar: &ProgressBar) -> Result<Trial> {
-        let mut timed = Timed {
-            sampler: &mut *self.sampler,
-            bar,
-            seconds: 0.0,
-            draws: 0,
-            info: DrawInfo::default(),
-        };
-        let report = harness.judge(&mut timed)?;
-        let (draws, guarantee, seconds, info) = (
-            timed.draws as f64,
-            timed.guarantee(),
-            timed.seconds,
-            timed.info,
-        );
-        Ok(Trial {
-            guarantee,
-            report,
-            setup_seconds: self.setup_seconds,
-            draw_seconds: seconds / draws,
-            iterations: info.iterations as f64 / draws,
-            memory: self.memory,
-            largest_state: self.sampler.largest_state(),
-            draw: widened(&self.draw),
-        })
-    }
-}
-
 impl Trial {
-    /// The time for as much as one independent draw, along the direction that mixes most slowly.
+    /// The time for the worth of one independent draw, along the direction that mixes most slowly.
     pub fn effective_seconds(&self) -> f64 {
         self.draw_seconds * self.report.draws as f64 / self.report.effective_draws
     }
 
     /// The verdict on the sampler's own promise. An approximate one makes none.
-    pub fn promise(&self) -> Verdict {
+    pub(crate) fn promise(&self) -> Verdict {
         if self.guarantee == Guarantee::Approximate {
             Verdict::Pass
         } else {
@@ -95,18 +48,64 @@ impl Trial {
     }
 }
 
-/// The matrix kernels take a large buffer on first use in each thread, which is no sampler's doing.
-pub fn warm_up<T: Real>() -> Result<()> {
-    let problem = Problem::<T>::named("lattice", Some(16))?;
-    rayon::broadcast(|_| Method::Dense.build(problem.gaussian()).map(drop))
-        .into_iter()
-        .collect()
+/// What all trials of one comparison share.
+pub(super) struct Bench<'a, T> {
+    pub harness: Harness<T>,
+    pub sites: usize,
+    pub seed: u64,
+    pub monitor: &'a dyn Monitor,
+}
+
+impl<T: Real> Bench<'_, T> {
+    /// Sets a sampler up, measures it and judges it. The sampler is returned for further use.
+    pub fn run<'s>(
+        &self,
+        set_up: Box<dyn FnOnce() -> Result<FlatSampler<'s, T>> + '_>,
+        progress: &Progress,
+    ) -> Result<(Trial, FlatSampler<'s, T>)> {
+        let mut draw = vec![T::zero(); self.sites];
+        self.monitor.reset_peak_memory();
+        let start = Instant::now();
+        let mut sampler = set_up()?;
+        let setup_seconds = start.elapsed().as_secs_f64();
+        // The harness numbers its draws from 0, so this stream is none of those.
+        sampler.draw_into(&mut Stream::new(self.seed, u64::MAX), &mut draw)?;
+        let memory_bytes = self.monitor.peak_memory();
+
+        let mut timed = Timed {
+            sampler: &mut *sampler,
+            progress,
+            seconds: 0.0,
+            draws: 0,
+            info: DrawInfo::default(),
+        };
+        let report = self.harness.judge(&mut timed)?;
+        let trial = Trial {
+            guarantee: timed.guarantee(),
+            report,
+            setup_seconds,
+            draw_seconds: timed.seconds / timed.draws as f64,
+            iterations: timed.info.iterations as f64 / timed.draws as f64,
+            memory_bytes,
+            largest_state: sampler.largest_state(),
+            draw: widen(&draw),
+        };
+        Ok((trial, sampler))
+    }
+}
+
+/// The result of an ability, or nothing if the sampler lacks it.
+pub(crate) fn if_able<V>(outcome: Result<V>) -> Result<Option<V>> {
+    match outcome {
+        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
+        outcome => outcome.map(Some),
+    }
 }
 
 /// Times the very draws that the harness tests.
 struct Timed<'a, T> {
     sampler: &'a mut dyn Sampler<T, 1>,
-    bar: &'a ProgressBar,
+    progress: &'a Progress,
     seconds: f64,
     draws: usize,
     info: DrawInfo,
@@ -131,7 +130,7 @@ impl<T: Real> Sampler<T, 1> for Timed<'_, T> {
         self.seconds += start.elapsed().as_secs_f64();
         self.draws += out.len() / self.shape()[0];
         self.info.merge(info);
-        self.bar.set_prefix(format!("{} draws", self.draws));
+        (self.progress)(self.draws, None);
         Ok(info)
     }
 

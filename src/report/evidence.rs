@@ -1,9 +1,51 @@
 //! The harness's findings as tables, plots and JSON.
 
-use gaussdraw::verify::{Check, Report, Verdict};
 use serde_json::{Value, json};
 
-use gaussdraw::report::{Cell, Figure, Palette, Plot, Table, field_figure, number};
+use super::document::Document;
+use super::facts::facts_text;
+use super::{Cell, Figure, Page, Palette, Plot, Table, field_figure, number};
+use crate::verify::{Check, Report, Verdict};
+
+/// The verdict on one sampler or one set of draws, with the evidence.
+///
+/// `name` is what to call them, and `shape` is that of the model's grid.
+pub fn verdict(name: &str, shape: &[usize], report: &Report) -> Document {
+    let facts = [draws_fact(name, report), verdict_fact(report)];
+    verdict_with_facts(name, shape, report, &facts)
+}
+
+pub fn verdict_with_facts(
+    name: &str,
+    shape: &[usize],
+    report: &Report,
+    facts: &[(&str, String)],
+) -> Document {
+    let table = checks_table(report);
+    let mut figures = profile_figures(report);
+    figures.extend(seams_figure("Local errors", shape, report));
+    let mut page = Page::new(format!("The verdict on {name}: {}", report.verdict()));
+    page.facts(facts);
+    page.figures(figures);
+    page.table(&table);
+    Document {
+        page,
+        text: format!("{}\n{}", table.text(), facts_text(facts)),
+        json: report_json(report),
+    }
+}
+
+pub fn draws_fact(name: &str, report: &Report) -> (&'static str, String) {
+    let worth = format!("worth {:.0} independent ones", report.effective_draws);
+    ("draws", format!("{name}: {}, {worth}", report.draws))
+}
+
+pub fn verdict_fact(report: &Report) -> (&'static str, String) {
+    (
+        "verdict",
+        format!("{}: {}", report.verdict(), report.summary()),
+    )
+}
 
 pub fn verdict_cell(verdict: Verdict, text: String) -> Cell {
     match verdict {
@@ -23,30 +65,28 @@ pub fn figure_text(value: Option<f64>, format: impl Fn(f64) -> String) -> String
 pub fn checks_table(report: &Report) -> Table {
     let mut table =
         Table::new(["check", "verdict", "statistic", "limit", "finding"]).align_right([2, 3]);
-    for Check {
-        name,
-        verdict,
-        statistic,
-        limit,
-        finding,
-        ..
-    } in &report.checks
-    {
-        let [statistic, limit] =
-            [statistic, limit].map(|&value| figure_text(Some(value), number).into());
+    for check in &report.checks {
         table.row([
-            (*name).into(),
-            verdict_cell(*verdict, verdict.to_string()),
-            statistic,
-            limit,
-            finding.into(),
+            check.name.into(),
+            verdict_cell(check.verdict, check.verdict.to_string()),
+            figure_text(Some(check.statistic), number).into(),
+            figure_text(Some(check.limit), number).into(),
+            check.finding.as_str().into(),
         ]);
     }
     table
 }
 
 pub fn report_json(report: &Report) -> Value {
-    let test = |check: &Check| json!({ "name": check.name, "verdict": check.verdict.to_string(), "statistic": check.statistic, "limit": check.limit, "finding": check.finding });
+    let test = |check: &Check| {
+        json!({
+            "name": check.name,
+            "verdict": check.verdict.to_string(),
+            "statistic": check.statistic,
+            "limit": check.limit,
+            "finding": check.finding,
+        })
+    };
     json!({
         "verdict": report.verdict().to_string(),
         "summary": report.summary(),
@@ -78,7 +118,14 @@ pub fn profile_figures(report: &Report) -> Vec<Figure> {
             .band("passes", &ends, &[low; 2], &[high; 2])
             .points("draws", &directions, values)
     };
-    let variances = against(
+    let mean_limits = (-profile.mean_limit, profile.mean_limit);
+    let means = against(
+        "Error of the mean",
+        "standard deviations",
+        mean_limits,
+        &profile.means,
+    );
+    let mut variances = against(
         "Mean square about the true mean",
         "ratio to the true variance",
         profile.variance_limits,
@@ -86,6 +133,9 @@ pub fn profile_figures(report: &Report) -> Vec<Figure> {
     );
     let far_out =
         profile.variances.iter().any(|&ratio| ratio > 10.0) && profile.variance_limits.0 > 0.0;
+    if far_out {
+        variances = variances.log_y();
+    }
     let grid: Vec<f64> = (-40..=40).map(|step| f64::from(step) / 10.0).collect();
     let bell: Vec<f64> = grid
         .iter()
@@ -95,43 +145,25 @@ pub fn profile_figures(report: &Report) -> Vec<Figure> {
         "Energy of each draw",
         "standard deviations from its expected value",
         "density",
-    );
-    vec![
-        against(
-            "Error of the mean",
-            "standard deviations",
-            (-profile.mean_limit, profile.mean_limit),
-            &profile.means,
-        )
-        .figure(),
-        if far_out {
-            variances.log_y()
-        } else {
-            variances
-        }
-        .figure(),
-        energies
-            .histogram("draws", &profile.energies)
-            .line("limit in many dimensions", &grid, &bell)
-            .figure(),
-    ]
+    )
+    .histogram("draws", &profile.energies)
+    .line("limit in many dimensions", &grid, &bell);
+    vec![means.figure(), variances.figure(), energies.figure()]
 }
 
-/// How far each site is from what its neighbours predict, on one scale for all samplers: white is right, and red too rough.
+/// How far each site is from what its neighbours predict, on one scale for all samplers: white is
+/// right, and red too rough.
 pub fn seams_figure(title: &str, shape: &[usize], report: &Report) -> Option<Figure> {
-    let map: Vec<f64> = report
-        .profile
-        .strains
-        .iter()
-        .map(|strain| strain.log10())
-        .collect();
-    (!map.is_empty()).then(|| {
-        field_figure(
-            format!("{title}: log₁₀ of roughness over the true one"),
-            shape,
-            &map,
-            Some((-1.5, 1.5)),
-            Palette::Diverging,
-        )
-    })
+    let ratios = &report.profile.strains;
+    if ratios.is_empty() {
+        return None;
+    }
+    let map: Vec<f64> = ratios.iter().map(|ratio| ratio.log10()).collect();
+    Some(field_figure(
+        format!("{title}: log₁₀ of roughness over the true one"),
+        shape,
+        &map,
+        Some((-1.5, 1.5)),
+        Palette::Diverging,
+    ))
 }

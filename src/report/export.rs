@@ -1,11 +1,10 @@
-//! A comparison for a paper: a CSV file, a LaTeX table, and plots across sizes.
+//! A comparison for a paper: a CSV file, and plots across sizes.
 
-use gaussdraw::{Method, Real};
 use serde_json::Value;
 
-use super::round::Round;
-use super::trial::Trial;
-use gaussdraw::report::{self, Figure, Plot, latex};
+use super::{Figure, Plot, text};
+use crate::compare::{Comparison, Trial};
+use crate::field::shape;
 
 /// The columns, and where each stands in a sampler's JSON.
 const COLUMNS: [(&str, &str); 15] = [
@@ -26,84 +25,75 @@ const COLUMNS: [(&str, &str); 15] = [
     ("memory_bytes", "/memory_bytes"),
 ];
 
+/// A line for each sampler, from its JSON.
 pub fn csv(samplers: &[Value]) -> String {
-    let cell = |value: Option<&Value>| match value {
-        None | Some(Value::Null) => String::new(),
-        Some(Value::String(text)) => report::csv(text),
-        Some(number) => number.to_string(),
-    };
-    let rows = samplers.iter().map(|sampler| {
-        COLUMNS
-            .map(|column| cell(sampler.pointer(column.1)))
-            .join(",")
-    });
-    std::iter::once(COLUMNS.map(|column| column.0).join(","))
-        .chain(rows)
-        .map(|row| row + "\n")
-        .collect()
+    let mut lines = COLUMNS.map(|(header, _)| header).join(",") + "\n";
+    for sampler in samplers {
+        let cells = COLUMNS.map(|(_, pointer)| match sampler.pointer(pointer) {
+            None | Some(Value::Null) => String::new(),
+            Some(Value::String(cell)) => text::csv(cell),
+            Some(number) => number.to_string(),
+        });
+        lines += &(cells.join(",") + "\n");
+    }
+    lines
 }
 
-pub fn tables<T: Real>(rounds: &[Round<T>]) -> String {
-    let table = |round: &Round<T>| {
-        format!(
-            "\\begin{{table}}\n\\centering\\small\n\\caption{{{}}}\n{}\\end{{table}}\n",
-            latex(&round.heading()),
-            round.table().latex()
-        )
-    };
-    rounds.iter().map(table).collect::<Vec<_>>().join("\n")
-}
-
-/// Cost against size, and error against cost, with a line for each sampler.
-pub fn plots<T: Real>(rounds: &[Round<T>]) -> Vec<Figure> {
-    let mut methods: Vec<Method> = Vec::new();
-    rounds
-        .iter()
-        .flat_map(Round::trials)
-        .for_each(|(method, _)| methods.extend((!methods.contains(&method)).then_some(method)));
-    let plot = |[title, x_label, y_label]: [&str; 3], point: &dyn Fn(f64, &Trial) -> (f64, f64)| {
-        let add = |plot: Plot, method: &Method| {
-            let trials = rounds.iter().flat_map(|round| {
-                round
-                    .trials()
-                    .filter(|trial| trial.0 == *method)
-                    .map(|trial| point(round.sites() as f64, trial.1))
-            });
-            let (xs, ys): (Vec<f64>, Vec<f64>) = trials.unzip();
-            plot.line(method.name(), &xs, &ys)
-                .points(method.name(), &xs, &ys)
-        };
-        methods
-            .iter()
-            .fold(Plot::new(title, x_label, y_label).log_x().log_y(), add)
-            .figure()
-    };
-    let error = |_, trial: &Trial| {
-        (
-            trial.effective_seconds(),
-            trial.report.covariance_error.unwrap_or(f64::NAN),
-        )
-    };
+/// Error against cost and, if there are several comparisons, cost against size.
+pub fn cost_plots(comparisons: &[&Comparison]) -> Vec<Figure> {
     let mut figures = vec![plot(
-        [
+        comparisons,
+        Plot::new(
             "Error against cost",
             "seconds for an effective draw",
             "covariance error",
-        ],
-        &error,
+        ),
+        |_, trial| {
+            let error = trial.report.covariance_error.unwrap_or(f64::NAN);
+            (trial.effective_seconds(), error)
+        },
     )];
-    if rounds.len() > 1 {
+    if comparisons.len() > 1 {
         figures.push(plot(
-            ["Cost of an effective draw", "unknowns", "seconds"],
-            &|sites, trial| (sites, trial.effective_seconds()),
+            comparisons,
+            Plot::new("Cost of an effective draw", "unknowns", "seconds"),
+            |sites, trial| (sites, trial.effective_seconds()),
         ));
         figures.push(plot(
-            ["Cost of set-up", "unknowns", "seconds"],
-            &|sites, trial| (sites, trial.setup_seconds),
+            comparisons,
+            Plot::new("Cost of set-up", "unknowns", "seconds"),
+            |sites, trial| (sites, trial.setup_seconds),
         ));
-        figures.push(plot(["Memory", "unknowns", "bytes"], &|sites, trial| {
-            (sites, trial.memory as f64)
-        }));
+        figures.push(plot(
+            comparisons,
+            Plot::new("Memory", "unknowns", "bytes"),
+            |sites, trial| {
+                (
+                    sites,
+                    trial.memory_bytes.map_or(f64::NAN, |bytes| bytes as f64),
+                )
+            },
+        ));
     }
     figures
+}
+
+/// Draws a line for each sampler. `point` takes the number of unknowns and a trial.
+fn plot(comparisons: &[&Comparison], axes: Plot, point: fn(f64, &Trial) -> (f64, f64)) -> Figure {
+    let mut lines: Vec<(&str, Vec<(f64, f64)>)> = Vec::new();
+    for comparison in comparisons {
+        for (name, trial) in comparison.trials() {
+            let point = point(shape::len(&comparison.shape) as f64, trial);
+            match lines.iter_mut().find(|(known, _)| *known == name) {
+                Some((_, points)) => points.push(point),
+                None => lines.push((name, vec![point])),
+            }
+        }
+    }
+    let mut plot = axes.log_x().log_y();
+    for (name, points) in lines {
+        let (xs, ys): (Vec<f64>, Vec<f64>) = points.into_iter().unzip();
+        plot = plot.line(name, &xs, &ys).points(name, &xs, &ys);
+    }
+    plot.figure()
 }

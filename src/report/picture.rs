@@ -29,10 +29,8 @@ impl Picture {
         Self::new(
             [rows, (columns + GUTTER) * pictures.len() - GUTTER, channels],
             |[row, column, channel]| {
-                let (picture, column) = (
-                    &pictures[column / (columns + GUTTER)],
-                    column % (columns + GUTTER),
-                );
+                let picture = &pictures[column / (columns + GUTTER)];
+                let column = column % (columns + GUTTER);
                 if column < columns {
                     picture.values[(row * columns + column) * channels + channel]
                 } else {

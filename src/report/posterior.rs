@@ -1,9 +1,10 @@
 //! Pictures of a problem and of its posterior.
 
-use gaussdraw::problems::Problem;
-use gaussdraw::{ErrorKind, Field, Guarantee, Real, Result};
-
-use gaussdraw::report::{Figure, Page, Palette, field_figure, number, range_of};
+use super::{Page, Palette, field_figure, number, range_of};
+use crate::field::shape;
+use crate::io::Array;
+use crate::problems::Problem;
+use crate::{Guarantee, Real};
 
 /// Draws shown in a report.
 pub const SHOWN: usize = 4;
@@ -16,15 +17,35 @@ pub fn titled_draws(draws: &[f64], sites: usize, first: usize) -> Vec<(String, V
         .collect()
 }
 
-pub fn widened<T: Real>(values: &[T]) -> Vec<f64> {
-    values.iter().map(|value| value.widen()).collect()
+/// What a page shows of a problem.
+pub struct Subject<'a> {
+    pub name: String,
+    pub shape: &'a [usize],
+    truth: Option<&'a Array>,
+    data: &'a [Array],
 }
 
-/// The result of an ability, or nothing if the sampler lacks it.
-pub fn if_able<V>(outcome: Result<V>) -> Result<Option<V>> {
-    match outcome {
-        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
-        outcome => outcome.map(Some),
+impl<'a> Subject<'a> {
+    pub fn new<T: Real>(name: &str, problem: &'a Problem<T>) -> Self {
+        Self {
+            truth: problem.truth(),
+            data: problem.data(),
+            ..Self::bare(name, problem.shape())
+        }
+    }
+
+    /// A model with no pictures behind it.
+    pub fn bare(name: &str, shape: &'a [usize]) -> Self {
+        Self {
+            name: name.to_owned(),
+            shape,
+            truth: None,
+            data: &[],
+        }
+    }
+
+    pub fn title(&self) -> String {
+        format!("{}, {}", self.name, shape::text(self.shape))
     }
 }
 
@@ -36,14 +57,19 @@ pub struct Moment {
 }
 
 impl Moment {
-    pub fn computed<T: Real>(field: Field<T, 1>, guarantee: Guarantee) -> Self {
+    /// A moment that a sampler with this guarantee has computed.
+    pub fn computed(values: Vec<f64>, guarantee: Guarantee) -> Self {
+        let source = match guarantee {
+            Guarantee::Approximate => "approximate",
+            _ => "exact",
+        };
+        Self { values, source }
+    }
+
+    pub fn estimated(values: Vec<f64>) -> Self {
         Self {
-            values: widened(field.as_slice()),
-            source: if guarantee == Guarantee::Approximate {
-                "approximate"
-            } else {
-                "exact"
-            },
+            values,
+            source: "estimated",
         }
     }
 
@@ -58,30 +84,27 @@ impl Moment {
 /// Adds the truth, the data, the mean, the standard deviation and some titled draws.
 ///
 /// All but the standard deviation share one colour scale, so that they can be compared by eye.
-pub fn add_posterior<T: Real>(
+pub fn add_posterior(
     page: &mut Page,
-    problem: &Problem<T>,
+    subject: &Subject,
     mean: Option<&Moment>,
     sd: Option<&Moment>,
     draws: &[(String, Vec<f64>)],
 ) {
-    let shape = problem.shape();
-    let mut fields: Vec<&[f64]> = draws.iter().map(|draw| &draw.1[..]).collect();
-    fields.extend(
-        mean.map(|mean| &mean.values[..])
-            .into_iter()
-            .chain(problem.truth().map(|truth| truth.values())),
-    );
+    let mut fields: Vec<&[f64]> = draws.iter().map(|(_, values)| &values[..]).collect();
+    fields.extend(mean.map(|mean| &mean.values[..]));
+    fields.extend(subject.truth.map(Array::values));
     let range = (!fields.is_empty()).then(|| range_of(&fields));
-    let field =
-        |title: String, values: &[f64]| field_figure(title, shape, values, range, Palette::Grey);
-    let mut figures: Vec<Figure> = problem
-        .truth()
-        .iter()
-        .map(|truth| field("Truth".into(), truth.values()))
-        .collect();
-    for (index, data) in problem.data().iter().enumerate() {
-        let title = if problem.data().len() > 1 {
+    let grey = |title: &str, values: &[f64]| {
+        field_figure(title, subject.shape, values, range, Palette::Grey)
+    };
+
+    let mut figures = Vec::new();
+    if let Some(truth) = subject.truth {
+        figures.push(grey("Truth", truth.values()));
+    }
+    for (index, data) in subject.data.iter().enumerate() {
+        let title = if subject.data.len() > 1 {
             format!("Data {}", index + 1)
         } else {
             "Data".into()
@@ -96,30 +119,28 @@ pub fn add_posterior<T: Real>(
             title,
             data.shape(),
             data.values(),
-            range.filter(|_| problem.truth().is_some()),
+            range.filter(|_| subject.truth.is_some()),
             palette,
         ));
     }
-    figures.extend(mean.map(|mean| field(format!("Mean ({})", mean.source), &mean.values)));
-    figures.extend(sd.map(|sd| {
-        let (least, most) = range_of(&[&sd.values]);
-        let level = if most - least <= 1e-4 * most {
-            format!(", {} everywhere", number(most))
-        } else {
-            String::new()
-        };
-        field_figure(
-            format!("Standard deviation ({}){level}", sd.source),
-            shape,
+    if let Some(mean) = mean {
+        figures.push(grey(&format!("Mean ({})", mean.source), &mean.values));
+    }
+    if let Some(sd) = sd {
+        let (min, max) = range_of(&[&sd.values]);
+        let mut title = format!("Standard deviation ({})", sd.source);
+        // A flat picture shows no value, so the title gives it.
+        if max - min <= 1e-4 * max {
+            title += &format!(", {} everywhere", number(max));
+        }
+        figures.push(field_figure(
+            title,
+            subject.shape,
             &sd.values,
-            Some((0.0, most)),
+            Some((0.0, max)),
             Palette::Viridis,
-        )
-    }));
+        ));
+    }
     page.figures(figures);
-    page.figures(
-        draws
-            .iter()
-            .map(|(title, values)| field(title.clone(), values)),
-    );
+    page.figures(draws.iter().map(|(title, values)| grey(title, values)));
 }

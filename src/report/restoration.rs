@@ -1,10 +1,9 @@
 //! Pictures of a restored scene, and of the chains behind it.
 
-use gaussdraw::imaging::Restoration;
-use gaussdraw::inference::Posterior;
-use gaussdraw::{Field, Real, Result};
-
-use gaussdraw::report::{Figure, Palette, Plot, field_figure, range_of};
+use super::{Figure, Palette, Plot, field_figure, range_of};
+use crate::imaging::Restoration;
+use crate::inference::Posterior;
+use crate::{Field, Real, Result};
 
 /// 99% of a normal law lies within this many standard deviations.
 pub const INTERVAL: f64 = 2.576;
@@ -58,23 +57,23 @@ impl Channel {
             Palette::Viridis,
         ));
 
-        let ([rows, columns], row) = (mean.shape(), mean.shape()[0] / 2);
+        let [rows, columns] = mean.shape();
+        let row = rows / 2;
         let along = |value: &dyn Fn([usize; 2]) -> f64| {
             (0..columns)
                 .map(|column| value([row, column]))
                 .collect::<Vec<_>>()
         };
-        let (positions, bound) = (along(&|at| at[1] as f64), |side: f64| {
-            along(&|at| mean[at] + side * INTERVAL * sd[at])
-        });
+        let positions = along(&|at| at[1] as f64);
+        let bound = |side: f64| along(&|at| mean[at] + side * INTERVAL * sd[at]);
         let label = "mean and 99% interval";
         let slice = Plot::new(format!("Row {row} of {rows}"), "column", "value").wide();
-        let slice = slice
+        let mut slice = slice
             .band(label, &positions, &bound(-1.0), &bound(1.0))
             .line(label, &positions, &along(&|at| mean[at]));
-        let slice = truth.iter().fold(slice, |slice, truth| {
-            slice.line("truth", &positions, &along(&|at| truth[at]))
-        });
+        if let Some(truth) = truth {
+            slice = slice.line("truth", &positions, &along(&|at| truth[at]));
+        }
         figures.push(slice.figure());
         figures
     }
@@ -89,13 +88,8 @@ pub fn chain_plots(name: &str, burn_in: usize, chains: &[(String, &[f64])]) -> [
     );
     let mut histogram = Plot::new(format!("{name}, kept sweeps"), name, "density");
     for (label, values) in chains {
-        trace = trace.line(
-            label,
-            &(0..values.len())
-                .map(|sweep| sweep as f64)
-                .collect::<Vec<_>>(),
-            values,
-        );
+        let sweeps: Vec<f64> = (0..values.len()).map(|sweep| sweep as f64).collect();
+        trace = trace.line(label, &sweeps, values);
         histogram = histogram.histogram(label, &values[burn_in..]);
     }
     [trace, histogram]

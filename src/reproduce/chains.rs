@@ -2,15 +2,15 @@
 
 use std::time::Instant;
 
-use gaussdraw::imaging::Restoration;
-use gaussdraw::inference::{Gibbs, Posterior, Quadrature, Schedule};
-use gaussdraw::problems::Experiment;
-use gaussdraw::{Po, PoOptions, Preconditioner, Result, Start};
 use serde_json::{Value, json};
 
 use super::findings::Findings;
-use crate::commands::imaging::figures::{Channel, chain_plots, numbered_chains};
-use gaussdraw::report::{Figure, estimate};
+use crate::imaging::Restoration;
+use crate::inference::{Gibbs, Posterior, Quadrature, Schedule};
+use crate::problems::Experiment;
+use crate::report::restoration::{Channel, chain_plots, numbered_chains};
+use crate::report::{Figure, estimate};
+use crate::{Po, PoOptions, Preconditioner, Result, Start};
 
 /// The precisions of the noise and of the prior.
 pub const WEIGHTS: [&str; 2] = ["γₙ", "γₓ"];
@@ -97,9 +97,19 @@ impl Chains {
     pub fn json(&self) -> Value {
         let [noise, prior] = [0, 1].map(|index| {
             let found = self.posterior.diagnostics(index);
-            json!({ "mean": found.mean, "sd": found.sd, "mcse_mean": found.mcse_mean, "r_hat": found.r_hat })
+            json!({
+                "mean": found.mean,
+                "sd": found.sd,
+                "mcse_mean": found.mcse_mean,
+                "r_hat": found.r_hat,
+            })
         });
-        json!({ "gamma_noise": noise, "gamma_prior": prior, "steps": self.steps(), "sweep_seconds": self.sweep_seconds })
+        json!({
+            "gamma_noise": noise,
+            "gamma_prior": prior,
+            "steps": self.steps(),
+            "sweep_seconds": self.sweep_seconds,
+        })
     }
 
     /// How well the chains agree, in a sentence.
@@ -114,12 +124,12 @@ impl Chains {
     /// The trace and histogram of each weight, with the exact density where there is one.
     pub fn figures(&self, exact: Option<&Quadrature>) -> Vec<Figure> {
         let panels = |(index, name): (usize, &&str)| {
-            let [trace, histogram] = chain_plots(
+            let [trace, mut histogram] = chain_plots(
                 name,
                 self.posterior.burn_in(),
                 &numbered_chains(&self.posterior, index),
             );
-            let histogram = exact.iter().fold(histogram, |histogram, exact| {
+            if let Some(exact) = exact {
                 let weights: Vec<f64> = (-40..=40)
                     .map(|step| exact.mean(index) + exact.sd(index) * f64::from(step) / 10.0)
                     .collect();
@@ -127,8 +137,8 @@ impl Chains {
                     .iter()
                     .map(|&weight| exact.density(index, weight))
                     .collect();
-                histogram.line("exact", &weights, &densities)
-            });
+                histogram = histogram.line("exact", &weights, &densities);
+            }
             [trace.figure(), histogram.figure()]
         };
         WEIGHTS.iter().enumerate().flat_map(panels).collect()

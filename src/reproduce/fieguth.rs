@@ -2,16 +2,16 @@
 
 use std::time::Instant;
 
-use gaussdraw::multiscale::{Realised, States};
-use gaussdraw::problems::Problem;
-use gaussdraw::verify::{Harness, Options, Verdict};
-use gaussdraw::{Field, Method, Result, Sampler, Stream, Tree};
 use serde_json::json;
 
-use super::Setting;
 use super::findings::Findings;
-use crate::commands::evidence::{figure_text, seams_figure, verdict_cell};
-use gaussdraw::report::{Figure, Palette, Table, duration, field_figure, number, range_of};
+use super::setting::Setting;
+use crate::multiscale::{Realised, States};
+use crate::problems::Problem;
+use crate::report::evidence::{figure_text, seams_figure, verdict_cell};
+use crate::report::{Figure, Palette, Table, duration, field_figure, number, range_of};
+use crate::verify::{Harness, Options, Verdict};
+use crate::{Field, Method, Result, Sampler, Stream, Tree};
 
 /// The problems of Figures 2 to 4, and then those of Figure 5.
 const PRIORS: [&str; 3] = ["thin-plate-column", "wood-grain-column", "disk"];
@@ -41,17 +41,14 @@ struct Solved {
 
 impl Solved {
     fn new(name: &str, seed: u64) -> Result<Self> {
-        let (problem, start) = (Problem::named(name, None)?, Instant::now());
+        let problem = Problem::named(name, None)?;
+        let start = Instant::now();
         let mut tree = Tree::new(problem.gaussian())?;
-        let (mean, _, first) = (
-            tree.mean()?,
-            tree.variances()?,
-            tree.draw(&mut Stream::new(seed, 0))?,
-        );
-        let (seconds, draws) = (
-            start.elapsed().as_secs_f64(),
-            [first, tree.draw(&mut Stream::new(seed, 1))?],
-        );
+        let mean = tree.mean()?;
+        tree.variances()?;
+        let first = tree.draw(&mut Stream::new(seed, 0))?;
+        let seconds = start.elapsed().as_secs_f64();
+        let draws = [first, tree.draw(&mut Stream::new(seed, 1))?];
         let verdict = Harness::new(problem.gaussian(), Options::default().seed(seed))?
             .judge(&mut tree)?
             .verdict();
@@ -88,11 +85,13 @@ impl Solved {
 
 pub fn run(Setting { seed, .. }: Setting) -> Result<Findings> {
     let mut findings = Findings::new(
-        "Posterior draws on a 128×128 torus, under the priors of the paper's Table I. It gives neither its noise, the disk's radius nor \
-         the density of its surveys, so those are ours. The harness judges every sampler.",
+        "Posterior draws on a 128×128 torus, under the priors of the paper's Table I. It gives \
+         neither its noise, the disk's radius nor the density of its surveys, so those are ours. \
+         The harness judges every sampler.",
     );
     let mut table = Table::new(["problem", "time", "verdict"]).align_right([1]);
-    let (mut slowest, mut surveys) = (0f64, Vec::new());
+    let mut slowest = 0f64;
+    let mut surveys = Vec::new();
     for name in PRIORS.into_iter().chain(SURVEYS) {
         let solved = Solved::new(name, seed)?;
         let [first, second] = solved.draws.each_ref().map(Field::as_slice);
@@ -134,11 +133,16 @@ pub fn run(Setting { seed, .. }: Setting) -> Result<Findings> {
         slowest = slowest.max(solved.seconds);
     }
     findings.figure(
-        "The paper's Figure 5: four surveys of one field. The denser the data, the more alike the draws.",
+        "The paper's Figure 5: four surveys of one field. The denser the data, the more alike the \
+         draws.",
         4,
         surveys,
     );
-    findings.table("The exact tree, from the sparse precision. The time is for the model, the estimates, their variances and a draw.", table);
+    findings.table(
+        "The exact tree, from the sparse precision. The time is for the model, the estimates, \
+         their variances and a draw.",
+        table,
+    );
     findings.compare(
         "time for 128×128",
         "under 30 s",
@@ -149,7 +153,8 @@ pub fn run(Setting { seed, .. }: Setting) -> Result<Findings> {
         "growth of time with the pixels",
         "power 1.5",
         format!("power {:.2}", growth()?),
-        "From 128×128 to 512×512. Equal subtrees share their factors, and large ones run more efficiently.",
+        "From 128×128 to 512×512. Equal subtrees share their factors, and large ones run more \
+         efficiently.",
     );
     findings.value("slowest_seconds", slowest);
     compare_states(&mut findings, seed)?;
@@ -159,10 +164,8 @@ pub fn run(Setting { seed, .. }: Setting) -> Result<Findings> {
 
 fn growth() -> Result<f64> {
     let seconds = |side| {
-        let (problem, start) = (
-            Problem::<f64>::named(PRIORS[0], Some(side))?,
-            Instant::now(),
-        );
+        let problem = Problem::<f64>::named(PRIORS[0], Some(side))?;
+        let start = Instant::now();
         Tree::new(problem.gaussian()).map(|_| start.elapsed().as_secs_f64())
     };
     Ok((seconds(512)? / seconds(128)?).log(16.0))
@@ -176,18 +179,15 @@ fn compare_states(findings: &mut Findings, seed: u64) -> Result<()> {
         .filter_map(|(label, method)| Some((*label, method.states()?)));
     let mut table =
         Table::new(["states", "largest state", "time", "energy", "verdict"]).align_right(1..4);
-    let (mut panels, mut records) = (Vec::new(), Vec::new());
+    let mut panels = Vec::new();
+    let mut records = Vec::new();
     for (label, states) in choices {
         let start = Instant::now();
         let mut sampler = Realised::new(problem.gaussian(), &states)?;
-        let (draw, seconds) = (
-            sampler.draw(&mut Stream::new(seed, 0))?,
-            start.elapsed().as_secs_f64(),
-        );
-        let (report, state) = (
-            harness.judge(&mut sampler)?,
-            sampler.largest_state().unwrap_or(0),
-        );
+        let draw = sampler.draw(&mut Stream::new(seed, 0))?;
+        let seconds = start.elapsed().as_secs_f64();
+        let report = harness.judge(&mut sampler)?;
+        let state = sampler.largest_state().unwrap_or(0);
         let cells = [
             label.into(),
             state.to_string(),
@@ -208,11 +208,31 @@ fn compare_states(findings: &mut Findings, seed: u64) -> Result<()> {
             Palette::Grey,
         ));
         panels.extend(seams_figure(label, problem.shape(), &report));
-        records.push(json!({ "states": label, "largest_state": state, "energy_ratio": report.energy_ratio, "verdict": report.verdict().to_string() }));
+        records.push(json!({
+            "states": label,
+            "largest_state": state,
+            "energy_ratio": report.energy_ratio,
+            "verdict": report.verdict().to_string(),
+        }));
     }
-    findings.compare("largest dense state", "759", &records[0]["largest_state"], "Theirs cuts a box in four, along boundaries one pixel wide. Ours cuts it in two, along boundaries two pixels wide.");
-    findings.table("Trees realised from the prior's covariance. Energy is the mean of (x − μ)ᵀQ(x − μ)/N, which is 1 for exact draws.", table);
-    findings.figure("The paper's Figure 6, on the wood grain: a draw for each choice of states, and where its draws are too rough (red) or too smooth (blue).", 4, panels);
+    findings.compare(
+        "largest dense state",
+        "759",
+        &records[0]["largest_state"],
+        "Theirs cuts a box in four, along boundaries one pixel wide. Ours cuts it in two, along \
+         boundaries two pixels wide.",
+    );
+    findings.table(
+        "Trees realised from the prior's covariance. Energy is the mean of (x − μ)ᵀQ(x − μ)/N, \
+         which is 1 for exact draws.",
+        table,
+    );
+    findings.figure(
+        "The paper's Figure 6, on the wood grain: a draw for each choice of states, and where its \
+         draws are too rough (red) or too smooth (blue).",
+        4,
+        panels,
+    );
     findings.value("states", records);
     Ok(())
 }
@@ -222,7 +242,8 @@ fn compare_widths(findings: &mut Findings) -> Result<()> {
     let problem = Problem::<f64>::named(PRIORS[0], Some(SMALL_SIDE))?;
     let harness = Harness::new(problem.gaussian(), Options::default())?;
     let remark = format!(
-        "On the thin plate at {SMALL_SIDE}×{SMALL_SIDE}. One pixel separates the subtrees only under a 3×3 stencil, and these are 5×5."
+        "On the thin plate at {SMALL_SIDE}×{SMALL_SIDE}. One pixel separates the subtrees only \
+         under a 3×3 stencil, and these are 5×5."
     );
     for (width, published, expected, remark) in [
         (1, "exact", Verdict::Fail, &*remark),

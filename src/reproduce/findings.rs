@@ -1,11 +1,11 @@
 //! What an experiment found, and its forms: page, terminal, files and JSON.
 
-use gaussdraw::Result;
-use gaussdraw::io::write_atomically;
 use serde_json::{Map, Value, json};
 
-use crate::run::Run;
-use gaussdraw::report::{Figure, Page, Table};
+use crate::Result;
+use crate::io::write_atomically;
+use crate::report::{Figure, Page, Table};
+use crate::run::lifecycle::Run;
 
 #[derive(Default)]
 pub struct Findings {
@@ -59,11 +59,12 @@ impl Findings {
     /// The comparison with the publication comes first.
     fn numbered_tables(&self) -> impl Iterator<Item = (usize, (String, Table))> {
         let mut first = Table::new(["quantity", "published", "ours", "remark"]);
-        self.comparisons.iter().for_each(|row| first.row(row));
-        (1..).zip(
-            std::iter::once(("What was published, and what we find.".into(), first))
-                .chain(self.tables.iter().cloned()),
-        )
+        for row in &self.comparisons {
+            first.row(row);
+        }
+        let mut tables = vec![("What was published, and what we find.".into(), first)];
+        tables.extend_from_slice(&self.tables);
+        (1..).zip(tables)
     }
 
     pub fn save(&self, name: &str, run: &mut Run) -> Result<()> {
@@ -101,16 +102,14 @@ impl Findings {
 
     /// The remarks are too long for a terminal's table, so they follow it.
     pub fn text(&self, heading: &str) -> String {
-        let (mut table, mut remarks) = (Table::new(["", "published", "ours"]), Vec::new());
+        let mut table = Table::new(["", "published", "ours"]);
+        let mut remarks = Vec::new();
         for [quantity, published, ours, remark] in &self.comparisons {
-            remarks.extend(
-                (!remark.is_empty()).then(|| format!("[{}] {remark}\n", remarks.len() + 1)),
-            );
-            let mark = if remark.is_empty() {
-                String::new()
-            } else {
-                format!("[{}]", remarks.len())
-            };
+            let mut mark = String::new();
+            if !remark.is_empty() {
+                mark = format!("[{}]", remarks.len() + 1);
+                remarks.push(format!("{mark} {remark}\n"));
+            }
             table.row([quantity, published, ours, &mark]);
         }
         let others: String = self
@@ -122,8 +121,21 @@ impl Findings {
     }
 
     pub fn json(&self, name: &str, seconds: f64) -> Value {
-        let row = |[quantity, published, ours, remark]: &[String; 4]| json!({ "quantity": quantity, "published": published, "ours": ours, "remark": remark });
+        let row = |[quantity, published, ours, remark]: &[String; 4]| {
+            json!({
+                "quantity": quantity,
+                "published": published,
+                "ours": ours,
+                "remark": remark,
+            })
+        };
         let comparisons: Vec<Value> = self.comparisons.iter().map(row).collect();
-        json!({ "name": name, "failed": self.failed, "seconds": seconds, "comparisons": comparisons, "values": self.values })
+        json!({
+            "name": name,
+            "failed": self.failed,
+            "seconds": seconds,
+            "comparisons": comparisons,
+            "values": self.values,
+        })
     }
 }

@@ -1,4 +1,7 @@
-//! `gaussdraw reproduce`: the experiments of the publications, beside what they report.
+//! The experiments of the publications, with our results beside theirs.
+//!
+//! [`experiments`] lists them, and [`reproduce`] runs them. `docs/reproductions.md` has the
+//! results.
 
 mod chains;
 mod feron;
@@ -7,35 +10,43 @@ mod findings;
 mod notebook;
 mod orieux;
 mod proposition;
+mod setting;
 mod truncation;
 mod truquet;
 
+use std::ops::Range;
 use std::time::Instant;
 
-use clap::builder::PossibleValuesParser;
-use gaussdraw::Result;
-use gaussdraw::inference::Schedule;
 use serde_json::json;
 
 use self::findings::Findings;
-use crate::Status;
-use crate::arguments::{Common, Scalar, invalid};
-use crate::console::progress;
-use crate::run::Run;
-use gaussdraw::report::Page;
+use self::setting::Setting;
+use crate::error::{ensure, error};
+use crate::report::{Document, Page};
+use crate::run::lifecycle::Run;
+use crate::run::{Options, Outcome, Scalar};
+use crate::verify::Verdict;
+use crate::{Real, Result};
 
 /// With this seed by default, everyone gets the figures in the manual.
 const SEED: u64 = 1;
 
+/// Split R-hat needs four kept sweeps in each half of a chain. The upper end keeps counts in range.
+const SWEEPS: Range<usize> = 8..1 << 30;
+
+/// A published experiment that can be run again.
+#[derive(Debug)]
 pub struct Reproduction {
+    /// Its name on the command line.
     pub name: &'static str,
+    /// Its authors or its question, in a line.
     pub title: &'static str,
     /// The sweeps that each of its chains keeps, if it has any.
     sweeps: Option<usize>,
     run: fn(Setting) -> Result<Findings>,
 }
 
-pub const REPRODUCTIONS: [Reproduction; 7] = [
+static REPRODUCTIONS: [Reproduction; 7] = [
     Reproduction {
         name: "proposition-1",
         title: "The minimiser of the perturbed criterion is an exact draw",
@@ -80,94 +91,114 @@ pub const REPRODUCTIONS: [Reproduction; 7] = [
     },
 ];
 
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// An experiment, or all of them; `list` says what each is
-    #[arg(value_parser = PossibleValuesParser::new(REPRODUCTIONS.iter().map(|entry| entry.name).chain(["all"])))]
-    name: String,
-    /// Sweeps that each Gibbs chain keeps, where the publication does not fix them [default: from 400 to 3000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(8..1 << 30))]
-    sweeps: Option<u32>,
+/// Every experiment.
+pub fn experiments() -> &'static [Reproduction] {
+    &REPRODUCTIONS
 }
 
-/// What the user may change in an experiment.
-#[derive(Clone, Copy)]
-struct Setting {
-    seed: u64,
-    sweeps: usize,
+/// What [`reproduce`] runs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ReproduceOptions {
+    /// The name of one of the [`experiments`], or `all`.
+    pub name: String,
+    /// The sweeps that each Gibbs chain keeps, where the publication does not fix them.
+    pub sweeps: Option<usize>,
 }
 
-impl Setting {
-    /// Two chains, each with a burn-in of a quarter of what it keeps.
-    fn schedule(self) -> Schedule {
-        Schedule::default()
-            .chains(2)
-            .burn_in(self.sweeps / 4)
-            .sweeps(self.sweeps)
-            .seed(self.seed)
+impl ReproduceOptions {
+    /// The experiment of this name, or `all`, as the manual reports it.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            sweeps: None,
+        }
+    }
+
+    fn chosen(&self) -> Result<Vec<&'static Reproduction>> {
+        let name = &self.name;
+        let is_chosen = |entry: &&Reproduction| name == entry.name || name == "all";
+        let chosen: Vec<_> = REPRODUCTIONS.iter().filter(is_chosen).collect();
+        if chosen.is_empty() {
+            let names: Vec<&str> = REPRODUCTIONS.iter().map(|entry| entry.name).collect();
+            let advice = format!("The experiments are {}, and all.", names.join(", "));
+            return Err(error!(Invalid, "there is no experiment `{name}`").advice(advice));
+        }
+        if let Some(sweeps) = self.sweeps {
+            ensure!(
+                chosen.iter().any(|entry| entry.sweeps.is_some()),
+                Invalid,
+                "`{name}` runs no Gibbs chain, so --sweeps does not apply"
+            );
+            ensure!(
+                SWEEPS.contains(&sweeps),
+                Invalid,
+                "--sweeps must be in {SWEEPS:?}, not {sweeps}"
+            );
+        }
+        Ok(chosen)
     }
 }
 
-pub fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
-    let chosen: Vec<_> = REPRODUCTIONS
-        .iter()
-        .filter(|entry| [entry.name, "all"].contains(&arguments.name.as_str()))
-        .collect();
-    if let Scalar::F32 = common.scalar {
-        return Err(invalid("the experiments run in f64 only"));
-    }
-    if arguments.sweeps.is_some() && chosen.iter().all(|entry| entry.sweeps.is_none()) {
-        return Err(invalid(format!(
-            "`{}` runs no Gibbs chain, so --sweeps does not apply",
-            arguments.name
-        )));
-    }
-    let common = &Common {
-        seed: common.seed.or(Some(SEED)),
-        ..common.clone()
+/// Runs experiments, and writes the page with each figure and table as a file of its own.
+///
+/// The default seed is 1. The verdict is a failure if the harness contradicts what should hold.
+pub fn reproduce(job: &ReproduceOptions, options: &Options) -> Result<Outcome> {
+    ensure!(
+        options.scalar == Scalar::F64,
+        Invalid,
+        "the experiments run in f64 only"
+    );
+    let chosen = job.chosen()?;
+    let options = Options {
+        seed: options.seed.or(Some(SEED)),
+        ..options.clone()
     };
-    let mut run = Run::new::<f64>("reproduce", common)?;
+    let mut run = Run::new("reproduce", f64::NAME, &options)?;
     // A folder that cannot be made should not cost the first experiment.
-    run.path("")?;
+    run.folder()?;
     let mut page = Page::new("Published experiments, reproduced");
-    let (mut texts, mut records, mut status) = (Vec::new(), Vec::new(), Status::Done);
-    for Reproduction {
-        name,
-        title,
-        sweeps,
-        run: experiment,
-    } in chosen
-    {
-        let (_spinner, start) = (progress(common, name, None), Instant::now());
-        let sweeps = arguments
-            .sweeps
-            .map(|sweeps| sweeps as usize)
-            .or(*sweeps)
-            .unwrap_or(0);
-        let findings = experiment(Setting {
+    let mut texts = Vec::new();
+    let mut records = Vec::new();
+    let mut verdict = Verdict::Pass;
+    for entry in chosen {
+        let name = entry.name;
+        let _progress = run.progress(name, None);
+        let start = Instant::now();
+        let setting = Setting {
             seed: run.seed,
-            sweeps,
-        })
-        .map_err(|error| error.context(name))?;
-        let heading = format!("{title} ({name})");
+            sweeps: job.sweeps.or(entry.sweeps).unwrap_or(0),
+            monitor: &*options.monitor,
+        };
+        let findings = (entry.run)(setting).map_err(|error| error.context(name))?;
+        let heading = format!("{} ({name})", entry.title);
         findings.save(name, &mut run)?;
         findings.add_to(&mut page, &heading);
         texts.push(findings.text(&heading));
         records.push(findings.json(name, start.elapsed().as_secs_f64()));
         if findings.failed {
-            status = Status::Failed;
+            verdict = Verdict::Fail;
         }
     }
-    run.finish(&texts.join("\n"), &page, json!({ "experiments": records }))?;
-    Ok(status)
+    let document = Document {
+        page,
+        text: texts.join("\n"),
+        json: json!({
+            "experiments": records,
+        }),
+    };
+    run.finish(document, verdict)
 }
 
-/// Whether a file is one that an experiment writes: `NAME-figure-N.svg`, or `NAME-table-N` as `.csv` or `.tex`.
-pub fn is_result(file: &str) -> bool {
-    let parts = REPRODUCTIONS
-        .iter()
-        .filter_map(|entry| file.strip_prefix(entry.name));
-    parts
-        .filter_map(|part| part.split_once(|c: char| c.is_ascii_digit()))
-        .any(|part| matches!(part, ("-figure-", ".svg") | ("-table-", ".csv" | ".tex")))
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::run::folder::is_own;
+
+    #[test]
+    fn a_forced_run_knows_the_files_of_every_experiment() {
+        for entry in experiments() {
+            assert!(is_own(&format!("{}-figure-1.svg", entry.name)));
+        }
+    }
 }

@@ -1,13 +1,13 @@
 //! Orieux's notebook, "The PO algorithm, a python illustration".
 
-use gaussdraw::inference::Schedule;
-use gaussdraw::nalgebra::DVector;
-use gaussdraw::{Field, Gaussian, Noise, Po, PoOptions, Preconditioner, Result, Sampler, Start};
+use nalgebra::DVector;
 
-use super::Setting;
 use super::chains::{Chains, PUBLISHED_STEPS, Scene, compare_sizes};
 use super::findings::Findings;
-use gaussdraw::report::{Palette, duration, field_figure, number, range_of};
+use super::setting::Setting;
+use crate::inference::Schedule;
+use crate::report::{Palette, duration, field_figure, number, range_of};
+use crate::{Field, Gaussian, Noise, Po, PoOptions, Preconditioner, Result, Sampler, Start};
 
 /// The notebook's one chain.
 const BURN_IN: usize = 20;
@@ -23,12 +23,11 @@ pub fn run(setting: Setting) -> Result<Findings> {
         .burn_in(BURN_IN)
         .sweeps(SWEEPS - BURN_IN)
         .seed(setting.seed);
-    let (published, converged) = (
-        Chains::run(&scene.as_published(), short)?,
-        Chains::run(&scene.gibbs, setting.schedule())?,
-    );
+    let published = Chains::run(&scene.as_published(), short)?;
+    let converged = Chains::run(&scene.gibbs, setting.schedule())?;
     let (rough, steps) = least_squares(&scene.restoration.gaussian().reweighted(&[1.0, LAMBDA])?)?;
-    let (channel, rough) = (scene.channel(&converged)?, scene.restoration.crop(&rough)?);
+    let channel = scene.channel(&converged)?;
+    let rough = scene.restoration.crop(&rough)?;
     let truth = scene.restoration.crop(&scene.experiment.truth)?;
     let error = |field: &Field<f64, 2>| {
         let squares = field
@@ -40,9 +39,10 @@ pub fn run(setting: Setting) -> Result<Findings> {
     };
 
     let mut findings = Findings::new(
-        "One 252×252 image of a 256×256 scene under a 5×5 box blur, with both precisions unknown. The scene is our photograph. The \
-         notebook's Laplacian leaves the posterior improper, so ours is mirrored at the edges. The notebook plots its estimates but \
-         prints none. Each value is a posterior mean ± standard deviation.",
+        "One 252×252 image of a 256×256 scene under a 5×5 box blur, with both precisions unknown. \
+         The scene is our photograph. The notebook's Laplacian leaves the posterior improper, so \
+         ours is mirrored at the edges. The notebook plots its estimates but prints none. Each \
+         value is a posterior mean ± standard deviation.",
     );
     compare_sizes(&mut findings, &scene, ["63504", "65536"]);
     findings.compare("γₙ, true", "10", scene.experiment.precision, "");
@@ -116,7 +116,8 @@ pub fn run(setting: Setting) -> Result<Findings> {
         panels,
     );
     let caption = format!(
-        "The notebook's chains by its own recipe: {SWEEPS} sweeps, each of {PUBLISHED_STEPS} plain steps from the last draw."
+        "The notebook's chains by its own recipe: {SWEEPS} sweeps, each of {PUBLISHED_STEPS} plain \
+         steps from the last draw."
     );
     findings.figure(caption, 4, published.figures(None));
     findings.figure(
@@ -143,7 +144,8 @@ impl Noise<f64> for Silence {
 
 /// Plain conjugate gradients to scipy's usual residual, and their steps, to within a factor of two.
 fn least_squares(gaussian: &Gaussian<f64, 2>) -> Result<(Field<f64, 2>, usize)> {
-    let (rhs, mut steps) = (DVector::from_vec(gaussian.rhs()?.into_vec()), 16);
+    let rhs = DVector::from_vec(gaussian.rhs()?.into_vec());
+    let mut steps = 16;
     loop {
         let options = PoOptions::default()
             .preconditioner(Preconditioner::None)

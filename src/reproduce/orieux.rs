@@ -1,15 +1,12 @@
 //! Section III of Orieux, Féron and Giovannelli (2012).
 
-use gaussdraw::inference::{Quadrature, Schedule};
-use gaussdraw::{Method, Result};
-use peakmem_alloc::PeakMemAllocTrait;
-
-use super::Setting;
 use super::chains::{Chains, PUBLISHED_STEPS, SPECKLE, Scene, compare_sizes, exact_json};
 use super::findings::Findings;
-use crate::MEMORY;
-use crate::commands::imaging::figures::{Channel, INTERVAL};
-use gaussdraw::report::{bytes, duration, estimate, number};
+use super::setting::Setting;
+use crate::inference::{Quadrature, Schedule};
+use crate::report::restoration::{Channel, INTERVAL};
+use crate::report::{bytes, duration, estimate, number};
+use crate::{Method, Result};
 
 /// The paper's one chain.
 const BURN_IN: usize = 25;
@@ -18,26 +15,28 @@ const SWEEPS: usize = 59;
 pub fn run(setting: Setting) -> Result<Findings> {
     let scene = Scene::named("orieux-2012")?;
     let exact = Quadrature::new(&scene.gibbs)?;
-    MEMORY.reset_peak_memory();
+    setting.monitor.reset_peak_memory();
     let short = Schedule::default()
         .chains(1)
         .burn_in(BURN_IN)
         .sweeps(SWEEPS - BURN_IN)
         .seed(setting.seed);
     let published = Chains::run(&scene.as_published(), short)?;
-    let memory = MEMORY.get_peak_memory();
+    let memory = setting.monitor.peak_memory();
     let converged = Chains::run(&scene.gibbs.clone().method(Method::Po), setting.schedule())?;
     let channel = scene.channel(&converged)?;
 
     let mut findings = Findings::new(format!(
-        "Five blurred 128×128 frames of a 256×256 scene, with both precisions unknown. The paper gives neither its image nor its \
-         shifts, so the scene is our photograph, with noise of precision {}. The exact posterior is found by quadrature. \
-         Each value is a posterior mean ± standard deviation.",
+        "Five blurred 128×128 frames of a 256×256 scene, with both precisions unknown. The paper \
+         gives neither its image nor its shifts, so the scene is our photograph, with noise of \
+         precision {}. The exact posterior is found by quadrature. Each value is a posterior mean \
+         ± standard deviation.",
         scene.experiment.precision
     ));
     compare_sizes(&mut findings, &scene, ["81920", "65536"]);
     let reasons = [
-        "Another image. Our noise was drawn at 7.7, but the prior is not a photograph's true law, so the posterior need not cover that.",
+        "Another image. Our noise was drawn at 7.7, but the prior is not a photograph's true law, \
+         so the posterior need not cover that.",
         "Another image: γₓ measures its smoothness.",
     ];
     for (index, (name, value)) in [("γₙ", "7.7"), ("γₓ", "2.2e-3")].into_iter().enumerate() {
@@ -85,8 +84,9 @@ pub fn run(setting: Setting) -> Result<Findings> {
     findings.compare(
         "memory of a chain",
         "2 MB",
-        bytes(memory as u64),
-        "Theirs counts four images. Ours is the measured peak, with the operators' spectra and the running moments.",
+        memory.map_or("not measured".into(), |count| bytes(count as u64)),
+        "Theirs counts four images. Ours is the measured peak, with the operators' spectra and the \
+         running moments.",
     );
     let (row, whole) = coverage(&channel);
     let covered = format!(
@@ -102,8 +102,9 @@ pub fn run(setting: Setting) -> Result<Findings> {
     );
 
     let caption = format!(
-        "The paper's Figure 1 as published: {SWEEPS} sweeps, each of {PUBLISHED_STEPS} plain steps. It does not say where a solve starts, \
-         so each starts from the last draw, as in Orieux's notebook."
+        "The paper's Figure 1 as published: {SWEEPS} sweeps, each of {PUBLISHED_STEPS} plain \
+         steps. It does not say where a solve starts, so each starts from the last draw, as in \
+         Orieux's notebook."
     );
     findings.figure(caption, 4, published.figures(Some(&exact)));
     findings.figure(
@@ -127,11 +128,10 @@ pub fn run(setting: Setting) -> Result<Findings> {
 }
 
 /// The share of the central row, and of all pixels, whose truth lies in the 99% interval.
-fn coverage(
-    Channel {
+fn coverage(channel: &Channel) -> (f64, f64) {
+    let Channel {
         mean, sd, truth, ..
-    }: &Channel,
-) -> (f64, f64) {
+    } = channel;
     let [rows, columns] = mean.shape();
     let covers = |at: [usize; 2]| {
         truth

@@ -1,25 +1,27 @@
-//! Proposition 1 of Orieux, Féron and Giovannelli (2012), with Algorithm 1 written out as the paper has it.
+//! Proposition 1 of Orieux, Féron and Giovannelli (2012), with Algorithm 1 written out as the paper
+//! has it.
 
-use gaussdraw::imaging::Psf;
-use gaussdraw::nalgebra::{DMatrix, DVector};
-use gaussdraw::operator::Convolution;
-use gaussdraw::problems::Problem;
-use gaussdraw::verify::{Harness, Options, Report, Verdict};
-use gaussdraw::{DrawInfo, Grid, Guarantee, Noise, Operator, Po, PoOptions, Result, Sampler};
+use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
 
-use super::Setting;
 use super::findings::Findings;
-use crate::arguments::invalid;
-use crate::commands::evidence::{figure_text, profile_figures, report_json, verdict_cell};
-use gaussdraw::report::{Table, number};
+use super::setting::Setting;
+use crate::error::error;
+use crate::imaging::Psf;
+use crate::operator::Convolution;
+use crate::problems::Problem;
+use crate::report::evidence::{figure_text, profile_figures, report_json, verdict_cell};
+use crate::report::{Table, number};
+use crate::verify::{Harness, Options, Report, Verdict};
+use crate::{DrawInfo, Grid, Guarantee, Noise, Operator, Po, PoOptions, Result, Sampler};
 
 /// The side of the scene. The exact check needs dense matrices.
 const SIDE: usize = 16;
 
 const SHIFTS: [[usize; 2]; 5] = [[0, 0], [0, 1], [1, 0], [1, 1], [0, 0]];
 
-/// One term of the criterion, `‖η − M x‖²`, with `η = mean + spread · noise`. All are scaled by the root of its weight.
+/// One term of the criterion, `‖η − M x‖²`, with `η = mean + spread · noise`. All are scaled by the
+/// root of its weight.
 #[derive(Clone)]
 struct Factor {
     operator: DMatrix<f64>,
@@ -42,7 +44,7 @@ impl Algorithm1 {
         let (q, r) = DMatrix::from_rows(&rows).qr().unpack();
         let minimiser = r
             .solve_upper_triangular(&q.transpose())
-            .ok_or_else(|| invalid("the criterion has no single minimiser"))?;
+            .ok_or_else(|| error!(Invalid, "the criterion has no single minimiser"))?;
         Ok(Self { factors, minimiser })
     }
 }
@@ -57,12 +59,14 @@ impl Sampler<f64, 1> for Algorithm1 {
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<f64>, out: &mut [f64]) -> Result<DrawInfo> {
+        // Step P: draw each η from its own Gaussian.
         let mut perturbed = Vec::new();
         for Factor { mean, spread, .. } in &self.factors {
             let mut white = DVector::zeros(spread.ncols());
             noise.fill_normal(white.as_mut_slice());
             perturbed.extend(&(mean + spread * white));
         }
+        // Step O: minimise the sum of ‖η − M x‖² over the terms.
         out.copy_from_slice((&self.minimiser * DVector::from_vec(perturbed)).as_slice());
         Ok(DrawInfo::default())
     }
@@ -78,10 +82,12 @@ fn matrix_of(operator: &Convolution<f64>) -> Result<DMatrix<f64>> {
 
 /// The right reading of the algorithm, and then three wrong ones.
 fn readings(problem: &Problem<f64>) -> Result<[(&'static str, [Factor; 2]); 4]> {
-    let (grid, psf) = (Grid::periodic([SIDE; 2]), Psf::laplace(4.0)?);
+    let grid = Grid::periodic([SIDE; 2]);
+    let psf = Psf::laplace(4.0)?;
     let blur = matrix_of(&Convolution::new(
         grid,
-        psf.kernel().ok_or_else(|| invalid("the PSF is unknown"))?,
+        psf.kernel()
+            .ok_or_else(|| error!(Invalid, "the PSF is unknown"))?,
     )?)?;
     let laplacian = matrix_of(&Convolution::laplacian(grid)?)?;
     let frame = |[down, across]: [usize; 2]| {
@@ -138,10 +144,8 @@ fn readings(problem: &Problem<f64>) -> Result<[(&'static str, [Factor; 2]); 4]> 
 }
 
 pub fn run(setting: Setting) -> Result<Findings> {
-    let (small, full) = (
-        Problem::<f64>::named("orieux-2012", Some(SIDE))?,
-        Problem::<f64>::named("orieux-2012", None)?,
-    );
+    let small = Problem::<f64>::named("orieux-2012", Some(SIDE))?;
+    let full = Problem::<f64>::named("orieux-2012", None)?;
     let options = Options::default().seed(setting.seed);
     let harness = Harness::new(small.gaussian(), options)?;
     let mut trials: Vec<(&str, Verdict, usize, Report)> = Vec::new();
@@ -169,11 +173,13 @@ pub fn run(setting: Setting) -> Result<Findings> {
     trials.push(("po", Verdict::Pass, full.gaussian().sites(), at_scale));
 
     let mut findings = Findings::new(format!(
-        "The minimiser is an affine map of the noise, so unit vectors give its mean and covariance with no Monte Carlo error. The model \
-         is the paper's super-resolution, on a {SIDE}×{SIDE} scene. Errors are the largest entries after whitening by the exact posterior. \
-         Three misreadings of the algorithm serve as controls, and must fail."
+        "The minimiser is an affine map of the noise, so unit vectors give its mean and covariance \
+         with no Monte Carlo error. The model is the paper's super-resolution, on a {SIDE}×{SIDE} \
+         scene. Errors are the largest entries after whitening by the exact posterior. Three \
+         misreadings of the algorithm serve as controls, and must fail."
     ));
-    let (algorithm, error) = (&trials[0].3, |error| figure_text(error, number));
+    let (.., algorithm) = &trials[0];
+    let error = |error| figure_text(error, number);
     findings.compare(
         "error of the mean",
         "0",
@@ -234,7 +240,7 @@ pub fn run(setting: Setting) -> Result<Findings> {
         "reports",
         trials
             .iter()
-            .map(|trial| (trial.0, report_json(&trial.3)))
+            .map(|(name, .., report)| (*name, report_json(report)))
             .collect::<Value>(),
     );
     Ok(findings)

@@ -1,15 +1,15 @@
 //! The simulations and the consistency theorem in Truquet's slides.
 
-use gaussdraw::problems::{EXEMPLARS, exemplar};
-use gaussdraw::texture::{Conditional, Exemplar, Method, Resampler, variogram};
-use gaussdraw::{Field, Result};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
-use super::Setting;
 use super::findings::Findings;
-use gaussdraw::report::{Palette, Plot, Table, field_figure, number};
+use super::setting::Setting;
+use crate::problems::{EXEMPLARS, exemplar};
+use crate::report::{Palette, Plot, Table, field_figure, number};
+use crate::texture::{Conditional, Exemplar, Method, Resampler, variogram};
+use crate::{Field, Result};
 
 const GREYS: (f64, f64) = (0.0, 255.0);
 
@@ -57,19 +57,18 @@ fn resamplers() -> [(&'static str, Resampler); 7] {
 
 pub fn run(Setting { seed, .. }: Setting) -> Result<Findings> {
     let mut findings = Findings::new(
-        "The slides show textures and state theorems, but print no measurement. Their exemplars are not available, so ours are grass and \
-         gravel. The settings are theirs: p = 3, or 4 for the causal window; four levels; ξ = −1; ε = 0.1; and b = 0.01 √(neighbours), \
-         or 0.01 on one slide.",
+        "The slides show textures and state theorems, but print no measurement. Their exemplars \
+         are not available, so ours are grass and gravel. The settings are theirs: p = 3, or 4 for \
+         the causal window; four levels; ξ = −1; ε = 0.1; and b = 0.01 √(neighbours), or 0.01 on \
+         one slide.",
     );
     let mut table =
         Table::new(["exemplar", "method", "contrast", "roughness", "copied"]).align_right(2..5);
     for name in EXEMPLARS {
         let image = exemplar(name)?;
         let original = Field::new([image.rows(), image.columns()], image.plane(0, 0).to_vec())?;
-        let (source, shape) = (
-            Exemplar::new(vec![original.clone()], Some(GREYS))?,
-            original.shape(),
-        );
+        let source = Exemplar::new(vec![original.clone()], Some(GREYS))?;
+        let shape = original.shape();
         let grow = |(label, resampler): (&'static str, Resampler)| {
             Ok((label, resampler.grow(&source, shape, seed)?))
         };
@@ -107,7 +106,8 @@ pub fn run(Setting { seed, .. }: Setting) -> Result<Findings> {
         findings.figure(format!("The slides' simulations, on {name}."), 4, panels);
     }
     findings.table(
-        "Contrast and roughness are RMS differences between pixels 32 and 1 apart, over the exemplar's. Copied is the share of adjacent pixels whose sources are adjacent too.",
+        "Contrast and roughness are RMS differences between pixels 32 and 1 apart, over the \
+         exemplar's. Copied is the share of adjacent pixels whose sources are adjacent too.",
         table,
     );
     consistency(&mut findings, seed)?;
@@ -126,7 +126,8 @@ fn consistency(findings: &mut Findings, seed: u64) -> Result<()> {
         .into_iter()
         .map(mean_error)
         .collect::<Result<Vec<_>>>()?;
-    let (pixels, last) = (sides.map(|side| (side * side) as f64), sides.len() - 1);
+    let pixels = sides.map(|side| (side * side) as f64);
+    let last = sides.len() - 1;
     let power = (errors[last] / errors[0]).log(pixels[last] / pixels[0]);
     let fall = format!(
         "{} at {} pixels; {} at {}",
@@ -156,7 +157,9 @@ fn consistency(findings: &mut Findings, seed: u64) -> Result<()> {
         .points("measured", &pixels, &errors)
         .line("power −1/6", &pixels, &bound);
     let caption = format!(
-        "A Markov mesh whose conditional law is known: the worst error over a grid of values and neighbours from 0 to 1, averaged over {MESHES} meshes. The bandwidth falls as the pixels to the power −1/6."
+        "A Markov mesh whose conditional law is known: the worst error over a grid of values and \
+         neighbours from 0 to 1, averaged over {MESHES} meshes. The bandwidth falls as the pixels \
+         to the power −1/6."
     );
     findings.figure(caption, 2, [plot.figure()]);
     findings.value("consistency_errors", errors);
@@ -164,13 +167,12 @@ fn consistency(findings: &mut Findings, seed: u64) -> Result<()> {
     Ok(())
 }
 
-/// For a mesh with the distribution function `x + tilt · (x² − x)`, where the tilt follows the left and upper pixels.
+/// For a mesh with the distribution function `x + tilt · (x² − x)`, where the tilt follows the left
+/// and upper pixels.
 fn worst_error(side: usize, seed: u64) -> Result<f64> {
     let tilt = |left: f64, upper: f64| COUPLING * (left + upper - 1.0);
-    let (mut rng, mut mesh) = (
-        Xoshiro256PlusPlus::seed_from_u64(seed),
-        Field::<f64, 2>::zeros([side; 2]),
-    );
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut mesh = Field::<f64, 2>::zeros([side; 2]);
     for (row, column) in (0..side * side).map(|site| (site / side, site % side)) {
         let tilt = if row == 0 || column == 0 {
             0.0
@@ -187,11 +189,13 @@ fn worst_error(side: usize, seed: u64) -> Result<f64> {
         &[[0, -1], [-1, 0]],
         bandwidth,
     )?;
-    (0..125).try_fold(0f64, |worst, point| {
+    // Five values from 0 to 1 for each neighbour, and for the pixel itself.
+    let mut worst = 0f64;
+    for point in 0..125 {
         let [left, upper, x] =
             [point / 25, point / 5 % 5, point % 5].map(|step| f64::from(step) / 4.0);
-        Ok(worst.max(
-            (law.distribution(&[left, upper], x)? - x - tilt(left, upper) * (x * x - x)).abs(),
-        ))
-    })
+        let error = law.distribution(&[left, upper], x)? - x - tilt(left, upper) * (x * x - x);
+        worst = worst.max(error.abs());
+    }
+    Ok(worst)
 }

@@ -1,165 +1,118 @@
-//! `gaussdraw check`: a referee for draws that were made elsewhere.
+//! The work of `gaussdraw check`: a referee for draws that were made elsewhere.
 
 use std::path::PathBuf;
 
-use gaussdraw::io::{Array, read_array};
-use gaussdraw::problems::Problem;
-use gaussdraw::verify::{Harness, Options, Verdict};
-use gaussdraw::{Error, ErrorKind, Guarantee, Result};
 use serde_json::json;
 
-use super::evidence::{checks_table, profile_figures, report_json, seams_figure};
-use super::long_axes;
-use super::pictures::{add_posterior, titled_draws};
-use crate::Status;
-use crate::arguments::{Common, MatrixArguments};
-use crate::console::{complain, facts_text, progress, shape_text};
-use crate::run::{Run, joined};
-use gaussdraw::report::Page;
+use super::lifecycle::{Outcome, Run};
+use super::options::Options;
+use super::source::Source;
+use crate::error::error;
+use crate::field::shape;
+use crate::io::{Array, read_array};
+use crate::report::document::joined;
+use crate::report::evidence::{draws_fact, verdict_fact, verdict_with_facts};
+use crate::report::posterior::{Subject, add_posterior, titled_draws};
+use crate::verify::{self, Harness};
+use crate::{ErrorKind, Guarantee, Real, Result};
 
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// A named problem, a model file or a matrix file
-    problem: PathBuf,
-    /// The draws, one to a row, as .npy or a text table
-    draws: PathBuf,
-    /// The draws are successive states of a Markov chain
-    #[arg(long)]
-    chain: bool,
-    /// The greatest chance that right draws fail
-    #[arg(long, value_name = "P", default_value_t = 1e-6)]
-    alpha: f64,
-    /// Sites on a side of a named problem
-    #[arg(long, value_name = "N")]
-    size: Option<usize>,
-    #[command(flatten)]
-    matrix: MatrixArguments,
+/// What [`check`] tests.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CheckOptions {
+    /// The Gaussian that the draws should follow.
+    pub source: Source,
+    /// The file of draws, one to a row, as `.npy` or a text table.
+    pub draws: PathBuf,
+    /// The draws are successive states of a Markov chain.
+    pub chain: bool,
+    /// The greatest chance that right draws fail. The default is 10⁻⁶.
+    pub alpha: f64,
 }
 
-/// The referee always works in `f64`, and allows for the digits that the file kept.
-pub fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
-    let run = Run::new::<f64>("check", common)?;
-    let spinner = progress(common, "checking", None);
-    let (problem, name): (Problem<f64>, _) = (
-        arguments.matrix.load(&arguments.problem, arguments.size)?,
-        arguments.draws.display(),
-    );
-    run.spare(&[problem.files(), std::slice::from_ref(&arguments.draws)].concat())?;
+impl CheckOptions {
+    /// Tests the draws in a file as independent ones.
+    pub fn new(source: Source, draws: impl Into<PathBuf>) -> Self {
+        Self {
+            source,
+            draws: draws.into(),
+            chain: false,
+            alpha: 1e-6,
+        }
+    }
+}
+
+/// Tests a file of draws, and writes the page. It always works in `f64`, and allows for the digits
+/// that the file kept.
+pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
+    let mut run = Run::new("check", f64::NAME, options)?;
+    let progress = run.progress("checking", None);
+    let problem = job.source.load::<f64>()?;
+    run.spare(problem.files())?;
+    run.spare(std::slice::from_ref(&job.draws))?;
     let harness = Harness::new(
         problem.gaussian(),
-        Options::default().alpha(arguments.alpha),
+        verify::Options::default().alpha(job.alpha),
     )?;
-    let draws = by_rows(read_array(&arguments.draws)?, problem.shape())
-        .map_err(|error| error.context(&name))?;
-    let report = harness.draws(
-        &draws,
-        if arguments.chain {
-            Guarantee::Chain
-        } else {
-            Guarantee::Exact
-        },
-    );
-    let report = report.map_err(|error| {
-        if error.kind() == ErrorKind::NotFinite {
-            error.context(&name)
-        } else {
-            error
-        }
-    })?;
-    drop(spinner);
+    let name = job.draws.display().to_string();
+    let array = read_array(&job.draws)?;
+    let draws = by_rows(array, problem.shape(), &mut run).map_err(|error| error.context(&name))?;
+    let claim = if job.chain {
+        Guarantee::Chain
+    } else {
+        Guarantee::Exact
+    };
+    let report = match harness.draws(&draws, claim) {
+        Err(error) if error.kind() == ErrorKind::NotFinite => return Err(error.context(&name)),
+        outcome => outcome?,
+    };
+    drop(progress);
 
+    let subject = Subject::new(&job.source.name(), &problem);
     let facts = [
-        (
-            "problem",
-            format!(
-                "{}, {}",
-                arguments.problem.display(),
-                shape_text(problem.shape())
-            ),
-        ),
-        (
-            "draws",
-            format!(
-                "{name}: {}, worth {:.0} independent ones",
-                report.draws, report.effective_draws
-            ),
-        ),
+        ("problem", subject.title()),
+        draws_fact(&name, &report),
         (
             "false failures",
-            format!("at most {:e} of right samplers", arguments.alpha),
+            format!("at most {:e} of right samplers", job.alpha),
         ),
-        (
-            "verdict",
-            format!("{}: {}", report.verdict(), report.summary()),
-        ),
+        verdict_fact(&report),
     ];
-    let mut page = Page::new(format!("The verdict on {name}: {}", report.verdict()));
-    page.facts(&facts);
-    page.figures(profile_figures(&report).into_iter().chain(seams_figure(
-        "Local errors",
-        problem.shape(),
-        &report,
-    )));
-    page.table(&checks_table(&report));
-    add_posterior(
-        &mut page,
-        &problem,
-        None,
-        None,
-        &titled_draws(&draws, problem.gaussian().sites(), 0),
-    );
-    let text = format!("{}\n{}", checks_table(&report).text(), facts_text(&facts));
-    run.finish(
-        &text,
-        &page,
-        joined([
-            report_json(&report),
-            json!({ "alpha": arguments.alpha, "chain": arguments.chain }),
-        ]),
-    )?;
-    Ok(match report.verdict() {
-        Verdict::Pass => Status::Done,
-        Verdict::Fail => Status::Failed,
-        _ => Status::Inconclusive,
-    })
+    let mut document = verdict_with_facts(&name, problem.shape(), &report, &facts);
+    let shown = titled_draws(&draws, problem.gaussian().sites(), 0);
+    add_posterior(&mut document.page, &subject, None, None, &shown);
+    let settings = json!({ "alpha": job.alpha, "chain": job.chain });
+    document.json = joined([document.json, settings]);
+    run.finish(document, report.verdict())
 }
 
 /// The draws end to end, whether they were stored along the first axis or along the last.
-fn by_rows(array: Array, grid: &[usize]) -> Result<Vec<f64>> {
-    let (shape, sites) = (array.shape().to_vec(), grid.iter().product::<usize>());
-    let is_draw = |axes: &[usize]| {
-        long_axes(axes) == long_axes(grid)
-            || long_axes(axes) == long_axes(&[sites])
-            || (long_axes(grid).len() == 1
-                && axes.iter().product::<usize>() == sites
-                && axes.len() > 1)
-    };
-    let (by_row, by_column) = (
-        shape.len() > 1 && is_draw(&shape[1..]),
-        shape.len() > 1 && is_draw(&shape[..shape.len() - 1]),
-    );
-    if by_row || is_draw(&shape) || (sites == 1 && shape.len() == 1) {
-        if by_row && by_column && sites > 1 {
-            complain(
-                "warning",
-                "the draws could be stored either way round; the first axis is taken to count them",
-            );
-        }
+fn by_rows(array: Array, grid: &[usize], run: &mut Run) -> Result<Vec<f64>> {
+    let stored = array.shape();
+    let sites = shape::len(grid);
+    let is_draw = |axes: &[usize]| shape::agree(axes, grid);
+    let by_row = stored.len() > 1 && is_draw(&stored[1..]);
+    let by_column = stored.len() > 1 && is_draw(&stored[..stored.len() - 1]);
+    if by_row && by_column && sites > 1 {
+        run.warn(
+            "the draws could be stored either way round; the first axis is taken to count them",
+        );
+    }
+    if by_row || is_draw(stored) || (sites == 1 && stored.len() == 1) {
         return Ok(array.into_values());
     }
     if !by_column {
-        let message = format!(
-            "the shape is {}, but K draws need K×{} or K×{sites}",
-            shape_text(&shape),
-            shape_text(grid)
-        );
-        return Err(Error::new(
-            ErrorKind::Shape,
-            message.replace(&format!("K×{sites} or K×{sites}"), &format!("K×{sites}")),
+        let mut wanted = format!("K×{}", shape::text(grid));
+        if grid.len() > 1 {
+            wanted += &format!(" or K×{sites}");
+        }
+        let stored = shape::text(stored);
+        return Err(error!(
+            Shape,
+            "the shape is {stored}, but K draws need {wanted}"
         ));
     }
     let count = array.values().len() / sites;
-    Ok((0..count)
-        .flat_map(|draw| array.values()[draw..].iter().step_by(count).copied())
-        .collect())
+    let column = |draw: usize| array.values()[draw..].iter().step_by(count).copied();
+    Ok((0..count).flat_map(column).collect())
 }

@@ -4,20 +4,23 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use gaussdraw::io::write_atomically;
-use gaussdraw::{Error, ErrorKind, Result};
+use crate::io::write_atomically;
+use crate::{Error, ErrorKind, Result};
 
-/// Starts a state file, and gives its format's version. Lists of numbers follow, each after its length, and then a checksum.
+/// Starts a state file, and gives its format's version. Lists of numbers follow, each after its
+/// length, and then a checksum.
 const MAGIC: &[u8; 16] = b"gaussdraw state1";
+
+/// The constants of the 64-bit FNV hash.
+const OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+const PRIME: u64 = 0x0100_0000_01b3;
 
 /// FNV-1a. It guards against accidents, not against malice.
 fn digest(start: u64, bytes: &[u8]) -> u64 {
     bytes.iter().fold(start, |hash, &byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+        (hash ^ u64::from(byte)).wrapping_mul(PRIME)
     })
 }
-
-const EMPTY: u64 = 0xcbf2_9ce4_8422_2325;
 
 fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::File, cause.to_string()).context(path.display())
@@ -25,7 +28,8 @@ fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
 
 /// Changes if the settings do, or any byte of the files.
 pub fn fingerprint(settings: &str, files: &[PathBuf]) -> Result<String> {
-    let (mut hash, mut buffer) = (digest(EMPTY, settings.as_bytes()), vec![0; 1 << 16]);
+    let mut hash = digest(OFFSET_BASIS, settings.as_bytes());
+    let mut buffer = vec![0; 1 << 16];
     // A pipe cannot be read again.
     for path in files.iter().filter(|path| path.is_file()) {
         let mut file = std::fs::File::open(path).map_err(|cause| unreadable(path, cause))?;
@@ -40,15 +44,12 @@ pub fn fingerprint(settings: &str, files: &[PathBuf]) -> Result<String> {
 }
 
 pub fn write(path: &Path, lists: &[&[f64]]) -> Result<()> {
-    let words = lists.iter().flat_map(|list| {
-        std::iter::once(list.len() as u64).chain(list.iter().map(|value| value.to_bits()))
-    });
-    let mut bytes: Vec<u8> = MAGIC
-        .iter()
-        .copied()
-        .chain(words.flat_map(u64::to_le_bytes))
-        .collect();
-    bytes.extend(digest(EMPTY, &bytes).to_le_bytes());
+    let mut bytes = MAGIC.to_vec();
+    for list in lists {
+        bytes.extend((list.len() as u64).to_le_bytes());
+        bytes.extend(list.iter().flat_map(|value| value.to_le_bytes()));
+    }
+    bytes.extend(digest(OFFSET_BASIS, &bytes).to_le_bytes());
     write_atomically(path, &bytes)
 }
 
@@ -56,30 +57,22 @@ pub fn read(path: &Path) -> Result<Vec<Vec<f64>>> {
     let bytes = std::fs::read(path).map_err(|cause| unreadable(path, cause))?;
     let whole = bytes
         .split_last_chunk()
-        .filter(|(body, sum)| digest(EMPTY, body) == u64::from_le_bytes(**sum));
+        .filter(|(body, sum)| digest(OFFSET_BASIS, body) == u64::from_le_bytes(**sum));
     let body = whole
         .and_then(|(body, _)| body.strip_prefix(MAGIC))
         .ok_or_else(|| unreadable(path, "the stored state is damaged, or from a later version"))?;
-    let (mut words, mut lists) = (
-        body.as_chunks()
-            .0
-            .iter()
-            .map(|&word| u64::from_le_bytes(word)),
-        Vec::new(),
-    );
+    let (words, _) = body.as_chunks();
+    let mut words = words.iter().map(|&word| u64::from_le_bytes(word));
+    let mut lists = Vec::new();
     while let Some(len) = words.next() {
-        lists.push(
-            words
-                .by_ref()
-                .take(len as usize)
-                .map(f64::from_bits)
-                .collect(),
-        );
+        let list = words.by_ref().take(len as usize);
+        lists.push(list.map(f64::from_bits).collect());
     }
     Ok(lists)
 }
 
-/// Spaces checkpoints so that they cost at most a twentieth of the time. The first comes early, and then they thin out to one a minute.
+/// Spaces checkpoints so that they cost at most a twentieth of the time. The first comes early, and
+/// then they thin out to one a minute.
 pub struct Pace {
     due: Instant,
     wait: Duration,

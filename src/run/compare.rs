@@ -1,87 +1,152 @@
-//! `gaussdraw compare`: every sampler against the exact answer, side by side.
+//! The work of `gaussdraw compare`: comparisons on one or more problems, with files for a paper.
 
-mod export;
-mod round;
-mod trial;
+use serde_json::Value;
 
-use std::path::{Path, PathBuf};
+use super::lifecycle::{Outcome, Run};
+use super::options::{Options, Scalar};
+use super::source::Source;
+use super::tuning::{Tuning, resolve};
+use crate::compare::comparison::worst;
+use crate::compare::{self, Comparison, Entrant};
+use crate::error::ensure;
+use crate::io::write_atomically;
+use crate::report::comparison::{Section, document};
+use crate::report::export;
+use crate::report::posterior::Subject;
+use crate::{Gaussian, Method, Real, Result, Spec, choose};
 
-use gaussdraw::io::write_atomically;
-use gaussdraw::verify::Verdict;
-use gaussdraw::{Real, Result};
-use serde_json::{Value, json};
+/// The four families, with the dense factor and the control that is meant to fail.
+const USUAL: [Method; 6] = [
+    Method::Dense,
+    Method::Cholesky,
+    Method::Fourier,
+    Method::Po,
+    Method::Tree,
+    Method::PoTruncated,
+];
 
-use self::round::Round;
-use self::trial::warm_up;
-use crate::Status;
-use crate::arguments::{Common, MatrixArguments, Tuning};
-use crate::run::Run;
-use gaussdraw::report::Page;
+/// Beyond this size, `dense` takes part only when it is named.
+const MAX_DENSE_SITES: usize = 4096;
 
-/// With no problem given: one size for the exact check, and one for speed.
-const USUAL_SIZES: [usize; 2] = [16, 256];
-
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// A named problem, a model file or a matrix file [default: photo-deblur, small and at full size]
-    problem: Option<PathBuf>,
-    /// The samplers, separated by commas, or `all` [default: the four families, the control, and embedding for a kernel]
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
-    samplers: Vec<String>,
-    /// Draws for the statistical tests [default: 4000 up to 1024 unknowns, 200 beyond]
-    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
-    draws: Option<u32>,
-    /// Sites on a side of a named problem; with several, cost is plotted against size
-    #[arg(long, value_name = "N,N", value_delimiter = ',')]
-    size: Vec<usize>,
-    #[command(flatten)]
-    matrix: MatrixArguments,
-    #[command(flatten)]
-    tuning: Tuning,
+/// What [`compare`](fn@compare) compares.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CompareOptions {
+    /// The problems. With several, such as one at different sizes, cost is plotted against size.
+    pub sources: Vec<Source>,
+    /// Each is `all`, or a SPEC that [`Spec::expand`] takes. The default is the four families, the
+    /// control, and `embedding` for a kernel.
+    pub samplers: Vec<String>,
+    /// The draws that are tested. The default is 4,000 up to 1,024 unknowns, and 200 beyond.
+    pub draws: Option<usize>,
+    /// Options for every sampler that takes them.
+    pub tuning: Tuning,
 }
 
-pub fn run<T: Real>(arguments: &Arguments, common: &Common) -> Result<Status> {
-    let mut run = Run::new::<T>("compare", common)?;
-    let source = arguments
-        .problem
-        .as_deref()
-        .unwrap_or(Path::new("photo-deblur"));
-    let sizes = match (&arguments.problem, &arguments.size[..]) {
-        (None, []) => USUAL_SIZES.map(Some).to_vec(),
-        (_, []) => vec![None],
-        (_, sizes) => sizes.iter().copied().map(Some).collect(),
+impl CompareOptions {
+    /// The usual samplers on these problems.
+    pub fn new(sources: Vec<Source>) -> Self {
+        Self {
+            sources,
+            samplers: Vec::new(),
+            draws: None,
+            tuning: Tuning::default(),
+        }
+    }
+
+    /// The samplers for one model, with `auto` resolved.
+    fn specs<T: Real>(&self, gaussian: &Gaussian<T, 1>) -> Result<Vec<Spec>> {
+        let affordable = |methods: &[Method]| -> Vec<Spec> {
+            let is_small = gaussian.sites() <= MAX_DENSE_SITES;
+            let kept = methods
+                .iter()
+                .filter(|&&method| method != Method::Dense || is_small);
+            kept.map(|&method| method.into()).collect()
+        };
+        let mut specs = Vec::new();
+        if self.samplers.is_empty() {
+            specs = affordable(&USUAL);
+            if choose(gaussian).method == Method::Embedding {
+                specs.push(Method::Embedding.into());
+            }
+        }
+        for text in &self.samplers {
+            if text == "all" {
+                specs.extend(affordable(Method::ALL));
+                continue;
+            }
+            for spec in Spec::expand(text)? {
+                specs.push(resolve(&spec, || choose(gaussian)).0);
+            }
+        }
+        Ok(specs)
+    }
+
+    fn entrants<T: Real>(&self, gaussian: &Gaussian<T, 1>) -> Result<Vec<Entrant<'static, T, 1>>> {
+        let specs = self.specs(gaussian)?;
+        self.tuning.check(&specs)?;
+        let mut entrants = Vec::new();
+        for spec in specs {
+            let name = spec.to_string();
+            entrants.push(Entrant::from(self.tuning.apply(spec)?).named(name));
+        }
+        Ok(entrants)
+    }
+}
+
+/// Compares the crate's samplers, and writes the page, `compare.csv` and `compare.tex`.
+///
+/// To enter a sampler of your own, call [`compare::compare`] instead.
+pub fn compare(job: &CompareOptions, options: &Options) -> Result<Outcome> {
+    match options.scalar {
+        Scalar::F32 => compare_in::<f32>(job, options),
+        Scalar::F64 => compare_in::<f64>(job, options),
+    }
+}
+
+fn compare_in<T: Real>(job: &CompareOptions, options: &Options) -> Result<Outcome> {
+    ensure!(
+        !job.sources.is_empty(),
+        Invalid,
+        "there is no problem to compare samplers on"
+    );
+    let run = Run::new("compare", T::NAME, options)?;
+    let settings = compare::Options {
+        seed: run.seed,
+        draws: job.draws,
+        monitor: options.monitor.clone(),
     };
-    warm_up::<T>()?;
-    let play = |size| {
-        let problem = arguments.matrix.load(source, size)?;
+    let mut results = Vec::new();
+    for source in &job.sources {
+        let problem = source.load::<T>()?;
         run.spare(problem.files())?;
-        Round::<T>::play(source, problem, arguments, &run)
-    };
-    let rounds = sizes.into_iter().map(play).collect::<Result<Vec<_>>>()?;
+        let entrants = job.entrants(problem.gaussian())?;
+        let comparison = compare::compare(problem.gaussian(), entrants, &settings)?;
+        results.push((source.name(), problem, comparison));
+    }
+    let mut sections = Vec::new();
+    for (name, problem, comparison) in &results {
+        let subject = Subject::new(name, problem);
+        sections.push(Section {
+            subject,
+            comparison,
+        });
+    }
+    write(&sections, run)
+}
 
-    let mut page = Page::new(format!("Samplers compared on {}", source.display()));
-    rounds.iter().for_each(|round| round.add_summary(&mut page));
-    page.heading("Cost");
-    page.figures(export::plots(&rounds));
-    rounds
-        .iter()
-        .for_each(|round| round.add_evidence(&mut page));
-    let text: Vec<String> = rounds.iter().map(Round::text).collect();
-    let samplers: Vec<Value> = rounds.iter().flat_map(Round::json).collect();
+fn write(sections: &[Section], mut run: Run) -> Result<Outcome> {
+    let samplers: Vec<Value> = sections.iter().flat_map(Section::json).collect();
     write_atomically(run.path("compare.csv")?, export::csv(&samplers).as_bytes())?;
-    write_atomically(run.path("compare.tex")?, export::tables(&rounds).as_bytes())?;
-    run.finish(&text.join("\n"), &page, json!({ "samplers": samplers }))?;
+    let tables: Vec<String> = sections.iter().map(Section::latex).collect();
+    write_atomically(run.path("compare.tex")?, tables.join("\n").as_bytes())?;
 
-    let trials = rounds.iter().flat_map(|round| round.trials());
-    let promises: Vec<Verdict> = trials.map(|(_, trial)| trial.promise()).collect();
-    Ok(
-        match (
-            promises.contains(&Verdict::Fail),
-            promises.contains(&Verdict::Inconclusive),
-        ) {
-            (true, _) => Status::Failed,
-            (_, true) => Status::Inconclusive,
-            _ => Status::Done,
-        },
-    )
+    let mut names: Vec<&str> = sections
+        .iter()
+        .map(|section| &*section.subject.name)
+        .collect();
+    names.dedup();
+    let comparisons = sections.iter().map(|section| section.comparison);
+    let verdict = worst(comparisons.map(Comparison::verdict));
+    run.finish(document(&names.join(", "), sections), verdict)
 }

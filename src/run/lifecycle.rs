@@ -1,54 +1,42 @@
-//! The folder into which a run writes.
+//! One run, from the claim on its folder to the record that marks it as complete.
 
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
-use gaussdraw::io::write_atomically;
-use gaussdraw::{Error, ErrorKind, Real, Result};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
-use crate::arguments::{Common, invalid};
-use crate::commands::reproduce;
-use crate::shard::Shard;
-use crate::{checkpoint, console};
-use gaussdraw::report::Page;
-
-/// The version of the layout of a run's folder.
-const FORMAT: u32 = 1;
-
-/// The results with fixed names. `--force` removes only these, and the others that [`is_own`] knows.
-const RESULTS: [&str; 13] = [
-    "run.json",
-    "report.html",
-    "draws.npy",
-    "draws.npy.partial",
-    "mean.npy",
-    "sd.npy",
-    "chains.csv",
-    "shifts.csv",
-    "sd_error.npy",
-    "compare.csv",
-    "compare.tex",
-    "texture.npy",
-    "texture.png",
-];
-
-/// Marks a run that can be resumed, with what it must be resumed with. Its state is in files that end in `.state`.
-const MARKER: &str = "checkpoint.json";
-
-/// The state of a `sample` run.
-pub const DRAWS_STATE: &str = "draws.state";
-
-/// Holds the folders of runs that were given none.
-pub const BASE: &str = "gaussdraw-out";
+use super::folder::{self, BASE, MARKER, RECORD};
+use super::options::Options;
+use super::shard::Shard;
+use super::{checkpoint, record};
+use crate::error::{ensure, error};
+use crate::report::Document;
+use crate::report::document::joined;
+use crate::verify::Verdict;
+use crate::{Progress, Result};
 
 /// The commands that can be resumed and sharded.
 const LONG: [&str; 3] = ["sample", "superres", "deconvolve"];
 
-pub struct Run<'a> {
-    pub common: &'a Common,
+/// A finished run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The verdict on what the run checked. It is a pass if the run checks nothing.
+    pub verdict: Verdict,
+    /// The folder that holds the results.
+    pub folder: PathBuf,
+    /// A summary for a terminal.
+    pub text: String,
+    /// The content of `run.json`.
+    pub json: String,
+    /// The warnings that went to the monitor.
+    pub warnings: Vec<String>,
+}
+
+pub(crate) struct Run<'a> {
+    pub options: &'a Options,
     pub seed: u64,
-    pub shard: Option<Shard>,
+    pub(super) shard: Option<Shard>,
     command: &'static str,
     scalar: &'static str,
     out: Option<PathBuf>,
@@ -57,113 +45,62 @@ pub struct Run<'a> {
     fingerprint: Option<String>,
     /// Made when the first file is written, so that a refused run leaves nothing behind.
     folder: Option<PathBuf>,
-}
-
-/// A run's JSON file, if there is one.
-pub fn read_record(path: &Path) -> Result<Option<Value>> {
-    let Ok(bytes) = fs::read(path) else {
-        return Ok(None);
-    };
-    let record = serde_json::from_slice::<Value>(&bytes)
-        .ok()
-        .filter(|record| {
-            record["format"]
-                .as_u64()
-                .is_some_and(|format| format <= FORMAT.into())
-        });
-    record.map(Some).ok_or_else(|| {
-        invalid("the file is damaged, or from a later version").context(path.display())
-    })
+    warnings: Vec<String>,
 }
 
 impl<'a> Run<'a> {
     /// Refuses a folder that is in use, before any work is done.
-    pub fn new<T: Real>(command: &'static str, common: &'a Common) -> Result<Self> {
-        if (common.resume || common.shard.is_some())
-            && (!LONG.contains(&command) || common.merged.is_some())
-        {
-            return Err(invalid(format!(
+    pub fn new(command: &'static str, scalar: &'static str, options: &'a Options) -> Result<Self> {
+        if options.resume || options.shard.is_some() {
+            ensure!(
+                LONG.contains(&command) && options.merge.is_none(),
+                Invalid,
                 "--resume and --shard go with {} only",
                 LONG.join(", ")
-            )));
-        }
-        let shard = common
-            .shard
-            .as_deref()
-            .map(crate::shard::resolve)
-            .transpose()?;
-        let out = match (shard, &common.out) {
-            (
-                Some(Shard {
-                    launched: true,
-                    index,
-                    ..
-                }),
-                Some(out),
-            ) => Some(out.join(format!("shard-{index}"))),
-            (Some(Shard { launched: true, .. }), None) => {
-                return Err(invalid("--shard env needs --out, for all shards to share"));
-            }
-            (_, out) => out.clone(),
-        };
-        // Until `new` is made, `new/../old` seems not to exist, and would slip past every check on what `old` holds.
-        if let Some(step) = out
-            .iter()
-            .flat_map(|out| out.ancestors())
-            .find(|step| step.ends_with("..") && !step.exists())
-        {
-            return Err(
-                invalid("--out goes back out of a folder that does not exist")
-                    .context(step.display()),
             );
         }
-        let mut earlier = common.merged.as_ref().map(|merged| merged.record.clone());
-        if let Some(out) = out.as_ref().filter(|out| out.exists()) {
-            if common.resume {
-                earlier = read_record(&out.join(MARKER))?.or(read_record(&out.join("run.json"))?);
-            }
-            // The shards that are being merged may lie here, and a kill may have left a temporary file.
-            let harmless = |name: String| {
-                (common.merged.is_some() && name.starts_with("shard-"))
-                    || (common.resume && is_temporary(&name))
+        ensure!(
+            !options.resume || (options.out.is_some() && !options.force),
+            Invalid,
+            "--resume needs --out, and does not go with --force"
+        );
+        let shard = options.shard.as_deref().map(Shard::parse).transpose()?;
+        let mut out = options.out.clone();
+        if let Some(shard) = shard.filter(|shard| shard.launched) {
+            let Some(out) = &mut out else {
+                return Err(error!(
+                    Invalid,
+                    "--shard env needs --out, for all shards to share"
+                ));
             };
-            let used = fs::read_dir(out)
-                .map_err(|cause| folder_error(out, &cause))?
-                .flatten()
-                .any(|entry| !harmless(entry.file_name().to_string_lossy().into()));
-            if used && !common.force && !(common.resume && earlier.is_some()) {
-                let advice = if out.join(MARKER).exists() {
-                    "Go on with its run with --resume"
-                } else {
-                    "Choose another --out"
-                };
-                return Err(Error::new(ErrorKind::File, "the folder is not empty")
-                    .context(out.display())
-                    .advice(format_args!(
-                        "{advice}, or replace its results with --force."
-                    )));
-            }
+            out.push(format!("shard-{}", shard.index));
         }
-        let seed = common.seed.or(earlier
-            .as_ref()
-            .and_then(|earlier| earlier["seed"].as_u64()));
-        if shard.is_some() && seed.is_none() {
-            return Err(invalid(
-                "--shard needs --seed, so that all shards are parts of one run",
-            ));
+        let mut earlier = match &out {
+            Some(out) => claim(out, options)?,
+            None => None,
+        };
+        if let Some(shards) = &options.merge {
+            earlier = Some(shards.record.clone());
         }
-        // Small enough for any reader of JSON to keep every digit.
-        let seed = seed.unwrap_or_else(|| rand::random::<u32>().into());
+        let earlier_seed = earlier.as_ref().and_then(|record| record["seed"].as_u64());
+        let seed = options.seed.or(earlier_seed);
+        ensure!(
+            shard.is_none() || seed.is_some(),
+            Invalid,
+            "--shard needs --seed, so that all shards are parts of one run"
+        );
         Ok(Self {
-            common,
-            seed,
+            options,
+            // Small enough for any reader of JSON to keep every digit.
+            seed: seed.unwrap_or_else(|| rand::random::<u32>().into()),
             shard,
             command,
-            scalar: T::NAME,
+            scalar,
             out,
             earlier,
             fingerprint: None,
             folder: None,
+            warnings: Vec::new(),
         })
     }
 
@@ -172,179 +109,177 @@ impl<'a> Run<'a> {
         let Some(out) = self.out.as_ref().and_then(|out| out.canonicalize().ok()) else {
             return Ok(());
         };
-        let doomed = |path: PathBuf| {
-            path.strip_prefix(&out)
-                .is_ok_and(|name| is_own(&name.to_string_lossy()))
+        let is_result = |path: PathBuf| {
+            let name = path.strip_prefix(&out);
+            name.is_ok_and(|name| folder::is_own(&name.to_string_lossy()))
         };
-        match inputs
-            .iter()
-            .find(|input| input.canonicalize().is_ok_and(doomed))
-        {
-            Some(input) => Err(invalid("the results would replace this input")
-                .context(input.display())
-                .advice("Choose another --out.")),
-            None => Ok(()),
+        for input in inputs {
+            if input.canonicalize().is_ok_and(is_result) {
+                return Err(error!(Invalid, "the results would replace this input")
+                    .context(input.display())
+                    .advice("Choose another --out."));
+            }
         }
+        Ok(())
     }
 
-    /// Ties the run to its settings and files, refuses to go on with another, and marks it as one that can be resumed.
+    /// Ties the run to its settings and files, refuses to go on with another, and marks it as one
+    /// that can be resumed. Stored runs hold a hash of `settings`, so that text must never change.
     pub fn begin(&mut self, settings: &str, files: &[PathBuf]) -> Result<()> {
         self.spare(files)?;
-        let fingerprint = checkpoint::fingerprint(
-            &format!("{} {} {settings}", self.command, self.scalar),
-            files,
-        )?;
-        let marker = json!({ "format": FORMAT, "fingerprint": fingerprint, "seed": self.seed, "shard": self.shard_json() });
-        let keys = [
-            ("fingerprint", "inputs or settings have"),
-            ("seed", "seed has"),
-            ("shard", "shard has"),
-        ];
-        let changed = |&&(key, _): &&(&str, &str)| {
-            self.earlier
-                .as_ref()
-                .is_some_and(|earlier| earlier[key] != marker[key])
-                && (key != "shard" || self.common.resume)
-        };
-        if let Some((_, what)) = keys.iter().find(changed) {
-            return Err(
-                invalid(format!("the {what} changed since the run was started"))
-                    .advice("Restore them, or start a new run."),
-            );
+        let identity = format!("{} {} {settings}", self.command, self.scalar);
+        let fingerprint = checkpoint::fingerprint(&identity, files)?;
+        let marker = json!({
+            "format": record::FORMAT,
+            "fingerprint": fingerprint,
+            "seed": self.seed,
+            "shard": self.shard_json(),
+        });
+        if let Some(earlier) = &self.earlier {
+            let mut keys = vec![
+                ("fingerprint", "inputs or settings have"),
+                ("seed", "seed has"),
+            ];
+            if self.options.resume {
+                keys.push(("shard", "shard has"));
+            }
+            for (key, what) in keys {
+                if earlier[key] != marker[key] {
+                    return Err(
+                        error!(Invalid, "the {what} changed since the run was started")
+                            .advice("Restore them, or start a new run."),
+                    );
+                }
+            }
         }
         self.fingerprint = Some(fingerprint);
-        write_atomically(self.path(MARKER)?, format!("{marker:#}\n").as_bytes())
+        record::write(&self.path(MARKER)?, &marker)
     }
 
     fn shard_json(&self) -> Option<Value> {
-        self.shard
-            .map(|shard| json!({ "index": shard.index, "count": shard.count }))
+        let shard = self.shard?;
+        Some(json!({ "index": shard.index, "count": shard.count }))
     }
 
-    /// The shards that are being merged.
-    pub fn merged(&self) -> &'a [(Shard, PathBuf)] {
-        self.common
-            .merged
-            .as_ref()
-            .map_or(&[], |merged| &merged.shards)
+    /// This process's part of so many draws or chains.
+    pub fn share(&self, total: usize) -> std::ops::Range<usize> {
+        self.shard.map_or(0..total, |shard| shard.of(total))
+    }
+
+    /// The shards that are being merged, with their folders.
+    pub(super) fn merged(&self) -> &'a [(Shard, PathBuf)] {
+        self.options.merge.as_ref().map_or(&[], |all| &all.shards)
+    }
+
+    pub fn progress(&self, task: &str, steps: Option<usize>) -> Progress {
+        self.options.monitor.start(task, steps)
+    }
+
+    /// Tells the monitor now, and `run.json` at the end.
+    pub fn warn(&mut self, message: impl Into<String>) {
+        let message = message.into();
+        self.options.monitor.warn(&message);
+        self.warnings.push(message);
+    }
+
+    /// The folder for the results, which is made on first use.
+    pub fn folder(&mut self) -> Result<PathBuf> {
+        if let Some(folder) = &self.folder {
+            return Ok(folder.clone());
+        }
+        let made = match (&self.out, &self.options.merge) {
+            (Some(out), _) => {
+                folder::create(out)?;
+                // Old results must not pass for this run's.
+                if !self.options.resume {
+                    folder::remove(out, folder::is_own)?;
+                }
+                out.clone()
+            }
+            (None, Some(shards)) => folder::create_numbered(&shards.base, self.command)?,
+            (None, None) => folder::create_numbered(Path::new(BASE), self.command)?,
+        };
+        self.folder = Some(made.clone());
+        Ok(made)
     }
 
     /// Where a result goes.
     pub fn path(&mut self, name: &str) -> Result<PathBuf> {
-        let folder = match self.folder.take() {
-            Some(folder) => folder,
-            None => self.make_folder()?,
-        };
-        Ok(self.folder.insert(folder).join(name))
+        Ok(self.folder()?.join(name))
     }
 
-    fn make_folder(&self) -> Result<PathBuf> {
-        let base = self
-            .out
-            .as_deref()
-            .or(self
-                .common
-                .merged
-                .as_ref()
-                .map(|merged| merged.base.as_path()))
-            .unwrap_or(Path::new(BASE));
-        fs::create_dir_all(base).map_err(|cause| folder_error(base, &cause))?;
-        if self.out.is_some() {
-            // Old results must not pass for this run's.
-            if !self.common.resume {
-                remove(base, is_own)?;
-            }
-            return Ok(base.to_owned());
-        }
-        let mut number = 1;
-        loop {
-            let folder = base.join(format!("{}-{number:03}", self.command));
-            match fs::create_dir(&folder) {
-                Ok(()) => return Ok(folder),
-                Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => number += 1,
-                Err(cause) => return Err(folder_error(&folder, &cause)),
-            }
-        }
+    /// Writes the page and then `run.json`, which marks the run as complete.
+    pub fn finish(mut self, document: Document, verdict: Verdict) -> Result<Outcome> {
+        let out = self.folder()?;
+        let page = out.join("report.html");
+        document.write_page(&page)?;
+        let warnings = json!({ "warnings": self.warnings });
+        let record = joined([self.header(&out), document.json, warnings]);
+        record::write(&out.join(RECORD), &record)?;
+        // A shard keeps its state for `merge`.
+        let keeps_state = self.shard.is_some();
+        folder::remove(&out, |name| {
+            name == MARKER || folder::is_temporary(name) || (folder::is_state(name) && !keeps_state)
+        })?;
+        Ok(Outcome {
+            verdict,
+            text: format!(
+                "{}\nSeed {}. Report: {}",
+                document.text,
+                self.seed,
+                page.display()
+            ),
+            json: format!("{record:#}"),
+            folder: out,
+            warnings: self.warnings,
+        })
     }
 
-    /// Writes the report and then `run.json`, which marks the run as complete, and prints the results.
-    pub fn finish(mut self, text: &str, page: &Page, results: Value) -> Result<()> {
-        let (report, record_path) = (self.path("report.html")?, self.path("run.json")?);
-        let arguments: Vec<String> = std::env::args_os()
-            .skip(1)
-            .map(|word| word.to_string_lossy().into())
-            .collect();
-        let header = json!({
-            "format": FORMAT,
+    /// The keys that the records of all commands have.
+    fn header(&self, out: &Path) -> Value {
+        let merge = self.options.merge.as_ref();
+        let arguments = merge.map_or_else(|| self.options.arguments.clone(), |all| all.arguments());
+        // `merge` must find a shard's inputs again.
+        let directory = self.shard.and(std::env::current_dir().ok());
+        json!({
+            "format": record::FORMAT,
             "version": env!("CARGO_PKG_VERSION"),
             "command": self.command,
-            "arguments": self.common.merged.as_ref().map_or(json!(arguments), |merged| merged.record["arguments"].clone()),
-            "directory": self.shard.and(std::env::current_dir().ok()).map(|folder| folder.to_string_lossy().into_owned()),
+            "arguments": arguments,
+            "directory": directory.as_deref().map(Path::to_string_lossy),
             "shard": self.shard_json(),
-            "merged_shards": self.common.merged.as_ref().map(|merged| merged.shards.len()),
+            "merged_shards": merge.map(|all| all.shards.len()),
             "fingerprint": self.fingerprint,
             "seed": self.seed,
             "scalar": self.scalar,
             "threads": rayon::current_num_threads(),
-            "out": self.folder.as_ref().map(|folder| folder.to_string_lossy()),
-        });
-        let record = joined([header, results]);
-        write_atomically(&report, page.html().as_bytes())?;
-        write_atomically(record_path, format!("{record:#}\n").as_bytes())?;
-        // A shard keeps its state for `merge`.
-        let spent = |name: &str| {
-            name == MARKER || (is_state(name) && self.shard.is_none()) || is_temporary(name)
-        };
-        self.folder
-            .iter()
-            .try_for_each(|folder| remove(folder, spent))?;
-        console::results(
-            self.common,
-            &format!("{text}\nSeed {}. Report: {}", self.seed, report.display()),
-            &record,
-        )
+            "out": out.to_string_lossy(),
+        })
     }
 }
 
-/// One JSON object with the fields of several.
-pub fn joined(parts: impl IntoIterator<Item = Value>) -> Value {
-    let fields = |part| {
-        if let Value::Object(fields) = part {
-            fields
-        } else {
-            Map::new()
-        }
+/// Checks that a run may write into `out`. Returns the record of the run that is resumed there.
+fn claim(out: &Path, options: &Options) -> Result<Option<Value>> {
+    folder::check_path(out)?;
+    if !out.exists() {
+        return Ok(None);
+    }
+    if let Some(shards) = &options.merge {
+        ensure!(!shards.include(out), Invalid, "--out is one of the shards");
+    }
+    let mut earlier = None;
+    if options.resume {
+        earlier = record::read(&out.join(MARKER))?.or(record::read(&out.join(RECORD))?);
+    }
+    // The shards that are being merged may lie here, and a kill may have left a temporary file.
+    let harmless = |name: &String| {
+        (options.merge.is_some() && name.starts_with("shard-"))
+            || (options.resume && folder::is_temporary(name))
     };
-    Value::Object(parts.into_iter().flat_map(fields).collect())
-}
-
-fn is_own(name: &str) -> bool {
-    RESULTS.contains(&name) || name == MARKER || is_state(name) || reproduce::is_result(name)
-}
-
-fn is_state(name: &str) -> bool {
-    name == DRAWS_STATE || (name.starts_with("chain-") && name.ends_with(".state"))
-}
-
-/// Whether this is what a kill leaves of one of our own files.
-fn is_temporary(name: &str) -> bool {
-    name.ends_with(".tmp") && name.rsplitn(3, '.').nth(2).is_some_and(is_own)
-}
-
-fn remove(folder: &Path, doomed: impl Fn(&str) -> bool) -> Result<()> {
-    let entries = fs::read_dir(folder)
-        .map_err(|cause| folder_error(folder, &cause))?
-        .flatten();
-    entries
-        .filter(|entry| doomed(&entry.file_name().to_string_lossy()))
-        .try_for_each(|entry| fs::remove_file(entry.path()))
-        .map_err(|cause| folder_error(folder, &cause))
-}
-
-fn folder_error(folder: &Path, cause: &io::Error) -> Error {
-    Error::new(
-        ErrorKind::File,
-        format!("cannot use it as the folder for results: {cause}"),
-    )
-    .context(folder.display())
+    let is_free = folder::names(out)?.iter().all(harmless);
+    if is_free || options.force || earlier.is_some() {
+        Ok(earlier)
+    } else {
+        Err(folder::in_use(out))
+    }
 }

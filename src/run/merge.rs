@@ -1,148 +1,170 @@
-//! `gaussdraw merge`: from the shards of a run to what the whole run would have written.
-//!
-//! It checks that the shards belong together, and then runs their command again with their results in hand.
+//! The finished shards of one run, checked to belong together.
 
-use std::path::{Path, PathBuf, absolute};
+use std::fs;
+use std::path::{Path, PathBuf};
 
-use clap::Parser;
-use gaussdraw::Result;
 use serde_json::Value;
 
-use crate::arguments::{Cli, Common, invalid};
-use crate::run::read_record;
-use crate::shard::Shard;
+use super::folder::{BASE, RECORD};
+use super::record;
+use super::shard::Shard;
+use crate::Result;
+use crate::error::{ensure, error};
 
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// The shards' folders, or the folder that holds them
-    #[arg(required = true, value_name = "DIR")]
-    folders: Vec<PathBuf>,
+/// All the finished shards of one run.
+///
+/// To merge them, run their job again with this value in [`Options::merge`](super::Options::merge).
+/// It then draws nothing, and writes what the whole run would have written. A job whose inputs or
+/// settings differ from the shards' is refused.
+#[derive(Clone, Debug)]
+pub struct Shards {
+    /// In order, with their absolute paths, since the caller may change the working folder.
+    pub(super) shards: Vec<(Shard, PathBuf)>,
+    /// The first shard's `run.json`.
+    pub(super) record: Value,
+    /// Where results go if no folder is given.
+    pub(super) base: PathBuf,
 }
 
-/// What `merge` hands to the shards' command.
-#[derive(Clone)]
-pub struct Merged {
-    /// In the order of the shards.
-    pub shards: Vec<(Shard, PathBuf)>,
-    pub record: Value,
-    /// Where results go if there is no `--out`.
-    pub base: PathBuf,
+/// One finished shard.
+struct Part {
+    shard: Shard,
+    folder: PathBuf,
+    record: Value,
 }
 
-/// The command that finishes the run. The working folder becomes the shards' own, where their inputs are.
-pub fn command(arguments: &Arguments, common: &Common) -> Result<Cli> {
-    let full = |path: &Path| {
-        absolute(path).map_err(|cause| invalid(cause.to_string()).context(path.display()))
-    };
-    let mut shards = Vec::new();
-    for folder in arguments
-        .folders
-        .iter()
-        .flat_map(|folder| shard_folders(folder))
-    {
-        let unfinished = || {
-            invalid("this is no finished shard")
-                .context(folder.display())
-                .advice("If it was stopped, run it again with --resume.")
+impl Shards {
+    /// Reads the shards' folders, or the folders that hold them as `shard-0`, `shard-1` and so on.
+    ///
+    /// It is an error if a shard is missing, repeated or unfinished, or belongs to another run.
+    pub fn open(folders: &[impl AsRef<Path>]) -> Result<Self> {
+        let mut parts = Vec::new();
+        for folder in folders {
+            for folder in shard_folders(folder.as_ref()) {
+                parts.push(Part::read(folder)?);
+            }
+        }
+        parts.sort_by_key(|part| part.shard.index);
+        check_one_run(&parts)?;
+        let mut shards = Vec::new();
+        for part in &parts {
+            shards.push((part.shard, absolute(&part.folder)?));
+        }
+        Ok(Self {
+            shards,
+            record: parts.swap_remove(0).record,
+            base: absolute(Path::new(BASE))?,
+        })
+    }
+
+    /// The [`arguments`](super::Options::arguments) that the first shard recorded.
+    pub fn arguments(&self) -> Vec<String> {
+        let words = self.record["arguments"].as_array().into_iter().flatten();
+        words.filter_map(Value::as_str).map(str::to_owned).collect()
+    }
+
+    /// The first shard's working folder, from which the paths of its inputs start.
+    pub fn directory(&self) -> Option<&Path> {
+        self.record["directory"].as_str().map(Path::new)
+    }
+
+    /// Whether this folder is one of the shards.
+    pub(super) fn include(&self, folder: &Path) -> bool {
+        let Ok(folder) = folder.canonicalize() else {
+            return false;
         };
-        let record = read_record(&folder.join("run.json"))?.ok_or_else(unfinished)?;
-        let [index, count] = ["index", "count"]
-            .map(|key| record["shard"][key].as_u64().map(|number| number as usize));
-        let (index, count) = index
-            .zip(count)
-            .ok_or_else(|| invalid("this run was not a shard").context(folder.display()))?;
-        shards.push((
-            Shard {
-                index,
-                count,
-                launched: false,
-            },
+        let mut paths = self.shards.iter().map(|(_, path)| path.canonicalize());
+        paths.any(|path| path.is_ok_and(|path| path == folder))
+    }
+}
+
+impl Part {
+    fn read(folder: PathBuf) -> Result<Self> {
+        let Some(record) = record::read(&folder.join(RECORD))? else {
+            return Err(error!(Invalid, "this is no finished shard")
+                .context(folder.display())
+                .advice("If it was stopped, run it again with --resume."));
+        };
+        let place = &record["shard"];
+        let (Some(index), Some(count)) = (place["index"].as_u64(), place["count"].as_u64()) else {
+            return Err(error!(Invalid, "this run was not a shard").context(folder.display()));
+        };
+        ensure!(
+            index < count,
+            Invalid,
+            "{}: there is no shard {index} of {count}",
+            folder.display()
+        );
+        let shard = Shard {
+            index: index as usize,
+            count: count as usize,
+            launched: false,
+        };
+        Ok(Self {
+            shard,
             folder,
             record,
-        ));
+        })
     }
-    shards.sort_by_key(|shard| shard.0.index);
-    let (Shard { count, .. }, first, record) = shards[0].clone();
-    for (shard, folder, other) in &shards {
-        let differences = [
-            ("number of shards", shard.count != count),
-            ("seed", other["seed"] != record["seed"]),
-            (
-                "inputs or settings",
-                other["fingerprint"] != record["fingerprint"],
-            ),
-        ];
-        if let Some((what, _)) = differences.iter().find(|difference| difference.1) {
-            return Err(invalid(format!(
-                "{} and {} differ in their {what}",
-                first.display(),
-                folder.display()
-            )));
-        }
-    }
-    if let Some([a, b]) = shards.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-        return Err(invalid(format!(
-            "shard {} is repeated: in {} and in {}",
-            a.0.index,
-            a.1.display(),
-            b.1.display()
-        )));
-    }
-    if let Some(missing) =
-        (0..count).find(|&index| shards.get(index).is_none_or(|shard| shard.0.index != index))
-    {
-        return Err(invalid(format!("shard {missing} of {count} is missing")));
-    }
-
-    let words = record["arguments"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(Value::as_str);
-    let theirs = Cli::try_parse_from(std::iter::once("gaussdraw").chain(words))
-        .map_err(|_| invalid("its arguments cannot be read").context(first.display()))?;
-    let shards: Vec<_> = shards
-        .iter()
-        .map(|shard| Ok((shard.0, full(&shard.1)?)))
-        .collect::<Result<_>>()?;
-    let (out, base) = (
-        common.out.as_deref().map(full).transpose()?,
-        full(Path::new(crate::run::BASE))?,
-    );
-    let real_out = out.as_ref().and_then(|out| out.canonicalize().ok());
-    if real_out.is_some()
-        && shards
-            .iter()
-            .any(|shard| shard.1.canonicalize().ok() == real_out)
-    {
-        return Err(invalid("--out is one of the shards"));
-    }
-    // If that folder is gone, the inputs may as well be here. The fingerprint decides.
-    let _ = record["directory"].as_str().map(std::env::set_current_dir);
-    let (seed, scalar) = (record["seed"].as_u64(), theirs.common.scalar);
-    Ok(Cli {
-        command: theirs.command,
-        common: Common {
-            out,
-            seed,
-            scalar,
-            merged: Some(Merged {
-                shards,
-                record,
-                base,
-            }),
-            ..common.clone()
-        },
-    })
 }
 
+/// Checks that these parts, which are in order, are all the shards of one run, each once.
+fn check_one_run(parts: &[Part]) -> Result<()> {
+    let Some(first) = parts.first() else {
+        return Err(error!(Invalid, "there are no shards to merge"));
+    };
+    let count = first.shard.count;
+    for part in parts {
+        let same = |key: &str| part.record[key] == first.record[key];
+        for (what, agrees) in [
+            ("number of shards", part.shard.count == count),
+            ("seed", same("seed")),
+            ("inputs or settings", same("fingerprint")),
+        ] {
+            ensure!(
+                agrees,
+                Invalid,
+                "{} and {} differ in their {what}",
+                first.folder.display(),
+                part.folder.display()
+            );
+        }
+    }
+    for (part, next) in parts.iter().zip(&parts[1..]) {
+        ensure!(
+            part.shard != next.shard,
+            Invalid,
+            "shard {} is repeated: in {} and in {}",
+            part.shard.index,
+            part.folder.display(),
+            next.folder.display()
+        );
+    }
+    for index in 0..count {
+        let present = parts
+            .get(index)
+            .is_some_and(|part| part.shard.index == index);
+        ensure!(present, Invalid, "shard {index} of {count} is missing");
+    }
+    Ok(())
+}
+
+/// The shards inside this folder, or else the folder itself.
 fn shard_folders(folder: &Path) -> Vec<PathBuf> {
-    let inside = std::fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter(|entry| entry.file_name().to_string_lossy().starts_with("shard-"));
-    Some(inside.map(|entry| entry.path()).collect::<Vec<_>>())
-        .filter(|inside| !inside.is_empty())
-        .unwrap_or_else(|| vec![folder.to_owned()])
+    let mut inside = Vec::new();
+    if let Ok(entries) = fs::read_dir(folder) {
+        for entry in entries.flatten() {
+            if entry.file_name().to_string_lossy().starts_with("shard-") {
+                inside.push(entry.path());
+            }
+        }
+    }
+    if inside.is_empty() {
+        inside.push(folder.to_owned());
+    }
+    inside
+}
+
+fn absolute(path: &Path) -> Result<PathBuf> {
+    std::path::absolute(path).map_err(|cause| error!(Invalid, "{cause}").context(path.display()))
 }

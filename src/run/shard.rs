@@ -2,24 +2,45 @@
 
 use std::ops::Range;
 
-use gaussdraw::Result;
-
-use crate::arguments::invalid;
+use crate::Result;
+use crate::error::error;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shard {
     pub index: usize,
     pub count: usize,
-    /// Whether a launcher gave it. All its processes then have the same `--out`, and each needs a subfolder.
+    /// Whether a launcher gave it. All its processes then have the same `--out`, and each needs a
+    /// subfolder.
     pub launched: bool,
 }
 
 impl Shard {
-    pub const WHOLE: Self = Self {
-        index: 0,
-        count: 1,
-        launched: false,
-    };
+    /// The place that `I/N` or `env` gives. This is no part of parsing the command line, so that
+    /// `merge` can parse a shard's arguments anywhere.
+    pub fn parse(text: &str) -> Result<Self> {
+        let launched = text == "env";
+        let place = if launched {
+            from_launcher()
+        } else {
+            text.split_once('/')
+                .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()))
+        };
+        match place {
+            Some((index, count)) if index < count => Ok(Self {
+                index,
+                count,
+                launched,
+            }),
+            _ if launched => Err(
+                error!(Invalid, "--shard env finds no place in the environment")
+                    .advice("Start it with mpirun or srun, or in a Slurm array with a step of 1."),
+            ),
+            _ => Err(error!(
+                Invalid,
+                "--shard {text}: give I/N, with I from 0 to N − 1, or env"
+            )),
+        }
+    }
 
     /// The share of this many draws or chains.
     pub fn of(self, total: usize) -> Range<usize> {
@@ -28,38 +49,14 @@ impl Shard {
     }
 }
 
-/// The place that `--shard` gives. This is no part of parsing, so that `merge` can parse a shard's arguments anywhere.
-pub fn resolve(text: &str) -> Result<Shard> {
-    let place = if text == "env" {
-        from_launcher()
-    } else {
-        text.split_once('/')
-            .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()))
-    };
-    match place {
-        Some((index, count)) if index < count => Ok(Shard {
-            index,
-            count,
-            launched: text == "env",
-        }),
-        _ if text == "env" => Err(invalid("--shard env finds no place in the environment")
-            .advice("Start it with mpirun or srun, or in a Slurm array with a step of 1.")),
-        _ => Err(invalid(format!(
-            "--shard {text}: give I/N, with I from 0 to N − 1, or env"
-        ))),
-    }
-}
-
-/// An MPI launcher comes first, since it may run inside a Slurm job. A job of one task may be one of an array.
+/// An MPI launcher comes first, since it may run inside a Slurm job. A job of one task may be one
+/// of an array.
 fn from_launcher() -> Option<(usize, usize)> {
     let number = |name: &str| std::env::var(name).ok()?.parse::<usize>().ok();
     let pair = |index, count| number(index).zip(number(count));
-    let array = pair("SLURM_ARRAY_TASK_ID", "SLURM_ARRAY_TASK_COUNT").map(|(id, count)| {
-        (
-            id.wrapping_sub(number("SLURM_ARRAY_TASK_MIN").unwrap_or(0)),
-            count,
-        )
-    });
+    let first_task = number("SLURM_ARRAY_TASK_MIN").unwrap_or(0);
+    let array = pair("SLURM_ARRAY_TASK_ID", "SLURM_ARRAY_TASK_COUNT")
+        .map(|(task, count)| (task.wrapping_sub(first_task), count));
     let places = [
         pair("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
         pair("PMI_RANK", "PMI_SIZE"),
@@ -69,5 +66,5 @@ fn from_launcher() -> Option<(usize, usize)> {
     places
         .into_iter()
         .flatten()
-        .min_by_key(|place| place.1 == 1)
+        .min_by_key(|&(_, count)| count == 1)
 }

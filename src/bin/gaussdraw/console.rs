@@ -1,24 +1,27 @@
 //! Results on standard output; progress and warnings on standard error.
 
+use std::alloc::System;
 use std::io::{self, Write};
 use std::time::Duration;
 
-use gaussdraw::{Error, ErrorKind, Method, Result};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
-use crate::arguments::Common;
 use gaussdraw::report::printable;
+use gaussdraw::{Error, ErrorKind, Monitor, Progress, Result};
+use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use peakmem_alloc::{PeakMemAlloc, PeakMemAllocTrait};
+
+/// Counts the bytes in use, which `compare` reports for each sampler.
+#[global_allocator]
+static MEMORY: PeakMemAlloc<System> = PeakMemAlloc::system();
 
 /// Prints a command's results, in the form that the user chose.
-pub fn results(common: &Common, text: &str, json: &serde_json::Value) -> Result<()> {
-    let text = if common.json {
-        format!("{json:#}")
-    } else {
-        harmless(text)
-    };
+pub fn results(as_json: bool, text: &str, json: &str) -> Result<()> {
     let mut out = io::stdout().lock();
-    let outcome = writeln!(out, "{text}").and_then(|()| out.flush());
-    outcome.map_err(|cause| {
+    let outcome = if as_json {
+        writeln!(out, "{json}")
+    } else {
+        writeln!(out, "{}", harmless(text))
+    };
+    outcome.and_then(|()| out.flush()).map_err(|cause| {
         Error::new(
             ErrorKind::File,
             format!("cannot print the results: {cause}"),
@@ -36,55 +39,64 @@ fn harmless(text: &str) -> String {
     text.lines().map(printable).collect::<Vec<_>>().join("\n")
 }
 
-/// A bar of `len` steps, or a spinner. It shows only on a terminal, and vanishes when dropped.
-pub fn progress(common: &Common, task: &str, len: Option<usize>) -> ProgressBar {
-    if common.quiet {
-        return ProgressBar::hidden();
+/// Follows the library's work. Its bars show only on a terminal, and vanish when their tasks end.
+#[derive(Debug)]
+pub struct Console {
+    bars: MultiProgress,
+}
+
+impl Console {
+    pub fn new(quiet: bool) -> Self {
+        let target = if quiet {
+            ProgressDrawTarget::hidden()
+        } else {
+            ProgressDrawTarget::stderr()
+        };
+        Self {
+            bars: MultiProgress::with_draw_target(target),
+        }
     }
-    let (bar, template) = match len {
-        Some(len) => (
-            ProgressBar::new(len as u64),
-            "{msg} [{bar:30}] {pos}/{len}, {eta} left",
-        ),
-        None => (
-            ProgressBar::no_length(),
-            "{msg} {spinner} {elapsed} {prefix}",
-        ),
-    };
-    if let Ok(style) = ProgressStyle::with_template(template) {
-        bar.set_style(style.progress_chars("=> "));
-    }
-    if !bar.is_hidden() {
+}
+
+impl Monitor for Console {
+    fn start(&self, task: &str, steps: Option<usize>) -> Progress {
+        if self.bars.is_hidden() {
+            return Box::new(|_, _| {});
+        }
+        let (bar, template) = match steps {
+            Some(steps) => (
+                ProgressBar::new(steps as u64),
+                "{msg} [{bar:30}] {pos}/{len}, {eta} left",
+            ),
+            None => (
+                ProgressBar::no_length(),
+                "{msg} {spinner} {elapsed} {prefix}",
+            ),
+        };
+        let bar = self.bars.add(bar).with_finish(ProgressFinish::AndClear);
+        if let Ok(style) = ProgressStyle::with_template(template) {
+            bar.set_style(style.progress_chars("=> "));
+        }
+        bar.set_message(printable(task));
         bar.enable_steady_tick(Duration::from_millis(200));
+        Box::new(move |done, planned| match planned {
+            Some(planned) => bar.update(|state| {
+                state.set_len(planned as u64);
+                state.set_pos(done as u64);
+            }),
+            None => bar.set_prefix(format!("{done} draws")),
+        })
     }
-    bar.with_message(printable(task))
-        .with_finish(ProgressFinish::AndClear)
-}
 
-/// `"4×6"`.
-pub fn shape_text(shape: &[usize]) -> String {
-    shape
-        .iter()
-        .map(usize::to_string)
-        .collect::<Vec<_>>()
-        .join("×")
-}
+    fn warn(&self, message: &str) {
+        self.bars.suspend(|| complain("warning", message));
+    }
 
-pub fn sampler_text(method: Method, reason: Option<&str>) -> String {
-    reason.map_or(method.to_string(), |reason| {
-        format!("{method}, because {reason}")
-    })
-}
+    fn reset_peak_memory(&self) {
+        MEMORY.reset_peak_memory();
+    }
 
-/// One line for each fact, with the values aligned.
-pub fn facts_text(facts: &[(&str, String)]) -> String {
-    let width = facts
-        .iter()
-        .map(|fact| fact.0.chars().count())
-        .max()
-        .unwrap_or(0);
-    facts
-        .iter()
-        .map(|(key, value)| format!("{key:width$}  {}\n", printable(value)))
-        .collect()
+    fn peak_memory(&self) -> Option<usize> {
+        Some(MEMORY.get_peak_memory())
+    }
 }

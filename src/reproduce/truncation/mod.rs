@@ -1,15 +1,16 @@
-//! The question that ends Orieux, Féron and Giovannelli (2012): is a fixed number of steps, perhaps one, enough?
+//! The question that ends Orieux, Féron and Giovannelli (2012): is a fixed number of steps, perhaps
+//! one, enough?
 
 mod trial;
 
-use gaussdraw::{Method, Preconditioner, Result, Start};
 use serde_json::{Value, json};
 
 use self::trial::{Bench, Solver, Trial};
-use super::Setting;
 use super::chains::{PUBLISHED_STEPS, WEIGHTS, exact_json};
 use super::findings::Findings;
-use gaussdraw::report::{Cell, Figure, Plot, Table, duration, number};
+use super::setting::Setting;
+use crate::report::{Cell, Figure, Plot, Table, duration, number};
+use crate::{Method, Preconditioner, Result, Start};
 
 const PLAIN_STEPS: &[usize] = &[1, 3, 10, 25, PUBLISHED_STEPS, 100, 200];
 const FEW_STEPS: &[usize] = &[1, 2, 3, 5];
@@ -49,7 +50,8 @@ const SERIES: [(&str, Solver, &[usize]); 7] = [
     ("reversible, warm (rjpo)", Solver::Usual(Method::Rjpo), &[0]),
 ];
 
-/// A mean is off if it is this many Monte Carlo errors from the exact one. For a normal mean that is a chance of 6e-5.
+/// A mean is off if it is this many Monte Carlo errors from the exact one. For a normal mean that
+/// is a chance of 6e-5.
 const MAX_ERRORS: f64 = 4.0;
 
 /// How much worse than with exact draws the scene's error may be.
@@ -82,12 +84,15 @@ pub fn run(setting: Setting) -> Result<Findings> {
     };
 
     let mut findings = Findings::new(format!(
-        "The 2012 paper's problem at its full size, where quadrature gives the exact posterior. Each solver runs two chains of {} kept sweeps. \
-         Those with a state start from exact draws, so that an error is not burn-in. A warm solve starts from the last draw, as in Orieux's notebook, and a \
-         cold one from zero. A reversible-jump solve may not depend on the last draw, so its warm start is the mean. Errors are in standard \
-         deviations of the exact posterior. A run is off if a precision's mean is more than {MAX_ERRORS} Monte Carlo errors of exact draws from \
-         the truth, or if the scene's error is over {MAX_EXCESS} times theirs. Rejections repeat \
-         draws, so where a share a is accepted the limits grow by √((2 − a)/a).",
+        "The 2012 paper's problem at its full size, where quadrature gives the exact posterior. \
+         Each solver runs two chains of {} kept sweeps. Those with a state start from exact draws, \
+         so that an error is not burn-in. A warm solve starts from the last draw, as in Orieux's \
+         notebook, and a cold one from zero. A reversible-jump solve may not depend on the last \
+         draw, so its warm start is the mean. Errors are in standard deviations of the exact \
+         posterior. A run is off if a precision's mean is more than {MAX_ERRORS} Monte Carlo \
+         errors of exact draws from the truth, or if the scene's error is over {MAX_EXCESS} times \
+         theirs. Rejections repeat draws, so where a share a is accepted the limits grow by √((2 − \
+         a)/a).",
         setting.sweeps
     ));
     let published = &study.series[0].1;
@@ -132,12 +137,14 @@ pub fn run(setting: Setting) -> Result<Findings> {
     }
     let [noise, prior, scene] = study.limits().map(number);
     let caption = format!(
-        "Every run. To agree is to be within {noise} for γₙ, {prior} for γₓ and {scene} for the scene; it is not to be exact. \
-         The runs share their random numbers, so those that converge give nearly the same figures."
+        "Every run. To agree is to be within {noise} for γₙ, {prior} for γₓ and {scene} for the \
+         scene; it is not to be exact. The runs share their random numbers, so those that converge \
+         give nearly the same figures."
     );
     findings.table(caption, study.table());
     let mut panels = study.figures().into_iter();
-    let caption = "Bias against cost. In the shaded band it cannot be told from Monte Carlo error. Chains that are stuck or diverge are left out.";
+    let caption = "Bias against cost. In the shaded band it cannot be told from Monte Carlo error. Chains \
+         that are stuck or diverge are left out.";
     findings.figure(caption, 2, panels.by_ref().take(2));
     findings.figure(
         "The same for the scene. Its mean is right before its standard deviation is.",
@@ -188,16 +195,19 @@ impl Study {
     }
 
     fn verdict(&self, trial: &Trial) -> &'static str {
+        if trial.is_stuck() {
+            return "stuck";
+        }
+        if trial.has_diverged() {
+            return "diverges";
+        }
+        // Rejections repeat draws, which widens the Monte Carlo error by this factor.
         let repeats = (2.0 / trial.acceptance - 1.0).sqrt();
-        match Self::errors(trial)
-            .iter()
-            .zip(self.limits())
-            .all(|(&error, limit)| error <= limit * repeats)
-        {
-            _ if trial.is_stuck() => "stuck",
-            _ if trial.has_diverged() => "diverges",
-            true => "agrees",
-            false => "off",
+        let mut pairs = Self::errors(trial).into_iter().zip(self.limits());
+        if pairs.all(|(error, limit)| error <= limit * repeats) {
+            "agrees"
+        } else {
+            "off"
         }
     }
 
@@ -254,25 +264,21 @@ impl Study {
     fn figures(&self) -> Vec<Figure> {
         let steps = self.runs().map(|run| run.1.steps).fold(1.0, f64::max);
         let plot = |title: String, unit: &str, value: &dyn Fn(&Trial) -> f64| {
-            let add = |plot: Plot, (label, trials): &(&str, Vec<Trial>)| {
+            let mut plot = Plot::new(title, "conjugate-gradient steps in a sweep", unit)
+                .wide()
+                .log_x()
+                .log_y();
+            for (label, trials) in &self.series {
                 let (xs, ys): (Vec<f64>, Vec<f64>) = trials
                     .iter()
                     .filter(|trial| trial.is_measured())
                     .map(|trial| (trial.steps, value(trial)))
                     .unzip();
-                if xs.is_empty() {
-                    plot
-                } else {
-                    plot.line(*label, &xs, &ys).points(*label, &xs, &ys)
+                if !xs.is_empty() {
+                    plot = plot.line(*label, &xs, &ys).points(*label, &xs, &ys);
                 }
-            };
-            self.series.iter().fold(
-                Plot::new(title, "conjugate-gradient steps in a sweep", unit)
-                    .wide()
-                    .log_x()
-                    .log_y(),
-                add,
-            )
+            }
+            plot
         };
         let titles = [
             format!("Bias of {}", WEIGHTS[0]),

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use gaussdraw::inference::{Gibbs, Posterior, Quadrature};
-use gaussdraw::{
-    Fourier, Gaussian, Method, Po, PoOptions, Preconditioner, Result, Rjpo, Sampler, Start, Stream,
-};
 use rayon::prelude::*;
 
-use crate::commands::reproduce::Setting;
-use crate::commands::reproduce::chains::Scene;
+use crate::inference::{Gibbs, Posterior, Quadrature, Schedule};
+use crate::reproduce::chains::Scene;
+use crate::reproduce::setting::Setting;
+use crate::{
+    Fourier, Gaussian, Method, Po, PoOptions, Preconditioner, Result, Rjpo, Sampler, Start, Stream,
+};
 
 /// A chain that accepts less than this has too few distinct scenes to be measured.
 const MIN_ACCEPTANCE: f64 = 0.05;
@@ -58,7 +58,7 @@ impl Solver {
 /// The problem, its exact posterior, and an exact draw for each chain to start from.
 pub struct Bench {
     scene: Scene,
-    setting: Setting,
+    schedule: Schedule,
     pub exact: Quadrature,
     starts: [Arc<[f64]>; 2],
 }
@@ -108,7 +108,7 @@ impl Bench {
         let starts = [start(u64::MAX)?, start(u64::MAX - 1)?];
         Ok(Self {
             scene,
-            setting,
+            schedule: setting.schedule(),
             exact,
             starts,
         })
@@ -118,7 +118,7 @@ impl Bench {
         let run = |(index, start): (usize, &Arc<[f64]>)| {
             let mut chain = solver
                 .gibbs(self.scene.gibbs.clone(), steps, start.clone())
-                .chain(self.setting.schedule(), index)?;
+                .chain(self.schedule, index)?;
             let clock = Instant::now();
             while !chain.is_finished() {
                 chain.sweep()?;
@@ -134,12 +134,12 @@ impl Bench {
             .enumerate()
             .map(run)
             .collect::<Result<_>>()?;
-        let (posterior, exact) = (Posterior::join(parts)?, &self.exact);
-        let (moments, found) = (
-            posterior.moments(),
-            [0, 1].map(|index| posterior.diagnostics(index)),
-        );
-        let (kept, variances) = (moments.count() as f64, moments.variances());
+        let posterior = Posterior::join(parts)?;
+        let exact = &self.exact;
+        let moments = posterior.moments();
+        let found = [0, 1].map(|index| posterior.diagnostics(index));
+        let kept = moments.count() as f64;
+        let variances = moments.variances();
         let whitened = |square: &dyn Fn(usize) -> f64| {
             let ratios = exact
                 .field_variances()

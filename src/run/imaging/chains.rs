@@ -1,23 +1,81 @@
 //! Runs the chains of one colour channel, with checkpoints.
 
-use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
-use gaussdraw::inference::{Chain, Gibbs, Posterior, Schedule};
-use gaussdraw::{Real, Result};
-use indicatif::ProgressBar;
 use rayon::prelude::*;
 
-use super::Record;
-use crate::checkpoint::{self, Pace};
-use crate::run::Run;
+use crate::inference::{Chain, Gibbs, Posterior, Schedule};
+use crate::run::checkpoint::{self, Pace};
+use crate::run::lifecycle::Run;
+use crate::{Guarantee, Progress, Real, Result};
 
-/// Without `--max-memory`, chains run together as far as they fit in this many bytes.
+/// By default, chains run together as far as they fit in this many bytes.
 const MEMORY: u64 = 1_500_000_000;
 
 /// About the scene-sized arrays that a chain takes.
 const SCENES: usize = 27;
+
+/// How the chains of all channels ran.
+pub struct Record {
+    pub sampler: String,
+    /// Why `auto` chose the sampler.
+    pub reason: Option<String>,
+    pub guarantee: Guarantee,
+    pub marginal: bool,
+    /// The number, in the whole run, of this process's first chain.
+    pub first_chain: usize,
+    pub width_range: Option<(f64, f64)>,
+    pub setup_seconds: f64,
+    pub sweep_seconds: f64,
+}
+
+impl Record {
+    pub fn new(first_chain: usize) -> Self {
+        Self {
+            sampler: String::new(),
+            reason: None,
+            guarantee: Guarantee::Exact,
+            marginal: false,
+            first_chain,
+            width_range: None,
+            setup_seconds: 0.0,
+            sweep_seconds: 0.0,
+        }
+    }
+}
+
+/// Counts the sweeps of all chains, for the monitor.
+pub struct Counter {
+    progress: Progress,
+    done: AtomicUsize,
+    planned: usize,
+}
+
+impl Counter {
+    pub fn new(run: &Run, planned: usize) -> Self {
+        Self {
+            progress: run.progress("sweeps", Some(planned)),
+            done: AtomicUsize::new(0),
+            planned,
+        }
+    }
+
+    fn add(&self, sweeps: usize) {
+        let before = self.done.fetch_add(sweeps, Ordering::Relaxed);
+        (self.progress)(before + sweeps, Some(self.planned));
+    }
+}
+
+/// One chain's files.
+struct Place {
+    index: usize,
+    /// Where its state is stored.
+    state: PathBuf,
+    /// The state that it goes on from: a shard's, or its own.
+    earlier: Option<PathBuf>,
+}
 
 pub struct Chains<'a, T> {
     pub gibbs: Gibbs<T>,
@@ -25,88 +83,84 @@ pub struct Chains<'a, T> {
     /// The chains of the whole run.
     pub count: usize,
     pub channel: usize,
-    pub bar: &'a ProgressBar,
+    pub counter: &'a Counter,
 }
 
 impl<T: Real> Chains<'_, T> {
     /// A few chains at a time, so that memory does not grow with their number.
-    pub fn run(
-        &self,
-        share: Range<usize>,
-        sites: usize,
-        record: &mut Record,
-        run: &mut Run,
-    ) -> Result<Posterior> {
-        let fitting =
-            run.common.max_memory.unwrap_or(MEMORY) / (SCENES * size_of::<T>() * sites) as u64;
-        let (name, mut pooled) = (
-            |index: usize| format!("chain-{}-{index}.state", self.channel),
-            Vec::new(),
-        );
-        // Where each chain is stored, and where it is taken up from.
-        let place = |index: usize| {
-            let (own, shard) = (
-                run.path(&name(index))?,
-                run.merged()
-                    .iter()
-                    .find(|(shard, _)| shard.of(self.count).contains(&index)),
-            );
-            let source = shard
-                .map(|shard| shard.1.join(name(index)))
-                .or((run.common.resume && own.exists()).then(|| own.clone()));
-            Ok((index, own, source))
-        };
-        let places: Vec<(usize, PathBuf, Option<PathBuf>)> =
-            share.map(place).collect::<Result<_>>()?;
-        let sharded = run.shard.is_some();
-        for wave in places.chunks((fitting as usize).clamp(1, rayon::current_num_threads())) {
+    pub fn run(&self, sites: usize, record: &mut Record, run: &mut Run) -> Result<Posterior> {
+        let mut places = Vec::new();
+        for index in run.share(self.count) {
+            places.push(self.place(index, run)?);
+        }
+        let chain_bytes = (SCENES * size_of::<T>() * sites) as u64;
+        let fitting = run.options.chain_memory.unwrap_or(MEMORY) / chain_bytes;
+        let together = (fitting as usize).clamp(1, rayon::current_num_threads());
+        let is_shard = run.shard.is_some();
+        let mut pooled = None;
+        for group in places.chunks(together) {
             let start = Instant::now();
-            let mut chains = wave
+            let mut chains: Vec<Chain<T>> = group
                 .par_iter()
-                .map(|(index, _, source)| self.start(*index, source.as_ref()))
-                .collect::<Result<Vec<_>>>()?;
-            (record.guarantee, record.marginal) = (chains[0].guarantee(), chains[0].is_marginal());
+                .map(|place| self.start(place))
+                .collect::<Result<_>>()?;
+            record.guarantee = chains[0].guarantee();
+            record.marginal = chains[0].is_marginal();
             record.setup_seconds += start.elapsed().as_secs_f64();
-            let seconds = chains
+            let seconds: Vec<f64> = chains
                 .par_iter_mut()
-                .zip(wave)
-                .map(|(chain, place)| self.finish(chain, &place.1, sharded));
-            record.sweep_seconds += seconds
-                .collect::<Result<Vec<_>>>()?
-                .into_iter()
-                .fold(0.0, f64::max);
-            pooled = vec![Posterior::join(
-                pooled
-                    .into_iter()
-                    .chain(chains.into_iter().map(Chain::into_posterior)),
-            )?];
+                .zip(group)
+                .map(|(chain, place)| self.finish(chain, place, is_shard))
+                .collect::<Result<_>>()?;
+            record.sweep_seconds += seconds.into_iter().fold(0.0, f64::max);
+            let finished = chains.into_iter().map(Chain::into_posterior);
+            pooled = Some(Posterior::join(pooled.into_iter().chain(finished))?);
         }
         Posterior::join(pooled)
     }
 
-    fn start(&self, index: usize, source: Option<&PathBuf>) -> Result<Chain<T>> {
-        let chain = self.gibbs.chain(self.schedule, index)?;
-        let Some(path) = source else { return Ok(chain) };
+    fn place(&self, index: usize, run: &mut Run) -> Result<Place> {
+        let name = format!("chain-{}-{index}.state", self.channel);
+        let state = run.path(&name)?;
+        let mut shards = run.merged().iter();
+        let earlier = match shards.find(|(shard, _)| shard.of(self.count).contains(&index)) {
+            Some((_, folder)) => Some(folder.join(name)),
+            None if run.options.resume && state.exists() => Some(state.clone()),
+            None => None,
+        };
+        Ok(Place {
+            index,
+            state,
+            earlier,
+        })
+    }
+
+    fn start(&self, place: &Place) -> Result<Chain<T>> {
+        let chain = self.gibbs.chain(self.schedule, place.index)?;
+        let Some(path) = &place.earlier else {
+            return Ok(chain);
+        };
         let chain = chain
             .resumed(&checkpoint::read(path)?.concat())
             .map_err(|error| error.context(path.display()))?;
-        self.bar.inc(chain.sweeps() as u64);
+        self.counter.add(chain.sweeps());
         Ok(chain)
     }
 
     /// Returns the seconds spent on sweeps.
-    fn finish(&self, chain: &mut Chain<T>, path: &std::path::Path, sharded: bool) -> Result<f64> {
-        let (mut pace, mut seconds) = (Pace::new(), 0.0);
+    fn finish(&self, chain: &mut Chain<T>, place: &Place, is_shard: bool) -> Result<f64> {
+        let mut pace = Pace::new();
+        let mut seconds = 0.0;
         while !chain.is_finished() {
             let start = Instant::now();
             chain.sweep()?;
             seconds += start.elapsed().as_secs_f64();
-            self.bar.inc(1);
-            pace.when_due(|| checkpoint::write(path, &[&chain.snapshot()]))?;
+            self.counter.add(1);
+            pace.when_due(|| checkpoint::write(&place.state, &[&chain.snapshot()]))?;
         }
         // Other chains may follow, and a stop during those must not cost this one.
-        if sharded || seconds > 1.0 {
-            checkpoint::write(path, &[&chain.snapshot()])?;
+        if is_shard || seconds > 1.0 {
+            checkpoint::write(&place.state, &[&chain.snapshot()])?;
         }
         Ok(seconds)
     }

@@ -2,14 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use gaussdraw::imaging::{Psf, Settings, estimate_shifts};
-use gaussdraw::io::{read_array, read_image};
-use gaussdraw::problems::Experiment;
-use gaussdraw::{Error, Field, Result};
-
-use super::{Deconvolve, Options, Superres};
-use crate::arguments::invalid;
-use crate::console::shape_text;
+use super::options::{ImagingOptions, SuperresOptions};
+use crate::error::{ensure, error};
+use crate::field::shape;
+use crate::imaging::{Border, Prior, Psf, Settings, estimate_shifts};
+use crate::io::{read_array, read_image};
+use crate::problems::Experiment;
+use crate::{Error, Field, Result};
 
 pub const COLOURS: [&str; 3] = ["red", "green", "blue"];
 
@@ -22,127 +21,99 @@ pub struct Input {
     pub settings: Settings,
     pub estimated_shifts: Option<Vec<[f64; 2]>>,
     pub truth: Option<Field<f64, 2>>,
-    /// The files that were read, and the options that say how they are used.
+    /// The files that were read.
     pub files: Vec<PathBuf>,
-    pub description: String,
+    /// How they are used. This is part of a stored run's identity, so it must never change.
+    pub identity: String,
 }
 
 impl Input {
-    pub fn stack(
-        Superres {
-            frames,
-            factor,
-            shifts,
-            options,
-        }: &Superres,
-    ) -> Result<Self> {
-        let mut input = Self::load(frames, options)?;
-        let count = input.channels[0].len();
-        match (factor, &input.truth) {
-            (Some(factor), _) => input.settings = input.settings.factor(*factor),
-            (None, None) => {
-                return Err(invalid(
-                    "--factor is missing: say how many scene pixels a frame's pixel spans",
-                ));
-            }
-            (None, Some(_)) => {}
+    pub fn stack(paths: &[PathBuf], job: &SuperresOptions) -> Result<Self> {
+        let mut input = Self::load(paths, &job.imaging)?;
+        // A named experiment knows its own factor and shifts.
+        let is_named = input.truth.is_some();
+        ensure!(
+            job.factor.is_some() || is_named,
+            Invalid,
+            "--factor is missing: say how many scene pixels a frame's pixel spans"
+        );
+        if let Some(factor) = job.factor {
+            input.settings = input.settings.factor(factor);
         }
-        input.description += &format!(" {factor:?} {}", shifts.is_some());
-        input.files.extend(shifts.clone());
-        if let Some(path) = shifts {
-            input.settings = input.settings.shifts(read_shifts(path, count)?);
-        } else if let (Some(factor), None) = (factor, &input.truth) {
-            let shifts = estimate_shifts(&input.brightness(), *factor)
+        input.identity += &format!(" {:?} {}", job.factor, job.shifts.is_some());
+        if let Some(path) = &job.shifts {
+            input.files.push(path.clone());
+            let shifts = read_shifts(path, input.channels[0].len())?;
+            input.settings = input.settings.shifts(shifts);
+        } else if let Some(factor) = job.factor
+            && !is_named
+        {
+            let shifts = estimate_shifts(&input.brightness(), factor)
                 .map_err(|error| error.context(&input.name))?;
-            (input.settings, input.estimated_shifts) =
-                (input.settings.shifts(shifts.clone()), Some(shifts));
+            input.settings = input.settings.shifts(shifts.clone());
+            input.estimated_shifts = Some(shifts);
         }
         Ok(input)
     }
 
-    pub fn single(Deconvolve { image, options }: &Deconvolve) -> Result<Self> {
-        let input = Self::load(std::slice::from_ref(image), options)?;
+    pub fn single(image: &Path, job: &ImagingOptions) -> Result<Self> {
+        let input = Self::load(&[image.to_owned()], job)?;
         match input.channels[0].len() {
             1 => Ok(input),
-            frames => Err(invalid(format!("{} holds {frames} frames", input.name))
+            frames => Err(error!(Invalid, "{} holds {frames} frames", input.name)
                 .advice("Use `superres`; with `--factor 1` it keeps their size.")),
         }
     }
 
-    fn load(paths: &[PathBuf], options: &Options) -> Result<Self> {
-        let (first, psf) = (
-            paths[0].display().to_string(),
-            options.psf.as_deref().map(parse_psf).transpose()?,
-        );
-        let (channels, settings, truth) =
-            if paths.len() == 1 && Experiment::NAMES.contains(&first.as_str()) {
-                let Experiment {
-                    frames,
-                    settings,
-                    truth,
-                    ..
-                } = Experiment::named(&first, options.size)?;
-                (
-                    vec![frames],
-                    psf.into_iter().fold(settings, Settings::psf),
-                    Some(truth),
-                )
-            } else {
-                if options.size.is_some() {
-                    return Err(invalid(
-                        "--size resizes a named experiment, but a file fixes its own size",
-                    ));
-                }
-                let psf = psf.ok_or_else(|| {
-                    invalid("--psf is missing")
-                        .advice("If the blur is unknown, try `--psf gaussian:auto`.")
-                })?;
-                (read_channels(paths)?, Settings::new(psf), None)
+    fn load(paths: &[PathBuf], job: &ImagingOptions) -> Result<Self> {
+        ensure!(!paths.is_empty(), Invalid, "there are no frames");
+        let mut name = paths[0].display().to_string();
+        let psf = job.psf.as_deref().map(parse_psf).transpose()?;
+        let is_named = paths.len() == 1 && Experiment::NAMES.contains(&name.as_str());
+        let (channels, mut settings, truth) = if is_named {
+            let experiment = Experiment::named(&name, job.size)?;
+            let settings = match psf {
+                Some(psf) => experiment.settings.psf(psf),
+                None => experiment.settings,
             };
-        let settings = options
-            .boundary
-            .into_iter()
-            .fold(settings, |settings, border| settings.border(border.into()))
-            .prior(options.prior.into());
-        let files = paths
-            .iter()
-            .cloned()
-            .chain(options.psf.iter().map(PathBuf::from))
-            .collect();
-        let description = format!(
-            "{:?}",
-            (
-                truth.as_ref().map(|_| &first),
-                &options.psf,
-                options.boundary.map(|name| name as u8),
-                options.prior as u8,
-                options.size
-            )
-        );
-        let name = if paths.len() > 1 {
-            format!("{first} and {} more", paths.len() - 1)
+            (vec![experiment.frames], settings, Some(experiment.truth))
         } else {
-            first
+            ensure!(
+                job.size.is_none(),
+                Invalid,
+                "--size resizes a named experiment, but a file fixes its own size"
+            );
+            let Some(psf) = psf else {
+                return Err(error!(Invalid, "--psf is missing")
+                    .advice("If the blur is unknown, try `--psf gaussian:auto`."));
+            };
+            (read_channels(paths)?, Settings::new(psf), None)
         };
+        if let Some(border) = job.boundary {
+            settings = settings.border(border);
+        }
+        let mut files = paths.to_vec();
+        files.extend(job.psf.as_ref().map(PathBuf::from));
+        let identity = identity(is_named.then_some(&name), job);
+        if paths.len() > 1 {
+            name += &format!(" and {} more", paths.len() - 1);
+        }
         Ok(Self {
             name,
             channels,
-            settings,
+            settings: settings.prior(job.prior),
             estimated_shifts: None,
             truth,
             files,
-            description,
+            identity,
         })
     }
 
     /// The mean over the channels of each frame.
     fn brightness(&self) -> Frames {
         let mean = |frame: usize, at| {
-            self.channels
-                .iter()
-                .map(|frames| frames[frame][at])
-                .sum::<f64>()
-                / self.channels.len() as f64
+            let sum: f64 = self.channels.iter().map(|frames| frames[frame][at]).sum();
+            sum / self.channels.len() as f64
         };
         self.channels[0]
             .iter()
@@ -151,52 +122,59 @@ impl Input {
             .collect()
     }
 
-    pub fn blame(&self, channel: usize, error: Error) -> Error {
+    /// Says which input, and which of its channels, an error is about.
+    pub fn blame(&self, channel: usize, mut error: Error) -> Error {
         if self.channels.len() > 1 {
-            error.context(format_args!("the {} channel", COLOURS[channel]))
-        } else {
-            error
+            error = error.context(format_args!("the {} channel", COLOURS[channel]));
         }
-        .context(&self.name)
+        error.context(&self.name)
     }
+}
+
+/// The model's options, with the numbers by which stored runs know borders and priors.
+fn identity(experiment: Option<&String>, job: &ImagingOptions) -> String {
+    let border = job.boundary.map(|border| match border {
+        Border::Open => 0,
+        Border::Periodic => 1,
+        Border::Reflect => 2,
+        Border::Zero => 3,
+        Border::Valid => 4,
+    });
+    let prior = match job.prior {
+        Prior::Smooth => 0,
+        Prior::Edges => 1,
+    };
+    format!("{:?}", (experiment, &job.psf, border, prior, job.size))
 }
 
 /// Among colour frames, a grey one is the same in every channel.
 fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
     let images = paths.iter().map(read_image).collect::<Result<Vec<_>>>()?;
-    let mut channels = vec![
-        Vec::new();
-        images
-            .iter()
-            .map(|image| image.channels())
-            .max()
-            .unwrap_or(1)
-    ];
+    let count = images.iter().map(|image| image.channels()).max();
+    let mut channels = vec![Vec::new(); count.unwrap_or(1)];
+    let first = paths[0].display();
+    let sides = [images[0].rows(), images[0].columns()];
     for (image, path) in images.iter().zip(paths) {
-        let [shape, first] = [image, &images[0]].map(|image| [image.rows(), image.columns()]);
-        let (this, that) = (path.display(), paths[0].display());
-        if shape != first {
-            return Err(invalid(format!(
-                "the frames differ in size: {this} is {}, but {that} is {}",
-                shape_text(&shape),
-                shape_text(&first)
-            )));
-        }
-        if let Some((white, other)) = image
-            .full_scale()
-            .zip(images[0].full_scale())
-            .filter(|scales| scales.0 != scales.1)
-        {
-            return Err(invalid(format!(
-                "the frames differ in depth: white is {white} in {this}, but {other} in {that}"
-            )));
+        let path = path.display();
+        let own_sides = [image.rows(), image.columns()];
+        ensure!(
+            own_sides == sides,
+            Invalid,
+            "the frames differ in size: {path} is {}, but {first} is {}",
+            shape::text(&own_sides),
+            shape::text(&sides)
+        );
+        if let (Some(white), Some(other)) = (image.full_scale(), images[0].full_scale()) {
+            ensure!(
+                white == other,
+                Invalid,
+                "the frames differ in depth: white is {white} in {path}, but {other} in {first}"
+            );
         }
         for (channel, frames) in channels.iter_mut().enumerate() {
             for frame in 0..image.frames() {
-                frames.push(Field::new(
-                    shape,
-                    image.plane(frame, channel % image.channels()).to_vec(),
-                )?);
+                let plane = image.plane(frame, channel % image.channels());
+                frames.push(Field::new(sides, plane.to_vec())?);
             }
         }
     }
@@ -206,51 +184,55 @@ fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
 fn parse_psf(text: &str) -> Result<Psf> {
     let width = |word: &str| {
         word.parse()
-            .map_err(|_| invalid(format!("--psf {text}: `{word}` is not a width")))
+            .map_err(|_| error!(Invalid, "--psf {text}: `{word}` is not a width"))
     };
     match text.split_once(':') {
         Some(("gaussian", "auto")) => Ok(Psf::unknown_gaussian()),
         Some(("gaussian", fwhm)) => Psf::gaussian(width(fwhm)?),
         Some(("laplace", fwhm)) => Psf::laplace(width(fwhm)?),
         Some(("box", side)) => Psf::square(width(side)?),
-        _ => {
-            let kernel = read_array(text).map_err(|error| {
-                error.advice(
-                    "A PSF is a file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH.",
-                )
-            })?;
-            let sides = match *kernel.shape() {
-                [columns] => [1, columns],
-                [rows, columns] => [rows, columns],
-                ref shape => {
-                    return Err(invalid(format!(
-                        "{text}: a PSF has two axes, not the shape {}",
-                        shape_text(shape)
-                    )));
-                }
-            };
-            Psf::new(&Field::new(sides, kernel.into_values())?).map_err(|error| error.context(text))
-        }
+        _ => read_psf(text),
     }
+}
+
+fn read_psf(path: &str) -> Result<Psf> {
+    let kernel = read_array(path).map_err(|error| {
+        error.advice("A PSF is a file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH.")
+    })?;
+    let sides = match *kernel.shape() {
+        [columns] => [1, columns],
+        [rows, columns] => [rows, columns],
+        _ => {
+            let shape = shape::text(kernel.shape());
+            return Err(error!(
+                Invalid,
+                "{path}: a PSF has two axes, not the shape {shape}"
+            ));
+        }
+    };
+    Psf::new(&Field::new(sides, kernel.into_values())?).map_err(|error| error.context(path))
 }
 
 fn read_shifts(path: &Path, frames: usize) -> Result<Vec<[f64; 2]>> {
     let table = read_array(path)?;
-    let problem = match *table.shape() {
-        [2] | [_, 2] if table.values().len() != 2 * frames => {
-            format!(
-                "there are {} shifts for {frames} frames",
-                table.values().len() / 2
-            )
-        }
-        [2] | [_, 2] if table.values().iter().all(|value| value.is_finite()) => {
-            return Ok(table.values().as_chunks().0.to_vec());
-        }
-        [2] | [_, 2] => "a shift is missing or infinite".into(),
-        ref shape => format!(
-            "the table is {}, but {frames} frames need {frames} rows of `r,c`",
-            shape_text(shape)
-        ),
-    };
-    Err(invalid(problem).context(path.display()))
+    let path = path.display();
+    ensure!(
+        matches!(table.shape(), [2] | [_, 2]),
+        Invalid,
+        "{path}: the table is {}, but {frames} frames need {frames} rows of `r,c`",
+        shape::text(table.shape())
+    );
+    let (shifts, _) = table.values().as_chunks();
+    ensure!(
+        shifts.len() == frames,
+        Invalid,
+        "{path}: there are {} shifts for {frames} frames",
+        shifts.len()
+    );
+    ensure!(
+        table.values().iter().all(|value| value.is_finite()),
+        Invalid,
+        "{path}: a shift is missing or infinite"
+    );
+    Ok(shifts.to_vec())
 }

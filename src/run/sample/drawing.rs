@@ -1,0 +1,152 @@
+//! The drawing itself: in blocks, streamed to disk, with checkpoints.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::options::SampleOptions;
+use super::tally::Tally;
+use crate::io::NpyWriter;
+use crate::run::checkpoint::Pace;
+use crate::run::folder::DRAWS_STATE;
+use crate::run::lifecycle::Run;
+use crate::{DrawInfo, Guarantee, Real, Result, Sampler};
+
+/// The values in a block: enough work to be worth sharing out, in a buffer that stays in cache.
+const BLOCK_VALUES: usize = 1 << 18;
+
+/// The most draws in a block, before it is rounded up to whole batches.
+const MAX_BLOCK_DRAWS: usize = 256;
+
+/// A batch with more values than this would take more memory than the factor.
+const MAX_BATCH_VALUES: usize = 1 << 26;
+
+/// The draws that are made in one call. Blocks start at multiples of this, so their round-off
+/// depends on neither threads nor shards.
+fn block_len(sites: usize, batch: usize) -> usize {
+    let block = (BLOCK_VALUES / sites)
+        .clamp(1, MAX_BLOCK_DRAWS)
+        .next_multiple_of(batch);
+    if block * sites > MAX_BATCH_VALUES {
+        1
+    } else {
+        block
+    }
+}
+
+/// Takes in what shards or a stopped run have drawn, and draws the rest.
+pub fn gather<T: Real>(
+    tally: &mut Tally<T>,
+    sampler: &mut Box<dyn Sampler<T, 1>>,
+    shape: &[usize],
+    job: &SampleOptions,
+    run: &mut Run,
+) -> Result<()> {
+    let mut file = take_up(tally, shape, job, run)?;
+    let state = run.path(DRAWS_STATE)?;
+    let [sites] = sampler.shape();
+    let seed = run.seed;
+    let total = job.draws;
+    let share = run.share(total);
+    let block = block_len(sites, sampler.batch());
+    let is_chain = sampler.guarantee() == Guarantee::Chain;
+
+    let mut forks = Vec::new();
+    if !is_chain {
+        for _ in 1..rayon::current_num_threads().min(share.len().div_ceil(block)) {
+            forks.push(sampler.fork()?);
+        }
+    }
+    let mut workers: Vec<_> = std::iter::once(sampler).chain(&mut forks).collect();
+    let mut buffer = vec![T::zero(); (block * workers.len()).min(total) * sites];
+    let progress = run.progress("drawing", Some(share.len()));
+    let mut pace = Pace::new();
+    let mut next = share.start + tally.count();
+    while next < share.end {
+        // An unbroken chain passes through its last draw too, so that a resumed one has the same
+        // round-off.
+        if !tally.last.is_empty() {
+            workers[0].restart(&tally.last)?;
+        }
+        // Each worker draws one whole block, though a shard may keep only a part of it.
+        let start = Instant::now();
+        let first = next / block * block;
+        let end = (first + block * workers.len())
+            .min(share.end.next_multiple_of(block))
+            .min(total);
+        let blocks = buffer[..(end - first) * sites].par_chunks_mut(block * sites);
+        let infos: Vec<DrawInfo> = (workers.par_iter_mut().zip(blocks).enumerate())
+            .map(|(index, (worker, out))| {
+                worker.draw_range(seed, (first + index * block) as u64, out)
+            })
+            .collect::<Result<_>>()?;
+        for (mut info, from) in infos.into_iter().zip((first..).step_by(block)) {
+            info.iterations = steps_within(&share, from..total.min(from + block), info.iterations);
+            tally.info.merge(info);
+        }
+        tally.seconds += start.elapsed().as_secs_f64();
+
+        let draws = &buffer[(next - first) * sites..(end.min(share.end) - first) * sites];
+        if let Some(file) = &mut file {
+            file.append(draws)?;
+        }
+        tally.add(draws, is_chain)?;
+        next = end;
+        progress(tally.count(), Some(share.len()));
+        pace.when_due(|| {
+            // The state must never count draws that have not reached the disk.
+            if let Some(file) = &mut file {
+                file.sync()?;
+            }
+            tally.save(&state)
+        })?;
+    }
+    if let Some(file) = file {
+        file.finish()?;
+    }
+    if run.shard.is_some() {
+        tally.save(&state)?;
+    }
+    Ok(())
+}
+
+/// Adds the earlier draws to the tally. Returns the file of draws, ready for the next one.
+fn take_up<T: Real>(
+    tally: &mut Tally<T>,
+    shape: &[usize],
+    job: &SampleOptions,
+    run: &mut Run,
+) -> Result<Option<NpyWriter<T>>> {
+    let stacked = |draws: Range<usize>| [&[draws.len()], shape].concat();
+    let state = run.path(DRAWS_STATE)?;
+    let is_resumed = run.options.resume && state.exists();
+    if is_resumed {
+        tally.absorb(&state)?;
+    }
+    let path = run.path("draws.npy")?;
+    let whole = stacked(run.share(job.draws));
+    let mut file = if job.no_draws {
+        None
+    } else if is_resumed {
+        let written = tally.count() * shape.iter().product::<usize>();
+        Some(NpyWriter::resume(&path, &whole, written)?)
+    } else {
+        Some(NpyWriter::create(&path, &whole)?)
+    };
+    for (shard, folder) in run.merged() {
+        tally.absorb(&folder.join(DRAWS_STATE))?;
+        if let Some(file) = &mut file {
+            file.append_file(folder.join("draws.npy"), &stacked(shard.of(job.draws)))?;
+        }
+    }
+    Ok(file)
+}
+
+/// A share's part of a block's steps. Shards that split a block split its steps too, so that theirs
+/// add up to the whole run's.
+fn steps_within(share: &Range<usize>, block: Range<usize>, steps: usize) -> usize {
+    let before =
+        |draw: usize| steps * (draw.clamp(block.start, block.end) - block.start) / block.len();
+    before(share.end) - before(share.start)
+}

@@ -1,0 +1,191 @@
+//! What a `sample` run writes and prints.
+
+use std::time::Instant;
+
+use serde_json::json;
+
+use super::tally::Tally;
+use crate::compare::trial::if_able;
+use crate::field::{narrow, widen};
+use crate::io::write_npy;
+use crate::report::facts::{facts_text, sampler_text};
+use crate::report::posterior::{Moment, Subject, add_posterior};
+use crate::report::{Document, Page, duration, number};
+use crate::run::lifecycle::Run;
+use crate::{DrawInfo, Field, Guarantee, Real, Result, Sampler};
+
+/// The sampler that was set up.
+pub struct Setup {
+    pub sampler: String,
+    /// Why `auto` chose it.
+    pub reason: Option<String>,
+    pub guarantee: Guarantee,
+    pub constraints: usize,
+    pub seconds: f64,
+}
+
+/// All that is known at the end of a run.
+pub struct Summary {
+    setup: Setup,
+    scalar: &'static str,
+    draws: usize,
+    info: DrawInfo,
+    draw_seconds: f64,
+    mean: Option<Moment>,
+    sd: Option<Moment>,
+    /// The standard errors of the Rao–Blackwellised variances.
+    variance_errors: Option<Vec<f64>>,
+    /// Of `Q⁻¹`.
+    trace: Option<f64>,
+    /// Of `Q`.
+    log_det: Option<f64>,
+    moment_seconds: f64,
+}
+
+impl Summary {
+    /// Takes each moment from the sampler if it can compute it, and otherwise from the draws.
+    pub fn new<T: Real>(
+        setup: Setup,
+        sampler: &mut dyn Sampler<T, 1>,
+        mean: Option<Field<T, 1>>,
+        tally: &Tally<T>,
+    ) -> Result<Self> {
+        let start = Instant::now();
+        let draws = tally.count();
+        let computed =
+            |field: Field<T, 1>| Moment::computed(widen(field.as_slice()), setup.guarantee);
+        let mean = match mean {
+            Some(mean) => Some(computed(mean)),
+            None if draws >= 1 => Some(Moment::estimated(tally.moments.mean().to_vec())),
+            None => None,
+        };
+        let rao_blackwell = tally.rao_blackwell.as_ref();
+        let variances = match (if_able(sampler.variances())?, rao_blackwell) {
+            (Some(variances), _) => Some(computed(variances)),
+            (None, Some(estimator)) if draws >= 1 => Some(Moment::estimated(estimator.variances())),
+            _ if draws >= 2 => Some(Moment::estimated(tally.moments.variances())),
+            _ => None,
+        };
+        Ok(Self {
+            setup,
+            scalar: T::NAME,
+            draws,
+            info: tally.info,
+            draw_seconds: tally.seconds,
+            mean,
+            trace: variances.as_ref().map(|moment| moment.values.iter().sum()),
+            sd: variances.map(Moment::square_root),
+            variance_errors: rao_blackwell.map(|estimator| estimator.standard_errors()),
+            log_det: if_able(sampler.log_det())?,
+            moment_seconds: start.elapsed().as_secs_f64(),
+        })
+    }
+
+    pub fn write_arrays<T: Real>(&self, shape: &[usize], run: &mut Run) -> Result<()> {
+        for (name, moment) in [("mean.npy", &self.mean), ("sd.npy", &self.sd)] {
+            match moment {
+                Some(moment) => write_npy(run.path(name)?, shape, &narrow::<T>(&moment.values))?,
+                None => run.warn(format!(
+                    "{name} is not written: `{}` must estimate it, which takes more draws",
+                    self.setup.sampler
+                )),
+            }
+        }
+        if let (Some(errors), Some(sd)) = (&self.variance_errors, &self.sd) {
+            // The delta method: d√v = dv / (2√v).
+            let pairs = errors.iter().zip(&sd.values);
+            let errors: Vec<T> = pairs.map(|(error, sd)| T::of(error / (2.0 * sd))).collect();
+            write_npy(run.path("sd_error.npy")?, shape, &errors)?;
+        }
+        Ok(())
+    }
+
+    pub fn document(&self, subject: &Subject, shown: &[(String, Vec<f64>)]) -> Document {
+        let facts = self.facts(subject);
+        let mut page = Page::new(format!("Draws from {}", subject.name));
+        page.facts(&facts);
+        add_posterior(
+            &mut page,
+            subject,
+            self.mean.as_ref(),
+            self.sd.as_ref(),
+            shown,
+        );
+        let json = json!({
+            "problem": subject.name,
+            "shape": subject.shape,
+            "sampler": self.setup.sampler,
+            "reason": self.setup.reason,
+            "guarantee": self.setup.guarantee.to_string(),
+            "constraints": self.setup.constraints,
+            "draws": self.draws,
+            "iterations": self.steps(),
+            "largest_error": self.info.error,
+            "mean": self.mean.as_ref().map(|moment| moment.source),
+            "sd": self.sd.as_ref().map(|moment| moment.source),
+            "log_det": self.log_det,
+            "trace": self.trace,
+            "seconds": {
+                "setup": self.setup.seconds,
+                "draws": self.draw_seconds,
+                "moments": self.moment_seconds,
+            },
+        });
+        Document {
+            page,
+            text: facts_text(&facts),
+            json,
+        }
+    }
+
+    fn facts(&self, subject: &Subject) -> Vec<(&'static str, String)> {
+        let setup = &self.setup;
+        let mut facts = vec![
+            ("problem", format!("{}, {}", subject.title(), self.scalar)),
+            (
+                "sampler",
+                sampler_text(&setup.sampler, setup.reason.as_deref()),
+            ),
+            ("guarantee", setup.guarantee.to_string()),
+            ("set-up", duration(setup.seconds)),
+            (
+                "draws",
+                format!("{} in {}", self.draws, duration(self.draw_seconds)),
+            ),
+        ];
+        if setup.constraints > 0 {
+            facts.push(("constraints", setup.constraints.to_string()));
+        }
+        if self.steps() > 0.0 {
+            facts.push(("steps a draw", number(self.steps())));
+        }
+        if let Some(error) = self.info.error {
+            facts.push(("largest error", format!("{} sd", number(error))));
+        }
+        if let Some(log_det) = self.log_det {
+            facts.push(("log det Q", self.digits(log_det)));
+        }
+        if let (Some(trace), Some(sd)) = (self.trace, &self.sd) {
+            facts.push((
+                "trace of Q⁻¹",
+                format!("{} ({})", self.digits(trace), sd.source),
+            ));
+        }
+        facts
+    }
+
+    /// The mean number of steps in a draw.
+    fn steps(&self) -> f64 {
+        self.info.iterations as f64 / self.draws as f64
+    }
+
+    /// About as many digits as the scalar can be trusted with.
+    fn digits(&self, value: f64) -> String {
+        let decimals = if self.scalar == f32::NAME { 4 } else { 9 };
+        if value == 0.0 || (0.1..1e7).contains(&value.abs()) {
+            format!("{value:.decimals$}")
+        } else {
+            format!("{value:.decimals$e}")
+        }
+    }
+}

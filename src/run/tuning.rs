@@ -1,0 +1,85 @@
+//! The flags that set an option of every sampler that has it.
+
+use crate::error::ensure;
+use crate::{Choice, Method, Result, Spec};
+
+/// Options for every sampler of a run that takes them. A SPEC's own value comes first.
+///
+/// They do not show in a sampler's name. It is an error if no sampler of the run takes one.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Tuning {
+    /// For `po`: the error allowed in each draw, in standard deviations.
+    pub tolerance: Option<f64>,
+    /// For the realised trees: keep every n-th pixel of a boundary along each axis.
+    pub thin: Vec<usize>,
+    /// For the realised trees: how far sibling boxes reach past their cut, in pixels.
+    pub overlap: Option<usize>,
+    /// For the realised trees: the width of a boundary, in pixels.
+    pub width: Option<usize>,
+}
+
+impl Tuning {
+    /// This is part of a stored run's identity, so it must never change.
+    pub(super) fn identity(&self) -> String {
+        format!(
+            "{:?}",
+            (self.tolerance, &self.thin, self.overlap, self.width)
+        )
+    }
+
+    /// Refuses an option that none of the samplers takes.
+    pub(super) fn check(&self, specs: &[Spec]) -> Result<()> {
+        let is_taken = |key| specs.iter().any(|spec| takes(spec, key));
+        let for_trees = !self.thin.is_empty() || self.overlap.is_some() || self.width.is_some();
+        ensure!(
+            !for_trees || is_taken("thin"),
+            Invalid,
+            "--thin, --overlap and --width go with a realised tree, such as `tree-thin`"
+        );
+        ensure!(
+            self.tolerance.is_none() || is_taken("tolerance"),
+            Invalid,
+            "--tolerance goes with the sampler `po`"
+        );
+        Ok(())
+    }
+
+    /// The SPEC with those options that it takes and has not set itself.
+    pub(super) fn apply(&self, mut spec: Spec) -> Result<Spec> {
+        let strides: Vec<String> = self.thin.iter().map(usize::to_string).collect();
+        let options = [
+            (
+                "tolerance",
+                self.tolerance.map(|value| format!("{value:?}")),
+            ),
+            ("thin", (!strides.is_empty()).then(|| strides.join("x"))),
+            ("overlap", self.overlap.map(|pixels| pixels.to_string())),
+            ("width", self.width.map(|pixels| pixels.to_string())),
+        ];
+        for (key, value) in options {
+            if let Some(value) = value
+                && takes(&spec, key)
+                && spec.option(key).is_none()
+            {
+                spec = spec.with(key, value)?;
+            }
+        }
+        Ok(spec)
+    }
+}
+
+/// Whether the SPEC's method has this option.
+pub(super) fn takes(spec: &Spec, key: &str) -> bool {
+    spec.method()
+        .is_some_and(|method: Method| method.options().contains(&key))
+}
+
+/// Replaces `auto` by the method that is chosen, and then gives the reason too.
+pub(super) fn resolve(spec: &Spec, choose: impl FnOnce() -> Choice) -> (Spec, Option<String>) {
+    if spec.method().is_some() {
+        return (spec.clone(), None);
+    }
+    let choice = choose();
+    (choice.method.into(), Some(choice.reason))
+}
