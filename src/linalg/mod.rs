@@ -6,6 +6,7 @@ pub(crate) mod fft;
 pub(crate) mod frontal;
 pub(crate) mod lanczos;
 pub(crate) mod ordering;
+pub(crate) mod qr;
 pub(crate) mod sparse;
 pub(crate) mod special;
 pub(crate) mod toeplitz;

@@ -24,8 +24,9 @@ pub(crate) fn from_rows(
     columns: usize,
     mut fill: impl FnMut(usize, &mut Vec<(usize, f64)>),
 ) -> Sparse {
-    let (mut offsets, mut indices, mut values) =
-        (Vec::with_capacity(rows + 1), Vec::new(), Vec::new());
+    let mut offsets = Vec::with_capacity(rows + 1);
+    let mut indices = Vec::new();
+    let mut values = Vec::new();
     let mut entries = Vec::new();
     offsets.push(0);
     for row in 0..rows {
@@ -47,6 +48,7 @@ pub(crate) fn from_rows(
         .expect("columns are sorted and in range")
 }
 
+/// The entries that are not zero.
 pub(crate) fn from_dense<T: Real>(matrix: &DMatrix<T>) -> Sparse {
     from_rows(matrix.nrows(), matrix.ncols(), |row, entries| {
         entries.extend(
@@ -60,6 +62,7 @@ pub(crate) fn from_dense<T: Real>(matrix: &DMatrix<T>) -> Sparse {
     })
 }
 
+/// The same matrix in another scalar type.
 pub(crate) fn convert<T: Real, U: Real>(matrix: &CsrMatrix<T>) -> CsrMatrix<U> {
     let values = matrix
         .values()
@@ -84,6 +87,8 @@ pub(crate) fn diagonal(matrix: &Sparse) -> Vec<f64> {
 }
 
 /// `left · diag(weight) · right`. Inner indices of weight zero leave no entry.
+///
+/// Each row of the product is a sum of rows of `right`.
 pub(crate) fn product(left: &Sparse, weight: impl Fn(usize) -> f64, right: &Sparse) -> Sparse {
     // Where each column stands in the current row, valid only if it points back at that column.
     let mut slots = vec![0; right.ncols()];
@@ -114,7 +119,8 @@ pub(crate) fn weighted_sum(matrices: &[&Sparse], weights: &[f64]) -> Sparse {
     })
 }
 
-/// The same. If one matrix has an entry wherever the others do, as a prior's usually has, the sum is made in it.
+/// [`weighted_sum`] of matrices that may be used up. If one matrix has an entry wherever the others
+/// do, as a prior's usually has, the sum is made in it.
 pub(crate) fn into_weighted_sum(mut matrices: Vec<Sparse>, weights: &[f64]) -> Sparse {
     let fullest = (0..matrices.len())
         .max_by_key(|&at| matrices[at].nnz())
@@ -132,7 +138,8 @@ pub(crate) fn into_weighted_sum(mut matrices: Vec<Sparse>, weights: &[f64]) -> S
     {
         return weighted_sum(&matrices.iter().collect::<Vec<_>>(), weights);
     }
-    let (mut sum, mut weights) = (matrices.remove(fullest), weights.to_vec());
+    let mut sum = matrices.remove(fullest);
+    let mut weights = weights.to_vec();
     super::vector::scale(sum.values_mut(), weights.remove(fullest));
     for (other, weight) in matrices.iter().zip(weights) {
         for (row, column, value) in other.triplet_iter() {
@@ -163,12 +170,16 @@ pub(crate) fn add_product<M: Real, T: Real>(
     }
 }
 
-/// Inverses and long sums of products lose a few digits, and text files drop more.
+/// The relative asymmetry that is taken for round-off.
+///
+/// Inverses and long sums of products lose a few digits, hence `64 ε`. Text files drop more, hence
+/// `1e-9`. Wider limits would let a wrong entry pass.
 pub(crate) fn symmetry_tolerance(epsilon: f64) -> f64 {
     (64.0 * epsilon).max(1e-9)
 }
 
-/// The greatest distance along any axis of `grid`, the shorter way round, between two columns of one row.
+/// The greatest distance along any axis of `grid`, the shorter way round, between two columns of
+/// one row.
 ///
 /// If `square`, distances are from the row's own site instead.
 pub(crate) fn reach(matrix: &Sparse, grid: &[usize], square: bool) -> usize {
@@ -179,8 +190,9 @@ pub(crate) fn reach(matrix: &Sparse, grid: &[usize], square: bool) -> usize {
                 row
             } else {
                 columns.first().copied().unwrap_or(0)
-            } / stride
-                % side;
+            };
+            let origin = origin / stride % side;
+            // Each coordinate, on the axis rotated to put the origin at `side / 2`.
             let offsets = columns
                 .iter()
                 .map(|column| (column / stride % side + side + side / 2 - origin) % side);
@@ -206,7 +218,8 @@ pub(crate) fn reach(matrix: &Sparse, grid: &[usize], square: bool) -> usize {
 ///
 /// An entry is judged against its two diagonal entries, so the units of each variable drop out.
 pub(crate) fn symmetric_part(matrix: &Sparse, epsilon: f64, what: &str) -> Result<Sparse> {
-    let (rows, columns) = (matrix.nrows(), matrix.ncols());
+    let rows = matrix.nrows();
+    let columns = matrix.ncols();
     ensure!(
         rows == columns,
         Shape,
@@ -218,7 +231,8 @@ pub(crate) fn symmetric_part(matrix: &Sparse, epsilon: f64, what: &str) -> Resul
             "{what} is not finite: entry ({row}, {column}), counting from 0, is {value}"
         ));
     }
-    let (transposed, scales) = (matrix.transpose(), diagonal(matrix));
+    let transposed = matrix.transpose();
+    let scales = diagonal(matrix);
     if transposed == *matrix {
         return Ok(transposed);
     }

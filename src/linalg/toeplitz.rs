@@ -1,7 +1,10 @@
 //! Many small Hermitian Toeplitz systems, solved side by side in `f64`.
 //!
-//! Levinson's recursion gives the first column of each inverse. By the formula of Gohberg and Semencul,
-//! `T⁻¹ = A Aᴴ − B Bᴴ` with `A` and `B` triangular Toeplitz matrices made of that column, so nothing else is stored.
+//! Levinson's recursion gives the first column of each inverse. By the formula of Gohberg and
+//! Semencul, `T⁻¹ = A Aᴴ − B Bᴴ` with `A` and `B` triangular Toeplitz matrices made of that column,
+//! so nothing else is stored.
+//!
+//! A system of size `n` costs `O(n²)` to set up, and as much for each solve.
 
 use num_complex::{Complex, Complex64};
 
@@ -12,6 +15,7 @@ use crate::field::simd::vectorised;
 /// The greatest size, for which the work fits on the stack.
 pub(crate) const MAX_SIZE: usize = 320;
 
+/// Systems solved together: four `f64` fill a register of 256 bits.
 const LANES: usize = 4;
 
 /// The real and the imaginary parts of one entry of each of `LANES` systems.
@@ -24,7 +28,8 @@ pub(crate) struct Inverses {
 }
 
 impl Inverses {
-    /// `entry(system, lag)` gives the first columns. A system that is not definite to round-off gets the inverse zero.
+    /// `entry(system, lag)` gives the first columns. A system that is not definite to round-off
+    /// gets the inverse zero.
     pub(crate) fn new(
         count: usize,
         size: usize,
@@ -37,7 +42,8 @@ impl Inverses {
                 .iter_mut()
                 .zip(column.into_iter().flatten())
             {
-                (entry[0][system % LANES], entry[1][system % LANES]) = (value.re, value.im);
+                entry[0][system % LANES] = value.re;
+                entry[1][system % LANES] = value.im;
             }
         }
         Self { size, columns }
@@ -45,28 +51,31 @@ impl Inverses {
 
     /// Solves in place. `values` has a row for each unknown and a column for each system.
     pub(crate) fn solve<T: Real>(&self, values: &mut [Complex<T>]) {
-        let (size, count) = (self.size, values.len() / self.size);
-        let [mut given, mut inner, mut solved, mut mirrored] = [[[[0.0; LANES]; 2]; MAX_SIZE]; 4];
+        let size = self.size;
+        let count = values.len() / self.size;
+        let [mut given, mut inner, mut solved, mut b_column] = [[[[0.0; LANES]; 2]; MAX_SIZE]; 4];
         for (column, first) in self.columns.chunks_exact(size).zip((0..).step_by(LANES)) {
             let places = (0..size).flat_map(|row| {
                 (0..LANES.min(count - first))
                     .map(move |lane| (row, lane, row * count + first + lane))
             });
-            places.clone().for_each(|(row, lane, at)| {
-                (given[row][0][lane], given[row][1][lane]) =
-                    (values[at].re.widen(), values[at].im.widen())
-            });
-            (1..size).for_each(|row| {
-                mirrored[row] = [
+            for (row, lane, at) in places.clone() {
+                given[row][0][lane] = values[at].re.widen();
+                given[row][1][lane] = values[at].im.widen();
+            }
+            // B's first column is zero, and then the rest of A's, reversed and conjugated.
+            for row in 1..size {
+                b_column[row] = [
                     column[size - row][0],
                     column[size - row][1].map(|part| -part),
-                ]
-            });
+                ];
+            }
             solved[..size].fill([[0.0; LANES]; 2]);
             vectorised(
                 #[inline(always)]
                 || {
-                    for (column, sign) in [(column, 1.0), (&mirrored[..size], -1.0)] {
+                    // inner = Aᴴ given, and solved += A inner. Then the same with B, subtracted.
+                    for (column, sign) in [(column, 1.0), (&b_column[..size], -1.0)] {
                         for row in 0..size {
                             inner[row] =
                                 sum_of_products(column.iter().zip(&given[row..size]), -1.0);
@@ -82,16 +91,16 @@ impl Inverses {
                     }
                 },
             );
-            places.for_each(|(row, lane, at)| {
-                values[at] = narrowed(Complex::new(solved[row][0][lane], solved[row][1][lane]))
-            });
+            for (row, lane, at) in places {
+                values[at] = narrowed(Complex::new(solved[row][0][lane], solved[row][1][lane]));
+            }
         }
     }
 }
 
-/// `Σ a b`, or with a `twist` of −1, `Σ conj(a) b`.
+/// `Σ a b`, or with a `sign` of −1, `Σ conj(a) b`.
 #[inline(always)]
-fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a Entry, &'a Entry)>, twist: f64) -> Entry {
+fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a Entry, &'a Entry)>, sign: f64) -> Entry {
     let [mut re_re, mut im_im, mut re_im, mut im_re] = [[0.0; LANES]; 4];
     for (a, b) in pairs {
         for lane in 0..LANES {
@@ -102,15 +111,17 @@ fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a Entry, &'a Entry)>, twis
         }
     }
     for lane in 0..LANES {
-        re_re[lane] -= twist * im_im[lane];
-        re_im[lane] += twist * im_re[lane];
+        re_re[lane] -= sign * im_im[lane];
+        re_im[lane] += sign * im_re[lane];
     }
     [re_re, re_im]
 }
 
 /// The first column of `T⁻¹`, over the root of its first entry.
 fn levinson(lags: &[Complex64]) -> Option<Vec<Complex64>> {
-    let (mut column, mut error) = (vec![Complex::ONE], lags[0].re);
+    // At each order, T column = (error, 0, …, 0), and the first entry of `column` is 1.
+    let mut column = vec![Complex::ONE];
+    let mut error = lags[0].re;
     for order in 1..lags.len() {
         let reflection = -column
             .iter()
@@ -123,7 +134,9 @@ fn levinson(lags: &[Complex64]) -> Option<Vec<Complex64>> {
             .map(|at| column[at] + reflection * column[order - at].conj())
             .collect();
         error *= 1.0 - reflection.norm_sqr();
-        (error > 0.0).then_some(())?;
+        if error.is_nan() || error <= 0.0 {
+            return None;
+        }
     }
     Some(column.iter().map(|value| value / error.sqrt()).collect())
 }

@@ -38,6 +38,7 @@ impl<T: Real> Columns<T> {
             .map(|first| first..width.min(first + LANES));
         match self {
             Self::Lanes(plan) => with_slots(side, scratch, |slots| {
+                // The spectrum is in digit-reversed order, and the field in natural order.
                 let place =
                     |at: usize, of_spectrum: bool| if of_spectrum { plan.places[at] } else { at };
                 for block in blocks {
@@ -81,17 +82,15 @@ impl<T: Real> Columns<T> {
                         let (lines, room) = complex_mut(room).split_at_mut(LANES * side);
                         for block in blocks {
                             for (at, row) in slab.chunks_exact(width).enumerate() {
-                                row[block.clone()]
-                                    .iter()
-                                    .enumerate()
-                                    .for_each(|(line, &value)| lines[line * side + at] = value);
+                                for (line, &value) in row[block.clone()].iter().enumerate() {
+                                    lines[line * side + at] = value;
+                                }
                             }
                             plan.process_with_scratch(&mut lines[..block.len() * side], room);
                             for (at, row) in slab.chunks_exact_mut(width).enumerate() {
-                                row[block.clone()]
-                                    .iter_mut()
-                                    .enumerate()
-                                    .for_each(|(line, value)| *value = lines[line * side + at]);
+                                for (line, value) in row[block.clone()].iter_mut().enumerate() {
+                                    *value = lines[line * side + at];
+                                }
                             }
                         }
                     },
@@ -130,16 +129,14 @@ pub(super) enum Rows<T> {
 
 impl<T: Real> Rows<T> {
     pub(super) fn new(rows: usize, side: usize) -> Self {
-        match (rows >= LANES && side.is_multiple_of(2))
-            .then(|| Plan::new(side / 2))
-            .flatten()
+        if rows >= LANES
+            && side.is_multiple_of(2)
+            && let Some(plan) = Plan::new(side / 2)
         {
-            Some(plan) => Self::Lanes(PairedRows::new(plan)),
-            None => {
-                let (forward, inverse) = T::plan_real(side);
-                Self::General(forward, inverse)
-            }
+            return Self::Lanes(PairedRows::new(plan));
         }
+        let (forward, inverse) = T::plan_real(side);
+        Self::General(forward, inverse)
     }
 
     pub(super) fn forward(

@@ -1,7 +1,10 @@
 //! Complex transforms of several lines at once, one in each vector lane.
 //!
-//! A butterfly is then plain arithmetic on vectors, with no shuffles. The passes work in place, so a spectrum is
-//! in digit-reversed order. That is undone for free when it is copied in or out.
+//! A butterfly is then plain arithmetic on vectors, with no shuffles. The passes work in place, so
+//! a spectrum is in digit-reversed order. That is undone for free when it is copied in or out.
+//!
+//! This is Cooley and Tukey's algorithm with radices 2 to 5. The forward transform decimates in
+//! frequency, and the inverse in time. A line of length `n` costs `O(n log n)`.
 
 use std::f64::consts::TAU;
 
@@ -31,14 +34,16 @@ pub(super) struct Plan<T> {
 }
 
 /// `exp(−2πi step/len)`.
-pub(super) fn root<T: Real>(step: usize, len: usize) -> Complex<T> {
+pub(super) fn root_of_unity<T: Real>(step: usize, len: usize) -> Complex<T> {
     super::narrowed(Complex::cis(-TAU * step as f64 / len as f64))
 }
 
 impl<T: Real> Plan<T> {
     /// A plan, if the length has no prime factor above 5.
     pub(super) fn new(len: usize) -> Option<Self> {
-        let (mut passes, mut places, mut block) = (Vec::new(), vec![0], len);
+        let mut passes = Vec::new();
+        let mut places = vec![0];
+        let mut block = len;
         while block > 1 {
             let radix = [4, 5, 3, 2]
                 .into_iter()
@@ -46,7 +51,7 @@ impl<T: Real> Plan<T> {
             passes.push((
                 radix,
                 (0..block)
-                    .map(|at| root((at / radix) * (at % radix), block))
+                    .map(|at| root_of_unity((at / radix) * (at % radix), block))
                     .collect(),
             ));
             block /= radix;
@@ -72,21 +77,23 @@ impl<T: Real> Plan<T> {
     }
 }
 
-/// The inverse undoes the passes from the last to the first. Blocks that fit the nearest cache are finished one by one.
+/// The inverse undoes the passes from the last to the first. Blocks that fit the nearest cache are
+/// finished one by one.
 fn run<T: Real, const INVERSE: bool>(passes: &[(usize, Vec<Complex<T>>)], slots: &mut [Slot<T>]) {
-    const NEAREST_CACHE: usize = 16 << 10;
+    // Half of a common first-level cache of 32 KiB, which leaves room for the twiddle factors.
+    const L1_BYTES: usize = 16 << 10;
     let Some(((radix, twiddles), inner)) = passes.split_first() else {
         return;
     };
-    let piece = if size_of_val(slots) > NEAREST_CACHE {
+    let piece = if size_of_val(slots) > L1_BYTES {
         twiddles.len() / radix
     } else {
         slots.len()
     };
     if INVERSE {
-        slots
-            .chunks_exact_mut(piece)
-            .for_each(|piece| run::<T, INVERSE>(inner, piece));
+        for piece in slots.chunks_exact_mut(piece) {
+            run::<T, INVERSE>(inner, piece);
+        }
     }
     on_narrow_registers(Pass::<T, INVERSE> {
         radix: *radix,
@@ -94,9 +101,9 @@ fn run<T: Real, const INVERSE: bool>(passes: &[(usize, Vec<Complex<T>>)], slots:
         slots,
     });
     if !INVERSE {
-        slots
-            .chunks_exact_mut(piece)
-            .for_each(|piece| run::<T, INVERSE>(inner, piece));
+        for piece in slots.chunks_exact_mut(piece) {
+            run::<T, INVERSE>(inner, piece);
+        }
     }
 }
 
@@ -133,7 +140,7 @@ impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
             for block in slots.as_chunks_mut::<R>().0 {
                 let mut parts = Self::parts::<R>(&mut &mut block[..], 1);
                 for piece in 0..pieces {
-                    Self::combine(simd, &mut parts, 0, piece, None);
+                    Self::butterfly(simd, &mut parts, 0, piece, None);
                 }
             }
             return;
@@ -142,7 +149,7 @@ impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
             let mut parts = Self::parts::<R>(&mut slots, stride);
             // One loop over slots and pieces: unrolling the pieces would run out of registers.
             for step in 0..stride * pieces {
-                Self::combine(
+                Self::butterfly(
                     simd,
                     &mut parts,
                     step / pieces,
@@ -169,9 +176,10 @@ impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
         parts
     }
 
-    /// The inverse is the transposed step, on exchanged parts.
+    /// A transform of length `R`, and then the twiddle factors. The inverse is the transposed step,
+    /// with real and imaginary parts exchanged.
     #[inline(always)]
-    fn combine<S: Simd, const R: usize>(
+    fn butterfly<S: Simd, const R: usize>(
         simd: S,
         parts: &mut [&mut [Slot<T>]; R],
         at: usize,
@@ -189,9 +197,9 @@ impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
         }
         match &mut values[..] {
             [a, b] => (*a, *b) = (*a + *b, *a - *b),
-            [a, b, c] => [*a, *b, *c] = three([*a, *b, *c]),
-            [a, b, c, d] => [*a, *b, *c, *d] = four([*a, *b, *c, *d]),
-            [a, b, c, d, e] => [*a, *b, *c, *d, *e] = five([*a, *b, *c, *d, *e]),
+            [a, b, c] => [*a, *b, *c] = dft3([*a, *b, *c]),
+            [a, b, c, d] => [*a, *b, *c, *d] = dft4([*a, *b, *c, *d]),
+            [a, b, c, d, e] => [*a, *b, *c, *d, *e] = dft5([*a, *b, *c, *d, *e]),
             _ => unreachable!("a radix is at most 5"),
         }
         for digit in 0..R {
@@ -206,17 +214,15 @@ impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
 }
 
 #[inline(always)]
-fn three<T: Real, S: Simd>([a, b, c]: [Wide<T, S>; 3]) -> [Wide<T, S>; 3] {
-    let (even, odd) = (
-        a - (b + c).scaled(0.5),
-        (b - c).turned().scaled(0.75f64.sqrt()),
-    );
+fn dft3<T: Real, S: Simd>([a, b, c]: [Wide<T, S>; 3]) -> [Wide<T, S>; 3] {
+    let even = a - (b + c).scaled(0.5);
+    let odd = (b - c).times_minus_i().scaled(0.75f64.sqrt());
     [a + (b + c), even + odd, even - odd]
 }
 
 #[inline(always)]
-fn four<T: Real, S: Simd>([a, b, c, d]: [Wide<T, S>; 4]) -> [Wide<T, S>; 4] {
-    let odd = (b - d).turned();
+fn dft4<T: Real, S: Simd>([a, b, c, d]: [Wide<T, S>; 4]) -> [Wide<T, S>; 4] {
+    let odd = (b - d).times_minus_i();
     [
         (a + c) + (b + d),
         (a - c) + odd,
@@ -226,21 +232,22 @@ fn four<T: Real, S: Simd>([a, b, c, d]: [Wide<T, S>; 4]) -> [Wide<T, S>; 4] {
 }
 
 #[inline(always)]
-fn five<T: Real, S: Simd>([a, b, c, d, e]: [Wide<T, S>; 5]) -> [Wide<T, S>; 5] {
+fn dft5<T: Real, S: Simd>([a, b, c, d, e]: [Wide<T, S>; 5]) -> [Wide<T, S>; 5] {
     // The cosines and sines of one and two fifths of a turn.
     let cos = [(5f64.sqrt() - 1.0) / 4.0, -(5f64.sqrt() + 1.0) / 4.0];
     let sin = [
         (1.0 - cos[0] * cos[0]).sqrt(),
         (1.0 - cos[1] * cos[1]).sqrt(),
     ];
-    let (sums, gaps) = ([b + e, c + d], [(b - e).turned(), (c - d).turned()]);
+    let sums = [b + e, c + d];
+    let differences = [(b - e).times_minus_i(), (c - d).times_minus_i()];
     let even = [
         a + sums[0].scaled(cos[0]) + sums[1].scaled(cos[1]),
         a + sums[0].scaled(cos[1]) + sums[1].scaled(cos[0]),
     ];
     let odd = [
-        gaps[0].scaled(sin[0]) + gaps[1].scaled(sin[1]),
-        gaps[0].scaled(sin[1]) - gaps[1].scaled(sin[0]),
+        differences[0].scaled(sin[0]) + differences[1].scaled(sin[1]),
+        differences[0].scaled(sin[1]) - differences[1].scaled(sin[0]),
     ];
     [
         a + sums[0] + sums[1],

@@ -1,8 +1,19 @@
 //! Real Fourier transforms on any number of axes.
 //!
-//! A spectrum keeps the non-negative frequencies of the last axis, in row-major order. It is held as
-//! a real slice of (re, im) pairs, so that solvers treat it like any other vector. Neither direction
-//! is normalised: a round trip multiplies by the number of sites.
+//! A spectrum keeps the non-negative frequencies of the last axis, in row-major order. It is held
+//! as a real slice of (re, im) pairs, so that solvers treat it like any other vector. Neither
+//! direction is normalised: a round trip multiplies by the number of sites.
+//!
+//! The frequencies that are left out are the conjugates of their opposites. In the *edge* columns,
+//! of frequency zero and Nyquist's, both of a pair are kept, and must agree.
+//!
+//! | File | Job |
+//! | --- | --- |
+//! | `axis.rs` | Chooses the transform for one axis |
+//! | `lanes.rs`, `wide.rs` | Cooley–Tukey transforms of several lines at once |
+//! | `paired.rs` | A real transform from a complex one of half the length |
+//! | `synthesis.rs` | Noise and the inverse transform in one, for a draw on two axes |
+//! | `pattern.rs` | The product with a periodic pattern, as a convolution of spectra |
 
 mod axis;
 mod lanes;
@@ -116,7 +127,7 @@ impl<T: Real> Fft<T> {
         self.edge_columns().flat_map(column).map(value).sum()
     }
 
-    /// The inner product of two fields, from their spectra.
+    /// The inner product of two fields, from their spectra, by Parseval's identity.
     pub(crate) fn dot(&self, a: &[T], b: &[T]) -> f64 {
         let edges = self.sum_over_edges(|at| {
             (2 * at..2 * at + 2)
@@ -132,53 +143,59 @@ impl<T: Real> Fft<T> {
         self.make_hermitian(spectrum, std::f64::consts::FRAC_1_SQRT_2);
     }
 
-    /// Replaces each value in the edge columns by `factor` times its sum with its opposite's conjugate.
+    /// Replaces each value in the edge columns by `factor` times its sum with its opposite's
+    /// conjugate.
     pub(crate) fn make_hermitian(&self, spectrum: &mut [T], factor: f64) {
-        let (spectrum, width) = (complex_mut(spectrum), self.row_frequencies());
-        for (row, &opposite) in self
-            .opposite_rows
-            .iter()
-            .enumerate()
-            .filter(|(row, opposite)| row <= opposite)
-        {
+        let spectrum = complex_mut(spectrum);
+        let width = self.row_frequencies();
+        for (row, &opposite) in self.opposite_rows.iter().enumerate() {
+            if opposite < row {
+                continue;
+            }
             for column in self.edge_columns() {
-                let (here, there) = (row * width + column, opposite * width + column);
+                let here = row * width + column;
+                let there = opposite * width + column;
                 let value = (spectrum[here] + spectrum[there].conj()) * T::of(factor);
-                (spectrum[here], spectrum[there]) = (value, value.conj());
+                spectrum[here] = value;
+                spectrum[there] = value.conj();
             }
         }
     }
 
-    /// The edge columns come out Hermitian to the last bit, or a solver would try to fit their round-off.
+    /// The spectrum of `field`.
+    ///
+    /// The edge columns come out Hermitian to the last bit, or a solver would try to fit their
+    /// round-off.
     pub(crate) fn forward(&self, field: &[T], spectrum: &mut [T], scratch: &mut Scratch<T>) {
         self.rows.forward(field, complex_mut(spectrum), scratch);
         self.transform_leading_axes(complex_mut(spectrum), false, scratch);
         self.make_hermitian(spectrum, 0.5);
     }
 
-    /// Destroys `spectrum`.
+    /// The field of a spectrum, times the number of sites. Destroys `spectrum`.
     pub(crate) fn inverse(&self, spectrum: &mut [T], field: &mut [T], scratch: &mut Scratch<T>) {
         let spectrum = complex_mut(spectrum);
         self.transform_leading_axes(spectrum, true, scratch);
         for row in spectrum.chunks_exact_mut(self.row_frequencies()) {
             // Only round-off is left in these.
-            self.edge_columns()
-                .for_each(|column| row[column].im = T::zero());
+            for column in self.edge_columns() {
+                row[column].im = T::zero();
+            }
         }
         self.rows.inverse(spectrum, field, scratch);
     }
 
-    /// Where a spectrum keeps a frequency, and whether it keeps the conjugate, under the opposite one.
+    /// Where a spectrum keeps a frequency, and whether it keeps the conjugate, under the opposite
+    /// one.
     pub(crate) fn position(&self, frequency: &[usize]) -> (usize, bool) {
-        let (last, width) = (self.axes.len(), self.row_frequencies());
+        let last = self.axes.len();
+        let width = self.row_frequencies();
         let row = shape::index(&self.shape[..last], frequency.iter().copied());
-        match frequency[last] < width {
-            true => (row * width + frequency[last], false),
-            false => (
-                self.opposite_rows[row] * width + self.row_sites() - frequency[last],
-                true,
-            ),
+        if frequency[last] < width {
+            return (row * width + frequency[last], false);
         }
+        let column = self.row_sites() - frequency[last];
+        (self.opposite_rows[row] * width + column, true)
     }
 
     /// The spectrum of `field`, in a new vector.
@@ -211,9 +228,9 @@ impl<T: Real> Fft<T> {
         tally::count();
         let mut slab_len = spectrum.len();
         for (plan, side) in self.axes.iter().zip(&self.shape) {
-            spectrum
-                .chunks_exact_mut(slab_len)
-                .for_each(|slab| plan.run(slab, slab_len / side, inverse, scratch));
+            for slab in spectrum.chunks_exact_mut(slab_len) {
+                plan.run(slab, slab_len / side, inverse, scratch);
+            }
             slab_len /= side;
         }
     }

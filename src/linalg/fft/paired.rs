@@ -1,9 +1,18 @@
-//! The real transform of rows of even length: pairs of values are transformed as complex numbers, then untangled.
+//! The real transform of rows of even length `n`, from a complex transform of length `n/2`.
+//!
+//! Neighbouring values are packed as `z(j) = x(2j) + i x(2j + 1)`. With `Z` the transform of `z`,
+//! and `Z*` the conjugate of `Z(n/2 − k)`, the row's transform is unpacked as
+//!
+//! ```text
+//! X(k) = ½ (Z(k) + Z*) + ½ factor(k) (Z(k) − Z*),    factor(k) = −i exp(−2πi k/n).
+//! ```
+//!
+//! The inverse packs by the same step, with the conjugate factor and without the halves.
 
 use num_complex::Complex;
 use pulp::{Simd, WithSimd};
 
-use super::lanes::{Plan, root, with_slots};
+use super::lanes::{Plan, root_of_unity, with_slots};
 use super::wide::{LANES, Slot, Wide, halves};
 use crate::field::simd::on_narrow_registers;
 use crate::field::transpose::{deinterleave, interleave};
@@ -18,7 +27,7 @@ impl<T: Real> PairedRows<T> {
     /// From the plan for half the length of a row.
     pub(super) fn new(plan: Plan<T>) -> Self {
         let factors = (0..=plan.len() / 2)
-            .map(|at| root::<T>(at, 2 * plan.len()) * -Complex::<T>::i())
+            .map(|at| root_of_unity::<T>(at, 2 * plan.len()) * -Complex::<T>::i())
             .collect();
         Self { plan, factors }
     }
@@ -31,19 +40,19 @@ impl<T: Real> PairedRows<T> {
     pub(super) fn forward(&self, field: &[T], spectrum: &mut [T], scratch: &mut Scratch<T>) {
         let half = self.half();
         with_slots(2 * half + 1, scratch, |slots| {
-            let (pairs, untangled) = slots.split_at_mut(half);
+            let (pairs, unpacked) = slots.split_at_mut(half);
             for (rows, out) in field
                 .chunks(2 * LANES * half)
                 .zip(spectrum.chunks_mut(2 * LANES * (half + 1)))
             {
                 gather(rows, pairs);
                 self.plan.forward(pairs);
-                on_narrow_registers(Untangle {
+                on_narrow_registers(Unpack {
                     rows: self,
                     pairs,
-                    untangled,
+                    unpacked,
                 });
-                scatter(untangled, out);
+                scatter(unpacked, out);
             }
         });
     }
@@ -57,7 +66,7 @@ impl<T: Real> PairedRows<T> {
                 .zip(field.chunks_mut(2 * LANES * half))
             {
                 gather(rows, given);
-                self.tangle(
+                self.pack(
                     |at| halves(&given[at]),
                     [given[0][0], given[half][0]],
                     pairs,
@@ -68,7 +77,7 @@ impl<T: Real> PairedRows<T> {
     }
 
     /// The spectrum of the pairs, from the rows' `inner` frequencies and their two real edges.
-    pub(super) fn tangle<'a>(
+    pub(super) fn pack<'a>(
         &self,
         inner: impl Fn(usize) -> [&'a [T; LANES]; 2],
         [first, last]: Slot<T>,
@@ -78,7 +87,7 @@ impl<T: Real> PairedRows<T> {
             std::array::from_fn(|at| first[at] + last[at]),
             std::array::from_fn(|at| first[at] - last[at]),
         ];
-        on_narrow_registers(Tangle {
+        on_narrow_registers(Pack {
             rows: self,
             inner,
             pairs,
@@ -92,18 +101,19 @@ impl<T: Real> PairedRows<T> {
     }
 }
 
-struct Untangle<'a, T> {
+struct Unpack<'a, T> {
     rows: &'a PairedRows<T>,
     pairs: &'a [Slot<T>],
-    untangled: &'a mut [Slot<T>],
+    unpacked: &'a mut [Slot<T>],
 }
 
-impl<T: Real> WithSimd for Untangle<'_, T> {
+impl<T: Real> WithSimd for Unpack<'_, T> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (half, places) = (self.rows.half(), &self.rows.plan.places);
+        let half = self.rows.half();
+        let places = &self.rows.plan.places;
         for (at, &factor) in self.rows.factors.iter().enumerate() {
             let opposite = if at == 0 { 0 } else { half - at };
             let sources = [
@@ -111,35 +121,34 @@ impl<T: Real> WithSimd for Untangle<'_, T> {
                 halves(&self.pairs[places[opposite]]),
             ];
             for piece in 0..Wide::<T, S>::PIECES {
-                let [here, there] = mix(simd, sources, piece, factor);
-                here.scaled(0.5).store(&mut self.untangled[at], piece);
+                let [here, there] = butterfly(simd, sources, piece, factor);
+                here.scaled(0.5).store(&mut self.unpacked[at], piece);
                 there
                     .scaled(0.5)
-                    .store(&mut self.untangled[half - at], piece);
+                    .store(&mut self.unpacked[half - at], piece);
             }
         }
     }
 }
 
-struct Tangle<'a, T, Inner> {
+struct Pack<'a, T, Inner> {
     rows: &'a PairedRows<T>,
     inner: Inner,
     pairs: &'a mut [Slot<T>],
 }
 
-impl<'a, T: Real, Inner: Fn(usize) -> [&'a [T; LANES]; 2]> WithSimd for Tangle<'_, T, Inner> {
+impl<'a, T: Real, Inner: Fn(usize) -> [&'a [T; LANES]; 2]> WithSimd for Pack<'_, T, Inner> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (half, places) = (self.rows.half(), &self.rows.plan.places);
+        let half = self.rows.half();
+        let places = &self.rows.plan.places;
         for (at, factor) in self.rows.factors.iter().enumerate().skip(1) {
-            let (sources, targets) = (
-                [(self.inner)(at), (self.inner)(half - at)],
-                [places[at], places[half - at]],
-            );
+            let sources = [(self.inner)(at), (self.inner)(half - at)];
+            let targets = [places[at], places[half - at]];
             for piece in 0..Wide::<T, S>::PIECES {
-                let [here, there] = mix(simd, sources, piece, factor.conj());
+                let [here, there] = butterfly(simd, sources, piece, factor.conj());
                 here.store(&mut self.pairs[targets[0]], piece);
                 there.store(&mut self.pairs[targets[1]], piece);
             }
@@ -147,19 +156,18 @@ impl<'a, T: Real, Inner: Fn(usize) -> [&'a [T; LANES]; 2]> WithSimd for Tangle<'
     }
 }
 
-/// The step that tangles or untangles two opposite frequencies.
+/// The step that packs or unpacks two opposite frequencies.
 #[inline(always)]
-fn mix<T: Real, S: Simd>(
+fn butterfly<T: Real, S: Simd>(
     simd: S,
     slots: [[&[T; LANES]; 2]; 2],
     piece: usize,
     factor: Complex<T>,
 ) -> [Wide<T, S>; 2] {
-    let (here, mirror) = (
-        Wide::load(simd, slots[0], piece),
-        Wide::load(simd, slots[1], piece).conjugate(),
-    );
-    let (even, odd) = (here + mirror, (here - mirror).times(factor));
+    let here = Wide::load(simd, slots[0], piece);
+    let opposite = Wide::load(simd, slots[1], piece).conjugate();
+    let even = here + opposite;
+    let odd = (here - opposite).times(factor);
     [even + odd, (even - odd).conjugate()]
 }
 

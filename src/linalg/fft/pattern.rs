@@ -1,7 +1,7 @@
 //! Multiplication by a repeating pattern, without leaving the Fourier domain.
 //!
-//! A pattern of period `p` has only the frequencies that are multiples of `n/p`. So the product's spectrum is
-//! a sum of a few shifted copies of the field's.
+//! A pattern of period `p` has only the frequencies that are multiples of `n/p`. So the product's
+//! spectrum is a sum of a few shifted copies of the field's.
 
 use std::f64::consts::TAU;
 
@@ -26,7 +26,8 @@ pub(crate) struct Pattern<T>(Vec<Aliases<T>>);
 impl<T: Real> Pattern<T> {
     /// `grid` has no axis of length 1, and `value` takes the index of a site.
     pub(crate) fn new(grid: &[usize], period: &[usize], value: impl Fn(usize) -> f64) -> Self {
-        let (last, cell) = (grid.len() - 1, shape::map(period, <[usize]>::to_vec));
+        let last = grid.len() - 1;
+        let cell = shape::map(period, <[usize]>::to_vec);
         let shift = |wave: &[usize], axis: usize| wave[axis] * grid[axis] / period[axis];
         let factor = |wave: &[usize]| {
             let turns = |at: &[usize]| {
@@ -70,24 +71,25 @@ impl<T: Real> Pattern<T> {
         product: &mut [T],
         scratch: &mut Scratch<T>,
     ) {
-        let (side, width, spectrum) = (fft.row_sites(), fft.row_frequencies(), complex(spectrum));
+        let side = fft.row_sites();
+        let width = fft.row_frequencies();
+        let spectrum = complex(spectrum);
         product.fill(T::zero());
         scratch.with(2 * (side + width), |line, _| {
-            // A whole row of frequencies and the start of it again, so that any shifted stretch is in one piece.
+            // A whole row of frequencies and the start of it again, so that any shifted stretch is
+            // in one piece.
             let line = complex_mut(line);
             for (row, &opposite) in fft.opposite_rows.iter().enumerate() {
-                let (kept, mirrored) = (
-                    &spectrum[row * width..][..width],
-                    &spectrum[opposite * width..][1..side - width + 1],
-                );
+                let kept = &spectrum[row * width..][..width];
+                let opposites = &spectrum[opposite * width..][1..side - width + 1];
                 line[..width].copy_from_slice(kept);
                 vectorised(
                     #[inline(always)]
                     || {
                         line[width..]
                             .iter_mut()
-                            .zip(mirrored.iter().rev())
-                            .for_each(|(value, mirror)| *value = mirror.conj())
+                            .zip(opposites.iter().rev())
+                            .for_each(|(value, opposite)| *value = opposite.conj())
                     },
                 );
                 line[side..].copy_from_slice(kept);

@@ -1,8 +1,9 @@
 //! A stationary field of two axes from its spectrum, in two passes over memory.
 //!
-//! Noise is drawn straight into the transform's lanes, so the spectrum never exists as a whole. The field's own
-//! buffer holds the half-transformed values, in the layout that the second pass reads. For them to fit, the two edge
-//! columns, whose transforms are real, travel as the real and imaginary parts of one.
+//! Noise is drawn straight into the transform's lanes, so the spectrum never exists as a whole. The
+//! field's own buffer holds the half-transformed values, in the layout that the second pass reads.
+//! For them to fit, the two edge columns, whose transforms are real, travel as the real and
+//! imaginary parts of one.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -22,7 +23,8 @@ pub(crate) struct Synthesis<T> {
     amplitudes: Vec<[T; LANES]>,
     /// Empty for a mean of zero.
     mean: Vec<Slot<T>>,
-    /// For the shared edge column: the places of two opposite frequencies, and the gains on own and opposite noise.
+    /// For the shared edge column: the places of two opposite frequencies, and the gains on own and
+    /// opposite noise.
     edges: Vec<([usize; 2], [T; 2])>,
 }
 
@@ -30,9 +32,11 @@ impl<T: Real> Fft<T> {
     /// The plan for the columns, if the shape suits a [`Synthesis`].
     fn synthesis_plan(&self) -> Option<&Plan<T>> {
         match (&*self.axes, &*self.rows) {
-            ([Columns::Lanes(columns)], Rows::Lanes(rows)) => (columns.len().is_multiple_of(LANES)
-                && rows.half().is_multiple_of(LANES))
-            .then_some(columns),
+            ([Columns::Lanes(columns)], Rows::Lanes(rows))
+                if columns.len().is_multiple_of(LANES) && rows.half().is_multiple_of(LANES) =>
+            {
+                Some(columns)
+            }
             _ => None,
         }
     }
@@ -45,7 +49,8 @@ impl<T: Real> Synthesis<T> {
         let Some(plan) = fft.synthesis_plan() else {
             return;
         };
-        let (height, width) = (plan.len(), fft.row_frequencies());
+        let height = plan.len();
+        let width = fft.row_frequencies();
         let len = height * (width - 1) / LANES;
         self.amplitudes.resize(len, Default::default());
         self.mean
@@ -55,15 +60,14 @@ impl<T: Real> Synthesis<T> {
             amplitudes.chunks_exact(width).zip(&plan.places).enumerate()
         {
             let blocks = self.amplitudes[place..].iter_mut().step_by(height);
-            blocks
-                .zip(amplitudes.as_chunks().0)
-                .for_each(|(block, values)| *block = *values);
+            for (block, values) in blocks.zip(amplitudes.as_chunks().0) {
+                *block = *values;
+            }
+            // The shared column is scaled by `edges` instead.
             self.amplitudes[place][0] = T::one();
-            let (first, last, opposite) = (
-                amplitudes[0],
-                amplitudes[width - 1],
-                (height - row) % height,
-            );
+            let first = amplitudes[0];
+            let last = amplitudes[width - 1];
+            let opposite = (height - row) % height;
             if row <= opposite {
                 let gains = [first + last, first - last].map(|gain| gain * T::of(FRAC_1_SQRT_2));
                 self.edges.push(([place, plan.places[opposite]], gains));
@@ -77,6 +81,7 @@ impl<T: Real> Synthesis<T> {
             {
                 *slot = [values.map(|value| value.re), values.map(|value| value.im)];
             }
+            // The shared column is the first plus i times the last.
             self.mean[place][0][0] -= mean[width - 1].im;
             self.mean[place][1][0] += mean[width - 1].re;
         }
@@ -98,7 +103,9 @@ impl<T: Real> Synthesis<T> {
             unreachable!("the synthesis is ready")
         };
         super::tally::count();
-        let (height, band) = (plan.len(), LANES * fft.row_sites());
+        let height = plan.len();
+        let band = LANES * fft.row_sites();
+        // First pass: draw a block of columns, scale it, and transform it.
         with_slots(height, scratch, |slots| {
             for block in 0..rows.half() / LANES {
                 noise.fill_normal(slots.as_flattened_mut().as_flattened_mut());
@@ -120,6 +127,7 @@ impl<T: Real> Synthesis<T> {
                 }
             }
         });
+        // Second pass: transform each band of rows in place.
         with_slots(rows.half(), scratch, |pairs| {
             for band in field.chunks_exact_mut(band) {
                 // For each block: its columns' real parts, then their imaginary ones.
@@ -131,7 +139,7 @@ impl<T: Real> Synthesis<T> {
                         &blocks[at / LANES][1][at % LANES],
                     ]
                 };
-                rows.tangle(column, column(0).map(|part| *part), pairs);
+                rows.pack(column, column(0).map(|part| *part), pairs);
                 rows.finish(pairs, band);
             }
         });
@@ -139,14 +147,17 @@ impl<T: Real> Synthesis<T> {
 
     /// Turns one block of columns from white noise into the spectrum.
     fn colour(&self, block: usize, slots: &mut [Slot<T>]) {
-        for &([here, there], [own, opposite]) in self.edges.iter().take_while(|_| block == 0) {
+        // The shared edge column is the first lane of the first block.
+        let edges = if block == 0 { &self.edges[..] } else { &[] };
+        for &([here, there], [own, opposite]) in edges {
             let [a, b] =
                 [here, there].map(|place| Complex::new(slots[place][0][0], slots[place][1][0]));
             for (place, value) in [
                 (here, a * own + b.conj() * opposite),
                 (there, b * own + a.conj() * opposite),
             ] {
-                (slots[place][0][0], slots[place][1][0]) = (value.re, value.im);
+                slots[place][0][0] = value.re;
+                slots[place][1][0] = value.im;
             }
         }
         let span = block * slots.len()..(block + 1) * slots.len();

@@ -59,8 +59,10 @@ impl<T: Real, S: Simd> Wide<T, S> {
     #[inline(always)]
     pub(super) fn times(self, factor: Complex<T>) -> Self {
         let Self { simd, re, im } = self;
-        let (cos, sin) = (T::splat(simd, factor.re), T::splat(simd, factor.im));
-        let (re_cos, im_cos) = (T::product_of(simd, re, cos), T::product_of(simd, im, cos));
+        let cos = T::splat(simd, factor.re);
+        let sin = T::splat(simd, factor.im);
+        let re_cos = T::product_of(simd, re, cos);
+        let im_cos = T::product_of(simd, im, cos);
         self.with(
             T::sub_product(simd, re_cos, [im, sin]),
             T::add_product(simd, im_cos, [re, sin]),
@@ -78,7 +80,7 @@ impl<T: Real, S: Simd> Wide<T, S> {
 
     /// Times `−i`. The compiler folds the sign into the next sum.
     #[inline(always)]
-    pub(super) fn turned(self) -> Self {
+    pub(super) fn times_minus_i(self) -> Self {
         self.swapped().conjugate()
     }
 
@@ -90,7 +92,8 @@ impl<T: Real, S: Simd> Wide<T, S> {
         )
     }
 
-    /// With the real and imaginary parts exchanged. Doing that before and after a transform inverts it.
+    /// With the real and imaginary parts exchanged. Doing that before and after a transform inverts
+    /// it.
     #[inline(always)]
     pub(super) fn swapped(self) -> Self {
         self.with(self.im, self.re)

@@ -4,6 +4,10 @@
 //! that wraps around is first cut open, and a cut moves to where few couplings cross it, such as
 //! between the blocks of a block mean. Sites are listed relative to their box, so that equal boxes
 //! give equal fronts.
+//!
+//! George cuts a box in four by a cross one site wide. Here a box is cut in two, and both halves
+//! are eliminated before their separator. On an `n × n` grid, the factor then takes `O(n³)`
+//! operations.
 
 use std::ops::Range;
 
@@ -11,9 +15,15 @@ use crate::field::shape;
 use crate::linalg::frontal::Structure;
 use crate::linalg::sparse::Sparse;
 
-/// A box of at most this many sites is not cut further.
-const LEAF: usize = 24;
+/// A box of at most this many sites is not cut further. Smaller leaves have less fill, but make
+/// more nodes, with products too small to be fast.
+const MAX_LEAF: usize = 24;
 
+/// Added to a separator's width, so that the longest axis wins among cuts of width zero. Any small
+/// value would do.
+const TIE_BREAK: f64 = 1e-3;
+
+/// A box: a range of coordinates on each axis.
 type Region = Vec<Range<usize>>;
 
 /// The fronts of a symmetric matrix whose rows are the sites of a grid.
@@ -50,10 +60,9 @@ pub(crate) fn dissect(matrix: &Sparse, shape: &[usize]) -> Structure {
         keyed.clear();
         keyed.extend(boundary.iter().map(|&site| (place(site), site)));
         keyed.sort_unstable();
-        boundary
-            .iter_mut()
-            .zip(&keyed)
-            .for_each(|(site, keyed)| *site = keyed.1);
+        for (site, keyed) in boundary.iter_mut().zip(&keyed) {
+            *site = keyed.1;
+        }
     })
 }
 
@@ -65,6 +74,7 @@ fn separator_widths(
     side: usize,
     coordinate: impl Fn(usize) -> usize,
 ) -> Vec<usize> {
+    // The farthest that any site at each coordinate is coupled ahead.
     let mut reach = vec![0; side];
     for site in 0..matrix.nrows() {
         let here = coordinate(site);
@@ -84,7 +94,9 @@ fn separator_widths(
             }
         }
     }
-    let (mut widths, mut width) = (vec![0; side], 0usize);
+    // Two turns round the axis carry the reach of the last coordinates over to the first.
+    let mut widths = vec![0; side];
+    let mut width = 0usize;
     for cut in 1..2 * side {
         width = width.saturating_sub(1).max(reach[(cut - 1) % side]);
         widths[cut % side] = width;
@@ -94,7 +106,8 @@ fn separator_widths(
 
 /// Orders the sites around a box: by the side they lie on, then row by row from the box's corner.
 fn relative_place(shape: &[usize], region: &Region, at: &[u32]) -> u64 {
-    let (mut face, mut place) = (0, 0);
+    let mut face = 0;
+    let mut place = 0;
     for ((&side, span), &at) in shape.iter().zip(region).zip(at) {
         let at = at as usize;
         let ahead = if at >= span.start {
@@ -102,11 +115,19 @@ fn relative_place(shape: &[usize], region: &Region, at: &[u32]) -> u64 {
         } else {
             at + side - span.start
         };
+        // On each axis a site is within the box, after it or before it: one digit in base 3.
         let behind = 2 * ahead >= side + span.len();
         face = 3 * face + usize::from(ahead >= span.len()) + usize::from(behind);
         place = place * side + ahead;
     }
     ((face as u64) << 32) | place as u64
+}
+
+struct Cut {
+    /// The share of the box that halving it here puts into separators.
+    cost: f64,
+    axis: usize,
+    separator: Range<usize>,
 }
 
 struct Dissection<'a> {
@@ -119,13 +140,20 @@ struct Dissection<'a> {
 }
 
 impl Dissection<'_> {
+    /// Orders a box: its two halves, and then the separator between them.
     fn split(&mut self, region: Region) {
         let volume: usize = region.iter().map(Range::len).product();
-        let cuts = (0..region.len())
-            .filter(|_| volume > LEAF)
-            .filter_map(|axis| self.cut(axis, &region[axis]));
-        let (mut own, mut opens) = (region.clone(), false);
-        if let Some((_, axis, separator)) = cuts.min_by(|a, b| a.0.total_cmp(&b.0)) {
+        let cut = if volume > MAX_LEAF {
+            self.best_cut(&region)
+        } else {
+            None
+        };
+        let mut own = region.clone();
+        let mut opens = false;
+        if let Some(Cut {
+            axis, separator, ..
+        }) = cut
+        {
             for half in [
                 region[axis].start..separator.start,
                 separator.end..region[axis].end,
@@ -154,17 +182,34 @@ impl Dissection<'_> {
         }
     }
 
-    /// The best separator across one axis, with the share of the box that halving it there costs.
-    fn cut(&self, axis: usize, span: &Range<usize>) -> Option<(f64, usize, Range<usize>)> {
+    fn best_cut(&self, region: &Region) -> Option<Cut> {
+        let cuts = (0..region.len()).filter_map(|axis| self.cut(axis, &region[axis]));
+        cuts.min_by(|a, b| a.cost.total_cmp(&b.cost))
+    }
+
+    /// The best separator across one axis.
+    fn cut(&self, axis: usize, span: &Range<usize>) -> Option<Cut> {
         let widths = &self.widths[axis];
-        let share = |width: usize| (width as f64 + 1e-3) / span.len() as f64;
+        let share = |width: usize| (width as f64 + TIE_BREAK) / span.len() as f64;
         if span.len() == widths.len() && widths[0] > 0 {
-            return (widths[0] < span.len()).then(|| (share(2 * widths[0]), axis, 0..widths[0]));
+            // A ring must first be cut open, so halving it takes two separators.
+            let cut = Cut {
+                cost: share(2 * widths[0]),
+                axis,
+                separator: 0..widths[0],
+            };
+            return (widths[0] < span.len()).then_some(cut);
         }
         let imbalance = |cut: usize| (cut - span.start).abs_diff(span.end - cut - widths[cut]);
         let inside = (span.start + 1..span.end).filter(|&cut| cut + widths[cut] < span.end);
+        // The halves may differ by a third of the box: room to find a thin cut, in a tree that
+        // stays shallow.
         let balanced = inside.filter(|&cut| imbalance(cut) <= span.len().div_ceil(3));
         let cut = balanced.min_by_key(|&cut| (widths[cut], imbalance(cut)))?;
-        Some((share(widths[cut]), axis, cut..cut + widths[cut]))
+        Some(Cut {
+            cost: share(widths[cut]),
+            axis,
+            separator: cut..cut + widths[cut],
+        })
     }
 }

@@ -1,16 +1,23 @@
-//! Nested dissection of any graph, along the levels of breadth-first searches (George and Liu, 1978).
+//! Nested dissection of any graph, along the levels of breadth-first searches (George and Liu,
+//! 1978).
 //!
-//! Every level separates the earlier ones from the later. A search from one site gives curved levels. One from the far
-//! end of the last search starts along a whole side of the part, which straightens them. The best level of three such
-//! searches is taken. This suits meshes and grids; on other graphs minimum degree is usually better.
+//! Every level separates the earlier ones from the later. A search from one site gives curved
+//! levels. One from the far end of the last search starts along a whole side of the part, which
+//! straightens them. The best level of three such searches is taken. This suits meshes and grids;
+//! on other graphs minimum degree is usually better.
+//!
+//! George and Liu take the middle level of one search. Here a level is chosen by its size, against
+//! the pairs of sites that it separates. Each level of the dissection costs a few passes over the
+//! graph.
 
 use std::ops::Range;
 
 use crate::linalg::frontal::Structure;
 use crate::linalg::sparse::Sparse;
 
-/// A part of at most this many sites is not cut further.
-const LEAF: usize = 24;
+/// A part of at most this many sites is not cut further. Smaller leaves have less fill, but make
+/// more nodes, with products too small to be fast.
+const MAX_LEAF: usize = 24;
 
 /// In a part of at most this many, a straighter cut is not worth another search.
 const SMALL: usize = 400;
@@ -21,6 +28,7 @@ const MIN_SHARE: f64 = 0.2;
 /// Marks the sites of the current part that a search has not reached.
 const UNSEEN: u32 = u32::MAX;
 
+/// The fronts of a symmetric matrix, from its graph alone.
 pub(crate) fn dissect_by_levels(matrix: &Sparse) -> Structure {
     let size = matrix.nrows();
     let mut graph = Dissection {
@@ -69,7 +77,8 @@ impl Levels {
         let total = self.sites.len();
         let cuts = (0..self.ends.len()).filter_map(|level| {
             let span = self.span(level);
-            let (before, after) = (span.start as f64, (total - span.end) as f64);
+            let before = span.start as f64;
+            let after = (total - span.end) as f64;
             (before.min(after) > MIN_SHARE * (before + after))
                 .then(|| (span.len() as f64 / (before * after), level))
         });
@@ -80,6 +89,7 @@ impl Levels {
 struct Dissection<'a> {
     offsets: &'a [usize],
     neighbours: Vec<u32>,
+    /// [`UNSEEN`], or zero.
     marks: Vec<u32>,
     /// All sites. Each part is a stretch of this, and it ends as the order of elimination.
     order: Vec<u32>,
@@ -94,17 +104,19 @@ impl Dissection<'_> {
     }
 
     fn mark(&mut self, part: Range<usize>, mark: u32) {
-        self.order[part]
-            .iter()
-            .for_each(|&site| self.marks[site as usize] = mark);
+        for &site in self.order[part].iter() {
+            self.marks[site as usize] = mark;
+        }
     }
 
     /// Searches the unseen sites.
     fn search(&mut self, sources: &[u32]) -> Levels {
-        let (mut sites, mut ends, mut next) = (sources.to_vec(), Vec::new(), 0);
-        sources
-            .iter()
-            .for_each(|&site| self.marks[site as usize] = 0);
+        let mut sites = sources.to_vec();
+        let mut ends = Vec::new();
+        let mut next = 0;
+        for &site in sources {
+            self.marks[site as usize] = 0;
+        }
         while next < sites.len() {
             let end = sites.len();
             for at in next..end {
@@ -124,8 +136,8 @@ impl Dissection<'_> {
 
     /// Orders each connected piece of a part in turn.
     fn split(&mut self, part: Range<usize>) {
-        if part.len() <= LEAF {
-            return self.settle(part);
+        if part.len() <= MAX_LEAF {
+            return self.finish_group(part);
         }
         self.mark(part.clone(), UNSEEN);
         let mut pieces = Vec::new();
@@ -143,9 +155,11 @@ impl Dissection<'_> {
         }
     }
 
+    /// Orders a connected part: the two sides of its best level, and then that level.
     fn split_connected(&mut self, part: Range<usize>, first: Levels) {
         let mut searches = vec![first];
-        for round in 0..if part.len() > SMALL { 2 } else { 1 } {
+        let rounds = if part.len() > SMALL { 2 } else { 1 };
+        for round in 0..rounds {
             let far = searches[round].last();
             // The far end may turn a corner, so half of it is more likely to be one side.
             let sources = if round == 0 {
@@ -157,20 +171,24 @@ impl Dissection<'_> {
             let levels = self.search(sources);
             searches.push(levels);
         }
-        let cuts = searches
-            .into_iter()
-            .filter_map(|levels| Some((levels.best_cut()?, levels)));
-        let best = cuts
-            .min_by(|a, b| a.0.0.total_cmp(&b.0.0))
-            .filter(|_| part.len() > LEAF);
-        let Some(((_, level), levels)) = best else {
-            return self.settle(part);
+        let mut best: Option<(f64, usize, Levels)> = None;
+        for levels in searches {
+            if let Some((ratio, level)) = levels.best_cut()
+                && best.as_ref().is_none_or(|(least, ..)| ratio < *least)
+            {
+                best = Some((ratio, level, levels));
+            }
+        }
+        let Some((_, level, levels)) = best.filter(|_| part.len() > MAX_LEAF) else {
+            return self.finish_group(part);
         };
 
         // Only the sites that touch the next level are needed to separate.
-        let (span, next) = (levels.span(level), &levels.sites[levels.span(level + 1)]);
-        next.iter()
-            .for_each(|&site| self.marks[site as usize] = UNSEEN);
+        let span = levels.span(level);
+        let next = &levels.sites[levels.span(level + 1)];
+        for &site in next {
+            self.marks[site as usize] = UNSEEN;
+        }
         let touches = |site: &u32| {
             self.neighbours(*site)
                 .iter()
@@ -180,20 +198,22 @@ impl Dissection<'_> {
             .iter()
             .copied()
             .partition(touches);
-        next.iter().for_each(|&site| self.marks[site as usize] = 0);
-        let (before, after) = (&levels.sites[..span.start], &levels.sites[span.end..]);
+        for &site in next {
+            self.marks[site as usize] = 0;
+        }
+        let before = &levels.sites[..span.start];
+        let after = &levels.sites[span.end..];
         self.order[part.clone()].copy_from_slice(&[before, &spared, after, &separator].concat());
-        let (middle, end) = (
-            part.start + before.len() + spared.len(),
-            part.end - separator.len(),
-        );
+        let middle = part.start + before.len() + spared.len();
+        let end = part.end - separator.len();
         self.split(part.start..middle);
         self.split(middle..end);
-        self.settle(end..part.end);
+        self.finish_group(end..part.end);
     }
 
-    /// Makes a group of a stretch. Sites that touch the same subtree are put side by side, which makes long runs.
-    fn settle(&mut self, group: Range<usize>) {
+    /// Makes a group of a stretch. Sites that touch the same subtree are put side by side, which
+    /// makes long runs.
+    fn finish_group(&mut self, group: Range<usize>) {
         let earliest = |site: u32| {
             self.neighbours(site)
                 .iter()
@@ -206,9 +226,12 @@ impl Dissection<'_> {
             .collect();
         keyed.sort_unstable();
         for (at, (_, site)) in group.clone().zip(keyed) {
-            (self.order[at], self.positions[site as usize]) = (site, at as u32);
+            self.order[at] = site;
+            self.positions[site as usize] = at as u32;
         }
-        self.groups.extend((!group.is_empty()).then_some(group));
+        if !group.is_empty() {
+            self.groups.push(group);
+        }
     }
 }
 
@@ -254,15 +277,13 @@ mod tests {
                 vec![(site + 14) % 896]
             }
         });
-        let tangle = precision(700, |site| vec![site * site % 700, (site * 31 + 5) % 700]);
-        let (star, clique) = (
-            precision(100, |_| vec![50]),
-            precision(40, |site| (0..site).collect()),
-        );
+        let scattered = precision(700, |site| vec![site * site % 700, (site * 31 + 5) % 700]);
+        let star = precision(100, |_| vec![50]);
+        let clique = precision(40, |site| (0..site).collect());
         for matrix in [
             torus(37),
             islands,
-            tangle,
+            scattered,
             star,
             clique,
             precision(1, |_| vec![]),

@@ -1,4 +1,5 @@
-//! Approximate minimum degree (Amestoy, Davis and Duff, 1996) and relaxed supernodes, both from faer.
+//! Approximate minimum degree (Amestoy, Davis and Duff, 1996) and relaxed supernodes, both from
+//! faer.
 
 use faer::Side;
 use faer::sparse::SymbolicSparseColMatRef;
@@ -12,6 +13,7 @@ use crate::error::error;
 use crate::linalg::frontal::Structure;
 use crate::linalg::sparse::Sparse;
 
+/// The fronts of a symmetric matrix, one for each supernode.
 pub(crate) fn minimum_degree(matrix: &Sparse) -> Result<Structure> {
     let size = matrix.nrows();
     let pattern = SymbolicSparseColMatRef::new_checked(
@@ -42,10 +44,9 @@ pub(crate) fn minimum_degree(matrix: &Sparse) -> Result<Structure> {
         SymbolicCholeskyRaw::Simplicial(_) => (1..=size).collect(),
     };
     let mut positions = vec![0u32; size];
-    order
-        .iter()
-        .zip(0..)
-        .for_each(|(&site, position)| positions[site as usize] = position);
+    for (&site, position) in order.iter().zip(0..) {
+        positions[site as usize] = position;
+    }
     let groups = std::iter::once(&0)
         .chain(&ends)
         .zip(&ends)

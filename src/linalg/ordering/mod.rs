@@ -1,4 +1,10 @@
 //! Orders of elimination that keep the fronts small.
+//!
+//! | Function | Suits |
+//! | --- | --- |
+//! | [`dissect`] | A matrix on a grid, whose sites have coordinates |
+//! | [`dissect_by_levels`] | A mesh, known only by its graph |
+//! | [`minimum_degree()`] | Any other graph |
 
 mod dissection;
 mod levels;

@@ -1,14 +1,38 @@
-//! Samplers from matrix splittings.
+//! Markov chains from matrix splittings (Fox and Parker, 2017), for `N(Q⁻¹ b, Q⁻¹)`.
+//!
+//! A splitting `Q = M − N` gives the solver `M x′ = N x + b`. With noise, it is a sampler:
+//!
+//! ```text
+//! M x′ = N x + b + c,    c ~ N(0, Mᵀ + N).
+//! ```
+//!
+//! The chain keeps the target invariant, and converges at the solver's rate, the spectral radius of
+//! `M⁻¹ N`. With `D` the diagonal of `Q` and `L` its strict lower triangle:
+//!
+//! | Sweep | `M` | Covariance of `c` |
+//! | --- | --- | --- |
+//! | Jacobi | `D` | `2 D − Q` |
+//! | Gauss–Seidel | `D + L` | `D` |
+//! | SOR | `D/ω + L` | `(2 − ω)/ω D` |
+//!
+//! SSOR is a forward and a backward sweep of SOR, and `chebyshev.rs` accelerates it. The chessboard
+//! is Gauss–Seidel with the sites ordered by colour. A sweep costs one product with `Q`.
+//!
+//! Unlike the published chains, these start from a converged draw, so they need no burn-in.
 
+mod chebyshev;
+mod eigenvalues;
 mod sweeps;
 
 use std::sync::Arc;
 
-use self::sweeps::{Conditionals, eigenvalue_bounds};
+use self::chebyshev::Chebyshev;
+use self::eigenvalues::eigenvalue_bounds;
+use self::sweeps::{Conditionals, Direction};
 use super::options::{Allowed, Key};
 use super::{check_len, reliable};
 use crate::error::ensure;
-use crate::linalg::{sparse, vector};
+use crate::linalg::sparse::{self, Sparse};
 use crate::model::Model;
 use crate::{
     DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream, Term,
@@ -17,8 +41,9 @@ use crate::{
 /// The relaxation `ω`. Outside this range the sweeps diverge.
 pub(super) const OMEGA: Key = Key::new("omega", Allowed::Between(0.0, 2.0));
 
-/// A Chebyshev draw takes enough steps to keep at most this share of its start.
-const MEMORY: f64 = 0.05;
+/// Jacobi's rate must be this far below 1. Closer than that, the covariance of its noise may be
+/// singular.
+const JACOBI_MARGIN: f64 = 1e-6;
 
 /// The splitting `Q = M − N`. Where `ω` is `None`, it is the usual optimum for the Jacobi rate `ρ`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,15 +59,16 @@ pub enum Sweep {
     Sor(Option<f64>),
     /// A forward and a backward sweep of that, by default with `ω = 2/(1 + √(2 (1 − ρ)))`.
     Ssor(Option<f64>),
-    /// SSOR with Chebyshev acceleration. A draw is a whole run of it, long enough to keep 5% of its start.
+    /// SSOR with Chebyshev acceleration. A draw is a whole run of it, long enough to keep 5% of its
+    /// start.
     ChebyshevSsor(Option<f64>),
 }
 
 /// The Markov chain `M x′ = N x + b + c`, with `c ~ N(0, Mᵀ + N)` (Fox and Parker, 2017).
 ///
-/// It has the target as its stationary law, and forgets its start exactly as fast as the same splitting
-/// solves `Q x = b`. A sweep costs one product with the sparse `Q`. The chain starts from a converged draw, so
-/// it needs no burn-in; that draw is part of the set-up.
+/// It has the target as its stationary law, and forgets its start exactly as fast as the same
+/// splitting solves `Q x = b`. A sweep costs one product with the sparse `Q`. The chain starts from
+/// a converged draw, so it needs no burn-in; that draw is part of the set-up.
 ///
 /// ```
 /// use gaussdraw::{Gaussian, Grid, Splitting, Stencil, Sweep, verify};
@@ -60,17 +86,33 @@ pub struct Splitting<T, const D: usize> {
     scratch: Scratch<T>,
 }
 
+impl<T, const D: usize> std::fmt::Debug for Splitting<T, D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Splitting")
+            .field("shape", &self.shape)
+            .finish_non_exhaustive()
+    }
+}
+
 struct Plan<T> {
     model: Model<T>,
     sweep: Sweep,
     conditionals: Conditionals<T>,
     mean: Vec<T>,
     omega: f64,
-    /// For Chebyshev: the extreme eigenvalues of `M⁻¹Q`.
-    bounds: (f64, f64),
-    colours: Vec<Vec<usize>>,
-    /// For Jacobi: the term whose perturbation is `c`.
-    mirror: Option<Model<T>>,
+    step: Step<T>,
+}
+
+/// One step of the chain, with what it needs beyond the full conditionals.
+enum Step<T> {
+    /// A model whose one term has the matrix `2 D − Q`, so that its perturbation is the noise `c`.
+    Jacobi(Model<T>),
+    /// The sites of each colour.
+    Chessboard(Vec<Vec<usize>>),
+    /// Gauss–Seidel is the case `ω = 1`.
+    Sor,
+    Ssor,
+    Chebyshev(Chebyshev),
 }
 
 impl<T: Real, const D: usize> Splitting<T, D> {
@@ -90,9 +132,13 @@ impl<T: Real, const D: usize> Splitting<T, D> {
         self.plan.omega
     }
 
-    /// For Chebyshev acceleration, the rate of one step, `(1 − √κ⁻¹)/(1 + √κ⁻¹)`, from the eigenvalue bounds.
+    /// For Chebyshev acceleration, the rate of one step, `(1 − √κ⁻¹)/(1 + √κ⁻¹)`, from the
+    /// eigenvalue bounds.
     pub fn chebyshev_rate(&self) -> Option<f64> {
-        matches!(self.plan.sweep, Sweep::ChebyshevSsor(_)).then(|| self.plan.rate())
+        match &self.plan.step {
+            Step::Chebyshev(chebyshev) => Some(chebyshev.rate()),
+            _ => None,
+        }
     }
 }
 
@@ -101,10 +147,9 @@ impl<T: Real> Plan<T> {
     fn new(model: &Model<T>, sweep: Sweep) -> Result<(Self, Vec<T>)> {
         let matrix = model.sparse()?;
         let mut exact = reliable(model)?;
-        let (mean, start) = (
-            exact.mean()?.into_vec(),
-            exact.draw(&mut Stream::new(u64::MAX, 0))?.into_vec(),
-        );
+        let mean = exact.mean()?.into_vec();
+        let start = exact.draw(&mut Stream::new(u64::MAX, 0))?.into_vec();
+        // The eigenvalues of D⁻¹ N are one minus those of D⁻¹ Q.
         let jacobi_rate = || (1.0 - eigenvalue_bounds(&matrix, None).0).max(0.0);
         let omega = match sweep {
             Sweep::Sor(omega) => {
@@ -121,63 +166,25 @@ impl<T: Real> Plan<T> {
             "the relaxation must be between 0 and 2, not {omega}"
         );
         let conditionals = Conditionals::new(&matrix, model.rhs());
-        let mut plan = Self {
+        let step = match sweep {
+            Sweep::Jacobi => Step::Jacobi(jacobi_noise(model, &matrix)?),
+            Sweep::Chessboard => Step::Chessboard(conditionals.colours()),
+            Sweep::GaussSeidel | Sweep::Sor(_) => Step::Sor,
+            Sweep::Ssor(_) => Step::Ssor,
+            Sweep::ChebyshevSsor(_) => Step::Chebyshev(Chebyshev::new(&matrix, omega)),
+        };
+        let plan = Self {
             model: model.clone(),
             sweep,
             conditionals,
             mean,
             omega,
-            bounds: (1.0, 1.0),
-            colours: Vec::new(),
-            mirror: None,
+            step,
         };
-        match sweep {
-            Sweep::Chessboard => plan.colours = plan.conditionals.colours(),
-            Sweep::ChebyshevSsor(_) => {
-                // The noise has a variance only if the bounds add up to 1 or more.
-                let (least, most) = eigenvalue_bounds(&matrix, Some(omega));
-                plan.bounds = (
-                    least,
-                    if model.sites() <= 1024 {
-                        most.max(1.0 - least)
-                    } else {
-                        1.0
-                    },
-                );
-            }
-            Sweep::Jacobi => {
-                let most = eigenvalue_bounds(&matrix, None).1;
-                ensure!(
-                    most < 2.0 - 1e-6,
-                    Unsupported,
-                    "Jacobi's iteration diverges here, at the rate {:.3}",
-                    most - 1.0
-                );
-                let diagonal = sparse::diagonal(&matrix);
-                let mirror = sparse::weighted_sum(
-                    &[
-                        &sparse::diagonal_matrix(model.sites(), |at| diagonal[at]),
-                        &matrix,
-                    ],
-                    &[2.0, -1.0],
-                );
-                plan.mirror = Some(Model::new(
-                    &model.shape,
-                    model.boundary,
-                    vec![Term::from_sparse(mirror)],
-                )?);
-            }
-            _ => {}
-        }
         Ok((plan, start))
     }
 
-    fn rate(&self) -> f64 {
-        let root = (self.bounds.0 / self.bounds.1).sqrt();
-        (1.0 - root) / (1.0 + root)
-    }
-
-    /// Returns the number of sweeps.
+    /// Moves the chain on by one draw, and returns the number of sweeps.
     fn step(
         &self,
         x: &mut [T],
@@ -186,75 +193,60 @@ impl<T: Real> Plan<T> {
     ) -> Result<usize> {
         let conditionals = &self.conditionals;
         scratch.with(x.len(), |white, scratch| {
-            let mut relax = |x: &mut [T], variance: f64, backward: bool| {
+            let mut relax = |x: &mut [T], variance: f64, direction: Direction| {
                 noise.fill_normal(white);
-                conditionals.relax(x, white, self.omega, variance, backward);
+                conditionals.relax(x, white, self.omega, variance, direction);
             };
-            match self.sweep {
-                Sweep::GaussSeidel | Sweep::Sor(_) => relax(x, 1.0, false),
-                Sweep::Ssor(_) => {
-                    [false, true]
-                        .into_iter()
-                        .for_each(|backward| relax(x, 1.0, backward));
-                    return Ok(2);
+            match &self.step {
+                Step::Sor => {
+                    relax(x, 1.0, Direction::Forward);
+                    Ok(1)
                 }
-                Sweep::ChebyshevSsor(_) => return Ok(self.accelerate(x, &mut relax, scratch)),
-                Sweep::Chessboard => self.colours.iter().for_each(|sites| {
-                    noise.fill_normal(&mut white[..sites.len()]);
-                    conditionals.redraw(sites, x, &mut white[..sites.len()]);
-                }),
-                Sweep::Jacobi => {
+                Step::Ssor => {
+                    relax(x, 1.0, Direction::Forward);
+                    relax(x, 1.0, Direction::Backward);
+                    Ok(2)
+                }
+                Step::Chebyshev(chebyshev) => Ok(chebyshev.run(x, &mut relax, scratch)),
+                Step::Chessboard(colours) => {
+                    for sites in colours {
+                        noise.fill_normal(&mut white[..sites.len()]);
+                        conditionals.redraw(sites, x, &mut white[..sites.len()]);
+                    }
+                    Ok(1)
+                }
+                Step::Jacobi(noise_model) => {
+                    // x′ = D⁻¹ (N x + b) + D⁻¹ c, with c ~ N(0, 2 D − Q).
                     white.fill(T::zero());
-                    self.mirror.iter().try_for_each(|mirror| {
-                        mirror.terms[0].add_perturbation(noise, 1.0, white, scratch)
-                    })?;
-                    white.iter_mut().enumerate().for_each(|(site, value)| {
-                        *value =
-                            conditionals.mean(site, x) + *value * conditionals.spreads[site].powi(2)
-                    });
+                    noise_model.terms[0].add_perturbation(noise, 1.0, white, scratch)?;
+                    for (site, c) in white.iter_mut().enumerate() {
+                        *c = conditionals.mean(site, x) + *c * conditionals.sds[site].powi(2);
+                    }
                     x.copy_from_slice(white);
+                    Ok(1)
                 }
             }
-            Ok(1)
         })
     }
+}
 
-    /// Fox and Parker's second-order iteration, in their symbols. Whatever its length, it keeps the target invariant.
-    fn accelerate(
-        &self,
-        x: &mut [T],
-        relax: &mut dyn FnMut(&mut [T], f64, bool),
-        scratch: &mut Scratch<T>,
-    ) -> usize {
-        let ((least, most), steps) = (
-            self.bounds,
-            ((MEMORY / 2.0).ln() / self.rate().ln()).ceil().max(1.0) as usize,
-        );
-        let (delta, tau) = (((most - least) / 4.0).powi(2), 2.0 / (most + least));
-        let (mut alpha, mut beta, mut kappa, mut a, mut b) =
-            (1.0, 2.0 * tau, tau, 2.0 / tau - 1.0, 1.0);
-        scratch.with(2 * x.len(), |room, _| {
-            let (before, swept) = room.split_at_mut(x.len());
-            before.copy_from_slice(x);
-            for _ in 0..steps {
-                swept.copy_from_slice(x);
-                // Round-off can leave a variance of zero just below it.
-                relax(swept, f64::max(b, 0.0), false);
-                relax(swept, f64::max(a, 0.0), true);
-                let (alpha_, tau_) = (T::of(alpha), T::of(tau));
-                vector::update_with(before, x, swept, |before, now, swept| {
-                    before + alpha_ * (now - before + tau_ * (swept - now))
-                });
-                x.swap_with_slice(before);
-                beta = 1.0 / (1.0 / tau - beta * delta);
-                alpha = beta / tau;
-                b = 2.0 * kappa * (1.0 - alpha) / beta + 1.0;
-                a = 2.0 / tau - 1.0 + (b - 1.0) * (1.0 / tau + 1.0 / kappa - 1.0);
-                kappa = beta + (1.0 - alpha) * kappa;
-            }
-        });
-        2 * steps
-    }
+/// The model of `2 D − Q`, which is positive definite exactly if Jacobi's iteration converges.
+fn jacobi_noise<T: Real>(model: &Model<T>, matrix: &Sparse) -> Result<Model<T>> {
+    let (_, greatest) = eigenvalue_bounds(matrix, None);
+    ensure!(
+        greatest < 2.0 - JACOBI_MARGIN,
+        Unsupported,
+        "Jacobi's iteration diverges here, at the rate {:.3}",
+        greatest - 1.0
+    );
+    let diagonal = sparse::diagonal(matrix);
+    let d = sparse::diagonal_matrix(model.sites(), |at| diagonal[at]);
+    let covariance = sparse::weighted_sum(&[&d, matrix], &[2.0, -1.0]);
+    Model::new(
+        &model.shape,
+        model.boundary,
+        vec![Term::from_sparse(covariance)],
+    )
 }
 
 impl<T: Real, const D: usize> Sampler<T, D> for Splitting<T, D> {

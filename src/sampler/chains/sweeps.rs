@@ -1,25 +1,39 @@
 //! Sweeps over the rows of a sparse precision.
+//!
+//! Given the other sites, site `i` is normal with mean `(bᵢ − Σⱼ Qᵢⱼ xⱼ)/Qᵢᵢ`, summed over `j ≠ i`,
+//! and variance `1/Qᵢᵢ`. Drawing from that, site after site, is Gibbs sampling. Over-relaxation
+//! moves `ω` times as far towards that mean, and keeps the conditional invariant with `ω (2 − ω)`
+//! times its variance.
 
 use nalgebra_sparse::CsrMatrix;
 use rayon::prelude::*;
 
 use crate::Real;
-use crate::linalg::lanczos;
 use crate::linalg::sparse::{self, Sparse};
 
 /// Fewer sites than this are not worth a thread.
-const MIN_SHARE: usize = 8192;
+const MIN_SITES_PER_THREAD: usize = 8192;
 
-/// Each site given the others is normal, with mean `centre − Σ couplings · x` and this standard deviation.
+#[derive(Clone, Copy)]
+pub(super) enum Direction {
+    Forward,
+    Backward,
+}
+
+/// The full conditionals: site `i` has the mean `offsets[i] − Σⱼ couplings[i, j] xⱼ`.
 pub(super) struct Conditionals<T> {
+    /// `Qᵢⱼ/Qᵢᵢ`, off the diagonal.
     couplings: CsrMatrix<T>,
-    centres: Vec<T>,
-    pub spreads: Vec<T>,
+    /// `bᵢ/Qᵢᵢ`.
+    offsets: Vec<T>,
+    /// The standard deviations, `1/√Qᵢᵢ`.
+    pub sds: Vec<T>,
 }
 
 impl<T: Real> Conditionals<T> {
     pub(super) fn new(matrix: &Sparse, rhs: Option<Vec<T>>) -> Self {
-        let (size, diagonal) = (matrix.nrows(), sparse::diagonal(matrix));
+        let size = matrix.nrows();
+        let diagonal = sparse::diagonal(matrix);
         let couplings = sparse::from_rows(size, size, |site, entries| {
             entries.extend(
                 sparse::row(matrix, site)
@@ -27,7 +41,7 @@ impl<T: Real> Conditionals<T> {
                     .map(|(other, value)| (other, value / diagonal[site])),
             );
         });
-        let centres = (0..size)
+        let offsets = (0..size)
             .map(|site| {
                 rhs.as_ref()
                     .map_or(T::zero(), |rhs| T::of(rhs[site].widen() / diagonal[site]))
@@ -35,8 +49,8 @@ impl<T: Real> Conditionals<T> {
             .collect();
         Self {
             couplings: sparse::convert(&couplings),
-            centres,
-            spreads: diagonal
+            offsets,
+            sds: diagonal
                 .iter()
                 .map(|entry| T::of(entry.sqrt().recip()))
                 .collect(),
@@ -45,40 +59,39 @@ impl<T: Real> Conditionals<T> {
 
     #[inline]
     pub(super) fn mean(&self, site: usize, x: &[T]) -> T {
-        sparse::row(&self.couplings, site).fold(self.centres[site], |mean, (other, coupling)| {
+        sparse::row(&self.couplings, site).fold(self.offsets[site], |mean, (other, coupling)| {
             mean - coupling * x[other]
         })
     }
 
-    /// One sweep, over-relaxed by `omega`, with this share of the noise that keeps the target invariant.
+    /// One sweep, over-relaxed by `omega`, with this share of the noise that keeps the target
+    /// invariant.
     pub(super) fn relax(
         &self,
         x: &mut [T],
         white: &[T],
         omega: f64,
         variance: f64,
-        backward: bool,
+        direction: Direction,
     ) {
-        let (scale, omega) = (
-            T::of((variance * omega * (2.0 - omega)).sqrt()),
-            T::of(omega),
-        );
+        let scale = T::of((variance * omega * (2.0 - omega)).sqrt());
+        let omega = T::of(omega);
         let update = |site: usize| {
             x[site] = x[site]
                 + omega * (self.mean(site, x) - x[site])
-                + scale * self.spreads[site] * white[site]
+                + scale * self.sds[site] * white[site]
         };
-        if backward {
-            (0..white.len()).rev().for_each(update)
-        } else {
-            (0..white.len()).for_each(update)
+        match direction {
+            Direction::Forward => (0..white.len()).for_each(update),
+            Direction::Backward => (0..white.len()).rev().for_each(update),
         }
     }
 
     /// Sets of sites that are not coupled to each other, by greedy colouring.
     pub(super) fn colours(&self) -> Vec<Vec<usize>> {
-        let (mut colour_of, mut colours) = (Vec::<usize>::new(), Vec::<Vec<usize>>::new());
-        for site in 0..self.spreads.len() {
+        let mut colour_of = Vec::<usize>::new();
+        let mut colours = Vec::<Vec<usize>>::new();
+        for site in 0..self.sds.len() {
             let taken = |colour: usize| {
                 sparse::row(&self.couplings, site)
                     .any(|(other, _)| colour_of.get(other) == Some(&colour))
@@ -86,7 +99,9 @@ impl<T: Real> Conditionals<T> {
             let colour = (0..colours.len())
                 .find(|&colour| !taken(colour))
                 .unwrap_or(colours.len());
-            colours.resize(colours.len().max(colour + 1), Vec::new());
+            if colour == colours.len() {
+                colours.push(Vec::new());
+            }
             colours[colour].push(site);
             colour_of.push(colour);
         }
@@ -96,58 +111,19 @@ impl<T: Real> Conditionals<T> {
     /// Redraws sites of one colour, in parallel. `white` holds their noise, and is overwritten.
     pub(super) fn redraw(&self, sites: &[usize], x: &mut [T], white: &mut [T]) {
         let draw = |(value, &site): (&mut T, &usize)| {
-            *value = self.mean(site, x) + self.spreads[site] * *value
+            *value = self.mean(site, x) + self.sds[site] * *value
         };
-        if sites.len() < 2 * MIN_SHARE {
+        if sites.len() < 2 * MIN_SITES_PER_THREAD {
             white.iter_mut().zip(sites).for_each(draw);
         } else {
             white
                 .par_iter_mut()
                 .zip(sites)
-                .with_min_len(MIN_SHARE)
+                .with_min_len(MIN_SITES_PER_THREAD)
                 .for_each(draw);
         }
-        sites
-            .iter()
-            .zip(white)
-            .for_each(|(&site, value)| x[site] = *value);
-    }
-}
-
-/// The extreme eigenvalues of `M⁻¹Q`, where `M` is the diagonal, or with `omega` the SSOR matrix.
-pub(super) fn eigenvalue_bounds(matrix: &Sparse, omega: Option<f64>) -> (f64, f64) {
-    let (size, diagonal) = (matrix.nrows(), sparse::diagonal(matrix));
-    // `(D/ω + L)⁻¹`, or its transpose.
-    let substitute = |x: &mut [f64], omega: f64, transposed: bool| {
-        for site in (0..size).map(|step| if transposed { size - 1 - step } else { step }) {
-            let known = sparse::row(matrix, site)
-                .filter(|entry| entry.0 != site && (entry.0 > site) == transposed);
-            x[site] = (x[site] - known.map(|(other, value)| value * x[other]).sum::<f64>()) * omega
-                / diagonal[site];
+        for (&site, value) in sites.iter().zip(white) {
+            x[site] = *value;
         }
-    };
-    let scales: Vec<f64> = diagonal
-        .iter()
-        .map(|entry| {
-            omega
-                .map_or(entry.recip(), |omega| (2.0 / omega - 1.0) * entry)
-                .sqrt()
-        })
-        .collect();
-    let product = |x: &[f64], out: &mut [f64], scratch: &mut crate::Scratch<f64>| {
-        scratch.with(size, |inner, _| {
-            crate::linalg::vector::update_with(inner, x, &scales, |_, x, scale| x * scale);
-            omega
-                .iter()
-                .for_each(|&omega| substitute(inner, omega, true));
-            out.fill(0.0);
-            sparse::add_product(out, 1.0, matrix, inner);
-            omega
-                .iter()
-                .for_each(|&omega| substitute(out, omega, false));
-            crate::linalg::vector::multiply(out, &scales);
-        });
-    };
-    // They set only the speed, so a large model makes do with rough ones.
-    lanczos::extremes(&product, size, if size <= 1024 { 1e-10 } else { 0.02 })
+    }
 }

@@ -1,28 +1,38 @@
-//! From the lifted, unconstrained law `N(μ, Σ)` to the target.
+//! From the regularised, unconstrained law `N(μ, Σ)` to the target.
 //!
-//! Conditioning on `C x = e` is `x − K (C x − e)`, with `K = Σ Cᵀ (C Σ Cᵀ)⁻¹`, and leaves the covariance `Σc`. Taking the lift
-//! `E Eᵀ` back out of the precision adds `W Wᵀ` to that, with `W = Σc E M^(−½)` and `M = I − Eᵀ Σc E`. The target is proper
-//! exactly if `M` is definite.
+//! Conditioning on `C x = e` is kriging (Rue, 2001):
 //!
-//! Sets of sites that neither `Q` nor a constraint joins are treated apart, and share their solves. So a graph with
-//! thousands of islands costs no more than a connected one.
+//! ```text
+//! K  = Σ Cᵀ (C Σ Cᵀ)⁻¹
+//! μc = μ − K (C μ − e)
+//! Σc = Σ − K C Σ
+//! ```
+//!
+//! Woodbury's identity then takes the regulariser `E Eᵀ` back out of the precision:
+//!
+//! ```text
+//! M          = I − Eᵀ Σc E = L Lᵀ
+//! covariance = Σc + W Wᵀ,      W = Σc E L⁻ᵀ
+//! mean       = μc + shift,     shift = Σc E M⁻¹ Eᵀ μc
+//! ```
+//!
+//! The target is proper exactly if `M` is definite. Set-up costs one solve for each row of `C` and
+//! each column of `E`, in the component that has the most.
 
 use nalgebra::{DMatrix, DVector};
 
+use super::components::{Component, components, covariance_times};
 use crate::error::error;
-use crate::field::{narrow, widen};
+use crate::field::widen;
 use crate::linalg::sparse::{self, Sparse};
 use crate::model::Constraints;
 use crate::{Noise, Real, Result, Sampler, Scratch};
 
-#[derive(Default)]
+/// `K` and `W` on one component.
 struct Block {
-    sites: Vec<usize>,
-    /// Which rows of the constraints and of the lift belong here.
-    rows: [Vec<usize>; 2],
-    /// `K` and `W`, on these sites.
-    gain: DMatrix<f64>,
-    extra: DMatrix<f64>,
+    component: Component,
+    k: DMatrix<f64>,
+    w: DMatrix<f64>,
 }
 
 pub(super) struct Correction {
@@ -33,186 +43,112 @@ pub(super) struct Correction {
     pub log_det: f64,
 }
 
-/// The blocks that have a constraint or a lift. Without a matrix, all sites are taken to be joined.
-fn blocks(matrix: Option<&Sparse>, rows: [&Sparse; 2]) -> Vec<Block> {
-    let sites = rows[0].ncols();
-    let mut leaders: Vec<usize> = (0..sites)
-        .map(|site| if matrix.is_some() { site } else { 0 })
-        .collect();
-    let find = |leaders: &mut Vec<usize>, mut site: usize| {
-        while leaders[site] != site {
-            (leaders[site], site) = (leaders[leaders[site]], leaders[site]);
-        }
-        site
-    };
-    for matrix in rows.into_iter().chain(matrix) {
-        for pair in (0..matrix.nrows()).flat_map(|row| matrix.pattern().lane(row).windows(2)) {
-            let (a, b) = (find(&mut leaders, pair[0]), find(&mut leaders, pair[1]));
-            leaders[a.max(b)] = a.min(b);
-        }
-    }
-    let mut blocks = std::collections::BTreeMap::<usize, Block>::new();
-    for (kind, matrix) in rows.into_iter().enumerate() {
-        (0..matrix.nrows()).for_each(|row| {
-            blocks
-                .entry(find(&mut leaders, matrix.pattern().lane(row)[0]))
-                .or_default()
-                .rows[kind]
-                .push(row)
-        });
-    }
-    (0..sites).for_each(|site| {
-        blocks
-            .get_mut(&find(&mut leaders, site))
-            .into_iter()
-            .for_each(|block| block.sites.push(site))
-    });
-    blocks.into_values().collect()
-}
-
-impl Block {
-    /// Its rows of one kind, as dense columns over its sites.
-    fn columns(&self, kind: usize, matrix: &Sparse) -> DMatrix<f64> {
-        let mut columns = DMatrix::zeros(self.sites.len(), self.rows[kind].len());
-        for (column, &row) in self.rows[kind].iter().enumerate() {
-            sparse::row(matrix, row).for_each(|(site, value)| {
-                columns[(self.sites.partition_point(|&other| other < site), column)] = value
-            });
-        }
-        columns
-    }
-}
-
 impl Correction {
-    /// `mean` is the lifted law's, and `accuracy` the relative one of the sampler's solves.
+    /// `e_t` is `Eᵀ`, `mean` is `μ`, and `accuracy` is the relative one of the sampler's solves.
     pub(super) fn new<T: Real>(
         inner: &mut dyn Sampler<T, 1>,
-        matrix: Option<&Sparse>,
+        q: Option<&Sparse>,
         constraints: &Constraints,
-        lift: &Sparse,
+        e_t: &Sparse,
         mean: &[f64],
         accuracy: f64,
     ) -> Result<Self> {
-        let rows = [&constraints.matrix, lift];
-        let mut blocks = blocks(matrix, rows);
-        let entries = |block: &Block| {
-            block.sites.len() as f64 * (block.rows[0].len() + block.rows[1].len()) as f64
+        let components = components(q, &constraints.matrix, e_t);
+        let entries = |component: &Component| {
+            let rows = component.constraint_rows.len() + component.regulariser_rows.len();
+            component.sites.len() as f64 * rows as f64
         };
+        // Two `f64` for each entry: one in Σ Cᵀ or Σ E, and one in K or W.
         crate::memory::require(
-            16.0 * blocks.iter().map(entries).sum::<f64>(),
+            16.0 * components.iter().map(entries).sum::<f64>(),
             "the constraints",
         )?;
-        // `Σ Cᵀ` and `Σ E`.
-        let mut solved: Vec<[DMatrix<f64>; 2]> = blocks
-            .iter()
-            .map(|block| [0, 1].map(|kind| block.columns(kind, rows[kind])))
-            .collect();
-        for (kind, column) in (0..2).flat_map(|kind| {
-            (0..blocks
-                .iter()
-                .map(|block| block.rows[kind].len())
-                .max()
-                .unwrap_or(0))
-                .map(move |column| (kind, column))
-        }) {
-            let mut x = vec![0.0; mean.len()];
-            blocks
-                .iter()
-                .filter_map(|block| block.rows[kind].get(column))
-                .flat_map(|&row| sparse::row(rows[kind], row))
-                .for_each(|(site, value)| x[site] = value);
-            let mut x = narrow::<T>(&x);
-            inner.apply_covariance(&mut x)?;
-            for (block, solved) in blocks
-                .iter()
-                .zip(&mut solved)
-                .filter(|pair| column < pair.0.rows[kind].len())
-            {
-                solved[kind]
-                    .column_mut(column)
-                    .iter_mut()
-                    .zip(&block.sites)
-                    .for_each(|(value, &site)| *value = x[site].widen());
-            }
-        }
-        let (mut shift, mut variances, mut log_det) =
-            (vec![0.0; mean.len()], vec![0.0; mean.len()], 0.0);
-        for (block, [spread, lifted]) in blocks.iter_mut().zip(solved) {
-            let (c, e) = (block.columns(0, rows[0]), block.columns(1, rows[1]));
-            let redundant = || {
-                error!(
-                    NotPositiveDefinite,
-                    "the model leaves a constraint no freedom, or two are the same to round-off"
-                )
-            };
-            let product = c.tr_mul(&spread);
-            let (factor, gram) = (
-                product.clone().cholesky().ok_or_else(redundant)?,
-                c.tr_mul(&c).cholesky().ok_or_else(redundant)?,
-            );
-            // The plain inverse makes `C K = I` to round-off, even when the solves are not quite symmetric.
-            block.gain = &spread * product.try_inverse().ok_or_else(redundant)?;
-            let conditioned = &lifted - &block.gain * c.tr_mul(&lifted);
-            let improper = || {
-                error!(
-                    NotPositiveDefinite,
-                    "the constraints leave a direction of the intrinsic prior free, so the posterior is improper"
-                )
-            };
-            let left =
-                (DMatrix::identity(e.ncols(), e.ncols()) - e.tr_mul(&conditioned)).cholesky();
-            let left = left
-                .filter(|left| {
-                    left.l_dirty()
-                        .diagonal()
-                        .iter()
-                        .all(|pivot| pivot * pivot > accuracy)
-                })
-                .ok_or_else(improper)?;
-            block.extra = left
-                .l()
-                .solve_lower_triangular(&conditioned.transpose())
-                .ok_or_else(improper)?
-                .transpose();
-            log_det += factor.ln_determinant() - gram.ln_determinant() + left.ln_determinant();
+        let sigma_c = covariance_times(inner, &components, &constraints.matrix, |component| {
+            &component.constraint_rows
+        })?;
+        let sigma_e = covariance_times(inner, &components, e_t, |component| {
+            &component.regulariser_rows
+        })?;
 
-            let centre = DVector::from_iterator(
-                block.sites.len(),
-                block.sites.iter().map(|&site| mean[site]),
-            );
-            let values = DVector::from_iterator(
-                c.ncols(),
-                block.rows[0].iter().map(|&row| constraints.values[row]),
-            );
-            let moved = conditioned
-                * left.solve(&e.tr_mul(&(&centre - &block.gain * (c.tr_mul(&centre) - values))));
-            for (at, &site) in block.sites.iter().enumerate() {
-                (shift[site], variances[site]) = (
-                    moved[at],
-                    block.extra.row(at).norm_squared() - block.gain.row(at).dot(&spread.row(at)),
-                );
+        let redundant = || {
+            error!(
+                NotPositiveDefinite,
+                "the model leaves a constraint no freedom, or two are the same to round-off"
+            )
+        };
+        let improper = || {
+            error!(
+                NotPositiveDefinite,
+                "the constraints leave a direction of the intrinsic prior free, so the posterior \
+                 is improper"
+            )
+        };
+        let mut correction = Self {
+            blocks: Vec::with_capacity(components.len()),
+            shift: vec![0.0; mean.len()],
+            variances: vec![0.0; mean.len()],
+            log_det: 0.0,
+        };
+        for ((component, sigma_c), sigma_e) in components.into_iter().zip(sigma_c).zip(sigma_e) {
+            let Component {
+                sites,
+                constraint_rows,
+                regulariser_rows,
+            } = &component;
+            let c_t = component.columns(&constraints.matrix, constraint_rows);
+            let e = component.columns(e_t, regulariser_rows);
+
+            // K = Σ Cᵀ (C Σ Cᵀ)⁻¹. The plain inverse makes C K = I to round-off, even when the
+            // solves are not quite symmetric.
+            let c_sigma_c = c_t.tr_mul(&sigma_c);
+            let factor = c_sigma_c.clone().cholesky().ok_or_else(redundant)?;
+            let gram = c_t.tr_mul(&c_t).cholesky().ok_or_else(redundant)?;
+            let k = &sigma_c * c_sigma_c.try_inverse().ok_or_else(redundant)?;
+
+            // Σc E, then M = I − Eᵀ Σc E = L Lᵀ, and Wᵀ = L⁻¹ (Σc E)ᵀ.
+            let conditioned_e = &sigma_e - &k * c_t.tr_mul(&sigma_e);
+            let m = DMatrix::identity(e.ncols(), e.ncols()) - e.tr_mul(&conditioned_e);
+            let m = m.cholesky().ok_or_else(improper)?;
+            let pivots = m.l_dirty().diagonal();
+            if !pivots.iter().all(|pivot| pivot * pivot > accuracy) {
+                return Err(improper());
             }
+            let w_t = m.l().solve_lower_triangular(&conditioned_e.transpose());
+            let w = w_t.ok_or_else(improper)?.transpose();
+
+            // On the null space of C, det Q = det Σ⁻¹ · det(C Σ Cᵀ) / det(C Cᵀ) · det M.
+            correction.log_det +=
+                factor.ln_determinant() - gram.ln_determinant() + m.ln_determinant();
+
+            // shift = Σc E M⁻¹ Eᵀ μc.
+            let mu = DVector::from_iterator(sites.len(), sites.iter().map(|&site| mean[site]));
+            let values = constraint_rows.iter().map(|&row| constraints.values[row]);
+            let values = DVector::from_iterator(c_t.ncols(), values);
+            let conditioned_mu = &mu - &k * (c_t.tr_mul(&mu) - values);
+            let shift = conditioned_e * m.solve(&e.tr_mul(&conditioned_mu));
+            for (at, &site) in sites.iter().enumerate() {
+                correction.shift[site] = shift[at];
+                // The diagonal of W Wᵀ − K C Σ.
+                correction.variances[site] =
+                    w.row(at).norm_squared() - k.row(at).dot(&sigma_c.row(at));
+            }
+            correction.blocks.push(Block { component, k, w });
         }
-        Ok(Self {
-            blocks,
-            shift,
-            variances,
-            log_det,
-        })
+        Ok(correction)
     }
 
-    /// Conditions `x` on `C x = share · e`. The second pass removes the round-off of the first.
-    pub(super) fn condition<T: Real>(&self, constraints: &Constraints, share: f64, x: &mut [T]) {
-        for block in self.blocks.iter().flat_map(|block| [block; 2]) {
-            // Since `C K = I`, correcting for one row leaves the others as they are.
-            for (&row, gain) in block.rows[0].iter().zip(block.gain.column_iter()) {
-                let residual =
-                    sparse::row_dot(&constraints.matrix, row, x) - share * constraints.values[row];
-                block
-                    .sites
-                    .iter()
-                    .zip(&gain)
-                    .for_each(|(&site, gain)| x[site] = T::of(x[site].widen() - gain * residual));
+    /// `x ← x − K (C x − scale · e)`. The second pass removes the round-off of the first.
+    pub(super) fn condition<T: Real>(&self, constraints: &Constraints, scale: f64, x: &mut [T]) {
+        for Block { component, k, .. } in &self.blocks {
+            for _ in 0..2 {
+                // Since C K = I, correcting for one row leaves the others as they are.
+                for (&row, gain) in component.constraint_rows.iter().zip(k.column_iter()) {
+                    let residual = sparse::row_dot(&constraints.matrix, row, x)
+                        - scale * constraints.values[row];
+                    for (&site, gain) in component.sites.iter().zip(&gain) {
+                        x[site] = T::of(x[site].widen() - gain * residual);
+                    }
+                }
             }
         }
     }
@@ -224,33 +160,35 @@ impl Correction {
         x: &mut [T],
         scratch: &mut Scratch<T>,
     ) {
-        scratch.with(
-            self.blocks.iter().map(|block| block.extra.ncols()).sum(),
-            |white, _| {
-                noise.fill_normal(white);
-                self.extras().zip(white).for_each(|(column, white)| {
-                    column.for_each(|(site, value)| x[site] += T::of(value) * *white)
-                });
-            },
-        );
+        let columns = self.blocks.iter().map(|block| block.w.ncols()).sum();
+        scratch.with(columns, |white, _| {
+            noise.fill_normal(white);
+            for ((sites, column), &z) in self.columns_of_w().zip(&*white) {
+                for (&site, &value) in sites.iter().zip(column) {
+                    x[site] += T::of(value) * z;
+                }
+            }
+        });
     }
 
     /// `out += W Wᵀ x`.
     pub(super) fn add_extra_covariance<T: Real>(&self, x: &[T], out: &mut [T]) {
         let x = widen(x);
-        for column in self.extras() {
-            let share: f64 = column.clone().map(|(site, value)| value * x[site]).sum();
-            column.for_each(|(site, value)| out[site] += T::of(value * share));
+        for (sites, column) in self.columns_of_w() {
+            let entries = sites.iter().zip(column);
+            let dot: f64 = entries.clone().map(|(&site, value)| value * x[site]).sum();
+            for (&site, value) in entries {
+                out[site] += T::of(value * dot);
+            }
         }
     }
 
-    fn extras(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, f64)> + Clone> {
+    /// Each column of `W`: the sites of its component, and its values there.
+    fn columns_of_w(&self) -> impl Iterator<Item = (&[usize], &[f64])> {
         self.blocks.iter().flat_map(|block| {
-            block
-                .extra
-                .as_slice()
-                .chunks_exact(block.sites.len())
-                .map(|column| block.sites.iter().copied().zip(column.iter().copied()))
+            let sites = &block.component.sites[..];
+            let columns = block.w.as_slice().chunks_exact(sites.len());
+            columns.map(move |column| (sites, column))
         })
     }
 }

@@ -1,12 +1,24 @@
 //! Exact linear constraints, on top of any sampler that can multiply by its covariance.
+//!
+//! The target has the density `exp(−½ xᵀ Q x + bᵀ x)` on the set `C x = e`. `Q` may be singular, as
+//! long as the constraints make the target proper. A draw takes three steps:
+//!
+//! 1. The inner sampler draws from `N(μ, Σ)`, with `Σ⁻¹ = Q + E Eᵀ` and `μ = Σ b`. The term `E Eᵀ`,
+//!    from `regulariser.rs`, makes the precision definite.
+//! 2. Adding `shift + W z`, for white noise `z`, takes that term back out.
+//! 3. Conditioning by kriging, `x − K (C x − e)`, meets the constraints (Rue, 2001).
+//!
+//! `correction.rs` derives `K`, `W` and the shift. The published method is step 3 alone, and needs
+//! a definite `Q`. With `k` constraints on `n` sites, the correction adds `O(k n)` to a draw.
 
+mod components;
 mod correction;
-mod lift;
+mod regulariser;
 
 use std::sync::Arc;
 
 use self::correction::Correction;
-use self::lift::Lift;
+use self::regulariser::{Regulariser, cheap_matrix};
 use crate::error::{ensure, error};
 use crate::field::widen;
 use crate::model::{Constraints, Model};
@@ -16,16 +28,28 @@ use crate::{
 
 type Boxed<T> = Box<dyn Sampler<T, 1>>;
 
+/// A pivot of `M` below `ε` to this power is taken for zero, which means an improper target. Solves
+/// lose digits to the condition of `Q`, so only this share of them is trusted. A larger power would
+/// accept weaker constraints, but also some improper models.
+const TRUSTED_DIGITS_EXACT: f64 = 0.7;
+
+/// The same for a sampler whose solves are iterative, and so less accurate.
+const TRUSTED_DIGITS_ITERATIVE: f64 = 0.5;
+
 /// Draws that satisfy the model's constraints, by conditioning by kriging (Rue, 2001).
 ///
-/// [`Method::build`](crate::Method::build) and [`auto`](crate::auto) wrap a sampler in this when the model has constraints.
-/// An intrinsic prior needs no jitter: a few sites are pinned to make `Q` definite, and that is taken back exactly. Set-up costs
-/// two solves for each constraint. The log-determinant is that of `Q` on the directions that the constraints leave free.
+/// [`Method::build`](crate::Method::build) and [`auto`](crate::auto) wrap a sampler in this when
+/// the model has constraints. An intrinsic prior needs no jitter: a few sites are pinned to make
+/// `Q` definite, and that is taken back exactly. Set-up costs two solves for each constraint. The
+/// log-determinant is that of `Q` on the directions that the constraints leave free.
 ///
 /// ```
 /// use gaussdraw::{Cholesky, Constrained, Constraint, Gaussian, Grid, Sampler, Stencil, Stream};
 ///
-/// let walk = Gaussian::on(Grid::reflect([100])).prior(Stencil::laplacian()).constraint(Constraint::sum(0.0)).build()?;
+/// let walk = Gaussian::on(Grid::reflect([100]))
+///     .prior(Stencil::laplacian())
+///     .constraint(Constraint::sum(0.0))
+///     .build()?;
 /// let mut sampler = Constrained::new(&walk, |free| Ok(Box::new(Cholesky::new(free)?)))?;
 /// assert!(sampler.draw(&mut Stream::new(1, 0))?.as_slice().iter().sum::<f64>().abs() < 1e-12);
 /// # Ok::<(), gaussdraw::Error>(())
@@ -37,10 +61,18 @@ pub struct Constrained<T, const D: usize> {
     scratch: Scratch<T>,
 }
 
+impl<T, const D: usize> std::fmt::Debug for Constrained<T, D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Constrained")
+            .field("shape", &self.shape)
+            .finish_non_exhaustive()
+    }
+}
+
 struct Plan<T> {
     model: Model<T>,
     constraints: Arc<Constraints>,
-    lift: Arc<Lift>,
+    regulariser: Arc<Regulariser>,
     correction: Correction,
 }
 
@@ -60,15 +92,6 @@ impl<T: Real, const D: usize> Constrained<T, D> {
     }
 }
 
-fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<crate::linalg::sparse::Sparse> {
-    (!model.has_covariance()
-        && model
-            .terms
-            .iter()
-            .all(|term| term.reach(&model.shape).is_some()))
-    .then(|| model.sparse().ok())?
-}
-
 impl<T: Real> Plan<T> {
     fn new(
         model: &Model<T>,
@@ -78,25 +101,26 @@ impl<T: Real> Plan<T> {
             .constraints
             .clone()
             .ok_or_else(|| error!(Invalid, "the model has no constraints"))?;
-        let mut lifts = Lift::candidates(model, &constraints)?;
-        while let Some(lift) = lifts.pop().map(Arc::new) {
-            match set_up(&Gaussian::flat(lift.added_to(model))) {
-                Err(error) if error.kind() == ErrorKind::Unsupported && !lifts.is_empty() => {}
-                inner => {
-                    let mut inner = inner?;
-                    return Self::around(&mut *inner, model.clone(), constraints, lift)
-                        .map(|plan| (inner, plan));
+        let mut candidates = Regulariser::candidates(model, &constraints)?;
+        while let Some(regulariser) = candidates.pop().map(Arc::new) {
+            let mut inner = match set_up(&Gaussian::flat(regulariser.added_to(model))) {
+                Err(error) if error.kind() == ErrorKind::Unsupported && !candidates.is_empty() => {
+                    continue;
                 }
-            }
+                inner => inner?,
+            };
+            let plan = Self::for_sampler(&mut *inner, model.clone(), constraints, regulariser)?;
+            return Ok((inner, plan));
         }
         Err(error!(Unsupported, "no sampler could be set up"))
     }
 
-    fn around(
+    /// The correction for a sampler of the regularised model.
+    fn for_sampler(
         inner: &mut dyn Sampler<T, 1>,
         model: Model<T>,
         constraints: Arc<Constraints>,
-        lift: Arc<Lift>,
+        regulariser: Arc<Regulariser>,
     ) -> Result<Self> {
         let exact = inner.guarantee() == Guarantee::Exact;
         ensure!(
@@ -105,12 +129,18 @@ impl<T: Real> Plan<T> {
             "constraints need independent draws with a guarantee"
         );
         // A mean that is only within a tolerance would have its error magnified.
-        let mean = match (!exact).then(|| model.rhs()).flatten() {
-            Some(mut rhs) => inner.apply_covariance(&mut rhs).map(|()| rhs)?,
-            None => inner.mean()?.into_vec(),
+        let mean = if !exact && let Some(mut rhs) = model.rhs() {
+            inner.apply_covariance(&mut rhs)?;
+            rhs
+        } else {
+            inner.mean()?.into_vec()
         };
-        let accuracy = T::EPS.powf(if exact { 0.7 } else { 0.5 });
-        let rows = &lift.rows * lift.weight_for(&model).sqrt();
+        let accuracy = T::EPS.powf(if exact {
+            TRUSTED_DIGITS_EXACT
+        } else {
+            TRUSTED_DIGITS_ITERATIVE
+        });
+        let rows = &regulariser.rows * regulariser.weight_for(&model).sqrt();
         let correction = Correction::new(
             inner,
             cheap_matrix(&model).as_ref(),
@@ -122,16 +152,17 @@ impl<T: Real> Plan<T> {
         Ok(Self {
             model,
             constraints,
-            lift,
+            regulariser,
             correction,
         })
     }
 
-    /// The shift lies along the constraints, so it may come before the conditioning.
+    /// Adds the shift, and conditions on `C x = e`. The shift lies along the constraints, so it may
+    /// come before the conditioning.
     fn finish(&self, x: &mut [T]) {
-        x.iter_mut()
-            .zip(&self.correction.shift)
-            .for_each(|(x, &shift)| *x += T::of(shift));
+        for (x, &shift) in x.iter_mut().zip(&self.correction.shift) {
+            *x += T::of(shift);
+        }
         self.correction.condition(&self.constraints, 1.0, x);
     }
 }
@@ -161,7 +192,8 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
     }
 
     fn variances(&mut self) -> Result<Field<T, D>> {
-        // A site that the constraints fix has a variance of zero, which round-off may put on either side.
+        // A site that the constraints fix has a variance of zero, which round-off may put on either
+        // side.
         let free = self
             .inner
             .variances()?
@@ -194,14 +226,22 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
     }
 
     fn reweight(&mut self, weights: &[f64]) -> Result<()> {
-        let (inner, old) = (&mut *self.inner, &*self.plan);
+        let inner = &mut *self.inner;
+        let old = &*self.plan;
         let model = old.model.reweighted(weights)?;
         let plan = inner
-            .reweight(&old.lift.added_to(&model).weights)
-            .and_then(|()| Plan::around(inner, model, old.constraints.clone(), old.lift.clone()));
+            .reweight(&old.regulariser.added_to(&model).weights)
+            .and_then(|()| {
+                Plan::for_sampler(
+                    inner,
+                    model,
+                    old.constraints.clone(),
+                    old.regulariser.clone(),
+                )
+            });
         // With the new weights inside and the old correction, later draws would be wrong.
         if plan.is_err() {
-            inner.reweight(&old.lift.added_to(&old.model).weights)?;
+            inner.reweight(&old.regulariser.added_to(&old.model).weights)?;
         }
         self.plan = Arc::new(plan?);
         Ok(())

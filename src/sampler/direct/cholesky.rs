@@ -1,4 +1,12 @@
-//! The sparse Cholesky sampler.
+//! The sparse Cholesky sampler of Rue (2001), for `N(Q⁻¹ b, Q⁻¹)`.
+//!
+//! 1. Choose an ordering `P` that keeps the factor sparse (`best_order`).
+//! 2. Factor `P Q Pᵀ = L Lᵀ`, and solve for the mean (`Factor::new`).
+//! 3. Draw white noise `z`, and return `mean + Pᵀ L⁻ᵀ z` (`Factor::draw`).
+//!
+//! Rue orders for a narrow band. Here the ordering is minimum degree or nested dissection, and the
+//! factorisation is multifrontal. On an `n × n` grid, set-up costs `O(n³)` and a draw
+//! `O(n² log n)`.
 
 use super::factor::{Factor, MAX_SERIAL_SITES, both, factored_sampler};
 use crate::field::shape;
@@ -9,9 +17,9 @@ use crate::{Gaussian, Real, Result};
 
 /// Exact draws from a sparse precision matrix (Rue, 2001).
 ///
-/// With `P Q Pᵀ = L Lᵀ` and white noise `z`, `x = mean + Pᵀ L⁻ᵀ z` has covariance `Q⁻¹`. The factor is
-/// supernodal, and a draw costs one triangular solve. The ordering `P` depends only on the pattern of
-/// `Q`, so it is kept when the terms are reweighted.
+/// With `P Q Pᵀ = L Lᵀ` and white noise `z`, `x = mean + Pᵀ L⁻ᵀ z` has covariance `Q⁻¹`. The factor
+/// is supernodal, and a draw costs one triangular solve. The ordering `P` depends only on the
+/// pattern of `Q`, so it is kept when the terms are reweighted.
 ///
 /// ```
 /// use gaussdraw::nalgebra_sparse::CsrMatrix;
@@ -42,34 +50,32 @@ impl<T: Real, const D: usize> Cholesky<T, D> {
     }
 }
 
-/// Dissecting takes as long as about this many of a factorisation's operations, for each entry of the matrix.
+/// Dissecting takes as long as about this many of a factorisation's operations, for each entry of
+/// the matrix.
 const DISSECTION_COST: f64 = 2000.0;
 
 /// The cheapest to factor of minimum degree and nested dissection, of the graph and of the grid.
 fn best_order(matrix: &Sparse, grid: &[usize]) -> Result<Structure> {
     // An idle thread may as well start on the graph. The choice does not depend on it.
-    let early = || {
-        (rayon::current_num_threads() > 1 && matrix.nrows() > MAX_SERIAL_SITES)
-            .then(|| dissect_by_levels(matrix))
-    };
-    let (by_degree, early) = both(matrix.nrows(), || minimum_degree(matrix), early);
+    let has_idle_thread = rayon::current_num_threads() > 1 && matrix.nrows() > MAX_SERIAL_SITES;
+    let (by_degree, early) = both(
+        matrix.nrows(),
+        || minimum_degree(matrix),
+        || has_idle_thread.then(|| dissect_by_levels(matrix)),
+    );
     let by_degree = by_degree?;
     if by_degree.operations() < DISSECTION_COST * matrix.nnz() as f64 {
         return Ok(by_degree);
     }
     let by_levels = early.unwrap_or_else(|| dissect_by_levels(matrix));
     let by_grid = (shape::squeeze(grid).len() > 1).then(|| dissect(matrix, grid));
-    let cheaper = |best: Structure, other: Structure| {
+    let mut best = by_degree;
+    for other in [by_grid, Some(by_levels)].into_iter().flatten() {
         if other.operations() < best.operations() {
-            other
-        } else {
-            best
+            best = other;
         }
-    };
-    Ok(by_grid
-        .into_iter()
-        .chain([by_levels])
-        .fold(by_degree, cheaper))
+    }
+    Ok(best)
 }
 
 factored_sampler!(Cholesky);

@@ -1,4 +1,16 @@
-//! The dense Cholesky sampler.
+//! The dense Cholesky sampler, for `N(Q⁻¹ b, Q⁻¹)`.
+//!
+//! A draw is a square root of the covariance times white noise `z`, as in Fieguth's (4):
+//!
+//! ```text
+//! x = mean + R L⁻ᵀ z
+//! ```
+//!
+//! If every term has a precision, `R` is the identity and `L Lᵀ = Q`. If one term is a covariance
+//! `R Rᵀ` with mean `m`, write `x = m + R u`. Then `u` has the precision `L Lᵀ = I + Rᵀ Q R`, where
+//! `Q` now sums the other terms. That covariance is never inverted, so it may be singular.
+//!
+//! Set-up costs `O(n³)`, and a draw `O(n²)`.
 
 use std::sync::Arc;
 
@@ -15,11 +27,14 @@ use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, 
 /// A factor of this side takes 3.2 GB in `f64`.
 pub(crate) const MAX_SITES: usize = 20_000;
 
+/// Draws made by one matrix product. More would reuse the factor better, and need more memory.
+const BATCH: usize = 32;
+
 /// Exact draws through a dense factor, from a precision or from a covariance that may be singular.
 ///
-/// With `Q = L Lᵀ`, `x = mean + L⁻ᵀ z`. A covariance `C = R Rᵀ` is never inverted: `x = m + R u`, where
-/// `u` is white under that term alone and has precision `I + Rᵀ Q R` under the others. Set-up costs
-/// `O(n³)` and a draw `O(n²)`.
+/// With `Q = L Lᵀ`, `x = mean + L⁻ᵀ z`. A covariance `C = R Rᵀ` is never inverted: `x = m + R u`,
+/// where `u` is white under that term alone and has precision `I + Rᵀ Q R` under the others. Set-up
+/// costs `O(n³)` and a draw `O(n²)`.
 ///
 /// ```
 /// use gaussdraw::nalgebra::{self, dmatrix};
@@ -37,19 +52,31 @@ pub struct Dense<T, const D: usize> {
     scratch: Scratch<T>,
 }
 
+impl<T, const D: usize> std::fmt::Debug for Dense<T, D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Dense")
+            .field("shape", &self.shape)
+            .finish_non_exhaustive()
+    }
+}
+
 /// `x = mean + R L⁻ᵀ z`, where either factor may be the identity.
 struct Plan<T> {
     model: Model<T>,
     mean: Vec<T>,
     /// The length of `z`.
     rank: usize,
+    /// `R`.
     root: Option<Vec<T>>,
+    /// `L`.
     lower: Option<Vec<T>>,
+    /// That of the whole precision. A singular covariance has none.
     log_det: Option<f64>,
 }
 
 impl<T: Real, const D: usize> Dense<T, D> {
-    /// Forms and factors the matrix. Any term will do, up to 20,000 unknowns, or 4,096 with a kernel.
+    /// Forms and factors the matrix. Any term will do, up to 20,000 unknowns, or 4,096 with a
+    /// kernel.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
         Ok(Self {
             shape: gaussian.shape(),
@@ -69,7 +96,8 @@ impl<T: Real> Plan<T> {
         );
         crate::memory::require((2 * sites * sites * size_of::<T>()) as f64, "the factor")?;
         let mut scratch = Scratch::new();
-        let (mean, rank) = (vec![T::zero(); sites], sites);
+        let mean = vec![T::zero(); sites];
+        let rank = sites;
         let mut plan = Self {
             model: model.clone(),
             mean,
@@ -80,6 +108,7 @@ impl<T: Real> Plan<T> {
         };
         let rest = match model.split_covariance()? {
             Some((term, weight, rest)) => {
+                // A weight multiplies the precision, so it divides the covariance.
                 let scale = T::of(weight.sqrt().recip());
                 plan.root = Some(
                     term.root
@@ -92,7 +121,8 @@ impl<T: Real> Plan<T> {
                     .root
                     .log_det()
                     .map(|log_det| sites as f64 * weight.ln() - log_det);
-                (plan.mean, plan.rank) = (term.mean.clone(), term.root.rank());
+                plan.mean = term.mean.clone();
+                plan.rank = term.root.rank();
                 rest
             }
             None => model.clone(),
@@ -104,9 +134,11 @@ impl<T: Real> Plan<T> {
         let precision = plan.inner_precision(&rest, &mut scratch);
         plan.factor(precision)
             .map_err(|cause| singular::explain(cause, &rest))?;
-        // The second pass refines the first.
+        // mean ← mean + Σ (b − Q mean), with Σ the whole covariance. One pass from m is exact.
+        // Without a covariance term, a second pass is iterative refinement.
         let rhs = rest.rhs().unwrap_or_else(|| vec![T::zero(); sites]);
-        for _ in 0..if plan.root.is_some() { 1 } else { 2 } {
+        let passes = if plan.root.is_some() { 1 } else { 2 };
+        for _ in 0..passes {
             let mut step = vec![T::zero(); sites];
             rest.apply(&plan.mean, &mut step, &mut scratch);
             vector::update(&mut step, &rhs, |product, rhs| rhs - product);
@@ -134,7 +166,8 @@ impl<T: Real> Plan<T> {
 
     /// `Q`, or `I + Rᵀ Q R`.
     fn inner_precision(&self, rest: &Model<T>, scratch: &mut Scratch<T>) -> Vec<T> {
-        let (sites, rank) = (self.mean.len(), self.rank);
+        let sites = self.mean.len();
+        let rank = self.rank;
         let Some((columns, root)) = self.root.as_ref().zip(self.root()) else {
             return rest.dense_precision();
         };
@@ -146,10 +179,8 @@ impl<T: Real> Plan<T> {
             rest.apply(column, out, scratch);
         }
         let mut inner = identity(rank);
-        let (target, product) = (
-            square(&mut inner, rank),
-            MatRef::from_column_major_slice(&product, sites, rank),
-        );
+        let target = square(&mut inner, rank);
+        let product = MatRef::from_column_major_slice(&product, sites, rank);
         T::product(
             target,
             Accum::Add,
@@ -161,8 +192,10 @@ impl<T: Real> Plan<T> {
         inner
     }
 
+    /// Finds `L`, and refuses a precision that is singular to round-off.
     fn factor(&mut self, precision: Vec<T>) -> Result<()> {
-        let (rank, mut lower) = (self.rank, precision.clone());
+        let rank = self.rank;
+        let mut lower = precision.clone();
         T::cholesky(square(&mut lower, rank), threads_for(rank.pow(3) / 3)).map_err(|pivot| {
             error!(
                 NotPositiveDefinite,
@@ -176,8 +209,9 @@ impl<T: Real> Plan<T> {
                 .map(|value| value.widen())
                 .collect::<Vec<_>>()
         };
-        let own = 2.0 * diagonal(&lower).iter().map(|pivot| pivot.ln()).sum::<f64>();
-        (self.log_det, self.lower) = (self.log_det.map(|log_det| log_det + own), Some(lower));
+        let inner_log_det = 2.0 * diagonal(&lower).iter().map(|pivot| pivot.ln()).sum::<f64>();
+        self.log_det = self.log_det.map(|log_det| log_det + inner_log_det);
+        self.lower = Some(lower);
         let mut probe = singular::probe(diagonal(&precision).into_iter());
         self.solve_inner(&mut probe);
         singular::refuse(&probe, |row| {
@@ -188,6 +222,7 @@ impl<T: Real> Plan<T> {
         })
     }
 
+    /// `x ← (L Lᵀ)⁻¹ x`.
     fn solve_inner(&self, x: &mut [T]) {
         if let Some(lower) = self.lower() {
             T::solve_lower(
@@ -203,6 +238,7 @@ impl<T: Real> Plan<T> {
         }
     }
 
+    /// `x ← R (L Lᵀ)⁻¹ Rᵀ x`.
     fn apply_covariance(&self, x: &mut [T], scratch: &mut Scratch<T>) {
         let Some(root) = self.root() else {
             return self.solve_inner(x);
@@ -216,7 +252,8 @@ impl<T: Real> Plan<T> {
 
     /// `out ← R L⁻ᵀ white`, a column at a time. Destroys `white`.
     fn colour(&self, white: &mut [T], out: &mut [T]) {
-        let (sites, count) = (self.mean.len(), out.len() / self.mean.len());
+        let sites = self.mean.len();
+        let count = out.len() / self.mean.len();
         if let Some(lower) = self.lower() {
             T::solve_upper(
                 lower.transpose(),
@@ -227,10 +264,8 @@ impl<T: Real> Plan<T> {
         let Some(root) = self.root() else {
             return out.copy_from_slice(white);
         };
-        let (out, white) = (
-            MatMut::from_column_major_slice_mut(out, sites, count),
-            MatRef::from_column_major_slice(white, self.rank, count),
-        );
+        let out = MatMut::from_column_major_slice_mut(out, sites, count);
+        let white = MatRef::from_column_major_slice(white, self.rank, count);
         T::product(out, Accum::Replace, root, white, T::one(), Par::Seq);
     }
 
@@ -241,26 +276,23 @@ impl<T: Real> Plan<T> {
         scratch: &mut Scratch<T>,
         fill: &mut dyn FnMut(u64, &mut [T]),
     ) -> Result<DrawInfo> {
-        scratch.with(
-            whole_draws(out, self.mean.len())? * self.rank,
-            |white, _| {
-                white
-                    .chunks_exact_mut(self.rank.max(1))
-                    .zip(0..)
-                    .for_each(|(white, draw)| fill(draw, white));
-                self.colour(white, out);
-            },
-        );
-        out.chunks_exact_mut(self.mean.len())
-            .for_each(|out| vector::add_scaled(out, 1.0, &self.mean));
+        let draws = whole_draws(out, self.mean.len())?;
+        scratch.with(draws * self.rank, |white, _| {
+            for (white, draw) in white.chunks_exact_mut(self.rank.max(1)).zip(0..) {
+                fill(draw, white);
+            }
+            self.colour(white, out);
+        });
+        for out in out.chunks_exact_mut(self.mean.len()) {
+            vector::add_scaled(out, 1.0, &self.mean);
+        }
         Ok(DrawInfo::default())
     }
 
+    /// The squared lengths of the rows of `R L⁻ᵀ`.
     fn variances(&self) -> Vec<T> {
-        let (mut variances, mut columns) = (
-            vec![T::zero(); self.mean.len()],
-            vec![T::zero(); self.mean.len() * self.rank],
-        );
+        let mut variances = vec![T::zero(); self.mean.len()];
+        let mut columns = vec![T::zero(); self.mean.len() * self.rank];
         self.colour(&mut identity(self.rank), &mut columns);
         for column in columns.chunks_exact(self.mean.len()) {
             vector::update(&mut variances, column, |sum, value| sum + value * value);
@@ -275,10 +307,9 @@ fn square<T>(values: &mut [T], side: usize) -> MatMut<'_, T> {
 
 fn identity<T: Real>(side: usize) -> Vec<T> {
     let mut values = vec![T::zero(); side * side];
-    values
-        .iter_mut()
-        .step_by(side + 1)
-        .for_each(|value| *value = T::one());
+    for value in values.iter_mut().step_by(side + 1) {
+        *value = T::one();
+    }
     values
 }
 
@@ -305,7 +336,7 @@ impl<T: Real, const D: usize> Sampler<T, D> for Dense<T, D> {
     }
 
     fn batch(&self) -> usize {
-        32
+        BATCH
     }
 
     fn mean(&mut self) -> Result<Field<T, D>> {

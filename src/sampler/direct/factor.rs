@@ -1,4 +1,9 @@
 //! A factored sparse precision: what the Cholesky and tree samplers share.
+//!
+//! Both draw `x = mean + M z` from white noise `z`, where `M Mᵀ = Q⁻¹` and `M` is the downward
+//! [`Recursion`] of a multifrontal factorisation. They differ only in the tree, and in whether
+//! equal subtrees share their coefficients. New weights repeat the numeric phase, and keep the
+//! symbolic one.
 
 use std::sync::{Arc, OnceLock};
 
@@ -16,27 +21,29 @@ use crate::{Noise, Real, Result, Scratch, Stream};
 const MIN_BATCH: usize = 4;
 
 /// Sites whose noise is drawn and interleaved while it is in cache.
-const STRETCH: usize = 256;
+const CHUNK: usize = 256;
 
 /// What does not depend on the weights.
-struct Analysis {
+struct Symbolic {
     /// Each term's matrix, kept from the first reweighting on.
     terms: OnceLock<Result<Vec<Sparse>>>,
     tree: Arc<Structure>,
     sharing: Sharing,
 }
 
-struct Numbers<T> {
+/// What does depend on them.
+struct Numeric<T> {
     recursion: Recursion<T>,
     log_det: f64,
+    /// Absent if `b` is zero.
     mean: Option<Vec<T>>,
 }
 
 #[derive(Clone)]
 pub(in crate::sampler) struct Factor<T> {
     model: Model<T>,
-    analysis: Arc<Analysis>,
-    numbers: Arc<Numbers<T>>,
+    symbolic: Arc<Symbolic>,
+    numeric: Arc<Numeric<T>>,
     scratch: Scratch<T>,
 }
 
@@ -47,17 +54,18 @@ impl<T: Real> Factor<T> {
         sharing: Sharing,
         order: &dyn Fn(&Sparse) -> Result<Structure>,
     ) -> Result<Self> {
+        // Q sums the prior's precision and the data's, as in Fieguth's (7).
         let matrix = model.sparse()?;
-        let analysis = Analysis {
+        let symbolic = Symbolic {
             tree: Arc::new(order(&matrix)?),
             terms: OnceLock::new(),
             sharing,
         };
-        let numbers = Arc::new(analysis.factor(model, &matrix)?);
+        let numeric = Arc::new(symbolic.factor(model, &matrix)?);
         Ok(Self {
             model: model.clone(),
-            analysis: Arc::new(analysis),
-            numbers,
+            symbolic: Arc::new(symbolic),
+            numeric,
             scratch: Scratch::new(),
         })
     }
@@ -65,12 +73,12 @@ impl<T: Real> Factor<T> {
     pub(in crate::sampler) fn reweight(&mut self, weights: &[f64]) -> Result<()> {
         let model = self.model.reweighted(weights)?;
         let terms = self
-            .analysis
+            .symbolic
             .terms
             .get_or_init(|| model.sparse_terms())
             .clone()?;
-        self.numbers = Arc::new(
-            self.analysis
+        self.numeric = Arc::new(
+            self.symbolic
                 .factor(&model, &sparse::into_weighted_sum(terms, weights))?,
         );
         self.model = model;
@@ -78,19 +86,19 @@ impl<T: Real> Factor<T> {
     }
 
     pub(in crate::sampler) fn tree(&self) -> &Structure {
-        &self.analysis.tree
+        &self.symbolic.tree
     }
 
     pub(in crate::sampler) fn recursion(&self) -> &Recursion<T> {
-        &self.numbers.recursion
+        &self.numeric.recursion
     }
 
     pub(in crate::sampler) fn log_det(&self) -> f64 {
-        self.numbers.log_det
+        self.numeric.log_det
     }
 
     pub(in crate::sampler) fn mean(&self) -> Vec<T> {
-        self.numbers
+        self.numeric
             .mean
             .clone()
             .unwrap_or_else(|| vec![T::zero(); self.model.sites()])
@@ -98,7 +106,7 @@ impl<T: Real> Factor<T> {
 
     pub(in crate::sampler) fn solve(&mut self, x: &mut [T]) -> Result<()> {
         check_len(x, self.model.sites())?;
-        self.numbers.recursion.solve(x, &mut self.scratch);
+        self.numeric.recursion.solve(x, &mut self.scratch);
         Ok(())
     }
 
@@ -110,9 +118,9 @@ impl<T: Real> Factor<T> {
         check_len(out, self.model.sites())?;
         // Fieguth's (23) and (24): white noise becomes an error of covariance Q⁻¹.
         noise.fill_normal(out);
-        self.numbers.recursion.downward(out, &mut self.scratch);
+        self.numeric.recursion.downward(out, &mut self.scratch);
         // Fieguth's (25): add the estimates.
-        if let Some(mean) = &self.numbers.mean {
+        if let Some(mean) = &self.numeric.mean {
             vector::add_scaled(out, 1.0, mean);
         }
         Ok(DrawInfo::default())
@@ -138,28 +146,31 @@ impl<T: Real> Factor<T> {
         Ok(DrawInfo::default())
     }
 
+    /// Up to [`BATCH`] draws, one in each lane. Each has the same noise as it would have alone.
     fn draw_batch(&mut self, seed: u64, first: u64, out: &mut [T]) {
-        let (sites, numbers) = (self.model.sites(), &*self.numbers);
+        let sites = self.model.sites();
+        let numeric = &*self.numeric;
         let count = out.len() / sites;
         let mut streams: [_; BATCH] =
             std::array::from_fn(|lane| Stream::new(seed, first.wrapping_add(lane as u64)));
         self.scratch
-            .with_aligned(BATCH * (STRETCH + sites), |room, scratch| {
-                let (rows, lanes) = room.split_at_mut(BATCH * STRETCH);
+            .with_aligned(BATCH * (CHUNK + sites), |room, scratch| {
+                let (rows, lanes) = room.split_at_mut(BATCH * CHUNK);
                 let lanes = lanes.as_chunks_mut::<BATCH>().0;
                 rows.fill(T::zero());
-                for lanes in lanes.chunks_mut(STRETCH) {
-                    for (row, stream) in rows.chunks_exact_mut(STRETCH).zip(&mut streams[..count]) {
+                for lanes in lanes.chunks_mut(CHUNK) {
+                    for (row, stream) in rows.chunks_exact_mut(CHUNK).zip(&mut streams[..count]) {
                         stream.fill_normal(&mut row[..lanes.len()]);
                     }
-                    interleave(rows, STRETCH, BATCH, lanes);
+                    interleave(rows, CHUNK, BATCH, lanes);
                 }
-                numbers.recursion.downward_batch(lanes, scratch);
-                for (lanes, start) in lanes.chunks(STRETCH).zip((0..).step_by(STRETCH)) {
-                    deinterleave(lanes, rows, STRETCH, BATCH);
-                    for (out, row) in out.chunks_exact_mut(sites).zip(rows.chunks_exact(STRETCH)) {
-                        let (out, row) = (&mut out[start..][..lanes.len()], &row[..lanes.len()]);
-                        match &numbers.mean {
+                numeric.recursion.downward_batch(lanes, scratch);
+                for (lanes, start) in lanes.chunks(CHUNK).zip((0..).step_by(CHUNK)) {
+                    deinterleave(lanes, rows, CHUNK, BATCH);
+                    for (out, row) in out.chunks_exact_mut(sites).zip(rows.chunks_exact(CHUNK)) {
+                        let out = &mut out[start..][..lanes.len()];
+                        let row = &row[..lanes.len()];
+                        match &numeric.mean {
                             Some(mean) => vector::update_with(
                                 out,
                                 row,
@@ -174,10 +185,11 @@ impl<T: Real> Factor<T> {
     }
 }
 
-impl Analysis {
-    fn factor<T: Real>(&self, model: &Model<T>, matrix: &Sparse) -> Result<Numbers<T>> {
+impl Symbolic {
+    fn factor<T: Real>(&self, model: &Model<T>, matrix: &Sparse) -> Result<Numeric<T>> {
         let explain = |cause| singular::explain(cause, model);
         let (recursion, log_det) = eliminate(&self.tree, matrix, self.sharing).map_err(explain)?;
+        // Round-off can leave every pivot of a singular matrix positive, but a solve reveals it.
         let check_definite = || {
             let mut probe = singular::probe(sparse::diagonal(matrix).into_iter());
             recursion.solve(&mut probe, &mut Scratch::new());
@@ -190,7 +202,7 @@ impl Analysis {
         };
         let (definite, mean) = both(matrix.nrows(), check_definite, find_mean);
         definite.map_err(explain)?;
-        Ok(Numbers {
+        Ok(Numeric {
             recursion,
             log_det,
             mean,
@@ -214,8 +226,10 @@ pub(in crate::sampler) fn both<A: Send, B: Send>(
     }
 }
 
+/// `Q⁻¹ b`: Fieguth's estimates `ẑ` of (6). In `f32`, it takes one step of iterative refinement.
 fn solve_for_mean<T: Real>(recursion: &Recursion<T>, matrix: &Sparse, rhs: &[T]) -> Vec<T> {
-    let (mut mean, mut scratch) = (rhs.to_vec(), Scratch::new());
+    let mut mean = rhs.to_vec();
+    let mut scratch = Scratch::new();
     recursion.solve(&mut mean, &mut scratch);
     // A mean far from zero needs more digits than `f32` factors have. The matrix has them.
     if T::EPS > f64::EPSILON {

@@ -1,4 +1,8 @@
 //! The dense sampler on nalgebra's fixed-size matrices.
+//!
+//! It draws `x = mean + R z` from white noise `z`, where `R Rᵀ` is the covariance. From a
+//! covariance, `R` is its pivoted Cholesky factor. From a precision `Q = L Lᵀ`, it is `L⁻ᵀ`. Set-up
+//! costs `O(N³)`, and a draw `O(N²)`.
 
 use nalgebra::{SMatrix, SVector};
 
@@ -39,7 +43,8 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
             NotPositiveDefinite,
             "the precision matrix is not positive definite: its rank is {rank} of {N}"
         );
-        // With its rows in pivot order the factor is triangular, so back substitution inverts its transpose.
+        // With its rows in pivot order the factor is triangular, so back substitution inverts its
+        // transpose.
         let mut root = [[T::zero(); N]; N];
         for (unit, column) in root.iter_mut().enumerate() {
             for (row, lower) in factor.root.iter().enumerate().take(unit + 1).rev() {
@@ -47,8 +52,8 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
                     .iter()
                     .map(|&later| lower[later] * column[later])
                     .sum();
-                column[order[row]] =
-                    (if row == unit { T::one() } else { T::zero() } - known) / lower[order[row]];
+                let identity = if row == unit { T::one() } else { T::zero() };
+                column[order[row]] = (identity - known) / lower[order[row]];
             }
         }
         Ok(Self { root, ..factor })
@@ -67,23 +72,25 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
         );
         let entry = |row: usize, column: usize| matrix[(row, column)].widen();
         for (row, column) in (0..N * N).map(|at| (at / N, at % N)) {
-            let (value, mirror) = (entry(row, column), entry(column, row));
+            let value = entry(row, column);
+            let transposed = entry(column, row);
             ensure!(
-                value.is_finite() && mirror.is_finite(),
+                value.is_finite() && transposed.is_finite(),
                 NotFinite,
                 "{what} is not finite at entry ({row}, {column})"
             );
             let allowed = symmetry_tolerance(T::EPS)
                 * entry(row, row).abs().sqrt()
                 * entry(column, column).abs().sqrt();
-            let symmetric = value == mirror || (value - mirror).abs() <= allowed;
+            let symmetric = value == transposed || (value - transposed).abs() <= allowed;
             ensure!(
                 symmetric,
                 NotSymmetric,
-                "{what} is not symmetric: entry ({row}, {column}) is {value:e}, not {mirror:e}"
+                "{what} is not symmetric: entry ({row}, {column}) is {value:e}, not {transposed:e}"
             );
         }
-        let (mut root, mut order) = ([[T::zero(); N]; N], [0; N]);
+        let mut root = [[T::zero(); N]; N];
+        let mut order = [0; N];
         let rank = pivoted_root(
             matrix.as_slice(),
             root.as_flattened_mut(),
@@ -103,12 +110,13 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
 
     /// A draw, on the stack.
     pub fn draw_vector(&self, noise: &mut dyn Noise<T>) -> SVector<T, N> {
-        let (mut x, mut white) = (self.mean, [T::zero(); N]);
+        let mut x = self.mean;
+        let mut white = [T::zero(); N];
         noise.fill_normal(&mut white);
         for (column, white) in self.root.iter().zip(white) {
-            x.iter_mut()
-                .zip(column)
-                .for_each(|(x, &entry)| *x += entry * white);
+            for (x, &entry) in x.iter_mut().zip(column) {
+                *x += entry * white;
+            }
         }
         x.into()
     }

@@ -32,7 +32,7 @@ use super::model::{CheckedNode, TreeModel, stacked};
 use crate::Result;
 use crate::error::ensure;
 use crate::field::kernels::Kernels;
-use crate::linalg::dense::triangularise;
+use crate::linalg::qr::triangularise;
 
 /// A flat state counts as undetermined if a pivot of `U` is at most this fraction of its column's
 /// length. A larger value would refuse weak data, and a smaller one would take round-off for data.

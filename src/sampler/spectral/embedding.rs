@@ -1,16 +1,29 @@
-//! Circulant embedding.
+//! Circulant embedding (Wood and Chan, 1994; Dietrich and Newsam, 1997), for a stationary prior
+//! `N(m, Σ)` and data `y = C x + v`.
+//!
+//! 1. Wrap the kernel around a torus that holds every lag of the grid. There its covariance is
+//!    circulant, and a transform of the kernel gives its eigenvalues `λ` (`embed`).
+//! 2. Scale the spectrum of white noise by `√λ`, transform back, and keep the grid's corner. That
+//!    is a draw `u ~ N(0, Σ)` (`Plan::draw`).
+//! 3. Condition by kriging, with the gain `K` of `kriging.rs` and a fresh draw `v` of the data's
+//!    noise:
+//!
+//! ```text
+//! x = mean + u + K (v − C u),    mean = m + K (y − C m).
+//! ```
+//!
+//! A draw costs `O(N log N)` on a torus of `N` sites. The publications take two fields from one
+//! complex transform. Here one comes from a real transform, so each draw has its own noise.
 
 use std::sync::Arc;
 
-use faer::{MatMut, MatRef, Par};
-
+use super::kriging::{self, Kriging};
 use crate::error::{ensure, error};
-use crate::field::kernels::{Kernels, threads_for};
 use crate::field::shape;
 use crate::linalg::fft::{Fft, complex, complex_mut, fast_len};
 use crate::linalg::vector;
 use crate::model::quadratic::Definition;
-use crate::model::{Covariance, Datum, Model, data_of, wrapped};
+use crate::model::{Covariance, Model, data_of, wrapped};
 use crate::sampler::check_len;
 use crate::{
     DrawInfo, Field, Gaussian, Guarantee, Kernel, Noise, Real, Result, Sampler, Scratch, memory,
@@ -19,19 +32,31 @@ use crate::{
 /// A torus of this many sites takes about 4 GB to set up.
 const MAX_SITES: usize = 1 << 27;
 
-/// Their covariance is factored densely.
+/// The data's covariance is factored densely, and for this many it takes 800 MB.
 const MAX_DATA: usize = 10_000;
 
-/// Exact draws from a stationary [`Kernel`] on a grid that is not periodic (Wood and Chan, 1994; Dietrich and Newsam, 1997).
+/// The torus may grow to this many times its least size. More would suit longer ranges, but would
+/// take longer to refuse a kernel that never embeds.
+const MAX_GROWTH: usize = 4096;
+
+/// The transform's round-off in an eigenvalue, against the sum of the kernel's absolute values. It
+/// is a few `ε`, and 16 is a margin.
+const ROUND_OFF: f64 = 16.0 * f64::EPSILON;
+
+/// Exact draws from a stationary [`Kernel`] on a grid that is not periodic (Wood and Chan, 1994;
+/// Dietrich and Newsam, 1997).
 ///
-/// The grid is a corner of a torus at least twice its size, on which the kernel is circulant. The torus grows until no
-/// eigenvalue is below zero by more than the transform's round-off; nothing else is clipped. Up to 10,000 measurements are
-/// taken in by kriging the residual: `x + Σ Cᵀ (C Σ Cᵀ + R)⁻¹ (y + noise − C x)`. A draw costs one transform, or with data three.
+/// The grid is a corner of a torus at least twice its size, on which the kernel is circulant. The
+/// torus grows until no eigenvalue is below zero by more than the transform's round-off; nothing
+/// else is clipped. Up to 10,000 measurements are taken in by kriging the residual:
+/// `x + Σ Cᵀ (C Σ Cᵀ + R)⁻¹ (y + noise − C x)`. A draw costs one transform, or with data three.
 ///
 /// ```
 /// use gaussdraw::{Embedding, Gaussian, Grid, Kernel, Sampler, Stream};
 ///
-/// let prior = Gaussian::<f64, 2>::on(Grid::zero([200, 150])).prior(Kernel::matern(1.0, 20.0)?).build()?;
+/// let prior = Gaussian::<f64, 2>::on(Grid::zero([200, 150]))
+///     .prior(Kernel::matern(1.0, 20.0)?)
+///     .build()?;
 /// assert_eq!(Embedding::new(&prior)?.draw(&mut Stream::new(1, 0))?.shape(), [200, 150]);
 /// # Ok::<(), gaussdraw::Error>(())
 /// ```
@@ -42,17 +67,21 @@ pub struct Embedding<T, const D: usize> {
     scratch: (Scratch<T>, Scratch<f64>),
 }
 
+impl<T, const D: usize> std::fmt::Debug for Embedding<T, D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Embedding")
+            .field("shape", &self.shape)
+            .finish_non_exhaustive()
+    }
+}
+
 struct Plan<T> {
     model: Model<T>,
     fft: Fft<T>,
+    /// `√(λ/2N)`, the scale for [`Fft::fill_white`] and an inverse transform that is not
+    /// normalised.
     amplitudes: Vec<T>,
-    /// The transform and the eigenvalues again in `f64`, since kriging sums large terms of both signs.
-    kriging: (Fft<f64>, Vec<f64>),
-    /// Where each site lies on the torus.
-    places: Vec<u32>,
-    data: Vec<Datum>,
-    /// The Cholesky factor of `C Σ Cᵀ + R`.
-    lower: Vec<f64>,
+    kriging: Kriging,
     mean: Vec<T>,
 }
 
@@ -74,12 +103,14 @@ pub(in crate::sampler) fn can_krige<T: Real>(model: &Model<T>) -> bool {
 
 /// The torus, and the eigenvalues on it.
 fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Vec<f64>)> {
+    // The lags from 1 − side to side − 1 must not wrap onto each other.
     let mut torus: Vec<usize> = grid
         .iter()
         .map(|&side| if side == 1 { 1 } else { fast_len(2 * side - 1) })
         .collect();
-    let (mut worst, most_sites) = (f64::NAN, (4096 * shape::len(&torus)).min(MAX_SITES));
-    while shape::len(&torus) <= most_sites {
+    let mut worst = f64::NAN;
+    let max_sites = (MAX_GROWTH * shape::len(&torus)).min(MAX_SITES);
+    while shape::len(&torus) <= max_sites {
         memory::require(32.0 * shape::len(&torus) as f64, "the torus")?;
         let values = wrapped(kernel, &torus, weight)?;
         let eigenvalues: Vec<f64> = complex(&Fft::new(&torus).spectrum_of(&values))
@@ -88,22 +119,24 @@ fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Ve
             .collect();
         worst = eigenvalues.iter().copied().fold(0.0, f64::min)
             / values.iter().map(|value| value.abs()).sum::<f64>();
-        if worst >= -16.0 * f64::EPSILON {
+        if worst >= -ROUND_OFF {
             return Ok((
                 torus,
                 eigenvalues.iter().map(|value| value.max(0.0)).collect(),
             ));
         }
+        // Lengthen the shortest axes by half. The kernel then has farther to decay before it wraps.
         let shortest = torus
             .iter()
             .copied()
             .filter(|&side| side > 1)
             .min()
             .unwrap_or(1);
-        torus
-            .iter_mut()
-            .filter(|side| **side > 1)
-            .for_each(|side| *side = fast_len(shortest * 3 / 2).max(*side));
+        for side in &mut torus {
+            if *side > 1 {
+                *side = fast_len(shortest * 3 / 2).max(*side);
+            }
+        }
     }
     ensure!(
         !worst.is_nan(),
@@ -119,19 +152,15 @@ fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Ve
 impl<T: Real> Plan<T> {
     fn new(model: &Model<T>) -> Result<Self> {
         let prior = model.only(|term| !term.has_data());
-        let ([_], Some(Definition::Kernel(term))) = (
-            &prior.terms[..],
-            prior.terms.first().map(|term| term.definition()),
-        ) else {
+        let definitions: Vec<_> = prior.terms.iter().map(|term| term.definition()).collect();
+        let [Definition::Kernel(term)] = definitions[..] else {
             return Err(error!(
                 Unsupported,
                 "the prior is not one stationary kernel"
             ));
         };
-        let (grid, data) = (
-            &model.shape,
-            data_of(model, &crate::field::widen(&term.mean))?,
-        );
+        let grid = &model.shape;
+        let data = data_of(model, &crate::field::widen(&term.mean))?;
         ensure!(
             data.len() <= MAX_DATA,
             TooLarge,
@@ -140,111 +169,34 @@ impl<T: Real> Plan<T> {
         );
         memory::require(8.0 * data.len().pow(2) as f64, "the covariance of the data")?;
         let (torus, eigenvalues) = embed(&term.kernel, grid, prior.weights[0])?;
-        let (count, sites) = (data.len(), shape::len(&torus) as f64);
+        let count = data.len();
+        let sites = shape::len(&torus) as f64;
         let mut lower = Vec::new();
         if count > 0 {
             lower =
                 Covariance::of_kernel(&term.kernel, grid, prior.weights[0])?.of_data(grid, &data);
-            f64::cholesky(
-                MatMut::from_column_major_slice_mut(&mut lower, count, count),
-                threads_for(count.pow(3) / 3),
-            )
-            .map_err(|datum| {
-                error!(
-                    NotPositiveDefinite,
-                    "datum {datum} is so precise that round-off hides its noise"
-                )
-            })?;
+            kriging::factor(&mut lower, count)?;
         }
-        let mut plan = Self {
-            model: model.clone(),
+        let amplitude = |lambda: &f64| T::of((lambda / (2.0 * sites)).sqrt());
+        let kriging = Kriging {
             fft: Fft::new(&torus),
-            amplitudes: eigenvalues
-                .iter()
-                .map(|value| T::of((value / (2.0 * sites)).sqrt()))
-                .collect(),
-            kriging: (
-                Fft::new(&torus),
-                eigenvalues.iter().map(|value| value / sites).collect(),
-            ),
+            eigenvalues: eigenvalues.iter().map(|lambda| lambda / sites).collect(),
             places: shape::map(grid, |at| shape::index(&torus, at.iter().copied()) as u32),
             data,
             lower,
-            mean: Vec::new(),
         };
+        // mean = m + K (y − C m). The data's values already have C m taken off.
         let mut mean = term.mean.clone();
-        plan.krige(&mut mean, &mut Scratch::new(), |datum, _| {
-            plan.data[datum].value
+        kriging.update(&mut mean, &mut Scratch::new(), |datum, _| {
+            kriging.data[datum].value
         });
-        plan.mean = mean;
-        Ok(plan)
-    }
-
-    /// `x += Σ Cᵀ (C Σ Cᵀ + R)⁻¹ residuals`.
-    fn krige(
-        &self,
-        x: &mut [T],
-        scratch: &mut Scratch<f64>,
-        residual: impl Fn(usize, &[T]) -> f64,
-    ) {
-        let count = self.data.len();
-        if count > 0 {
-            scratch.with(count, |shares, scratch| {
-                shares
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(datum, share)| *share = residual(datum, x));
-                let lower = MatRef::from_column_major_slice(&self.lower, count, count);
-                f64::solve_lower(
-                    lower,
-                    MatMut::from_column_major_slice_mut(shares, count, 1),
-                    Par::Seq,
-                );
-                f64::solve_upper(
-                    lower.transpose(),
-                    MatMut::from_column_major_slice_mut(shares, count, 1),
-                    Par::Seq,
-                );
-                let entries = self.data.iter().zip(&*shares).flat_map(|(datum, share)| {
-                    datum
-                        .row
-                        .iter()
-                        .map(move |&(site, weight)| (site, weight * share))
-                });
-                self.convolve(entries, scratch, |site, value| x[site] += T::of(value));
-            });
-        }
-    }
-
-    /// Multiplies a sparse field by the prior's covariance.
-    fn convolve(
-        &self,
-        entries: impl Iterator<Item = (usize, f64)>,
-        scratch: &mut Scratch<f64>,
-        mut read: impl FnMut(usize, f64),
-    ) {
-        let (fft, eigenvalues) = &self.kriging;
-        scratch.with(fft.sites(), |torus, scratch| {
-            torus.fill(0.0);
-            entries.for_each(|(site, value)| torus[self.places[site] as usize] += value);
-            fft.filter(torus, scratch, |spectrum| {
-                vector::update(spectrum, eigenvalues, |value, eigenvalue| {
-                    value * eigenvalue
-                })
-            });
-            self.places
-                .iter()
-                .enumerate()
-                .for_each(|(site, &place)| read(site, torus[place as usize]));
-        });
-    }
-
-    fn measure(&self, datum: usize, x: &[T]) -> f64 {
-        self.data[datum]
-            .row
-            .iter()
-            .map(|&(site, weight)| weight * x[site].widen())
-            .sum()
+        Ok(Self {
+            model: model.clone(),
+            fft: Fft::new(&torus),
+            amplitudes: eigenvalues.iter().map(amplitude).collect(),
+            kriging,
+            mean,
+        })
     }
 
     fn draw(
@@ -253,26 +205,27 @@ impl<T: Real> Plan<T> {
         out: &mut [T],
         (scratch, wide): &mut (Scratch<T>, Scratch<f64>),
     ) {
-        scratch.with(
-            2 * self.fft.frequencies() + self.fft.sites(),
-            |room, scratch| {
-                let (spectrum, torus) = room.split_at_mut(2 * self.fft.frequencies());
-                self.fft.fill_white(noise, spectrum);
-                vector::update(
-                    complex_mut(spectrum),
-                    &self.amplitudes,
-                    |value, amplitude| value * amplitude,
-                );
-                self.fft.inverse(spectrum, torus, scratch);
-                out.iter_mut()
-                    .zip(&self.places)
-                    .for_each(|(out, &place)| *out = torus[place as usize]);
-            },
-        );
-        scratch.with(self.data.len(), |white, _| {
+        let Self { fft, kriging, .. } = self;
+        // u ~ N(0, Σ).
+        scratch.with(2 * fft.frequencies() + fft.sites(), |room, scratch| {
+            let (spectrum, torus) = room.split_at_mut(2 * fft.frequencies());
+            fft.fill_white(noise, spectrum);
+            vector::update(
+                complex_mut(spectrum),
+                &self.amplitudes,
+                |value, amplitude| value * amplitude,
+            );
+            fft.inverse(spectrum, torus, scratch);
+            for (u, &place) in out.iter_mut().zip(&kriging.places) {
+                *u = torus[place as usize];
+            }
+        });
+        // u + K (v − C u) has the posterior's covariance, Σ − K C Σ.
+        scratch.with(kriging.data.len(), |white, _| {
             noise.fill_normal(white);
-            self.krige(out, wide, |datum, x| {
-                white[datum].widen() / self.data[datum].precision.sqrt() - self.measure(datum, x)
+            kriging.update(out, wide, |datum, u| {
+                let v = white[datum].widen() / kriging.data[datum].precision.sqrt();
+                v - kriging.measure(datum, u)
             });
         });
         vector::add_scaled(out, 1.0, &self.mean);
@@ -299,14 +252,17 @@ impl<T: Real, const D: usize> Sampler<T, D> for Embedding<T, D> {
     }
 
     fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {
-        let (plan, scratch) = (&*self.plan, &mut self.scratch.1);
+        let plan = &*self.plan;
+        let scratch = &mut self.scratch.1;
         check_len(x, plan.mean.len())?;
-        plan.convolve(
+        // (I − K C) Σ x.
+        let kriging = &plan.kriging;
+        kriging.convolve(
             crate::field::widen(x).into_iter().enumerate(),
             scratch,
             |site, value| x[site] = T::of(value),
         );
-        plan.krige(x, scratch, |datum, x| -plan.measure(datum, x));
+        kriging.update(x, scratch, |datum, x| -kriging.measure(datum, x));
         Ok(())
     }
 

@@ -2,6 +2,7 @@
 
 pub(super) mod embedding;
 pub(super) mod fourier;
+mod kriging;
 
 pub use embedding::Embedding;
 pub use fourier::Fourier;

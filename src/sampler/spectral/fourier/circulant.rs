@@ -1,9 +1,18 @@
-//! A precision that the transform diagonalises.
+//! A circulant precision, which the transform diagonalises.
+//!
+//! Its eigenvalues `λ = Σₖ wₖ λₖ` sum those of the terms. Over the number of sites `n`, the
+//! spectrum of a draw is
+//!
+//! ```text
+//! mean + amplitude · white,    mean = F b / (n λ),    amplitude = 1/√(2 n λ),
+//! ```
+//!
+//! where `white` is Hermitian noise of variance 2 at each frequency. New weights cost `O(n)`.
 
 use std::sync::Arc;
 
-use super::Spectral;
 use super::pencil::{Mode, Pencil};
+use super::precision::Spectral;
 use crate::error::error;
 use crate::linalg::fft::{Fft, Synthesis, complex, complex_mut};
 use crate::linalg::vector;
@@ -12,14 +21,15 @@ use crate::model::singular;
 use crate::{Noise, Real, Result, Scratch};
 
 /// A term at weight 1.
-struct Part<T> {
+struct TermSpectrum<T> {
     eigenvalues: Vec<f64>,
     /// The spectrum of `bₖ`.
     rhs: Option<Vec<T>>,
 }
 
+/// What depends on the weights.
 #[derive(Clone, Default)]
-struct Gains<T> {
+struct Weighted<T> {
     eigenvalues: Vec<f64>,
     amplitudes: Vec<T>,
     /// Empty for a mean of zero.
@@ -30,33 +40,34 @@ struct Gains<T> {
 #[derive(Clone)]
 pub(super) struct Circulant<T> {
     fft: Fft<T>,
-    parts: Arc<[Part<T>]>,
-    gains: Arc<Gains<T>>,
+    terms: Arc<[TermSpectrum<T>]>,
+    weighted: Arc<Weighted<T>>,
 }
 
 impl<T: Real> Circulant<T> {
     pub(super) fn new(model: &Model<T>, fft: &Fft<T>) -> Result<Self> {
-        let parts = model.terms.iter().map(|term| {
+        let terms = model.terms.iter().map(|term| {
             let eigenvalues = term.spectrum(&model.shape)?.nearest_circulant();
-            Some(Part {
+            Some(TermSpectrum {
                 eigenvalues,
                 rhs: term.rhs().map(|rhs| fft.spectrum_of(rhs)),
             })
         });
-        let parts = parts
+        let terms = terms
             .collect::<Option<_>>()
             .ok_or_else(|| error!(Unsupported, "a term has no spectrum"))?;
         let mut circulant = Self {
             fft: fft.clone(),
-            parts,
-            gains: Arc::default(),
+            terms,
+            weighted: Arc::default(),
         };
         circulant.reweight(model)?;
         Ok(circulant)
     }
 }
 
-fn divide<T: Real>(spectrum: &mut [T], amplitudes: &[T]) {
+/// Divides by `n λ`, whose inverse is twice the squared amplitude.
+fn divide_by_eigenvalues<T: Real>(spectrum: &mut [T], amplitudes: &[T]) {
     vector::update(complex_mut(spectrum), amplitudes, |value, amplitude| {
         value * amplitude * (amplitude + amplitude)
     });
@@ -64,14 +75,16 @@ fn divide<T: Real>(spectrum: &mut [T], amplitudes: &[T]) {
 
 impl<T: Real> Spectral<T> for Circulant<T> {
     fn reweight(&mut self, model: &Model<T>) -> Result<()> {
-        let (sites, frequencies) = (self.fft.sites() as f64, self.fft.frequencies());
+        let sites = self.fft.sites() as f64;
+        let frequencies = self.fft.frequencies();
         let mut eigenvalues = vec![0.0; frequencies];
-        let terms = self.parts.iter().zip(&model.weights);
-        terms.clone().for_each(|(part, &weight)| {
-            vector::add_scaled(&mut eigenvalues, weight, &part.eigenvalues)
-        });
+        let terms = self.terms.iter().zip(&model.weights);
+        for (term, &weight) in terms.clone() {
+            vector::add_scaled(&mut eigenvalues, weight, &term.eigenvalues);
+        }
         if let Some(at) = eigenvalues.iter().position(|&value| value <= 0.0) {
-            let (value, frequency) = (eigenvalues[at], self.fft.frequency_text(at));
+            let value = eigenvalues[at];
+            let frequency = self.fft.frequency_text(at);
             return Err(singular::explain(
                 error!(
                     NotPositiveDefinite,
@@ -80,32 +93,34 @@ impl<T: Real> Spectral<T> for Circulant<T> {
                 model,
             ));
         }
-        let Gains {
+        let Weighted {
             eigenvalues: kept,
             amplitudes,
             mean,
             synthesis,
-        } = Arc::make_mut(&mut self.gains);
+        } = Arc::make_mut(&mut self.weighted);
         amplitudes.resize(frequencies, T::zero());
         vector::update(amplitudes, &eigenvalues, move |_, value| {
             T::of((2.0 * sites * value).sqrt().recip())
         });
         *kept = eigenvalues;
         mean.clear();
-        for (rhs, &weight) in terms.filter_map(|(part, weight)| Some((part.rhs.as_ref()?, weight)))
-        {
-            mean.resize(rhs.len(), T::zero());
-            vector::add_scaled(mean, weight, rhs);
+        for (term, &weight) in terms {
+            if let Some(rhs) = &term.rhs {
+                mean.resize(rhs.len(), T::zero());
+                vector::add_scaled(mean, weight, rhs);
+            }
         }
         if !mean.is_empty() {
-            divide(mean, amplitudes);
+            divide_by_eigenvalues(mean, amplitudes);
         }
         synthesis.prepare(&self.fft, amplitudes, complex(mean));
         Ok(())
     }
 
     fn synthesis(&self) -> Option<&Synthesis<T>> {
-        Some(&self.gains.synthesis).filter(|synthesis| synthesis.is_ready())
+        let synthesis = &self.weighted.synthesis;
+        synthesis.is_ready().then_some(synthesis)
     }
 
     fn spectrum(&self, noise: Option<&mut dyn Noise<T>>, out: &mut [T], _: &mut Scratch<T>) {
@@ -113,15 +128,15 @@ impl<T: Real> Spectral<T> for Circulant<T> {
             Some(noise) => self.fft.fill_white(noise, out),
             None => out.fill(T::zero()),
         }
-        match complex(&self.gains.mean) {
+        match complex(&self.weighted.mean) {
             [] => vector::update(
                 complex_mut(out),
-                &self.gains.amplitudes,
+                &self.weighted.amplitudes,
                 |value, amplitude| value * amplitude,
             ),
             mean => vector::update_with(
                 complex_mut(out),
-                &self.gains.amplitudes,
+                &self.weighted.amplitudes,
                 mean,
                 |value, amplitude, mean| value * amplitude + mean,
             ),
@@ -129,24 +144,25 @@ impl<T: Real> Spectral<T> for Circulant<T> {
     }
 
     fn solve(&self, spectrum: &mut [T], _: &mut Scratch<T>) {
-        divide(spectrum, &self.gains.amplitudes);
+        divide_by_eigenvalues(spectrum, &self.weighted.amplitudes);
     }
 
     fn log_det(&self) -> f64 {
-        self.fft.sum(|at| self.gains.eigenvalues[at].ln())
+        self.fft.sum(|at| self.weighted.eigenvalues[at].ln())
     }
 
     fn pencil(&self, model: &Model<T>, mean: &[T]) -> Result<Pencil> {
-        let (weights, pull) = (
-            &model.weights,
-            self.fft.spectrum_of(&model.residual(1, mean)),
-        );
+        let weights = &model.weights;
+        let residual = self.fft.spectrum_of(&model.residual(1, mean));
         let mode = |at: usize| {
-            let (total, pull) = (self.gains.eigenvalues[at], complex(&pull)[at]);
-            let power = (pull.re.widen().powi(2) + pull.im.widen().powi(2))
-                / (total * self.fft.sites() as f64);
+            let lambda = self.weighted.eigenvalues[at];
+            let r = complex(&residual)[at];
+            // The mode is the Fourier wave over √(n λ), which makes Q the identity.
+            let power =
+                (r.re.widen().powi(2) + r.im.widen().powi(2)) / (lambda * self.fft.sites() as f64);
             Mode {
-                shares: [0, 1].map(|term| weights[term] * self.parts[term].eigenvalues[at] / total),
+                shares: [0, 1]
+                    .map(|term| weights[term] * self.terms[term].eigenvalues[at] / lambda),
                 power,
                 paired: !self.fft.is_edge(at),
             }

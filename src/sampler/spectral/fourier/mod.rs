@@ -1,17 +1,33 @@
-//! The Fourier sampler.
+//! The Fourier sampler, for `N(Q⁻¹ b, Q⁻¹)` on a torus.
+//!
+//! The transform `F` diagonalises a circulant `Q`, with eigenvalues `λ`. With white noise `z`,
+//!
+//! ```text
+//! x = F⁻¹ (F b / λ + F z / √λ).
+//! ```
+//!
+//! `F z` is drawn directly, so a draw costs one real transform, `O(n log n)`. This is the FFT
+//! method that Fieguth uses for his periodic priors, and it is in `circulant.rs`.
+//!
+//! If `Q` only repeats with a short period, as under decimation, it is block diagonal in the same
+//! basis. `modes.rs` diagonalises the blocks, and `blocks.rs` draws from them. For a model of two
+//! terms, `pencil.rs` gives the evidence at any weights.
 
 mod blocks;
 mod circulant;
+mod modes;
 mod pencil;
+mod precision;
 
 use std::sync::{Arc, OnceLock};
 
 use self::blocks::Blocks;
 use self::circulant::Circulant;
 use self::pencil::Pencil;
+use self::precision::Spectral;
 use crate::error::{ensure, error};
 use crate::field::shape;
-use crate::linalg::fft::{Fft, Synthesis};
+use crate::linalg::fft::Fft;
 use crate::model::{Model, term_name};
 use crate::sampler::{Evidence, check_len};
 use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
@@ -19,19 +35,22 @@ use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, 
 /// The most frequencies that may alias together. Memory grows in proportion.
 const MAX_ALIASES: usize = 64;
 
-/// Exact draws on a torus of any size, when every term is stationary or repeats with a short period.
+/// Exact draws on a torus of any size, when every term is stationary or repeats with a short
+/// period.
 ///
 /// The transform diagonalises a circulant `Q`, with eigenvalues `λ`. So the spectrum of a draw is
-/// `b̂/λ + ẑ/√λ`. The spectrum `ẑ` of white noise is itself white and is drawn directly, which leaves
-/// one real transform a draw: `O(n log n)`.
+/// `b̂/λ + ẑ/√λ`. The spectrum `ẑ` of white noise is itself white and is drawn directly, which
+/// leaves one real transform a draw: `O(n log n)`.
 ///
-/// Decimation by `F` couples only the `Fᴰ` frequencies that alias together, so periodic super-resolution
-/// is block diagonal in the same basis, and costs little more.
+/// Decimation by `F` couples only the `Fᴰ` frequencies that alias together, so periodic
+/// super-resolution is block diagonal in the same basis, and costs little more.
 ///
 /// ```
 /// use gaussdraw::{Fourier, Gaussian, Grid, Sampler, Stencil, Stream};
 ///
-/// let prior = Gaussian::<f32, 2>::on(Grid::periodic([101, 64])).prior(Stencil::wood_grain()).build()?;
+/// let prior = Gaussian::<f32, 2>::on(Grid::periodic([101, 64]))
+///     .prior(Stencil::wood_grain())
+///     .build()?;
 /// let texture = Fourier::new(&prior)?.draw(&mut Stream::new(1, 0))?;
 /// assert_eq!(texture.shape(), [101, 64]);
 /// # Ok::<(), gaussdraw::Error>(())
@@ -42,47 +61,28 @@ pub struct Fourier<T, const D: usize> {
     engine: Engine<T>,
 }
 
-/// `Q` in the Fourier basis. Spectra here are divided by the number of sites, ready for the inverse transform.
-trait Spectral<T>: Send + Sync {
-    fn reweight(&mut self, model: &Model<T>) -> Result<()>;
-
-    /// The spectrum of a draw, or without noise of the mean.
-    fn spectrum(&self, noise: Option<&mut dyn Noise<T>>, out: &mut [T], scratch: &mut Scratch<T>);
-
-    /// A shorter way to a draw, where there is one.
-    fn synthesis(&self) -> Option<&Synthesis<T>> {
-        None
-    }
-
-    /// Takes a plain spectrum to that of `Q⁻¹` times the field.
-    fn solve(&self, spectrum: &mut [T], scratch: &mut Scratch<T>);
-
-    fn log_det(&self) -> f64;
-
-    /// Both terms of a two-term model, diagonalised together.
-    fn pencil(&self, model: &Model<T>, mean: &[T]) -> Result<Pencil>;
-
-    fn copy(&self) -> Box<dyn Spectral<T>>;
-}
-
-impl<T> Clone for Box<dyn Spectral<T>> {
-    fn clone(&self) -> Self {
-        self.copy()
+impl<T, const D: usize> std::fmt::Debug for Fourier<T, D> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Fourier")
+            .field("shape", &self.shape)
+            .finish_non_exhaustive()
     }
 }
 
+/// The sampler without its number of axes.
 #[derive(Clone)]
 struct Engine<T> {
     model: Model<T>,
     fft: Fft<T>,
     period: Vec<usize>,
     spectral: Box<dyn Spectral<T>>,
-    origin: Arc<Origin<T>>,
+    initial: Arc<Initial<T>>,
     scratch: Scratch<T>,
 }
 
-/// The model as it was given. The pencil is built from this on first use, so it does not depend on later weights.
-struct Origin<T> {
+/// The model as it was given. The pencil is built from this on first use, so it does not depend on
+/// later weights.
+struct Initial<T> {
     model: Model<T>,
     spectral: Box<dyn Spectral<T>>,
     pencil: OnceLock<Result<Pencil>>,
@@ -116,17 +116,18 @@ pub(in crate::sampler) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>
         let own = spectrum
             .period(&grid)
             .ok_or_else(|| refuse("its boundary is not periodic, or its factor not whole"))?;
+        // The least common multiple of the terms' periods.
         for (period, own) in period.iter_mut().zip(own) {
             *period *= (1..=own)
                 .find(|times| (times * *period).is_multiple_of(own))
                 .unwrap_or(own);
         }
-        if shape::len(&period) > MAX_ALIASES
-            || period
-                .iter()
-                .zip(&grid)
-                .any(|(&period, &side)| period == side && side > 3)
-        {
+        // A period of a whole axis is no repetition at all, unless the axis is very short.
+        let spans_an_axis = period
+            .iter()
+            .zip(&grid)
+            .any(|(&period, &side)| period == side && side > 3);
+        if shape::len(&period) > MAX_ALIASES || spans_an_axis {
             return Err(refuse(
                 "its sites are not measured alike, nor in a short repeating pattern",
             ));
@@ -137,12 +138,13 @@ pub(in crate::sampler) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>
 
 impl<T: Real> Engine<T> {
     fn new(model: &Model<T>) -> Result<Self> {
-        let (period, fft) = (period(model)?, Fft::new(&model.shape));
+        let period = period(model)?;
+        let fft = Fft::new(&model.shape);
         let spectral: Box<dyn Spectral<T>> = match shape::len(&period) {
             1 => Box::new(Circulant::new(model, &fft)?),
             _ => Box::new(Blocks::new(model, &fft, &period)?),
         };
-        let origin = Arc::new(Origin {
+        let initial = Arc::new(Initial {
             model: model.clone(),
             spectral: spectral.copy(),
             pencil: OnceLock::new(),
@@ -152,11 +154,12 @@ impl<T: Real> Engine<T> {
             fft,
             period,
             spectral,
-            origin,
+            initial,
             scratch: Scratch::new(),
         })
     }
 
+    /// A draw, or without noise the mean.
     fn draw(&mut self, noise: Option<&mut dyn Noise<T>>, out: &mut [T]) -> Result<DrawInfo> {
         check_len(out, self.fft.sites())?;
         match (noise, self.spectral.synthesis()) {
@@ -179,9 +182,10 @@ impl<T: Real> Engine<T> {
         Ok(())
     }
 
-    /// They repeat with the period, so one solve for each site of a cell finds them all.
+    /// The variances repeat with the period, so one solve for each site of a cell finds them all.
     fn variances(&mut self) -> Result<Vec<T>> {
-        let (grid, period) = (shape::squeeze(&self.model.shape), self.period.clone());
+        let grid = shape::squeeze(&self.model.shape);
+        let period = self.period.clone();
         let mut cell = Vec::new();
         for site in shape::map(&period, |at| shape::index(&grid, at.iter().copied())) {
             let mut impulse = vec![T::zero(); self.fft.sites()];
@@ -204,11 +208,11 @@ impl<T: Real> Engine<T> {
             "only two terms can be diagonalised together"
         );
         self.model.check_weights(weights)?;
-        let Origin {
+        let Initial {
             model,
             spectral,
             pencil,
-        } = &*self.origin;
+        } = &*self.initial;
         let pencil = pencil.get_or_init(|| {
             let mut mean = vec![T::zero(); model.sites()];
             synthesise(&**spectral, &self.fft, None, &mut mean, &mut self.scratch);

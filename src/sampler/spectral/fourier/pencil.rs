@@ -1,16 +1,30 @@
 //! The determinant and the least misfit of a two-term model, at any weights, in `O(n)`.
 //!
-//! In a basis where `Q` is the identity at the first weights, the two terms are diagonal, with entries
-//! `α` and `β = 1 − α`. Scaling them by `s` and `t` gives the eigenvalues `λ = s α + t β`. At the first
-//! mean the terms pull with opposite forces `∓g`, so moving to the new mean lowers the misfit by
-//! `(t − s)² Σ |g|²/λ`. No large sums cancel, whatever the data's offset.
+//! The two terms form a matrix pencil. In a basis of *modes* where `Q` is the identity at the first
+//! weights, they are both diagonal, with entries `α` and `β = 1 − α`. Let `g` be the second term's
+//! share of the residual `b − Q x` at the first mean, in that basis. The first term's share is
+//! `−g`. Scaling the weights by `s` and `t` gives
+//!
+//! ```text
+//! λ       = s α + t β
+//! log det = first log det + Σ ln λ
+//! mean    = first mean + (t − s) g/λ
+//! misfit  = s E₁ + t E₂ − (t − s)² Σ |g|²/λ,
+//! ```
+//!
+//! with `E₁` and `E₂` the terms' weighted energies at the first mean. No large sums cancel,
+//! whatever the data's offset.
 
 use crate::field::simd::vectorised;
 use crate::model::Model;
 use crate::sampler::Evidence;
 use crate::{Real, Result, Scratch};
 
+/// Modes summed side by side: eight `f64` fill the widest vector register.
 const LANES: usize = 8;
+
+/// The logarithm of a product is kept below this, since `f64` overflows at `exp(709)`.
+const MAX_LOG: f64 = 600.0;
 
 pub(super) struct Mode {
     /// `α` and `β`.
@@ -29,7 +43,8 @@ pub(super) struct Pencil {
     log_det: f64,
     /// Each term's weighted energy at the first mean.
     energies: [f64; 2],
-    /// The single modes and the paired ones, with how many of the lanes are padding.
+    /// The modes that are their own conjugates, and then the paired ones, each with how many of the
+    /// lanes are padding.
     groups: [(Vec<Chunk>, usize); 2],
 }
 
@@ -47,16 +62,17 @@ impl Pencil {
             paired,
         } in modes
         {
-            let (chunks, spare) = &mut groups[usize::from(paired)];
-            if *spare == 0 {
+            let (chunks, padding) = &mut groups[usize::from(paired)];
+            if *padding == 0 {
+                // Padding has α = 1 and β = g = 0, so it adds nothing to either sum.
                 chunks.push([[1.0; LANES], [0.0; LANES], [0.0; LANES]]);
-                *spare = LANES;
+                *padding = LANES;
             }
-            *spare -= 1;
+            *padding -= 1;
             let chunk = chunks.len() - 1;
-            (0..3)
-                .zip([shares[0], shares[1], power])
-                .for_each(|(row, value)| chunks[chunk][row][*spare] = value);
+            for (row, value) in chunks[chunk].iter_mut().zip([shares[0], shares[1], power]) {
+                row[*padding] = value;
+            }
         }
         let weights = [model.weights[0], model.weights[1]];
         let energy =
@@ -70,16 +86,20 @@ impl Pencil {
     }
 
     pub(super) fn evidence(&self, weights: &[f64]) -> Evidence {
-        let (s, t) = (weights[0] / self.weights[0], weights[1] / self.weights[1]);
-        let (mut log_det, mut gain) = (self.log_det, 0.0);
-        for ((chunks, spare), times) in self.groups.iter().zip([1.0, 2.0]) {
+        let s = weights[0] / self.weights[0];
+        let t = weights[1] / self.weights[1];
+        let mut log_det = self.log_det;
+        let mut decrease = 0.0;
+        for ((chunks, padding), multiplicity) in self.groups.iter().zip([1.0, 2.0]) {
+            // λ = s (α + (t/s) β).
             let (logarithms, sum) = sums(chunks, t / s);
-            log_det += times * (logarithms + (chunks.len() * LANES - spare) as f64 * s.ln());
-            gain += times * sum / s;
+            log_det +=
+                multiplicity * (logarithms + (chunks.len() * LANES - padding) as f64 * s.ln());
+            decrease += multiplicity * sum / s;
         }
         Evidence::new(
             log_det,
-            s * self.energies[0] + t * self.energies[1] - (t - s).powi(2) * gain,
+            s * self.energies[0] + t * self.energies[1] - (t - s).powi(2) * decrease,
         )
     }
 }
@@ -87,23 +107,24 @@ impl Pencil {
 /// `Σ ln λ` and `Σ |g|²/λ` for `λ = α + ratio · β`.
 fn sums(chunks: &[Chunk], ratio: f64) -> (f64, f64) {
     // Each `λ` is between 1 and the ratio, so this many can be multiplied before one logarithm.
-    let run = (600.0 / (1.0 + ratio.ln().abs())).max(1.0) as usize;
+    let run = (MAX_LOG / (1.0 + ratio.ln().abs())).max(1.0) as usize;
     vectorised(
         #[inline(always)]
         || {
-            let (mut logarithms, mut gains) = (0.0, [0.0; LANES]);
+            let mut logarithms = 0.0;
+            let mut quotients = [0.0; LANES];
             for chunks in chunks.chunks(run) {
                 let mut products = [1.0; LANES];
-                for [first, second, power] in chunks {
+                for [alpha, beta, power] in chunks {
                     for lane in 0..LANES {
-                        let eigenvalue = first[lane] + ratio * second[lane];
+                        let eigenvalue = alpha[lane] + ratio * beta[lane];
                         products[lane] *= eigenvalue;
-                        gains[lane] += power[lane] / eigenvalue;
+                        quotients[lane] += power[lane] / eigenvalue;
                     }
                 }
                 logarithms += products.iter().map(|product| product.ln()).sum::<f64>();
             }
-            (logarithms, gains.iter().sum())
+            (logarithms, quotients.iter().sum())
         },
     )
 }

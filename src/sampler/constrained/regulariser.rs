@@ -1,8 +1,12 @@
 //! A term `E Eᵀ` that makes an intrinsic precision definite, and is later taken back exactly.
+//!
+//! Any `E` that reaches the null space of `Q` will do. It is chosen to keep the structure that the
+//! inner sampler needs: single sites keep `Q` sparse, and one constant column keeps it circulant.
+//! It is scaled like the diagonal of `Q`, so that taking it back loses few digits.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::cheap_matrix;
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
 use crate::model::quadratic::{QuadraticTerm, Spectrum};
@@ -10,36 +14,36 @@ use crate::model::{Constraints, Model, floating_islands};
 use crate::{Noise, Real, Result, Scratch};
 
 /// The columns of `E`, as the rows of a matrix.
-pub(super) struct Lift {
+pub(super) struct Regulariser {
     pub rows: Sparse,
-    /// Whether it is one constant column, which is circulant, rather than single sites, which are sparse.
-    level: bool,
-    scale: Scale,
+    /// Whether it is one constant column, which is circulant, rather than single sites, which are
+    /// sparse.
+    constant: bool,
+    scale: Traces,
 }
 
-/// Each term's trace, and that of `Q` at the weights that a lift was made for.
+/// Each term's trace, and that of `Q` at the weights that a regulariser was made for.
 #[derive(Clone, Default)]
-struct Scale {
-    traces: Vec<f64>,
-    first: f64,
+struct Traces {
+    of_terms: Vec<f64>,
+    total: f64,
 }
 
-impl Lift {
+impl Regulariser {
     /// One site in each floating island, or else the sites that best tell the constraints apart.
     fn pins(
         matrix: Option<&Sparse>,
         constraints: &Constraints,
         diagonal: &[f64],
-        scale: Scale,
+        scale: Traces,
     ) -> Self {
         let islands = matrix
             .and_then(floating_islands)
             .map(|islands| islands.iter().map(|island| island[0]).collect());
         let sites: Vec<usize> = islands.unwrap_or_else(|| pivots(&constraints.matrix));
-        let typical = Some(diagonal.iter().sum::<f64>() / diagonal.len() as f64)
-            .filter(|&mean| mean > 0.0)
-            .unwrap_or(1.0);
-        let stiffness = |site: usize| {
+        let mean = diagonal.iter().sum::<f64>() / diagonal.len() as f64;
+        let typical = if mean > 0.0 { mean } else { 1.0 };
+        let precision = |site: usize| {
             if diagonal[site] > 0.0 {
                 diagonal[site]
             } else {
@@ -48,20 +52,21 @@ impl Lift {
         };
         Self {
             rows: sparse::from_rows(sites.len(), diagonal.len(), |at, entries| {
-                entries.push((sites[at], stiffness(sites[at]).sqrt()))
+                entries.push((sites[at], precision(sites[at]).sqrt()))
             }),
-            level: false,
+            constant: false,
             scale,
         }
     }
 
-    fn level(diagonal: &[f64], scale: Scale) -> Self {
+    /// One constant column, which gives the constant field the mean eigenvalue of `Q`.
+    fn constant(diagonal: &[f64], scale: Traces) -> Self {
         let value = diagonal.iter().sum::<f64>().sqrt() / diagonal.len() as f64;
         Self {
             rows: sparse::from_rows(1, diagonal.len(), |_, entries| {
                 entries.extend((0..diagonal.len()).map(|site| (site, value)))
             }),
-            level: true,
+            constant: true,
             scale,
         }
     }
@@ -74,14 +79,14 @@ impl Lift {
         if model.has_covariance() {
             return Ok(vec![Self {
                 rows: Sparse::zeros(0, model.sites()),
-                level: false,
-                scale: Scale::default(),
+                constant: false,
+                scale: Traces::default(),
             }]);
         }
         let (diagonal, traces) = model.rough_diagonal_and_traces()?;
-        let scale = Scale {
-            first: vector::dot(&traces, &model.weights),
-            traces,
+        let scale = Traces {
+            total: vector::dot(&traces, &model.weights),
+            of_terms: traces,
         };
         let pins = Self::pins(
             cheap_matrix(model).as_ref(),
@@ -89,14 +94,15 @@ impl Lift {
             &diagonal,
             scale.clone(),
         );
-        Ok(vec![Self::level(&diagonal, scale), pins])
+        Ok(vec![Self::constant(&diagonal, scale), pins])
     }
 
-    /// The weight that keeps it as stiff as a reweighted model. Far from that, taking it back would lose every digit.
+    /// The weight that keeps it in proportion to a reweighted model. Far from that, taking it back
+    /// would lose every digit.
     pub(super) fn weight_for<T: Real>(&self, model: &Model<T>) -> f64 {
-        let Scale { traces, first } = &self.scale;
-        if *first > 0.0 {
-            vector::dot(traces, &model.weights) / first
+        let total = self.scale.total;
+        if total > 0.0 {
+            vector::dot(&self.scale.of_terms, &model.weights) / total
         } else {
             1.0
         }
@@ -104,49 +110,62 @@ impl Lift {
 
     /// The model without its constraints, and with this term.
     pub(super) fn added_to<T: Real>(self: &Arc<Self>, model: &Model<T>) -> Model<T> {
-        let mut lifted = Model {
+        let mut regularised = Model {
             constraints: None,
             ..model.clone()
         };
         if self.rows.nrows() > 0 {
-            lifted.terms.push(self.clone());
-            lifted.weights.push(self.weight_for(model));
+            regularised.terms.push(self.clone());
+            regularised.weights.push(self.weight_for(model));
         }
-        lifted
+        regularised
     }
 
-    fn spread<T: Real>(&self, row: usize, factor: f64, out: &mut [T]) {
-        sparse::row(&self.rows, row).for_each(|(site, weight)| out[site] += T::of(factor * weight));
+    /// `out += factor · E[:, row]`.
+    fn add_column<T: Real>(&self, row: usize, factor: f64, out: &mut [T]) {
+        for (site, weight) in sparse::row(&self.rows, row) {
+            out[site] += T::of(factor * weight);
+        }
     }
+}
+
+/// The sparse `Q`, if every term is local, so that it is cheap to form.
+pub(super) fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<Sparse> {
+    let mut terms = model.terms.iter();
+    if model.has_covariance() || terms.any(|term| term.reach(&model.shape).is_none()) {
+        return None;
+    }
+    model.sparse().ok()
 }
 
 /// The pivots of Gaussian elimination along the rows.
 fn pivots(matrix: &Sparse) -> Vec<usize> {
-    let mut reduced: Vec<(usize, std::collections::BTreeMap<usize, f64>)> = Vec::new();
+    let mut reduced: Vec<(usize, BTreeMap<usize, f64>)> = Vec::new();
     for row in 0..matrix.nrows() {
-        let mut entries: std::collections::BTreeMap<usize, f64> =
-            sparse::row(matrix, row).collect();
+        let mut entries: BTreeMap<usize, f64> = sparse::row(matrix, row).collect();
         for (pivot, earlier) in &reduced {
             let Some(factor) = entries.get(pivot).map(|value| value / earlier[pivot]) else {
                 continue;
             };
-            earlier
-                .iter()
-                .for_each(|(&site, value)| *entries.entry(site).or_default() -= factor * value);
+            for (&site, value) in earlier {
+                *entries.entry(site).or_default() -= factor * value;
+            }
         }
         let pivot = entries
             .iter()
             .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
             .map(|entry| *entry.0);
-        reduced.extend(pivot.map(|pivot| (pivot, entries)));
+        if let Some(pivot) = pivot {
+            reduced.push((pivot, entries));
+        }
     }
     reduced.into_iter().map(|row| row.0).collect()
 }
 
-impl<T: Real> QuadraticTerm<T> for Lift {
+impl<T: Real> QuadraticTerm<T> for Regulariser {
     fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) {
         for row in 0..self.rows.nrows() {
-            self.spread(row, weight * sparse::row_dot(&self.rows, row, x), out);
+            self.add_column(row, weight * sparse::row_dot(&self.rows, row, x), out);
         }
     }
 
@@ -159,10 +178,9 @@ impl<T: Real> QuadraticTerm<T> for Lift {
     ) -> Result<()> {
         scratch.with(self.rows.nrows(), |white, _| {
             noise.fill_normal(white);
-            white
-                .iter()
-                .enumerate()
-                .for_each(|(row, white)| self.spread(row, scale * white.widen(), out));
+            for (row, white) in white.iter().enumerate() {
+                self.add_column(row, scale * white.widen(), out);
+            }
         });
         Ok(())
     }
@@ -172,14 +190,16 @@ impl<T: Real> QuadraticTerm<T> for Lift {
     }
 
     fn sparse(&self) -> Option<Sparse> {
-        (!self.level).then(|| sparse::product(&self.rows.transpose(), |_| 1.0, &self.rows))
+        (!self.constant).then(|| sparse::product(&self.rows.transpose(), |_| 1.0, &self.rows))
     }
 
     fn spectrum(&self, shape: &[usize]) -> Option<Spectrum> {
+        if !self.constant {
+            return None;
+        }
+        // A constant column has only the frequency zero.
         let mut spectrum = Spectrum::zero(shape, true);
-        self.level.then(|| {
-            spectrum.circulant[0] = self.rows.values().iter().map(|value| value * value).sum()
-        })?;
+        spectrum.circulant[0] = self.rows.values().iter().map(|value| value * value).sum();
         Some(spectrum)
     }
 }

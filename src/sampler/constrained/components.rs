@@ -1,0 +1,121 @@
+//! The sets of sites that neither `Q`, a constraint nor the regulariser joins to each other.
+//!
+//! They are independent, so each is corrected apart, and one solve serves a row of every component.
+//! A graph with thousands of islands then costs no more than a connected one.
+
+use std::collections::BTreeMap;
+
+use nalgebra::DMatrix;
+
+use crate::field::narrow;
+use crate::linalg::sparse::{self, Sparse};
+use crate::{Real, Result, Sampler};
+
+#[derive(Default)]
+pub(super) struct Component {
+    /// In increasing order.
+    pub sites: Vec<usize>,
+    /// The rows of `C` that lie here.
+    pub constraint_rows: Vec<usize>,
+    /// The rows of `Eᵀ` that lie here.
+    pub regulariser_rows: Vec<usize>,
+}
+
+impl Component {
+    /// Some rows of a matrix, as dense columns over these sites.
+    pub(super) fn columns(&self, matrix: &Sparse, rows: &[usize]) -> DMatrix<f64> {
+        let mut columns = DMatrix::zeros(self.sites.len(), rows.len());
+        for (column, &row) in rows.iter().enumerate() {
+            for (site, value) in sparse::row(matrix, row) {
+                let at = self.sites.partition_point(|&other| other < site);
+                columns[(at, column)] = value;
+            }
+        }
+        columns
+    }
+}
+
+/// The components that have a row of `C` or of `Eᵀ`. Without `Q`, all sites are taken to be joined.
+pub(super) fn components(q: Option<&Sparse>, c: &Sparse, e_t: &Sparse) -> Vec<Component> {
+    let sites = c.ncols();
+    // A union–find forest, in which each set's root is its first site.
+    let mut parents = match q {
+        Some(_) => (0..sites).collect(),
+        None => vec![0; sites],
+    };
+    for matrix in [c, e_t].into_iter().chain(q) {
+        for pair in (0..matrix.nrows()).flat_map(|row| matrix.pattern().lane(row).windows(2)) {
+            let a = find(&mut parents, pair[0]);
+            let b = find(&mut parents, pair[1]);
+            parents[a.max(b)] = a.min(b);
+        }
+    }
+    let mut components = BTreeMap::<usize, Component>::new();
+    for row in 0..c.nrows() {
+        let root = find(&mut parents, c.pattern().lane(row)[0]);
+        components
+            .entry(root)
+            .or_default()
+            .constraint_rows
+            .push(row);
+    }
+    for row in 0..e_t.nrows() {
+        let root = find(&mut parents, e_t.pattern().lane(row)[0]);
+        components
+            .entry(root)
+            .or_default()
+            .regulariser_rows
+            .push(row);
+    }
+    for site in 0..sites {
+        if let Some(component) = components.get_mut(&find(&mut parents, site)) {
+            component.sites.push(site);
+        }
+    }
+    components.into_values().collect()
+}
+
+/// The root of a site's set. Each site on the way is hung from its grandparent.
+fn find(parents: &mut [usize], mut site: usize) -> usize {
+    while parents[site] != site {
+        let parent = parents[site];
+        parents[site] = parents[parent];
+        site = parent;
+    }
+    site
+}
+
+/// `Σ matrixᵀ` on each component, for the rows that `rows_of` gives it.
+pub(super) fn covariance_times<T: Real>(
+    inner: &mut dyn Sampler<T, 1>,
+    components: &[Component],
+    matrix: &Sparse,
+    rows_of: impl Fn(&Component) -> &[usize],
+) -> Result<Vec<DMatrix<f64>>> {
+    let mut products: Vec<DMatrix<f64>> = components
+        .iter()
+        .map(|component| DMatrix::zeros(component.sites.len(), rows_of(component).len()))
+        .collect();
+    let solves = products.iter().map(DMatrix::ncols).max().unwrap_or(0);
+    for column in 0..solves {
+        // Σ is block diagonal, so the components can share one right-hand side.
+        let mut x = vec![0.0; matrix.ncols()];
+        for component in components {
+            if let Some(&row) = rows_of(component).get(column) {
+                for (site, value) in sparse::row(matrix, row) {
+                    x[site] = value;
+                }
+            }
+        }
+        let mut x = narrow::<T>(&x);
+        inner.apply_covariance(&mut x)?;
+        for (component, product) in components.iter().zip(&mut products) {
+            if column < product.ncols() {
+                for (at, &site) in component.sites.iter().enumerate() {
+                    product[(at, column)] = x[site].widen();
+                }
+            }
+        }
+    }
+    Ok(products)
+}
