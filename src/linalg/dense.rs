@@ -168,7 +168,8 @@ pub(crate) fn pivoted_root<T: Real>(
                 remaining[row].widen().abs()
                     <= 16.0 * round_off * variance(row).sqrt() * variance(column).sqrt(),
                 NotPositiveDefinite,
-                "{what} is not positive semidefinite: after {rank} pivots, {:.3e} is left at entry ({row}, {column})",
+                "{what} is not positive semidefinite: after {rank} pivots, {:.3e} is left at entry \
+                 ({row}, {column})",
                 remaining[row]
             );
         }

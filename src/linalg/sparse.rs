@@ -246,7 +246,8 @@ pub(crate) fn symmetric_part(matrix: &Sparse, epsilon: f64, what: &str) -> Resul
         ensure!(
             gap.abs() <= tolerance * scales[row].abs().sqrt() * scales[column].abs().sqrt(),
             NotSymmetric,
-            "{what} is not symmetric: entry ({row}, {column}), counting from 0, is {:e} but ({column}, {row}) is {:e}",
+            "{what} is not symmetric: entry ({row}, {column}), counting from 0, is {:e} but \
+             ({column}, {row}) is {:e}",
             entry(matrix),
             entry(&transposed)
         );

@@ -130,11 +130,9 @@ impl<T: Real, const INVERSE: bool> WithSimd for Pass<'_, T, INVERSE> {
 impl<T: Real, const INVERSE: bool> Pass<'_, T, INVERSE> {
     #[inline(always)]
     fn butterflies<S: Simd, const R: usize>(self, simd: S) {
-        let (twiddles, mut slots, pieces) = (
-            self.twiddles.as_chunks::<R>().0,
-            self.slots,
-            Wide::<T, S>::PIECES,
-        );
+        let twiddles = self.twiddles.as_chunks::<R>().0;
+        let mut slots = self.slots;
+        let pieces = Wide::<T, S>::PIECES;
         let stride = twiddles.len();
         if stride == 1 {
             for block in slots.as_chunks_mut::<R>().0 {

@@ -86,10 +86,11 @@ impl<T: Real> Pattern<T> {
                 vectorised(
                     #[inline(always)]
                     || {
-                        line[width..]
-                            .iter_mut()
-                            .zip(opposites.iter().rev())
-                            .for_each(|(value, opposite)| *value = opposite.conj())
+                        for (value, opposite) in
+                            line[width..].iter_mut().zip(opposites.iter().rev())
+                        {
+                            *value = opposite.conj();
+                        }
                     },
                 );
                 line[side..].copy_from_slice(kept);
@@ -105,11 +106,13 @@ impl<T: Real> Pattern<T> {
                                 sum + a.re * x + b.re * y
                             });
                         }
-                        _ => along.iter().for_each(|&(shift, factor)| {
-                            vector::update(out, shifted(shift), move |sum, value| {
-                                sum + value * factor
-                            });
-                        }),
+                        _ => {
+                            for &(shift, factor) in along {
+                                vector::update(out, shifted(shift), move |sum, value| {
+                                    sum + value * factor
+                                });
+                            }
+                        }
                     }
                 }
             }

@@ -26,7 +26,8 @@ pub(super) fn classify(
     let mut class_of = vec![0; tree.len()];
     let mut classes = Vec::<Vec<usize>>::new();
     let mut entries = Entries::new(tree, matrix);
-    let (mut known, mut inputs) = (HashMap::<Vec<u64>, usize>::new(), Vec::new());
+    let mut known = HashMap::<Vec<u64>, usize>::new();
+    let mut inputs = Vec::new();
     for &node in tree.postorder() {
         let mut class = classes.len();
         if sharing == Sharing::IdenticalSubtrees {

@@ -156,7 +156,8 @@ fn whiten(
     ensure!(
         (rows, columns) == (count, size),
         Shape,
-        "the measurement's operator is {rows}×{columns}, but there are {count} data and {size} state values"
+        "the measurement's operator is {rows}×{columns}, but there are {count} data and {size} \
+         state values"
     );
     ensure!(
         operator.iter().all(|value| value.is_finite())

@@ -145,7 +145,8 @@ fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Ve
     );
     Err(error!(
         Unsupported,
-        "on the largest torus allowed, an eigenvalue is still {worst:.1e} of the greatest: the kernel reaches too far, or is not positive definite"
+        "on the largest torus allowed, an eigenvalue is still {worst:.1e} of the greatest: the \
+         kernel reaches too far, or is not positive definite"
     ))
 }
 

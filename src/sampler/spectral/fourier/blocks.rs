@@ -8,7 +8,7 @@
 //! V (mean + (t − s) g/λ + z/√λ),    λ = s (1 − β) + t β,
 //! ```
 //!
-//! for white noise `z`. With blocks of `p` frequencies, that costs `O(p n)` before the transform.
+//! for white noise `z`. With blocks of `m` frequencies, that costs `O(m n)` before the transform.
 //! New weights of two terms cost nothing more. With more terms, new weights start afresh.
 
 use std::sync::Arc;
@@ -24,7 +24,7 @@ use crate::model::{Model, singular};
 use crate::{Noise, Real, Result, Scratch};
 
 /// `β` is good to `ε`, and `λ` magnifies that error by the ratio of the scales. The modes are found
-/// afresh once that would lose this beta of the digits. A smaller beta would do so more often.
+/// afresh once that would lose this share of the digits. A smaller share would do so more often.
 const MAX_LOST_DIGITS: f64 = 0.3;
 
 /// What is computed at the first weights.
@@ -33,7 +33,7 @@ struct Plan<T> {
     weights: Vec<f64>,
     /// The mean on each mode, over the number of sites.
     mean: Vec<Complex<T>>,
-    /// `g`, likewise: the second term's beta of `b − Q mean`. It is zero unless there are two
+    /// `g`, likewise: the second term's share of `b − Q mean`. It is zero unless there are two
     /// terms.
     residual: Vec<Complex<T>>,
 }
@@ -84,7 +84,6 @@ impl<T: Real> Spectral<T> for Blocks<T> {
     fn reweight(&mut self, model: &Model<T>) -> Result<()> {
         if model.terms.len() == 2 {
             let scales = [0, 1].map(|term| model.weights[term] / self.plan.weights[term]);
-
             if (scales[0] / scales[1]).ln().abs() < -MAX_LOST_DIGITS * T::EPS.ln() {
                 self.scales = scales;
                 return Ok(());
@@ -143,12 +142,9 @@ impl<T: Real> Spectral<T> for Blocks<T> {
                 .map(|&beta| self.eigenvalue(beta).ln())
                 .sum::<f64>()
         };
-        let (self_conjugate, paired) = self
-            .plan
-            .modes
-            .betas
-            .split_at(self.plan.modes.self_conjugate);
-        self.plan.modes.log_det + sum(self_conjugate) + 2.0 * sum(paired)
+        let modes = &self.plan.modes;
+        let (self_conjugate, paired) = modes.betas.split_at(modes.self_conjugate);
+        modes.log_det + sum(self_conjugate) + 2.0 * sum(paired)
     }
 
     fn pencil(&self, model: &Model<T>, mean: &[T]) -> Result<Pencil> {
