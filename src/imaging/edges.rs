@@ -1,46 +1,63 @@
 //! The edge-preserving prior, as a Gaussian with a latent scale at each pixel.
 //!
-//! The prior is `γ^(r/2) Π (1 + γ gᵢ/2)⁻²`, with `gᵢ` the squared gradient at pixel `i`. It is the margin of
-//! `γ^(r/2) Π sᵢ exp(−sᵢ (1 + γ gᵢ/2))`, so given the scales `x` is Gaussian, and given `x` each scale is Gamma.
+//! The prior is `γ^(r/2) Π (1 + γ gᵢ/2)⁻²`, with `gᵢ` the squared gradient at pixel `i`. It is the
+//! margin of `γ^(r/2) Π sᵢ exp(−sᵢ (1 + γ gᵢ/2))`, so given the scales `x` is Gaussian, and given
+//! `x` each scale is Gamma.
 //!
-//! Its normalising constant is unknown. But it is a function of `√γ x` on a space of dimension `r`, so the
-//! constant depends on `γ` exactly as written. The exponent, on which it depends otherwise, is held fixed.
+//! Its normalising constant is unknown. But it is a function of `√γ x` on a space of dimension `r`,
+//! so the constant depends on `γ` exactly as written. The exponent, on which it depends otherwise,
+//! is held fixed.
 
 use std::sync::Arc;
 
 use rand_distr::{Distribution, Exp1};
 
-use super::restoration::PRIOR;
+use super::terms::PRIOR;
 use crate::field::narrow;
 use crate::inference::{Gamma, State, Step, slice};
 use crate::model::quadratic::Definition;
 use crate::operator::{Convolution, Stack};
 use crate::{Field, Grid, Operator, Real, Result, Term};
 
+/// The exponent of the prior. A smaller one would keep sharper edges, but the draw of the scales as
+/// sums of two exponentials needs it to be 2.
 const EXPONENT: f64 = 2.0;
 
+/// A slice starts this wide, over the root of the number of pixels, as a posterior's width shrinks
+/// so. Too narrow a start takes more steps out, and too wide a one more shrinking.
+const SLICE_WIDTH: f64 = 10.0;
+
+/// On a small scene, it starts no wider than a factor of `e²`.
+const MAX_SLICE_WIDTH: f64 = 2.0;
+
+/// The Gibbs step for the prior's weight `γ` and the scales `sᵢ`.
 #[derive(Clone)]
 pub(super) struct Scales<T> {
     /// The differences with the next row and with the next column, at every pixel.
     gradient: Arc<Stack<T>>,
     rank: usize,
-    prior: Gamma,
+    hyperprior: Gamma,
 }
 
 impl<T: Real> Scales<T> {
-    pub(super) fn new(grid: Grid<2>, rank: usize, prior: Gamma) -> Result<Self> {
+    pub(super) fn new(grid: Grid<2>, rank: usize, hyperprior: Gamma) -> Result<Self> {
         let difference =
             |sides| Convolution::new(grid, &Field::new(sides, vec![T::one(), -T::one()])?);
         Ok(Self {
             gradient: Arc::new(Stack::new([difference([2, 1])?, difference([1, 2])?])?),
             rank,
-            prior,
+            hyperprior,
         })
     }
 
     /// The term with every scale at one.
     pub(super) fn term(&self) -> Term<T> {
         Term::penalty(self.gradient.clone())
+    }
+
+    /// The penalty `Σ sᵢ gᵢ`. A pixel's two differences share its scale.
+    fn scaled_term(&self, scales: &[T]) -> Term<T> {
+        Term::uneven_penalty(self.gradient.clone(), scales.repeat(2))
     }
 }
 
@@ -55,45 +72,44 @@ impl<T: Real> Step<T> for Scales<T> {
     }
 
     fn restore(&self, state: &mut State<T>, _: &[f64], scales: &[f64]) -> Result<()> {
-        state.replace_term(
-            PRIOR,
-            Term::uneven_penalty(self.gradient.clone(), narrow(scales).repeat(2)),
-        )
+        state.replace_term(PRIOR, self.scaled_term(&narrow(scales)))
     }
 
     /// Draws `γ` with the scales integrated out, and then the scales.
     fn update(&self, state: &mut State<T>, _: &mut [f64]) -> Result<()> {
         let differences = self.gradient.map(&state.field)?;
         let (down, across) = differences.split_at(state.field.len());
-        let halves: Vec<f64> = down
+        // `gᵢ/2`.
+        let energies: Vec<f64> = down
             .iter()
             .zip(across)
             .map(|(down, across)| (down.widen().powi(2) + across.widen().powi(2)) / 2.0)
             .collect();
+
+        // With a Gamma prior `(a, b)`, `log γ` has the density
+        // `γ^(a + r/2) exp(−b γ) Π (1 + γ gᵢ/2)⁻²`.
+        let shape = self.hyperprior.shape + self.rank as f64 / 2.0;
         let mut log_density = |log_weight: f64| {
             let weight = log_weight.exp();
-            let penalty: f64 = halves.iter().map(|half| (weight * half).ln_1p()).sum();
-            Ok((self.prior.shape + self.rank as f64 / 2.0) * log_weight
-                - self.prior.rate * weight
-                - EXPONENT * penalty)
+            let penalty: f64 = energies
+                .iter()
+                .map(|energy| (weight * energy).ln_1p())
+                .sum();
+            Ok(shape * log_weight - self.hyperprior.rate * weight - EXPONENT * penalty)
         };
         let start = state.model.weights[PRIOR].ln();
-        let (start, width) = (
-            (start, log_density(start)?),
-            (10.0 / (halves.len() as f64).sqrt()).min(2.0),
-        );
-        let weight = slice(&mut state.rng, start, width, &mut log_density)?
-            .0
-            .exp();
+        let at_start = log_density(start)?;
+        let width = (SLICE_WIDTH / (energies.len() as f64).sqrt()).min(MAX_SLICE_WIDTH);
+        let (log_weight, _) = slice(&mut state.rng, start, at_start, width, &mut log_density)?;
+        let weight = log_weight.exp();
+
+        // `sᵢ` is Gamma with shape 2 and rate `1 + γ gᵢ/2`: a sum of two exponentials over the
+        // rate.
         let mut exponential = || -> f64 { Exp1.sample(&mut state.rng) };
-        // A Gamma variable of shape two.
-        let scales: Vec<T> = halves
+        let scales: Vec<T> = energies
             .iter()
-            .map(|half| T::of((exponential() + exponential()) / (1.0 + weight * half)))
+            .map(|energy| T::of((exponential() + exponential()) / (1.0 + weight * energy)))
             .collect();
-        state.replace_term(
-            PRIOR,
-            Term::uneven_penalty(self.gradient.clone(), scales.repeat(2)).weighted(weight),
-        )
+        state.replace_term(PRIOR, self.scaled_term(&scales).weighted(weight))
     }
 }

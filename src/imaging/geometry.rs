@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::resampling::Resampling;
-use super::{Border, Settings};
+use super::settings::{Border, Settings};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::linalg::fft::fast_len;
@@ -11,14 +11,21 @@ use crate::operator::{Composition, Convolution};
 use crate::{Boundary, Field, Grid, Operator, Real, Result, Term};
 
 /// With an open border, the pixels between opposite edges that no frame sees. They let the prior
-/// get from one edge to the other without strain.
+/// get from one edge to the other without strain. A wider gap ties the edges less, and adds
+/// unknowns that no data inform.
 const GAP: usize = 12;
+
+/// On a torus any shift has a meaning. This limit keeps positions precise to 10⁻⁷ of a pixel.
+const MAX_SHIFT: f64 = 1e9;
 
 #[derive(Clone)]
 pub(crate) struct Geometry<T> {
     pub grid: Grid<2>,
-    /// The part of the grid that is aligned with the frames: its corner and its shape.
-    pub window: ([usize; 2], [usize; 2]),
+    /// The first site of the part of the grid that is aligned with the frames.
+    pub corner: [usize; 2],
+    /// The shape of that part.
+    pub view: [usize; 2],
+    /// Whether the blur keeps only the outputs that need nothing from beyond the grid.
     valid: bool,
     resampling: Arc<Resampling<T>>,
 }
@@ -38,16 +45,18 @@ impl<T: Real> Geometry<T> {
             let inside = border == Border::Periodic
                 || (0..2).all(|axis| shift[axis].abs() <= view[axis] as f64);
             ensure!(
-                inside && shift.iter().all(|shift| shift.abs() < 1e9),
+                inside && shift.iter().all(|shift| shift.abs() < MAX_SHIFT),
                 Invalid,
                 "the shift {shift:?} of frame {} is not within the scene",
                 index + 1
             );
         }
+        // An open border has room for every position that a frame sees, the blur and the gap.
         let open_side = |axis: usize| {
-            let (least, most) = shifts.iter().fold((0.0, 0.0), |(least, most), shift| {
-                (shift[axis].min(least), shift[axis].max(most))
-            });
+            let least = shifts
+                .iter()
+                .fold(0.0, |least, shift| shift[axis].min(least));
+            let most = shifts.iter().fold(0.0, |most, shift| shift[axis].max(most));
             let end = (factor * (frame[axis] - 1) as f64 + most)
                 .ceil()
                 .max((view[axis] - 1) as f64);
@@ -74,24 +83,25 @@ impl<T: Real> Geometry<T> {
         );
         Ok(Self {
             grid,
-            window: (corner, view),
+            corner,
+            view,
             valid,
             resampling: Arc::new(resampling),
         })
     }
 
-    /// From the scene to the stack of frames.
+    /// The forward model `A = P H`, from the scene to the stack of frames.
     pub(crate) fn camera(&self, kernel: &Field<f64, 2>) -> Result<Composition<T>> {
         let kernel = kernel.map(T::of);
-        if self.valid {
-            Convolution::valid(self.grid, &kernel)
+        let blur = if self.valid {
+            Convolution::valid(self.grid, &kernel)?
         } else {
-            Convolution::new(self.grid, &kernel)
-        }?
-        .then(self.resampling.clone())
+            Convolution::new(self.grid, &kernel)?
+        };
+        blur.then(self.resampling.clone())
     }
 
-    /// The penalty `‖Δx‖²`.
+    /// The penalty `‖D x‖²`, for the Laplacian `D`.
     pub(crate) fn smoothness(&self) -> Result<Term<T>> {
         Ok(Term::penalty(Convolution::laplacian(self.grid)?))
     }

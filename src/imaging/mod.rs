@@ -1,8 +1,13 @@
 //! Unsupervised super-resolution and deconvolution, after Orieux, Féron and Giovannelli (2012).
 //!
-//! Each frame is the blurred scene, sampled on a coarser and shifted grid, plus white noise of unknown
-//! precision. The scene has a smoothness prior of unknown weight. A [`Restoration`] states that model, and a
-//! [`Gibbs`](crate::inference::Gibbs) sampler then gives the scene, its uncertainty and both precisions.
+//! Each frame is the blurred scene, sampled on a coarser and shifted grid, plus white noise of
+//! unknown precision. The scene has a smoothness prior of unknown weight. A [`Restoration`] states
+//! that model, and a [`Gibbs`](crate::inference::Gibbs) sampler then gives the scene, its
+//! uncertainty and both precisions.
+//!
+//! In the notation of the paper's Section III, the frames are `y = P H x + n`, for a blur `H` and a
+//! decimation `P`. The noise has precision `γₙ`, and the scene `x` has the prior precision
+//! `γₓ DᵀD`, for the Laplacian `D`. The posterior is the paper's equation (6).
 //!
 //! ```
 //! use gaussdraw::imaging::{Psf, Restoration, Settings};
@@ -11,7 +16,9 @@
 //!
 //! let mut noise = Field::<f64, 2>::zeros([40, 30]);
 //! Stream::new(1, 0).fill_normal(noise.as_mut_slice());
-//! let image = Field::from_fn([40, 30], |[row, column]| 30.0 * ((row * column) as f64 / 90.0).sin() + noise[[row, column]]);
+//! let image = Field::from_fn([40, 30], |[row, column]| {
+//!     30.0 * ((row * column) as f64 / 90.0).sin() + noise[[row, column]]
+//! });
 //!
 //! let restoration = Restoration::<f64>::new(&[image], &Settings::new(Psf::gaussian(2.0)?))?;
 //! let posterior = restoration.gibbs()?.run(Schedule::default().burn_in(20).sweeps(30))?;
@@ -20,14 +27,17 @@
 //! ```
 
 mod edges;
+mod frames;
 mod geometry;
-mod guess;
 mod psf;
 mod registration;
 mod resampling;
 mod rescaling;
 mod restoration;
 mod settings;
+mod terms;
+mod whittle;
+mod width;
 
 pub(crate) use geometry::Geometry;
 pub use psf::Psf;

@@ -1,6 +1,7 @@
-//! From a scene to its frames: pixel `(i, j)` of a frame with shift `(r, c)` reads `(F i + r, F j + c)`.
+//! The decimation `P`, from a blurred scene to its frames.
 //!
-//! Between pixels the scene is interpolated by cubic convolution (Keys, 1981), one axis after the other.
+//! Pixel `(i, j)` of a frame with shift `(r, c)` reads `(F i + r, F j + c)`. Between pixels the
+//! scene is interpolated by cubic convolution (Keys, 1981), one axis after the other.
 
 use nalgebra_sparse::CsrMatrix;
 
@@ -11,6 +12,7 @@ use crate::{Boundary, Operator, Real, Scratch};
 
 /// The weights of the four pixels around a position, which is this far past the second.
 pub(super) fn cubic_weights(past: f64) -> [f64; 4] {
+    // Keys's kernel with `a = −½`, for distances up to 1 and from 1 to 2.
     let near = |x: f64| (1.5 * x - 2.5) * x * x + 1.0;
     let far = |x: f64| ((2.5 - 0.5 * x) * x - 4.0) * x + 2.0;
     [
@@ -30,39 +32,41 @@ struct Line<T> {
 
 impl<T: Real> Line<T> {
     fn new(positions: impl Iterator<Item = f64> + Clone, side: usize, boundary: Boundary) -> Self {
-        let width = if positions.clone().all(|position| position.fract() == 0.0) {
-            1
-        } else {
-            4
-        };
-        let taps = positions.flat_map(|position| {
-            let taps =
-                (position.floor() as isize - 1..).zip(cubic_weights(position - position.floor()));
-            taps.skip(usize::from(width == 1)).take(width)
-        });
-        let resolve = |(at, weight)| {
-            boundary
-                .resolve(at, side)
-                .map_or((0, T::zero()), |at| (at, T::of(weight)))
-        };
+        let on_pixels = positions.clone().all(|position| position.fract() == 0.0);
+        let used = if on_pixels { 1..2 } else { 0..4 };
+        let mut taps = Vec::new();
+        for position in positions {
+            let first = position.floor() as isize - 1;
+            let weights = cubic_weights(position - position.floor());
+            for tap in used.clone() {
+                taps.push(match boundary.resolve(first + tap as isize, side) {
+                    Some(at) => (at, T::of(weights[tap])),
+                    None => (0, T::zero()),
+                });
+            }
+        }
         Self {
-            width,
-            taps: taps.map(resolve).collect(),
+            width: used.len(),
+            taps,
         }
     }
 
+    /// Each pixel's taps: a site of the scene, and its weight.
     fn pixels(&self) -> std::slice::ChunksExact<'_, (usize, T)> {
         self.taps.chunks_exact(self.width)
     }
 
+    /// The site that each pixel weighs most.
     fn nearest(&self) -> impl Iterator<Item = usize> {
         self.pixels().map(|taps| {
-            taps.iter()
-                .fold(
-                    taps[0],
-                    |best, &tap| if tap.1 > best.1 { tap } else { best },
-                )
-                .0
+            let (mut nearest, mut greatest) = taps[0];
+            for &(site, weight) in taps {
+                if weight > greatest {
+                    nearest = site;
+                    greatest = weight;
+                }
+            }
+            nearest
         })
     }
 }
@@ -71,6 +75,7 @@ pub(super) struct Resampling<T> {
     input: [usize; 2],
     output: [usize; 3],
     frames: Vec<[Line<T>; 2]>,
+    /// The period of the decimation on each axis, if it tiles a torus.
     repeats: Option<Vec<usize>>,
 }
 
@@ -108,7 +113,8 @@ impl<T: Real> Resampling<T> {
         }
     }
 
-    /// For each row of each frame: the rows of the scene that it reads, and how it reads along them.
+    /// For each row of each frame: the rows of the scene that it reads, and how it reads along
+    /// them.
     fn rows(&self) -> impl Iterator<Item = (&[(usize, T)], &Line<T>)> {
         self.frames
             .iter()
@@ -129,23 +135,19 @@ impl<T: Real> Operator<T> for Resampling<T> {
         scratch.with(self.input[1], |line, _| {
             for ((rows, across), out) in self.rows().zip(y.chunks_exact_mut(self.output[2])) {
                 line.fill(T::zero());
-                rows.iter().for_each(|&(row, weight)| {
-                    vector::add_scaled(
-                        line,
-                        weight.widen(),
-                        &x[row * self.input[1]..][..self.input[1]],
-                    )
-                });
+                for &(row, weight) in rows {
+                    let scene_row = &x[row * self.input[1]..][..self.input[1]];
+                    vector::add_scaled(line, weight.widen(), scene_row);
+                }
                 let read = |&(column, weight): &(usize, T)| weight * line[column];
-                match across.width {
-                    1 => out
-                        .iter_mut()
-                        .zip(&across.taps)
-                        .for_each(|(out, tap)| *out = read(tap)),
-                    _ => out
-                        .iter_mut()
-                        .zip(across.taps.as_chunks::<4>().0)
-                        .for_each(|(out, taps)| *out = taps.iter().map(read).sum()),
+                if across.width == 1 {
+                    for (out, tap) in out.iter_mut().zip(&across.taps) {
+                        *out = read(tap);
+                    }
+                } else {
+                    for (out, taps) in out.iter_mut().zip(across.taps.as_chunks::<4>().0) {
+                        *out = taps.iter().map(read).sum();
+                    }
                 }
             }
         });
@@ -157,16 +159,14 @@ impl<T: Real> Operator<T> for Resampling<T> {
             for ((rows, across), values) in self.rows().zip(y.chunks_exact(self.output[2])) {
                 line.fill(T::zero());
                 for (taps, &value) in across.pixels().zip(values) {
-                    taps.iter()
-                        .for_each(|&(column, weight)| line[column] += weight * value);
+                    for &(column, weight) in taps {
+                        line[column] += weight * value;
+                    }
                 }
-                rows.iter().for_each(|&(row, weight)| {
-                    vector::add_scaled(
-                        &mut x[row * self.input[1]..][..self.input[1]],
-                        weight.widen(),
-                        line,
-                    )
-                });
+                for &(row, weight) in rows {
+                    let scene_row = &mut x[row * self.input[1]..][..self.input[1]];
+                    vector::add_scaled(scene_row, weight.widen(), line);
+                }
             }
         });
     }
@@ -180,12 +180,14 @@ impl<T: Real> Operator<T> for Resampling<T> {
             self.input_len(),
             |_, entries| {
                 let (rows, columns) = pixels.next().unwrap_or_default();
-                let taps = rows.iter().flat_map(|row| {
-                    columns.iter().map(move |column| {
-                        (row.0 * self.input[1] + column.0, (row.1 * column.1).widen())
-                    })
-                });
-                entries.extend(taps.filter(|tap| tap.1 != 0.0));
+                for &(row, down) in rows {
+                    for &(column, across) in columns {
+                        let weight = (down * across).widen();
+                        if weight != 0.0 {
+                            entries.push((row * self.input[1] + column, weight));
+                        }
+                    }
+                }
             },
         ))
     }

@@ -1,13 +1,18 @@
-//! Moves of the prior's weight and of the PSF's width that carry the scene along.
+//! Updates of the prior's weight and of the PSF's width that rescale the scene with them.
 //!
-//! Given the scene, either is known so well that Gibbs steps barely move it. So each is slice-sampled with
-//! `√λ x̂` held fixed instead of `x`, where `λ` is the spectrum of a circulant likeness of `Q`. At frequencies
-//! that the data inform, that keeps the fit; at the others, it keeps the prior's energy. The map is linear with
-//! Jacobian `Π λ^(−½)`, so the move is exact however poor the likeness. It is a partial non-centring in the
-//! sense of Papaspiliopoulos, Roberts and Sköld (2007).
+//! Given the scene, either is known so well that Gibbs steps barely move it. So each is
+//! slice-sampled with `√λ x̂` held fixed instead of `x`, where `x̂` is the scene's Fourier
+//! transform and `λ` is the spectrum of a circulant approximation of `Q`. At frequencies that the
+//! data inform, that keeps the fit; at the others, it keeps the prior's energy.
+//!
+//! The map is linear with Jacobian `Π λ^(−½)`, so the update is exact however poor the
+//! approximation. It is a partial non-centring in the sense of Papaspiliopoulos, Roberts and Sköld
+//! (2007), and is no part of the sampler of Orieux, Féron and Giovannelli.
 
-use super::restoration::{NOISE, PRIOR};
-use super::{Geometry, Psf};
+use super::geometry::Geometry;
+use super::psf::Psf;
+use super::terms::{NOISE, PRIOR};
+use super::width::WidthPrior;
 use crate::inference::{Gamma, State, Step, slice};
 use crate::linalg::fft::{Fft, complex_mut};
 use crate::linalg::vector;
@@ -15,79 +20,84 @@ use crate::model::quadratic::Definition;
 use crate::operator::Convolution;
 use crate::{Grid, Operator, Real, Result, Scratch, Term};
 
-/// The range of a Gaussian PSF's full width at half maximum, whose logarithm has a flat prior.
-#[derive(Clone, Copy)]
-pub(super) struct Widths {
-    pub least: f64,
-    pub most: f64,
-    pub start: f64,
-}
+/// A slice starts this wide, over the root of the number of pixels, as a posterior's width shrinks
+/// so. Too narrow a start takes more steps out, and too wide a one more shrinking.
+const SLICE_WIDTH: f64 = 12.0;
 
-impl Widths {
-    /// One support for all widths, so that the model is smooth in the width.
-    pub(super) fn psf(&self, width: f64) -> Result<Psf> {
-        Psf::gaussian_within((1.5 * self.most).ceil() as usize, width)
-    }
-}
+/// On a small scene, it starts no wider than a factor of `e`.
+const MAX_SLICE_WIDTH: f64 = 1.0;
 
 #[derive(Clone)]
 pub(super) struct Rescaling<T> {
     geometry: Geometry<T>,
     fft: Fft<T>,
-    /// The data for each pixel of the scene.
-    density: f64,
-    /// The squared gains of a known blur, and the spectrum of the prior's likeness.
-    blur: Vec<f64>,
-    roughness: Vec<f64>,
-    prior: Gamma,
-    widths: Option<Widths>,
+    /// The data for each pixel of the scene. The approximation takes `PᵀP` for this times `I`.
+    data_per_pixel: f64,
+    /// `|ĥ|²`, for a known blur.
+    blur_spectrum: Vec<f64>,
+    /// The spectrum of `DᵀD`, with the edge-preserving prior's scales at one.
+    prior_spectrum: Vec<f64>,
+    hyperprior: Gamma,
+    width_prior: Option<WidthPrior>,
     /// The data that were not measured.
-    holes: Vec<usize>,
+    missing: Vec<usize>,
+}
+
+/// The model at one value of the parameter that is being sampled.
+struct Candidate<T> {
+    weights: Vec<f64>,
+    /// `P H` and `|ĥ|²`, where they differ from the current operator and from the known blur.
+    camera: Option<Box<dyn Operator<T>>>,
+    blur_spectrum: Option<Vec<f64>>,
+    /// The terms of the log-density that do not involve the scene.
+    log_prior: f64,
 }
 
 impl<T: Real> Rescaling<T> {
     pub(super) fn new(
         geometry: &Geometry<T>,
         psf: &Psf,
-        widths: Option<Widths>,
-        roughness: Vec<f64>,
-        prior: Gamma,
+        width_prior: Option<WidthPrior>,
+        prior_spectrum: Vec<f64>,
+        hyperprior: Gamma,
         data: &[T],
     ) -> Result<Self> {
-        let holes: Vec<usize> = (0..data.len()).filter(|&at| data[at].is_nan()).collect();
-        let density =
-            (data.len() - holes.len()) as f64 / geometry.window.1.iter().product::<usize>() as f64;
-        let (fft, blur) = (
-            Fft::new(&geometry.grid.shape()),
-            squared_gains(geometry.grid, psf)?,
-        );
+        let missing: Vec<usize> = (0..data.len()).filter(|&at| data[at].is_nan()).collect();
+        let pixels = geometry.view[0] * geometry.view[1];
         Ok(Self {
             geometry: geometry.clone(),
-            fft,
-            density,
-            blur,
-            roughness,
-            prior,
-            widths,
-            holes,
+            fft: Fft::new(&geometry.grid.shape()),
+            data_per_pixel: (data.len() - missing.len()) as f64 / pixels as f64,
+            blur_spectrum: squared_gains(geometry.grid, psf)?,
+            prior_spectrum,
+            hyperprior,
+            width_prior,
+            missing,
         })
     }
 
-    /// `λ` at each frequency.
-    fn likeness(&self, weights: &[f64], blur: &[f64]) -> Vec<f64> {
-        let mut eigenvalues = self.roughness.clone();
-        vector::update(&mut eigenvalues, blur, |roughness, blur| {
-            weights[NOISE] * self.density * blur + weights[PRIOR] * roughness
+    /// `λ = γₙ (data per pixel) |ĥ|² + γₓ |d̂|²` at each frequency.
+    fn eigenvalues(&self, candidate: &Candidate<T>) -> Vec<f64> {
+        let weights = &candidate.weights;
+        let blur = candidate
+            .blur_spectrum
+            .as_ref()
+            .unwrap_or(&self.blur_spectrum);
+        let mut eigenvalues = self.prior_spectrum.clone();
+        vector::update(&mut eigenvalues, blur, |prior, blur| {
+            weights[NOISE] * self.data_per_pixel * blur + weights[PRIOR] * prior
         });
         eigenvalues
     }
 
-    /// Slice-samples one number. `at` gives the model there: its weights, its camera if new, and its blur.
-    fn carry(
+    /// Slice-samples one parameter, and leaves the scene rescaled to its new value.
+    ///
+    /// `candidate_at` gives `None` outside the support of the parameter's prior.
+    fn sample(
         &self,
         state: &mut State<T>,
         start: f64,
-        at: &dyn Fn(f64) -> Result<Option<Candidate<T>>>,
+        candidate_at: &dyn Fn(f64) -> Result<Option<Candidate<T>>>,
     ) -> Result<f64> {
         let State {
             model, field, rng, ..
@@ -98,96 +108,106 @@ impl<T: Real> Rescaling<T> {
         else {
             return Ok(start);
         };
-        let (spectrum, mut scratch) = (self.fft.spectrum_of(field), Scratch::new());
-        let (mut moved, mut misfit, mut before) = (spectrum.clone(), target.to_vec(), Vec::new());
+        let spectrum = self.fft.spectrum_of(field);
+        let mut rescaled = spectrum.clone();
+        let mut residual = target.to_vec();
+        let mut scratch = Scratch::new();
+        // `λ₀`, which the first call sets.
+        let mut at_start = Vec::new();
         let mut log_density = |point: f64| {
-            let Some(Candidate {
-                weights,
-                camera,
-                blur,
-                log_prior,
-            }) = at(point)?
-            else {
+            let Some(candidate) = candidate_at(point)? else {
                 return Ok(f64::NEG_INFINITY);
             };
-            let mut ratios = self.likeness(&weights, blur.as_ref().unwrap_or(&self.blur));
-            if before.is_empty() {
-                before = ratios.clone();
+            let mut ratios = self.eigenvalues(&candidate);
+            if at_start.is_empty() {
+                at_start = ratios.clone();
             }
-            vector::update(&mut ratios, &before, |now, before| (before / now).sqrt());
-            let share = 1.0 / field.len() as f64;
-            moved.copy_from_slice(&spectrum);
-            vector::update(complex_mut(&mut moved), &ratios, |value, ratio| {
-                value * T::of(share * ratio)
+
+            // `x̂ = √(λ₀/λ) x̂₀` keeps `√λ x̂`. The inverse transform leaves its `1/N` to us.
+            vector::update(&mut ratios, &at_start, |now, start| (start / now).sqrt());
+            let normalisation = 1.0 / field.len() as f64;
+            rescaled.copy_from_slice(&spectrum);
+            vector::update(complex_mut(&mut rescaled), &ratios, |value, ratio| {
+                value * T::of(normalisation * ratio)
             });
-            self.fft.inverse(&mut moved, field, &mut scratch);
-            camera
-                .as_deref()
-                .unwrap_or(operator)
-                .apply(field, &mut misfit, &mut scratch);
-            vector::add_scaled(&mut misfit, -1.0, target);
-            self.holes.iter().for_each(|&hole| misfit[hole] = T::zero());
-            let energy = weights[NOISE] * vector::dot(&misfit, &misfit)
-                + weights[PRIOR] * model.energy(PRIOR, field, &mut scratch)?;
-            Ok(log_prior + self.fft.sum(|frequency| ratios[frequency].ln()) - energy / 2.0)
+            self.fft.inverse(&mut rescaled, field, &mut scratch);
+            let log_jacobian = self.fft.sum(|frequency| ratios[frequency].ln());
+
+            // `γₙ ‖y − P H x‖² + γₓ ‖D x‖²`, with the true operators.
+            let camera = candidate.camera.as_deref().unwrap_or(operator);
+            camera.apply(field, &mut residual, &mut scratch);
+            vector::add_scaled(&mut residual, -1.0, target);
+            for &datum in &self.missing {
+                residual[datum] = T::zero();
+            }
+            let energy = candidate.weights[NOISE] * vector::dot(&residual, &residual)
+                + candidate.weights[PRIOR] * model.energy(PRIOR, field, &mut scratch)?;
+            Ok(candidate.log_prior + log_jacobian - energy / 2.0)
         };
-        let (start, width) = (
-            (start, log_density(start)?),
-            (12.0 / (self.fft.sites() as f64).sqrt()).min(1.0),
-        );
-        Ok(slice(rng, start, width, &mut log_density)?.0)
+        let at_first = log_density(start)?;
+        let width = (SLICE_WIDTH / (self.fft.sites() as f64).sqrt()).min(MAX_SLICE_WIDTH);
+        // The last evaluation is at the point returned, so it has left the right scene in `field`.
+        let (point, _) = slice(rng, start, at_first, width, &mut log_density)?;
+        Ok(point)
     }
 
-    fn update_width(&self, state: &mut State<T>, widths: Widths, width: &mut f64) -> Result<()> {
+    /// Draws the logarithm of the PSF's width, whose prior is flat, and returns the width.
+    fn sample_width(&self, state: &mut State<T>, prior: WidthPrior, width: f64) -> Result<f64> {
         let weights = state.model.weights.clone();
-        let at = |log_width: f64| {
-            let candidate = |psf: Psf| {
-                let (camera, blur) = (
-                    Box::new(self.geometry.camera(&psf.kernel)?),
-                    squared_gains(self.geometry.grid, &psf)?,
-                );
-                Ok(Candidate {
-                    weights: weights.clone(),
-                    camera: Some(camera),
-                    blur: Some(blur),
-                    log_prior: 0.0,
-                })
-            };
-            (widths.least..=widths.most)
-                .contains(&log_width.exp())
-                .then(|| candidate(widths.psf(log_width.exp())?))
-                .transpose()
+        let candidate_at = |log_width: f64| {
+            let width = log_width.exp();
+            if !prior.contains(width) {
+                return Ok(None);
+            }
+            let psf = prior.psf(width)?;
+            Ok(Some(Candidate {
+                weights: weights.clone(),
+                camera: Some(Box::new(self.geometry.camera(&psf.kernel)?)),
+                blur_spectrum: Some(squared_gains(self.geometry.grid, &psf)?),
+                log_prior: 0.0,
+            }))
         };
-        *width = self.carry(state, width.ln(), &at)?.exp();
-        self.set_width(state, widths, *width)
+        Ok(self.sample(state, width.ln(), &candidate_at)?.exp())
     }
 
-    fn set_width(&self, state: &mut State<T>, widths: Widths, width: f64) -> Result<()> {
+    /// Draws `log γₓ`. With a Gamma prior `(a, b)` and rank `r`, its own factor in the density is
+    /// `γₓ^(a + r/2) exp(−b γₓ)`.
+    fn sample_weight(&self, state: &mut State<T>, blur_spectrum: Option<Vec<f64>>) -> Result<()> {
+        let noise = state.model.weights[NOISE];
+        let shape = self.hyperprior.shape + self.geometry.rank() as f64 / 2.0;
+        let candidate_at = |log_weight: f64| {
+            let weight = log_weight.exp();
+            Ok(Some(Candidate {
+                weights: vec![noise, weight],
+                camera: None,
+                blur_spectrum: blur_spectrum.clone(),
+                log_prior: shape * log_weight - self.hyperprior.rate * weight,
+            }))
+        };
+        let start = state.model.weights[PRIOR].ln();
+        let weight = self.sample(state, start, &candidate_at)?.exp();
+        state.set_weights(&[noise, weight])
+    }
+
+    /// Replaces the frames' term by the one for this PSF.
+    fn set_psf(&self, state: &mut State<T>, psf: &Psf) -> Result<()> {
         let Definition::Measurement { target, .. } = state.model.terms[NOISE].definition() else {
             return Ok(());
         };
         let mut data = target.to_vec();
-        self.holes.iter().for_each(|&hole| data[hole] = T::nan());
-        state.replace_term(
-            NOISE,
-            Term::measurement(
-                self.geometry.camera(&widths.psf(width)?.kernel)?,
-                data,
-                state.model.weights[NOISE],
-            ),
-        )
+        for &datum in &self.missing {
+            data[datum] = T::nan();
+        }
+        let camera = self.geometry.camera(&psf.kernel)?;
+        let term = Term::measurement(camera, data, state.model.weights[NOISE]);
+        state.replace_term(NOISE, term)
     }
 }
 
-struct Candidate<T> {
-    weights: Vec<f64>,
-    camera: Option<Box<dyn Operator<T>>>,
-    blur: Option<Vec<f64>>,
-    log_prior: f64,
-}
-
+/// `|ĥ|²` at each frequency of the grid.
 fn squared_gains(grid: Grid<2>, psf: &Psf) -> Result<Vec<f64>> {
-    Ok(Convolution::new(grid, &psf.kernel)?
+    let blur = Convolution::new(grid, &psf.kernel)?;
+    Ok(blur
         .filter()
         .gains
         .iter()
@@ -197,49 +217,31 @@ fn squared_gains(grid: Grid<2>, psf: &Psf) -> Result<Vec<f64>> {
 
 impl<T: Real> Step<T> for Rescaling<T> {
     fn parameters(&self) -> Vec<(String, f64)> {
-        self.widths
-            .iter()
-            .map(|widths| ("psf_fwhm".into(), widths.start))
-            .collect()
+        match self.width_prior {
+            Some(prior) => vec![("psf_fwhm".into(), prior.start)],
+            None => Vec::new(),
+        }
     }
 
     fn update(&self, state: &mut State<T>, parameters: &mut [f64]) -> Result<()> {
-        let mut blur = None;
-        if let (Some(widths), [width]) = (self.widths, parameters) {
-            self.update_width(state, widths, width)?;
-            blur = Some(squared_gains(self.geometry.grid, &widths.psf(*width)?)?);
+        let mut blur_spectrum = None;
+        if let (Some(prior), [width]) = (self.width_prior, parameters) {
+            *width = self.sample_width(state, prior, *width)?;
+            let psf = prior.psf(*width)?;
+            self.set_psf(state, &psf)?;
+            blur_spectrum = Some(squared_gains(self.geometry.grid, &psf)?);
         }
-        let (noise, shape) = (
-            state.model.weights[NOISE],
-            self.prior.shape + self.geometry.rank() as f64 / 2.0,
-        );
-        let at = |log_weight: f64| {
-            let (weights, log_prior) = (
-                vec![noise, log_weight.exp()],
-                shape * log_weight - self.prior.rate * log_weight.exp(),
-            );
-            Ok(Some(Candidate {
-                weights,
-                camera: None,
-                blur: blur.clone(),
-                log_prior,
-            }))
-        };
-        let weight = self
-            .carry(state, state.model.weights[PRIOR].ln(), &at)?
-            .exp();
-        state.set_weights(&[noise, weight])
+        self.sample_weight(state, blur_spectrum)
     }
 
     fn restore(&self, state: &mut State<T>, parameters: &[f64], _: &[f64]) -> Result<()> {
-        self.widths
-            .iter()
-            .zip(parameters)
-            .try_for_each(|(&widths, &width)| self.set_width(state, widths, width))
+        if let (Some(prior), Some(&width)) = (self.width_prior, parameters.first()) {
+            self.set_psf(state, &prior.psf(width)?)?;
+        }
+        Ok(())
     }
 
     fn prior_level(&self, _: usize, width: f64) -> Option<f64> {
-        self.widths
-            .map(|Widths { least, most, .. }| (width / least).ln() / (most / least).ln())
+        self.width_prior.map(|prior| prior.cdf(width))
     }
 }

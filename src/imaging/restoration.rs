@@ -1,18 +1,29 @@
 //! The hierarchical model for one stack of frames.
 
+use std::fmt;
+
 use super::edges::Scales;
-use super::guess::Periodogram;
-use super::rescaling::{Rescaling, Widths};
-use super::{Border, Geometry, Prior, Psf, Settings, estimate_shifts};
-use crate::error::{ensure, error};
+use super::frames::{check_factor, check_frames};
+use super::geometry::Geometry;
+use super::registration::estimate_shifts;
+use super::rescaling::Rescaling;
+use super::settings::{Border, Prior, Settings};
+use super::terms::{NOISE, PRIOR};
+use super::whittle::Periodogram;
+use super::width::WidthPrior;
+use crate::error::ensure;
 use crate::field::shape;
 use crate::inference::{Gamma, Gibbs};
 use crate::operator::Convolution;
-use crate::{Choice, Field, Gaussian, Method, Real, Result, Term, Values, choose};
+use crate::{Choice, Field, Gaussian, Grid, Method, Real, Result, Term, Values, choose};
 
-/// The places of the two terms.
-pub(super) const NOISE: usize = 0;
-pub(super) const PRIOR: usize = 1;
+/// A smaller frame has too few frequencies for a reliable fit, so a chain starts from the mean of a
+/// proper hyperprior instead. The choice affects only the burn-in.
+const MIN_PIXELS_TO_FIT: usize = 256;
+
+/// The fit is for the smooth prior. A gradient is about a third of a Laplacian, so its square needs
+/// roughly this much more weight. This too affects only the burn-in.
+const EDGES_START_FACTOR: f64 = 8.0;
 
 /// The model of some frames, and of the scene behind them.
 #[derive(Clone)]
@@ -21,63 +32,21 @@ pub struct Restoration<T> {
     geometry: Geometry<T>,
     shifts: Vec<[f64; 2]>,
     hyperpriors: [Gamma; 2],
-    widths: Option<Widths>,
+    width_prior: Option<WidthPrior>,
     scales: Option<Scales<T>>,
     rescaling: Option<Rescaling<T>>,
-}
-
-/// The frames' one shape.
-pub(super) fn check_frames(frames: &[Field<f64, 2>]) -> Result<[usize; 2]> {
-    let first = frames
-        .first()
-        .ok_or_else(|| error!(Invalid, "there are no frames"))?
-        .shape();
-    shape::checked_len(&first)?;
-    for (frame, number) in frames.iter().zip(1..) {
-        let (this, that) = (shape::text(&frame.shape()), shape::text(&first));
-        ensure!(
-            frame.shape() == first,
-            Shape,
-            "the frames differ in size: frame {number} is {this}, but frame 1 is {that}"
-        );
-        ensure!(
-            !frame.as_slice().iter().any(|value| value.is_infinite()),
-            NotFinite,
-            "frame {number} has an infinite pixel"
-        );
-    }
-    let mut measured = frames
-        .iter()
-        .flat_map(Field::as_slice)
-        .filter(|value| !value.is_nan());
-    let level = measured
-        .next()
-        .ok_or_else(|| error!(Invalid, "no pixel was measured: all are NaN"))?;
-    ensure!(
-        measured.any(|value| value != level),
-        Invalid,
-        "the image is constant at {level}, so it shows neither noise nor detail to estimate"
-    );
-    Ok(first)
-}
-
-pub(super) fn checked_factor(factor: f64) -> Result<f64> {
-    ensure!(
-        (1.0..=64.0).contains(&factor),
-        Invalid,
-        "the factor must be from 1 to 64, not {factor}"
-    );
-    Ok(factor)
 }
 
 impl<T: Real> Restoration<T> {
     /// Checks the frames, which are in their own units with NaN for a pixel that was not measured.
     pub fn new(frames: &[Field<f64, 2>], settings: &Settings) -> Result<Self> {
-        let (frame, factor) = (check_frames(frames)?, checked_factor(settings.factor)?);
-        let shifts = settings
-            .shifts
-            .clone()
-            .map_or_else(|| estimate_shifts(frames, factor), Ok)?;
+        let frame = check_frames(frames)?;
+        let factor = settings.factor;
+        check_factor(factor)?;
+        let shifts = match &settings.shifts {
+            Some(shifts) => shifts.clone(),
+            None => estimate_shifts(frames, factor)?,
+        };
         ensure!(
             shifts.len() == frames.len(),
             Shape,
@@ -85,84 +54,76 @@ impl<T: Real> Restoration<T> {
             shifts.len(),
             frames.len()
         );
+
+        // The forward model `y = P H x + n`.
         let periodogram = Periodogram::new(&frames[0], factor);
-        let widths = settings
-            .psf
-            .unknown_width
-            .then(|| widths(frame, factor, &periodogram))
-            .transpose()?;
-        let psf = widths.map_or_else(
-            || Ok(settings.psf.clone()),
-            |widths| widths.psf(widths.start),
-        )?;
-        let geometry = Geometry::new(frame, psf.kernel.shape(), settings, &shifts)?;
-        let (sides, view) = (psf.kernel.shape(), geometry.window.1);
+        let (psf, width_prior) = if settings.psf.unknown_width {
+            let prior = WidthPrior::new(frame, factor, &periodogram)?;
+            (prior.psf(prior.start)?, Some(prior))
+        } else {
+            (settings.psf.clone(), None)
+        };
+        let sides = psf.kernel.shape();
+        let geometry = Geometry::new(frame, sides, settings, &shifts)?;
         ensure!(
-            sides[0] <= view[0] && sides[1] <= view[1],
+            sides[0] <= geometry.view[0] && sides[1] <= geometry.view[1],
             Shape,
             "the PSF is {}, which exceeds the {} scene",
             shape::text(&sides),
-            shape::text(&view)
+            shape::text(&geometry.view)
         );
+        let data: Vec<T> = frames.iter().flatten().map(|&value| T::of(value)).collect();
 
-        let guess = periodogram.fit(&psf.kernel).map_or([1.0; 2], |fit| fit.0);
-        let start = |at: usize| match settings.hyperpriors[at] {
-            Gamma { shape, rate } if shape * rate > 0.0 && frame[0] * frame[1] < 256 => {
-                shape / rate
+        // The starting values of `γₙ` and `γₓ`.
+        let mut start = periodogram
+            .fit(&psf.kernel)
+            .map_or([1.0; 2], |fit| fit.precisions);
+        for (start, Gamma { shape, rate }) in start.iter_mut().zip(settings.hyperpriors) {
+            if shape * rate > 0.0 && frame[0] * frame[1] < MIN_PIXELS_TO_FIT {
+                *start = shape / rate;
             }
-            _ => guess[at],
+        }
+
+        // The scene's prior.
+        let hyperprior = settings.hyperpriors[PRIOR];
+        let (prior, scales) = match settings.prior {
+            Prior::Smooth => (geometry.smoothness()?.weighted(start[PRIOR]), None),
+            Prior::Edges => {
+                let scales = Scales::new(geometry.grid, geometry.rank(), hyperprior)?;
+                let weight = start[PRIOR] * EDGES_START_FACTOR;
+                (scales.term().weighted(weight), Some(scales))
+            }
         };
-        let edges = settings.prior == Prior::Edges;
-        let scales = edges
-            .then(|| Scales::new(geometry.grid, geometry.rank(), settings.hyperpriors[PRIOR]))
-            .transpose()?;
-        let prior = scales
-            .as_ref()
-            .map_or_else(|| geometry.smoothness(), |scales| Ok(scales.term()))?;
-        let data: Vec<T> = frames
-            .iter()
-            .flat_map(Field::as_slice)
-            .map(|&value| T::of(value))
-            .collect();
-        let roughness = || -> Result<Vec<f64>> {
-            Ok(Convolution::<f64>::laplacian(geometry.grid)?
-                .filter()
-                .gains
-                .iter()
-                .map(|gain| gain.re.powi(if edges { 1 } else { 2 }))
-                .collect())
+
+        // The papers' models keep the papers' sweep. The others gain a step that mixes faster.
+        let is_published = width_prior.is_none()
+            && settings.prior == Prior::Smooth
+            && matches!(settings.border, Border::Periodic | Border::Valid);
+        let rescaling = if is_published {
+            None
+        } else {
+            let spectrum = prior_spectrum(geometry.grid, settings.prior)?;
+            Some(Rescaling::new(
+                &geometry,
+                &psf,
+                width_prior,
+                spectrum,
+                hyperprior,
+                &data,
+            )?)
         };
-        // The papers' models keep the papers' sweep.
-        let carried = widths.is_some()
-            || edges
-            || !matches!(settings.border, Border::Periodic | Border::Valid);
-        let rescaling = carried
-            .then(|| {
-                Rescaling::new(
-                    &geometry,
-                    &psf,
-                    widths,
-                    roughness()?,
-                    settings.hyperpriors[PRIOR],
-                    &data,
-                )
-            })
-            .transpose()?;
+
+        let camera = geometry.camera(&psf.kernel)?;
         let gaussian = Gaussian::on(geometry.grid)
-            .term(Term::measurement(
-                geometry.camera(&psf.kernel)?,
-                data,
-                start(NOISE),
-            ))
-            // A gradient is about a third of a Laplacian.
-            .term(prior.weighted(start(PRIOR) * if edges { 8.0 } else { 1.0 }))
+            .term(Term::measurement(camera, data, start[NOISE]))
+            .term(prior)
             .build()?;
         Ok(Self {
             gaussian,
             geometry,
             shifts,
             hyperpriors: settings.hyperpriors,
-            widths,
+            width_prior,
             scales,
             rescaling,
         })
@@ -182,15 +143,13 @@ impl<T: Real> Restoration<T> {
 
     /// The range of an unknown PSF's width, whose logarithm has a flat prior there.
     pub fn width_range(&self) -> Option<(f64, f64)> {
-        self.widths.map(|widths| (widths.least, widths.most))
+        self.width_prior.map(|prior| (prior.min, prior.max))
     }
 
     /// The sampler that suits a chain, where set-up may be needed at every sweep.
     pub fn choice(&self) -> Choice {
-        let (usual, changing) = (
-            choose(&self.gaussian),
-            self.scales.is_some() || self.widths.is_some(),
-        );
+        let usual = choose(&self.gaussian);
+        let changing = self.scales.is_some() || self.width_prior.is_some();
         let (method, reason) = match usual.method {
             Method::Fourier if self.scales.is_none() => return usual,
             _ if changing => (
@@ -205,7 +164,8 @@ impl<T: Real> Restoration<T> {
         Choice::new(method, reason)
     }
 
-    /// The Gibbs sampler. It records `gamma_noise`, `gamma_prior`, and `psf_fwhm` if that is unknown.
+    /// The Gibbs sampler. It records `gamma_noise`, `gamma_prior`, and `psf_fwhm` if that is
+    /// unknown.
     pub fn gibbs(&self) -> Result<Gibbs<T>> {
         let gibbs = Gibbs::new(&self.gaussian)
             .method(self.choice().method)
@@ -219,16 +179,16 @@ impl<T: Real> Restoration<T> {
         if let Some(rescaling) = &self.rescaling {
             gibbs = gibbs.step(rescaling.clone());
         }
-        Ok(if let Some(scales) = &self.scales {
-            gibbs.step(scales.clone())
-        } else {
-            gibbs
-        })
+        if let Some(scales) = &self.scales {
+            gibbs = gibbs.step(scales.clone());
+        }
+        Ok(gibbs)
     }
 
     /// The part of a field on the whole grid that is aligned with a frame of shift zero.
     pub fn crop<U: Real>(&self, field: impl Into<Values<U>>) -> Result<Field<U, 2>> {
-        let (grid, (corner, view)) = (self.geometry.grid.shape(), self.geometry.window);
+        let Geometry { corner, view, .. } = self.geometry;
+        let grid = self.geometry.grid.shape();
         let values = field.into().shaped(&grid, "the field")?;
         Ok(Field::from_fn(view, |[row, column]| {
             values[(corner[0] + row) * grid[1] + corner[1] + column]
@@ -236,30 +196,29 @@ impl<T: Real> Restoration<T> {
     }
 }
 
-/// From under a pixel, where a Gaussian is no blur, to eight frame pixels or what the scene has room for.
-fn widths(frame: [usize; 2], factor: f64, periodogram: &Periodogram) -> Result<Widths> {
-    let room = ((factor * frame[0].min(frame[1]) as f64).round() - 1.0) / 2.0;
-    let mut widths = Widths {
-        least: 0.7,
-        most: (8.0 * factor).min(room.floor() / 1.5),
-        start: 1.0,
-    };
-    ensure!(
-        widths.most > 1.0,
-        Shape,
-        "the image is too small to estimate a PSF"
-    );
-    let mut best = f64::INFINITY;
-    for width in (1..20)
-        .map(|step| widths.least * (widths.most / widths.least).powf(f64::from(step) / 20.0))
-        .collect::<Vec<_>>()
-    {
-        if let Some((_, cost)) = periodogram
-            .fit(&Psf::gaussian(width)?.kernel)
-            .filter(|fit| fit.1 < best)
-        {
-            (widths.start, best) = (width, cost);
-        }
+impl<T: Real> fmt::Debug for Restoration<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Restoration")
+            .field("gaussian", &self.gaussian)
+            .field("shifts", &self.shifts)
+            .field("hyperpriors", &self.hyperpriors)
+            .field("width_range", &self.width_range())
+            .finish_non_exhaustive()
     }
-    Ok(widths)
+}
+
+/// The spectrum of the prior's precision at unit weight and unit scales, as if the grid wrapped.
+fn prior_spectrum(grid: Grid<2>, prior: Prior) -> Result<Vec<f64>> {
+    // `‖Δx‖² = xᵀ Δ² x`, and `‖∇x‖² = xᵀ Δ x` for the positive Laplacian `Δ`.
+    let power = match prior {
+        Prior::Smooth => 2,
+        Prior::Edges => 1,
+    };
+    let laplacian = Convolution::<f64>::laplacian(grid)?;
+    Ok(laplacian
+        .filter()
+        .gains
+        .iter()
+        .map(|gain| gain.re.powi(power))
+        .collect())
 }

@@ -16,7 +16,8 @@ pub enum Border {
     Reflect,
     /// Darkness.
     Zero,
-    /// Just as much more of the scene as the PSF reaches, with a mirrored prior: the model of Orieux's notebook.
+    /// Just as much more of the scene as the PSF reaches, with a mirrored prior: the model of
+    /// Orieux's notebook.
     Valid,
 }
 
@@ -67,7 +68,8 @@ impl Settings {
         Self { factor, ..self }
     }
 
-    /// One shift `[r, c]` for each frame: its pixel `(i, j)` sees the blurred scene at `(F i + r, F j + c)`.
+    /// One shift `[r, c]` for each frame: its pixel `(i, j)` sees the blurred scene at
+    /// `(F i + r, F j + c)`.
     ///
     /// Without this, shifts are [estimated](super::estimate_shifts).
     #[must_use]

@@ -1,12 +1,14 @@
 //! The log-density.
 
 use std::f64::consts::TAU;
+use std::fmt;
 
 use crate::linalg::vector;
 use crate::model::Model;
 use crate::{Gaussian, Real, Result, Sampler, Scratch, Values};
 
-/// The log-density of a Gaussian whose determinant is known. It works in logarithms, so no size overflows.
+/// The log-density of a Gaussian whose determinant is known. It works in logarithms, so no size
+/// overflows.
 ///
 /// With constraints it is the density on the set that they leave, and `−∞` off it.
 ///
@@ -23,6 +25,7 @@ use crate::{Gaussian, Real, Result, Sampler, Scratch, Values};
 pub struct LogDensity<T> {
     model: Model<T>,
     mean: Vec<T>,
+    /// The value at the mean, `½ (log det Q − n log 2π)`.
     peak: f64,
 }
 
@@ -45,17 +48,25 @@ impl<T: Real> LogDensity<T> {
     /// Its value at a field.
     pub fn at(&self, x: impl Into<Values<T>>) -> Result<f64> {
         let mut offset = x.into().finite(&self.model.shape, "the field")?;
-        if self
-            .model
-            .constraints
-            .as_ref()
-            .is_some_and(|constraints| constraints.misfit(&offset) > T::EPS.sqrt())
+        // A field is on the constraints if it meets them to half the scalar's digits.
+        if let Some(constraints) = &self.model.constraints
+            && constraints.misfit(&offset) > T::EPS.sqrt()
         {
             return Ok(f64::NEG_INFINITY);
         }
+        // `log p(x) = log p(mean) − ½ (x − mean)ᵀ Q (x − mean)`.
         vector::add_scaled(&mut offset, -1.0, &self.mean);
-        let mut force = offset.clone();
-        self.model.apply(&offset, &mut force, &mut Scratch::new());
-        Ok(self.peak - vector::dot(&offset, &force) / 2.0)
+        let mut product = offset.clone();
+        self.model.apply(&offset, &mut product, &mut Scratch::new());
+        Ok(self.peak - vector::dot(&offset, &product) / 2.0)
+    }
+}
+
+impl<T> fmt::Debug for LogDensity<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LogDensity")
+            .field("shape", &self.model.shape)
+            .field("peak", &self.peak)
+            .finish_non_exhaustive()
     }
 }

@@ -1,6 +1,7 @@
 //! Whether chains have mixed, and how precise their averages are.
 //!
-//! These are the rank-normalised, split diagnostics of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+//! These are the rank-normalised, split diagnostics of Vehtari, Gelman, Simpson, Carpenter and
+//! Bürkner (2021).
 
 use statrs::function::beta::beta_reg;
 
@@ -9,7 +10,12 @@ use crate::Result;
 use crate::error::ensure;
 use crate::linalg::special::{crossing, normal_cdf, normal_quantile};
 
-/// The summary of one quantity over one or more chains. A figure that too few draws cannot give is NaN.
+/// The limits that Vehtari and others recommend: their 400 effective draws are for four chains.
+const MAX_R_HAT: f64 = 1.01;
+const MIN_ESS_PER_CHAIN: f64 = 100.0;
+
+/// The summary of one quantity over one or more chains. A figure that too few draws cannot give is
+/// NaN.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Diagnostics {
@@ -17,7 +23,8 @@ pub struct Diagnostics {
     pub mean: f64,
     /// Their standard deviation.
     pub sd: f64,
-    /// The greater of the split R-hats of the ranks and of the folded ranks. It should be below 1.01.
+    /// The greater of the split R-hats of the ranks and of the folded ranks. It should be below
+    /// 1.01.
     pub r_hat: f64,
     /// The effective sample size of the ranks.
     pub ess_bulk: f64,
@@ -96,21 +103,22 @@ impl Draws {
 
     /// Interpolating between order statistics, as R and numpy do by default.
     fn quantile_value(&self, level: f64) -> f64 {
-        let (sorted, place) = (self.sorted(), level * (self.values.len() - 1) as f64);
-        let (below, above) = (
-            sorted[place.floor() as usize],
-            sorted[place.ceil() as usize],
-        );
+        let sorted = self.sorted();
+        let place = level * (sorted.len() - 1) as f64;
+        let below = sorted[place.floor() as usize];
+        let above = sorted[place.ceil() as usize];
         below + place.fract() * (above - below)
     }
 
-    /// Normal scores of the ranks. Ties share the mean of their ranks.
-    fn scores(&self) -> Self {
+    /// The normal score `Φ⁻¹((r − 3/8)/(S + 1/4))` of each rank `r` among `S`, with Blom's offsets.
+    fn rank_normalised(&self) -> Self {
         let sorted = self.sorted();
         self.map(|value| {
-            let ends = sorted.partition_point(|&other| other < value)
-                + sorted.partition_point(|&other| other <= value);
-            normal_quantile(((ends + 1) as f64 / 2.0 - 0.375) / (sorted.len() as f64 + 0.25))
+            // Ties share the mean of their ranks.
+            let lowest = sorted.partition_point(|&other| other < value) + 1;
+            let highest = sorted.partition_point(|&other| other <= value);
+            let rank = (lowest + highest) as f64 / 2.0;
+            normal_quantile((rank - 0.375) / (sorted.len() as f64 + 0.25))
         })
     }
 
@@ -118,77 +126,72 @@ impl Draws {
         effective_size(&self.values.chunks_exact(self.len).collect::<Vec<_>>())
     }
 
+    /// `√(var⁺/W)`, where `var⁺ = W (n − 1)/n + B/n` for chains of length `n`.
     fn r_hat(&self) -> f64 {
-        let of_each = |summary: fn(&[f64]) -> f64| {
-            self.values
-                .chunks_exact(self.len)
-                .map(summary)
-                .collect::<Vec<_>>()
-        };
-        (variance(&of_each(mean)) / mean(&of_each(variance)) + 1.0 - 1.0 / self.len as f64).sqrt()
+        let chains = self.values.chunks_exact(self.len);
+        let means: Vec<f64> = chains.clone().map(mean).collect();
+        let variances: Vec<f64> = chains.map(variance).collect();
+        (variance(&means) / mean(&variances) + 1.0 - 1.0 / self.len as f64).sqrt()
     }
 
+    /// The effective size of the indicator of being at most the quantile.
     fn quantile_ess(&self, level: f64) -> f64 {
         let quantile = self.quantile_value(level);
         self.map(|value| f64::from(value <= quantile)).split().ess()
     }
 
     pub(super) fn quantile(&self, level: f64) -> Quantile {
-        let (value, ess, sorted) = (
-            self.quantile_value(level),
-            self.quantile_ess(level),
-            self.sorted(),
-        );
-        // The order statistics one standard error to each side.
-        let place = |z: f64| {
-            sorted.len() as f64
-                * crossing(1.0, |x| {
-                    beta_reg(ess * level + 1.0, ess * (1.0 - level) + 1.0, x) > normal_cdf(z)
-                })
-        };
-        let at = |place: f64| sorted[(place as usize).clamp(1, sorted.len()) - 1];
-        Quantile {
-            value,
-            ess,
-            mcse: if ess.is_nan() {
-                ess
-            } else {
-                (at(place(1.0).ceil()) - at(place(-1.0).floor())) / 2.0
-            },
+        let value = self.quantile_value(level);
+        let ess = self.quantile_ess(level);
+        if ess.is_nan() {
+            return Quantile {
+                value,
+                ess,
+                mcse: ess,
+            };
         }
+        // The share of the law below the estimate is about Beta(a, b). Its quantiles at `Φ(±1)`
+        // give the ranks one standard error to each side.
+        let a = ess * level + 1.0;
+        let b = ess * (1.0 - level) + 1.0;
+        let sorted = self.sorted();
+        let rank =
+            |z: f64| sorted.len() as f64 * crossing(1.0, |x| beta_reg(a, b, x) > normal_cdf(z));
+        let order_statistic = |rank: f64| sorted[(rank as usize).clamp(1, sorted.len()) - 1];
+        let mcse = (order_statistic(rank(1.0).ceil()) - order_statistic(rank(-1.0).floor())) / 2.0;
+        Quantile { value, ess, mcse }
     }
 
     pub(super) fn diagnostics(&self) -> Diagnostics {
-        let (centre, sd, median) = (
-            mean(&self.values),
-            variance(&self.values).sqrt(),
-            self.quantile_value(0.5),
-        );
-        let (scores, squares) = (
-            self.split().scores(),
-            self.map(|value| (value - centre).powi(2)),
-        );
-        let (ess_mean, ess_sd, spread) = (
-            self.split().ess(),
-            squares.split().ess(),
-            mean(&squares.values),
-        );
-        let spread_of_squares = mean(&squares.map(|square| (square - spread).powi(2)).values);
+        let centre = mean(&self.values);
+        let sd = variance(&self.values).sqrt();
+        let ess_mean = self.split().ess();
+
+        // The bulk shows chains that differ in location. Folding about the median shows those
+        // that differ in scale.
+        let median = self.quantile_value(0.5);
+        let bulk = self.split().rank_normalised();
+        let folded = self
+            .map(|value| (value - median).abs())
+            .split()
+            .rank_normalised();
+
+        // By the delta method, `Var(√m) = Var(m)/(4 m)` for the mean square `m`.
+        let squares = self.map(|value| (value - centre).powi(2));
+        let ess_sd = squares.split().ess();
+        let mean_square = mean(&squares.values);
+        let variance_of_squares =
+            mean(&squares.map(|square| (square - mean_square).powi(2)).values);
         Diagnostics {
             mean: centre,
             sd,
-            r_hat: scores.r_hat().max(
-                self.map(|value| (value - median).abs())
-                    .split()
-                    .scores()
-                    .r_hat(),
-            ),
-            ess_bulk: scores.ess(),
+            r_hat: bulk.r_hat().max(folded.r_hat()),
+            ess_bulk: bulk.ess(),
             ess_tail: self.quantile_ess(0.05).min(self.quantile_ess(0.95)),
             ess_mean,
             ess_sd,
             mcse_mean: sd / ess_mean.sqrt(),
-            mcse_sd: (spread_of_squares / (4.0 * ess_sd * spread)).sqrt(),
+            mcse_sd: (variance_of_squares / (4.0 * ess_sd * mean_square)).sqrt(),
         }
     }
 }
@@ -199,9 +202,11 @@ impl Diagnostics {
         Ok(Draws::new(chains)?.diagnostics())
     }
 
-    /// Whether R-hat is below 1.01 and both effective sizes are at least 100 for each of this many chains.
+    /// Whether R-hat is below 1.01 and both effective sizes are at least 100 for each of this many
+    /// chains.
     pub fn has_mixed(&self, chains: usize) -> bool {
-        self.r_hat < 1.01 && self.ess_bulk.min(self.ess_tail) >= 100.0 * chains as f64
+        self.r_hat < MAX_R_HAT
+            && self.ess_bulk.min(self.ess_tail) >= MIN_ESS_PER_CHAIN * chains as f64
     }
 }
 

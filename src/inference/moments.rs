@@ -13,7 +13,8 @@ use crate::{Real, Result};
 ///
 /// let mut moments = Moments::new(2);
 /// moments.add(&[1.0, 10.0, 3.0, 10.0])?;
-/// assert_eq!((moments.mean(), &moments.variances()[..]), (&[2.0, 10.0][..], &[2.0, 0.0][..]));
+/// assert_eq!(moments.mean(), [2.0, 10.0]);
+/// assert_eq!(moments.variances(), [2.0, 0.0]);
 /// # Ok::<(), gaussdraw::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
@@ -46,9 +47,10 @@ impl Moments {
                     for ((mean, squares), value) in
                         self.mean.iter_mut().zip(&mut self.squares).zip(draw)
                     {
-                        let step = value.widen() - *mean;
-                        *mean += share * step;
-                        *squares += step * (value.widen() - *mean);
+                        // The sum of squares gains `(x − old mean)(x − new mean)`.
+                        let delta = value.widen() - *mean;
+                        *mean += share * delta;
+                        *squares += delta * (value.widen() - *mean);
                     }
                 },
             );
@@ -58,20 +60,20 @@ impl Moments {
 
     /// Adds the draws that `other` has seen.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
-        let (here, there) = (self.mean.len(), other.mean.len());
+        let here = self.mean.len();
+        let there = other.mean.len();
         ensure!(
             here == there,
             Shape,
             "moments of {there} sites cannot join moments of {here}"
         );
-        let (before, share) = (
-            self.count as f64,
-            other.count as f64 / (self.count + other.count).max(1) as f64,
-        );
+        // With counts `m` and `n`, and means `δ` apart, the sums of squares gain `δ² m n/(m + n)`.
+        let before = self.count as f64;
+        let share = other.count as f64 / (self.count + other.count).max(1) as f64;
         for (site, (mean, squares)) in self.mean.iter_mut().zip(&mut self.squares).enumerate() {
-            let step = other.mean[site] - *mean;
-            *mean += share * step;
-            *squares += other.squares[site] + before * share * step * step;
+            let delta = other.mean[site] - *mean;
+            *mean += share * delta;
+            *squares += other.squares[site] + before * share * delta * delta;
         }
         self.count += other.count;
         Ok(())

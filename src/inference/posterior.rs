@@ -38,10 +38,9 @@ impl Posterior {
         field: &[T],
         info: DrawInfo,
     ) -> Result<()> {
-        self.traces[0]
-            .iter_mut()
-            .zip(values)
-            .for_each(|(trace, &value)| trace.push(value));
+        for (trace, &value) in self.traces[0].iter_mut().zip(values) {
+            trace.push(value);
+        }
         self.sweeps += 1;
         if self.sweeps > self.burn_in {
             self.info.merge(info);
@@ -117,6 +116,7 @@ impl Posterior {
         Quantile::of(&values.chunks(len).collect::<Vec<_>>(), level)
     }
 
+    /// The draws after burn-in. If there are none, a single NaN makes every summary NaN.
     fn kept(&self, index: usize) -> Draws {
         match self.sweeps - self.burn_in() {
             0 => Draws {

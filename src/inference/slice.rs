@@ -5,46 +5,57 @@ use rand::{Rng, RngExt};
 use crate::Result;
 use crate::error::ensure;
 
-/// The most widths by which the interval grows.
-const MAX_STEPS: usize = 32;
+/// Neal's `m`: the interval is at most this many widths long. Any value is exact. A larger one lets
+/// a chain leave a bad start sooner, at more evaluations.
+const MAX_WIDTHS: usize = 32;
 
-/// One update of `start`, whose log-density is `level`. Returns the new point and its log-density.
+/// Shrinking stops at this share of the width, where round-off in the density could otherwise
+/// exclude the start itself.
+const MIN_INTERVAL: f64 = 1e-12;
+
+/// One update of `start`, whose log-density is `at_start`. Returns a point and its log-density.
 ///
-/// The last call of `log_density` is at the point returned. `width` affects the cost alone.
+/// The last call of `log_density` is at the point returned. The update is exact for any `width`.
 pub(crate) fn slice(
     rng: &mut dyn Rng,
-    (start, level): (f64, f64),
+    start: f64,
+    at_start: f64,
     width: f64,
     log_density: &mut dyn FnMut(f64) -> Result<f64>,
 ) -> Result<(f64, f64)> {
     ensure!(
-        level.is_finite(),
+        at_start.is_finite(),
         NotFinite,
         "the chain has reached a state with no finite density"
     );
-    let floor = level + (1.0 - rng.random::<f64>()).ln();
-    let mut low = start - width * rng.random::<f64>();
-    let mut high = low + width;
-    let leftward = rng.random_range(0..MAX_STEPS);
-    for (end, step, count) in [
-        (&mut low, -width, leftward),
-        (&mut high, width, MAX_STEPS - 1 - leftward),
-    ] {
-        for _ in 0..count {
-            if log_density(*end)? > floor {
-                *end += step;
-            } else {
-                break;
-            }
-        }
+    // The slice is where the density exceeds a uniform share of its value at the start.
+    let level = at_start + (1.0 - rng.random::<f64>()).ln();
+
+    // Stepping out. Placing the interval and splitting the steps at random keeps it reversible.
+    let mut left = start - width * rng.random::<f64>();
+    let mut right = left + width;
+    let mut left_steps = rng.random_range(0..MAX_WIDTHS);
+    let mut right_steps = MAX_WIDTHS - 1 - left_steps;
+    while left_steps > 0 && log_density(left)? > level {
+        left -= width;
+        left_steps -= 1;
     }
+    while right_steps > 0 && log_density(right)? > level {
+        right += width;
+        right_steps -= 1;
+    }
+
+    // Shrinkage: a point outside the slice becomes the end on its side of the start.
     loop {
-        let point = low + (high - low) * rng.random::<f64>();
-        let level = log_density(point)?;
-        // Round-off in the density could otherwise exclude the start itself.
-        if level > floor || high - low < 1e-12 * width {
-            return Ok((point, level));
+        let point = left + (right - left) * rng.random::<f64>();
+        let at_point = log_density(point)?;
+        if at_point > level || right - left < MIN_INTERVAL * width {
+            return Ok((point, at_point));
         }
-        *if point < start { &mut low } else { &mut high } = point;
+        if point < start {
+            left = point;
+        } else {
+            right = point;
+        }
     }
 }

@@ -5,20 +5,24 @@
 use crate::Result;
 use crate::error::error;
 
+/// The version of the layout. Raise it whenever stored snapshots would be misread.
 const LAYOUT: f64 = 1.0;
 
 pub(super) fn pack<'a>(lists: impl IntoIterator<Item = &'a [f64]>) -> Vec<f64> {
-    let lists = lists
-        .into_iter()
-        .flat_map(|list| std::iter::once(list.len() as f64).chain(list.iter().copied()));
-    std::iter::once(LAYOUT).chain(lists).collect()
+    let mut snapshot = vec![LAYOUT];
+    for list in lists {
+        snapshot.push(list.len() as f64);
+        snapshot.extend_from_slice(list);
+    }
+    snapshot
 }
 
 pub(super) fn unpack(snapshot: &[f64]) -> Result<Vec<&[f64]>> {
     let [LAYOUT, ref rest @ ..] = *snapshot else {
         return Err(misfit());
     };
-    let (mut rest, mut lists) = (rest, Vec::new());
+    let mut rest = rest;
+    let mut lists = Vec::new();
     while let [len, tail @ ..] = rest {
         let (list, after) = tail.split_at_checked(*len as usize).ok_or_else(misfit)?;
         lists.push(list);
@@ -27,6 +31,7 @@ pub(super) fn unpack(snapshot: &[f64]) -> Result<Vec<&[f64]>> {
     Ok(lists)
 }
 
+/// The error for a snapshot that cannot be used.
 pub(super) fn misfit() -> crate::Error {
     error!(
         Invalid,
