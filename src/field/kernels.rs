@@ -38,7 +38,8 @@ pub trait Kernels: Sized {
 
     fn copy(to: MatMut<Self>, from: MatRef<Self>);
 
-    /// Overwrites the lower triangle with its Cholesky factor, or gives the first bad pivot's index.
+    /// Overwrites the lower triangle with its Cholesky factor, or gives the first bad pivot's
+    /// index.
     fn cholesky(matrix: MatMut<Self>, par: Par) -> Result<(), usize>;
 
     /// `x ← L⁻¹ x`.
@@ -139,9 +140,12 @@ macro_rules! kernels {
 kernels!(f32);
 kernels!(f64);
 
-/// Threads for a kernel of this many operations: small ones lose more than they gain.
+/// Around a millisecond of work. Smaller kernels lose more in waking threads than they gain.
+const MAX_SERIAL_OPERATIONS: usize = 20_000_000;
+
+/// The threads for a kernel of this many operations.
 pub(crate) fn threads_for(operations: usize) -> Par {
-    if operations > 20_000_000 && rayon::current_num_threads() > 1 {
+    if operations > MAX_SERIAL_OPERATIONS && rayon::current_num_threads() > 1 {
         Par::rayon(0)
     } else {
         Par::Seq

@@ -32,6 +32,7 @@ impl<T: Real> Scratch<T> {
         len: usize,
         work: impl FnOnce(&mut [T], &mut Self) -> R,
     ) -> R {
+        // The bytes in a cache line of x86-64, and in its widest register.
         const LINE: usize = 64;
         let slack = LINE / size_of::<T>();
         self.with(len + slack, |room, scratch| {

@@ -6,6 +6,10 @@ use crate::error::ensure;
 /// Sites are numbered with 32 bits wherever many indices are stored.
 const MAX_SITES: usize = u32::MAX as usize;
 
+/// No sampler makes do with fewer than a handful of arrays, here five of `f64`.
+const MIN_BYTES_PER_SITE: f64 = 40.0;
+
+/// The number of sites. It saturates instead of overflowing.
 pub(crate) fn len(shape: &[usize]) -> usize {
     shape.iter().fold(1, |len, &side| len.saturating_mul(side))
 }
@@ -25,11 +29,12 @@ pub(crate) fn checked_len(shape: &[usize]) -> Result<usize> {
         "the shape {} has more than {MAX_SITES} sites",
         text(shape)
     );
-    // No sampler makes do with fewer than a handful of arrays.
-    crate::memory::require(40.0 * sites as f64, &format!("a field of {}", text(shape)))?;
+    let bytes = MIN_BYTES_PER_SITE * sites as f64;
+    crate::memory::require(bytes, &format!("a field of {}", text(shape)))?;
     Ok(sites)
 }
 
+/// How far the index moves with one step along each axis.
 pub(crate) fn strides(shape: &[usize]) -> Vec<usize> {
     (1..=shape.len()).map(|axis| len(&shape[axis..])).collect()
 }
@@ -46,11 +51,13 @@ pub(crate) fn agree(a: &[usize], b: &[usize]) -> bool {
     a == b || (len(&a) == len(&b) && (a.len() == 1 || b.len() == 1))
 }
 
+/// The inverse of [`index`].
 pub(crate) fn coordinates(shape: &[usize], index: usize) -> Vec<usize> {
     let along = |(side, stride): (&usize, usize)| index / stride % side;
     shape.iter().zip(strides(shape)).map(along).collect()
 }
 
+/// The place of a site in row-major order.
 pub(crate) fn index(shape: &[usize], coordinates: impl IntoIterator<Item = usize>) -> usize {
     shape
         .iter()
@@ -97,7 +104,11 @@ pub(crate) fn opposites(shape: &[usize]) -> Vec<usize> {
 
 /// On a circle, the lag from 0 the shorter way round.
 pub(crate) fn signed(at: usize, side: usize) -> f64 {
-    at as f64 - if 2 * at > side { side as f64 } else { 0.0 }
+    if 2 * at > side {
+        at as f64 - side as f64
+    } else {
+        at as f64
+    }
 }
 
 /// `"4×6"`.

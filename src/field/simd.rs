@@ -3,16 +3,20 @@
 use bytemuck::Pod;
 use pulp::{Simd, WithSimd};
 
-/// Arithmetic on the registers of an instruction set. Like [`Kernels`](super::kernels::Kernels), it is sealed.
+/// Arithmetic on the registers of an instruction set. Like [`Kernels`](super::kernels::Kernels), it
+/// is sealed.
 pub trait Registers: Sized {
     type Register<S: Simd>: Pod;
 
     fn splat<S: Simd>(simd: S, value: Self) -> Self::Register<S>;
 
+    /// `a + b`.
     fn sum_of<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
 
+    /// `a − b`.
     fn gap_of<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
 
+    /// `a b`.
     fn product_of<S: Simd>(
         simd: S,
         a: Self::Register<S>,

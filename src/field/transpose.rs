@@ -37,8 +37,12 @@ pub(crate) fn deinterleave<T: Pod, const N: usize>(
 /// Visits the entries of a matrix outside the corner that is `done`.
 #[inline(always)]
 fn leftovers(done: [usize; 2], shape: [usize; 2], mut visit: impl FnMut(usize, usize)) {
-    for at in if done[0] == shape[0] { done[1] } else { 0 }..shape[1] {
-        (if at < done[1] { done[0] } else { 0 }..shape[0]).for_each(|row| visit(row, at));
+    let first_column = if done[0] == shape[0] { done[1] } else { 0 };
+    for column in first_column..shape[1] {
+        let first_row = if column < done[1] { done[0] } else { 0 };
+        for row in first_row..shape[0] {
+            visit(row, column);
+        }
     }
 }
 
@@ -152,9 +156,11 @@ mod avx {
         simd: V3,
         row: impl Fn(usize) -> &'a [T; K],
     ) -> [__m256d; K] {
-        let (avx, mut out) = (simd.avx, [cast([0u64; 4]); K]);
+        let avx = simd.avx;
+        let mut out = [cast([0u64; 4]); K];
         for half in 0..2 {
-            // Loading half a register from each of two rows does one round of the shuffles for free.
+            // Loading half a register from each of two rows does one round of the shuffles for
+            // free.
             let mut joined = out;
             for (at, joined) in joined[..K / 2].iter_mut().enumerate() {
                 let load = |at| {
@@ -172,14 +178,10 @@ mod avx {
                     cast([avx._mm256_unpacklo_ps(a, b), avx._mm256_unpacklo_ps(c, d)]);
                 let high: [__m256d; 2] =
                     cast([avx._mm256_unpackhi_ps(a, b), avx._mm256_unpackhi_ps(c, d)]);
-                (out[0], out[1]) = (
-                    avx._mm256_unpacklo_pd(low[0], low[1]),
-                    avx._mm256_unpackhi_pd(low[0], low[1]),
-                );
-                (out[2], out[3]) = (
-                    avx._mm256_unpacklo_pd(high[0], high[1]),
-                    avx._mm256_unpackhi_pd(high[0], high[1]),
-                );
+                out[0] = avx._mm256_unpacklo_pd(low[0], low[1]);
+                out[1] = avx._mm256_unpackhi_pd(low[0], low[1]);
+                out[2] = avx._mm256_unpacklo_pd(high[0], high[1]);
+                out[3] = avx._mm256_unpackhi_pd(high[0], high[1]);
             }
         }
         out

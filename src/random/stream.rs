@@ -1,7 +1,7 @@
 //! Fast standard normals, addressed by seed and draw number.
 //!
-//! Four xoshiro256++ generators (Blackman and Vigna, 2021) run side by side and feed a ziggurat. All of it is
-//! integer or plain IEEE arithmetic, so every processor gives the same bits.
+//! Four xoshiro256++ generators (Blackman and Vigna, 2021) run side by side and feed a ziggurat.
+//! All of it is integer or plain IEEE arithmetic, so every processor gives the same bits.
 
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
@@ -10,8 +10,15 @@ use super::ziggurat::Ziggurat;
 use crate::field::simd::vectorised;
 use crate::{Noise, Real};
 
+/// The generators that run side by side: one for each 64-bit lane of an AVX2 register.
 const LANES: usize = 4;
+
+/// The normals made at a time: 64 groups of four, so that the ziggurat has a bit for each in a
+/// `u64`.
 const BLOCK: usize = 256;
+
+/// SplitMix64's increment: 2⁶⁴ over the golden ratio.
+const GOLDEN_GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// The noise of one draw: a function of a seed and the draw's number alone.
 ///
@@ -38,8 +45,9 @@ pub struct Stream {
 impl Stream {
     /// The stream for draw number `draw` of the run with this seed.
     pub fn new(seed: u64, draw: u64) -> Self {
+        // Each word of the state is a hash of the seed, the draw and its own position.
         let word = |position: usize| {
-            let salt = (position as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            let salt = (position as u64 + 1).wrapping_mul(GOLDEN_GAMMA);
             scramble(
                 scramble(scramble(seed).wrapping_add(salt)).wrapping_add(scramble(draw ^ salt)),
             )
@@ -59,17 +67,16 @@ impl Stream {
         scramble(scramble(!seed) ^ scramble(draw).rotate_left(32))
     }
 
+    /// Steps of xoshiro256++ with its published shifts and rotations, taking the lanes in turn.
     fn next_words(&mut self) -> [u64; BLOCK] {
         let [a, b, c, d] = &mut self.state;
         std::array::from_fn(|at| {
             let lane = at % LANES;
-            let (word, shifted) = (
-                a[lane]
-                    .wrapping_add(d[lane])
-                    .rotate_left(23)
-                    .wrapping_add(a[lane]),
-                b[lane] << 17,
-            );
+            let word = a[lane]
+                .wrapping_add(d[lane])
+                .rotate_left(23)
+                .wrapping_add(a[lane]);
+            let shifted = b[lane] << 17;
             c[lane] ^= a[lane];
             d[lane] ^= b[lane];
             b[lane] ^= c[lane];
@@ -85,11 +92,12 @@ impl Stream {
         if let Some(simd) = pulp::x86::V3::try_new() {
             return self.refill_avx(simd);
         }
-        self.refill_plainly();
+        self.refill_scalar();
     }
 
-    fn refill_plainly(&mut self) {
-        let (ziggurat, words) = (Ziggurat::get(), self.next_words());
+    fn refill_scalar(&mut self) {
+        let ziggurat = Ziggurat::get();
+        let words = self.next_words();
         self.block = words.map(|word| ziggurat.sample(word, &mut self.spare));
     }
 
@@ -98,7 +106,8 @@ impl Stream {
     fn refill_avx(&mut self, simd: pulp::x86::V3) {
         use pulp::{cast, u64x4};
 
-        let (ziggurat, mut words) = (Ziggurat::get(), [0; BLOCK]);
+        let ziggurat = Ziggurat::get();
+        let mut words = [0; BLOCK];
         simd.vectorize(
             #[inline(always)]
             || {
@@ -117,9 +126,12 @@ impl Stream {
                         simd.wrapping_add_u64x4(rotated!(simd.wrapping_add_u64x4(a, d), 23), a),
                     );
                     let shifted = simd.shl_const_u64x4::<17>(b);
-                    (c, d) = (simd.xor_u64x4(c, a), simd.xor_u64x4(d, b));
-                    (b, a) = (simd.xor_u64x4(b, c), simd.xor_u64x4(a, d));
-                    (c, d) = (simd.xor_u64x4(c, shifted), rotated!(d, 45));
+                    c = simd.xor_u64x4(c, a);
+                    d = simd.xor_u64x4(d, b);
+                    b = simd.xor_u64x4(b, c);
+                    a = simd.xor_u64x4(a, d);
+                    c = simd.xor_u64x4(c, shifted);
+                    d = rotated!(d, 45);
                 }
                 self.state = cast([a, b, c, d]);
                 ziggurat.sample_avx(simd, &words, &mut self.block, &mut self.spare);
@@ -140,9 +152,9 @@ impl<T: Real> Noise<T> for Stream {
             vectorised(
                 #[inline(always)]
                 || {
-                    now.iter_mut()
-                        .zip(&self.block[self.used..])
-                        .for_each(|(out, &value)| *out = T::of(value))
+                    for (out, &value) in now.iter_mut().zip(&self.block[self.used..]) {
+                        *out = T::of(value);
+                    }
                 },
             );
             self.used += count;
@@ -170,7 +182,7 @@ mod tests {
             (Stream::new(1, 2), Stream::new(1, 2), [0.0; BLOCK]);
         for _ in 0..1000 {
             dispatched.fill_normal(&mut block);
-            plain.refill_plainly();
+            plain.refill_scalar();
             assert_eq!(block, plain.block);
         }
     }

@@ -1,21 +1,24 @@
 //! Random words to standard normals, by the ziggurat method (Marsaglia and Tsang, 2000).
 //!
-//! Layers of equal area cover `f(x) = exp(−x²/2)`. A word's low bits pick a layer, and its high 52 a point across it.
-//! Nearly always the point is under the next layer too, and so under the curve. The method is exact.
-//! Logarithms come from `libm`, since the system's differ in the last bit.
+//! Layers of equal area cover `f(x) = exp(−x²/2)`. A word's low bits pick a layer, and its high 52
+//! a point across it. Nearly always the point is under the next layer too, and so under the curve.
+//! The method is exact. Logarithms come from `libm`, since the system's differ in the last bit.
 
 use std::sync::LazyLock;
 
 use rand::Rng;
 
+/// More layers send fewer points to the slow path, and need larger tables. These take 16 kB.
 const LAYERS: usize = 1024;
 
-/// Where the tail starts, `f` there, and the area of a layer: the values for which the layers end at `f = 1`.
+/// Where the tail starts, `f` there, and the area of a layer: the values for which the layers end
+/// at `f = 1`.
 const TAIL: f64 = 4.038849846109504;
 const TAIL_HEIGHT: f64 = 0.0002869639270833275;
 const AREA: f64 = 0.001226324646353088;
 
-/// Layer `i` spans `±widths[i]`, from `heights[i]` up to `heights[i + 1]`. The lowest also stands for the tail.
+/// Layer `i` spans `±widths[i]`, from `heights[i]` up to `heights[i + 1]`. The lowest also stands
+/// for the tail.
 pub(super) struct Ziggurat {
     widths: [f64; LAYERS + 1],
     heights: [f64; LAYERS + 1],
@@ -24,9 +27,13 @@ pub(super) struct Ziggurat {
 impl Ziggurat {
     pub(super) fn get() -> &'static Self {
         static TABLES: LazyLock<Ziggurat> = LazyLock::new(|| {
-            let (mut widths, mut heights) = ([0.0; LAYERS + 1], [0.0; LAYERS + 1]);
-            (widths[0], widths[1], heights[1], heights[LAYERS]) =
-                (AREA / TAIL_HEIGHT, TAIL, TAIL_HEIGHT, 1.0);
+            let mut widths = [0.0; LAYERS + 1];
+            let mut heights = [0.0; LAYERS + 1];
+            widths[0] = AREA / TAIL_HEIGHT;
+            widths[1] = TAIL;
+            heights[1] = TAIL_HEIGHT;
+            heights[LAYERS] = 1.0;
+            // Each layer has the same area, and the corner of the next lies on the curve.
             for layer in 2..LAYERS {
                 heights[layer] = heights[layer - 1] + AREA / widths[layer - 1];
                 widths[layer] = (-2.0 * libm::log(heights[layer])).sqrt();
@@ -48,8 +55,9 @@ impl Ziggurat {
     ) {
         use pulp::{cast, f64x4};
 
-        // A bit for each group with a doubtful point, so that the loop has no branch.
-        let mut doubts = 0u64;
+        // A bit for each group with a point that needs the slow path, so that the loop has no
+        // branch.
+        let mut slow_groups = 0u64;
         let groups = words.as_chunks::<4>().0;
         for (words, out) in groups.iter().zip(out.as_chunks_mut::<4>().0).rev() {
             let pair = |lane: usize| {
@@ -75,12 +83,15 @@ impl Ziggurat {
             let outside = simd
                 .avx
                 ._mm256_movemask_pd(cast(simd.cmp_ge_f64x4(simd.abs_f64x4(x), next)));
-            (*out, doubts) = (cast(x), 2 * doubts + u64::from(outside != 0));
+            *out = cast(x);
+            slow_groups = 2 * slow_groups + u64::from(outside != 0);
         }
-        while doubts != 0 {
-            let first = 4 * doubts.trailing_zeros() as usize;
-            (first..first + 4).for_each(|at| out[at] = self.sample(words[at], more));
-            doubts &= doubts - 1;
+        while slow_groups != 0 {
+            let first = 4 * slow_groups.trailing_zeros() as usize;
+            for at in first..first + 4 {
+                out[at] = self.sample(words[at], more);
+            }
+            slow_groups &= slow_groups - 1;
         }
     }
 
@@ -88,6 +99,7 @@ impl Ziggurat {
     #[inline(always)]
     fn propose(&self, word: u64) -> (f64, bool) {
         let layer = word as usize % LAYERS;
+        // Under the exponent of 2, the 52 bits are uniform on [2, 4). Less 3, that is [−1, 1).
         let x = (f64::from_bits(2f64.to_bits() | (word >> 12)) - 3.0) * self.widths[layer];
         (x, x.abs() < self.widths[layer + 1])
     }
@@ -96,13 +108,15 @@ impl Ziggurat {
     #[inline(always)]
     pub(super) fn sample(&self, mut word: u64, more: &mut impl Rng) -> f64 {
         loop {
-            let (layer, (x, inside)) = (word as usize % LAYERS, self.propose(word));
+            let layer = word as usize % LAYERS;
+            let (x, inside) = self.propose(word);
             if inside {
                 return x;
             }
             if layer == 0 {
                 return tail(more).copysign(x);
             }
+            // In the wedge beside the next layer, keep `x` if a uniform height is below `f(x)`.
             let height = self.heights[layer]
                 + uniform(more) * (self.heights[layer + 1] - self.heights[layer]);
             if x * x < -2.0 * libm::log(height) {

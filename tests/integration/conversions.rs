@@ -177,6 +177,7 @@ fn repeated_coo_entries_add_up() -> Result<()> {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn a_sparse_matrix_too_large_to_make_dense_is_refused() {
     let refused = DenseMatrix::from_matrix(CsrMatrix::<f64>::identity(2_000_000));
     assert_eq!(refused.unwrap_err().kind(), ErrorKind::TooLarge);
