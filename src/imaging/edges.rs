@@ -23,8 +23,8 @@ use crate::{Field, Grid, Operator, Real, Result, Term};
 /// sums of two exponentials needs it to be 2.
 const EXPONENT: f64 = 2.0;
 
-/// A slice starts this wide, over the root of the number of pixels, as a posterior's width shrinks
-/// so. Too narrow a start takes more steps out, and too wide a one more shrinking.
+/// With `N` pixels the posterior narrows as `1/√N`, so a slice's first width is this over `√N`. A
+/// narrower one takes more steps out, and a wider one more shrinking.
 const SLICE_WIDTH: f64 = 10.0;
 
 /// On a small scene, it starts no wider than a factor of `e²`.

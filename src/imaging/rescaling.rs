@@ -20,8 +20,8 @@ use crate::model::quadratic::Definition;
 use crate::operator::Convolution;
 use crate::{Grid, Operator, Real, Result, Scratch, Term};
 
-/// A slice starts this wide, over the root of the number of pixels, as a posterior's width shrinks
-/// so. Too narrow a start takes more steps out, and too wide a one more shrinking.
+/// With `N` pixels the posterior narrows as `1/√N`, so a slice's first width is this over `√N`. A
+/// narrower one takes more steps out, and a wider one more shrinking.
 const SLICE_WIDTH: f64 = 12.0;
 
 /// On a small scene, it starts no wider than a factor of `e`.
