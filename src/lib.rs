@@ -18,6 +18,8 @@
 //! On top stand [`inference`] for unknown weights, [`imaging`] and [`texture`]. The feature `io` adds file formats and named
 //! problems, and the default feature `cli` adds the command. The manual is in the package's `docs` folder.
 
+#![warn(missing_debug_implementations)]
+
 pub mod compare;
 mod error;
 mod field;
@@ -40,6 +42,7 @@ pub mod reproduce;
 #[cfg(feature = "run")]
 pub mod run;
 mod sampler;
+pub mod solve;
 pub mod texture;
 pub mod verify;
 

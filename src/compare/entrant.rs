@@ -4,9 +4,8 @@ use std::fmt;
 
 use crate::error::ensure;
 use crate::field::shape;
-use crate::{
-    DrawInfo, Field, Gaussian, Guarantee, Method, Noise, Real, Result, Sampler, Spec, choose,
-};
+use crate::sampler::flat;
+use crate::{Gaussian, Method, Real, Result, Sampler, Spec, choose};
 
 /// A sampler whose number of axes is hidden, so that the code behind it is compiled once.
 pub(super) type FlatSampler<'a, T> = Box<dyn Sampler<T, 1> + 'a>;
@@ -36,7 +35,7 @@ impl<'a, T: Real, const D: usize> Entrant<'a, T, D> {
                 shape::text(&sampler.shape()),
                 shape::text(&target.model.shape)
             );
-            Ok(Box::new(Flattened::<S, D>(sampler)) as FlatSampler<T>)
+            Ok(Box::new(flat::<T, _, D>(Box::new(sampler))) as FlatSampler<T>)
         };
         Self {
             name: Some(name.into()),
@@ -84,42 +83,5 @@ impl<T, const D: usize> fmt::Debug for Entrant<'_, T, D> {
         f.debug_struct("Entrant")
             .field("name", &self.name.as_deref().unwrap_or("auto"))
             .finish_non_exhaustive()
-    }
-}
-
-/// Passes on what a comparison asks of a sampler.
-struct Flattened<S, const D: usize>(S);
-
-impl<T: Real, S: Sampler<T, D>, const D: usize> Sampler<T, 1> for Flattened<S, D> {
-    fn shape(&self) -> [usize; 1] {
-        [shape::len(&self.0.shape())]
-    }
-
-    fn guarantee(&self) -> Guarantee {
-        self.0.guarantee()
-    }
-
-    fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
-        self.0.draw_into(noise, out)
-    }
-
-    fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
-        self.0.draw_range(seed, first, out)
-    }
-
-    fn mean(&mut self) -> Result<Field<T, 1>> {
-        Field::new(self.shape(), self.0.mean()?.into_vec())
-    }
-
-    fn variances(&mut self) -> Result<Field<T, 1>> {
-        Field::new(self.shape(), self.0.variances()?.into_vec())
-    }
-
-    fn largest_state(&self) -> Option<usize> {
-        self.0.largest_state()
-    }
-
-    fn restart(&mut self, state: &[T]) -> Result<()> {
-        self.0.restart(state)
     }
 }

@@ -135,7 +135,7 @@ impl<T: Real> Rescaling<T> {
 
             // `γₙ ‖y − P H x‖² + γₓ ‖D x‖²`, with the true operators.
             let camera = candidate.camera.as_deref().unwrap_or(operator);
-            camera.apply(field, &mut residual, &mut scratch);
+            camera.try_apply(field, &mut residual, &mut scratch)?;
             vector::add_scaled(&mut residual, -1.0, target);
             for &datum in &self.missing {
                 residual[datum] = T::zero();

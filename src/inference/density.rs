@@ -57,7 +57,8 @@ impl<T: Real> LogDensity<T> {
         // `log p(x) = log p(mean) − ½ (x − mean)ᵀ Q (x − mean)`.
         vector::add_scaled(&mut offset, -1.0, &self.mean);
         let mut product = offset.clone();
-        self.model.apply(&offset, &mut product, &mut Scratch::new());
+        self.model
+            .apply(&offset, &mut product, &mut Scratch::new())?;
         Ok(self.peak - vector::dot(&offset, &product) / 2.0)
     }
 }

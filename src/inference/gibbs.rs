@@ -1,5 +1,6 @@
 //! The statement of a hierarchical model, and of how to run it.
 
+use std::fmt;
 use std::sync::Arc;
 
 use rand::Rng;
@@ -9,7 +10,7 @@ use rayon::prelude::*;
 use super::{Chain, Posterior, Step};
 use crate::error::{ensure, error};
 use crate::model::{Model, term_name};
-use crate::{Gaussian, Method, Real, Result, Sampler};
+use crate::{Gaussian, Method, Real, Result, Sampler, Spec};
 
 /// The prior `p(w) ∝ w^(shape − 1) exp(−rate · w)` of a weight.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,7 +70,7 @@ type Factory<T> = dyn Fn(&Gaussian<T, 1>) -> Result<Box<dyn Sampler<T, 1>>> + Se
 
 #[derive(Clone)]
 pub(super) enum Source<T> {
-    Method(Method),
+    Spec(Spec),
     Custom(Arc<Factory<T>>),
 }
 
@@ -159,8 +160,14 @@ impl<T: Real> Gibbs<T> {
     /// Draws the field by this method, instead of the one that [`choose`](crate::choose) picks.
     #[must_use]
     pub fn method(self, method: Method) -> Self {
+        self.spec(method.into())
+    }
+
+    /// Draws the field by a sampler with options.
+    #[must_use]
+    pub fn spec(self, spec: Spec) -> Self {
         Self {
-            source: Some(Source::Method(method)),
+            source: spec.method().is_some().then_some(Source::Spec(spec)),
             ..self
         }
     }
@@ -280,5 +287,14 @@ impl Schedule {
     #[must_use]
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
+    }
+}
+
+impl<T: Real> fmt::Debug for Gibbs<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Gibbs")
+            .field("shape", &self.model.shape)
+            .field("names", &self.names())
+            .finish_non_exhaustive()
     }
 }

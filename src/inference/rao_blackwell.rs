@@ -54,7 +54,7 @@ impl<T: Real> RaoBlackwell<T> {
                 .map(|(&x, &mean)| x - mean)
                 .collect();
             let mut qd = vec![T::zero(); sites];
-            self.model.apply(&d, &mut qd, &mut self.scratch);
+            self.model.apply(&d, &mut qd, &mut self.scratch)?;
             let squares: Vec<f64> = (0..sites)
                 .map(|i| (d[i].widen() - qd[i].widen() / self.diagonal[i]).powi(2))
                 .collect();

@@ -1,5 +1,7 @@
 //! What a conditional step sees and may change.
 
+use std::fmt;
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
@@ -102,5 +104,14 @@ impl<T: Real> State<T> {
     /// This sweep's generator. Any other would make the run irreproducible.
     pub fn rng(&mut self) -> &mut dyn Rng {
         &mut self.rng
+    }
+}
+
+impl<T> fmt::Debug for State<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("State")
+            .field("shape", &self.model.shape)
+            .field("weights", &self.model.weights)
+            .finish_non_exhaustive()
     }
 }

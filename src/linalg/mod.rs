@@ -1,10 +1,8 @@
 //! Numerical kernels on slices: transforms, iterative solves and factorisations.
 
-pub(crate) mod cg;
 pub(crate) mod dense;
 pub(crate) mod fft;
 pub(crate) mod frontal;
-pub(crate) mod lanczos;
 pub(crate) mod ordering;
 pub(crate) mod qr;
 pub(crate) mod sparse;

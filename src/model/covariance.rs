@@ -95,10 +95,17 @@ impl<T: Real> CovarianceTerm<T> {
 }
 
 impl<T: Real> QuadraticTerm<T> for CovarianceTerm<T> {
-    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
+    fn add_apply(
+        &self,
+        x: &[T],
+        weight: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
         self.add_transposed(weight, out, scratch, |white| {
             dense::multiply(white, self.whitener(), x)
         });
+        Ok(())
     }
 
     fn add_perturbation(

@@ -1,4 +1,4 @@
-//! The diagonal of `Q`, and cheap likenesses of a term whose errors cost a solver steps but never accuracy.
+//! The diagonal of `Q`, and rough diagonals and spectra of terms for preconditioners.
 
 use super::quadratic::WeightedBand;
 use super::{Model, term_name};

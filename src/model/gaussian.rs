@@ -8,7 +8,7 @@ use nalgebra_sparse::CsrMatrix;
 use super::{Constraint, Model, NoiseLaw, Term};
 use crate::error::error;
 use crate::linalg::sparse;
-use crate::{AnyMatrix, Field, Grid, Operator, Real, Result, Scratch, Values};
+use crate::{AnyMatrix, Boundary, Field, Grid, Noise, Operator, Real, Result, Scratch, Values};
 
 /// A Gaussian on a grid of `D` axes, stated as a sum of terms.
 ///
@@ -95,6 +95,26 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
         self.shape
     }
 
+    /// The grid on which the model was stated. For a [flattened](Self::flattened) model it is a
+    /// plain vector, and [`grid_shape`](Self::grid_shape) still has the axes.
+    pub fn grid(&self) -> Grid<D> {
+        if self.model.shape == self.shape {
+            Grid::new(self.shape, self.model.boundary)
+        } else {
+            Grid::zero(self.shape)
+        }
+    }
+
+    /// The shape of the grid on which the model was stated, even if it has been flattened since.
+    pub fn grid_shape(&self) -> &[usize] {
+        &self.model.shape
+    }
+
+    /// The boundary of that grid.
+    pub fn boundary(&self) -> Boundary {
+        self.model.boundary
+    }
+
     /// The number of unknowns.
     pub fn sites(&self) -> usize {
         self.model.sites()
@@ -126,7 +146,7 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
             Field::zeros(self.shape),
         );
         self.model
-            .apply(&x, product.as_mut_slice(), &mut Scratch::new());
+            .apply(&x, product.as_mut_slice(), &mut Scratch::new())?;
         Ok(product)
     }
 
@@ -153,6 +173,32 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
     /// `Q` as a sparse matrix, if every term has one.
     pub fn precision_matrix(&self) -> Result<CsrMatrix<T>> {
         Ok(sparse::convert(&self.model.sparse()?))
+    }
+
+    /// One term's `Qₖ` as a sparse matrix, at weight 1, if it has one.
+    pub fn term_matrix(&self, term: usize) -> Result<CsrMatrix<T>> {
+        self.model.require_precision()?;
+        self.model.check_term(term)?;
+        Ok(sparse::convert(&self.model.sparse_term(term)?))
+    }
+
+    /// One term's `bₖ`, at weight 1.
+    pub fn term_rhs(&self, term: usize) -> Result<Field<T, D>> {
+        self.model.require_precision()?;
+        self.model.check_term(term)?;
+        match self.model.terms[term].rhs() {
+            Some(rhs) => Field::new(self.shape, rhs.to_vec()),
+            None => Ok(Field::zeros(self.shape)),
+        }
+    }
+
+    /// A draw from `N(0, Q)`, which needs no solve. It is Step P of [`Po`](crate::Po), less `b`.
+    pub fn draw_perturbation(&self, noise: &mut dyn Noise<T>) -> Result<Field<T, D>> {
+        self.model.require_precision()?;
+        let mut perturbation = Field::zeros(self.shape);
+        self.model
+            .perturb(noise, perturbation.as_mut_slice(), &mut Scratch::new())?;
+        Ok(perturbation)
     }
 
     /// The number of independent constraints, with those that make a graph's islands sum to zero.
@@ -217,5 +263,15 @@ impl<T: Real, const D: usize> fmt::Debug for Gaussian<T, D> {
             .field("shape", &self.shape)
             .field("weights", &self.weights())
             .finish_non_exhaustive()
+    }
+}
+
+impl<T: Real, const D: usize> fmt::Debug for Builder<T, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder")
+            .field("grid", &self.grid)
+            .field("terms", &self.terms)
+            .field("constraints", &self.constraints.len())
+            .finish()
     }
 }

@@ -152,11 +152,14 @@ impl<T: Real> KernelTerm<T> {
 }
 
 impl<T: Real> QuadraticTerm<T> for KernelTerm<T> {
-    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
-        match self.dense() {
-            Ok(dense) => dense.add_apply(x, weight, out, scratch),
-            Err(_) => out.fill(T::nan()),
-        }
+    fn add_apply(
+        &self,
+        x: &[T],
+        weight: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        self.dense()?.add_apply(x, weight, out, scratch)
     }
 
     fn add_perturbation(

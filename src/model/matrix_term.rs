@@ -92,8 +92,9 @@ fn edge_root(matrix: &Sparse) -> Option<Sparse> {
 }
 
 impl<T: Real> QuadraticTerm<T> for MatrixTerm<T> {
-    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) {
+    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) -> Result<()> {
         sparse::add_product(out, weight, &self.matrix, x);
+        Ok(())
     }
 
     fn add_perturbation(

@@ -14,7 +14,7 @@ use crate::operator::{Symbol, check_adjoint};
 use crate::{Noise, Operator, Real, Result, Scratch, Values};
 
 /// Correlated noise fills `Qₖ`, so beyond this many data no matrix is offered.
-const CORRELATED_LIMIT: usize = 1024;
+const MAX_CORRELATED: usize = 1024;
 
 /// Products for each unknown beyond which forming `Qₖ` is not worth it.
 const MAX_COUPLINGS: usize = 5000;
@@ -58,33 +58,29 @@ impl<T: Real> Measurement<T> {
             ));
         }
         let noise = Arc::new(noise.prepare(&mut target, output)?);
-        Ok(Self {
+        let mut measurement = Self {
             operator,
             noise,
             is_prior: false,
-            target: Vec::new(),
+            target,
             rhs: None,
-        }
-        .aimed_at(target))
+        };
+        measurement.rhs = measurement.find_rhs()?;
+        Ok(measurement)
     }
 
-    fn aimed_at(self, target: Vec<T>) -> Self {
-        let rhs = target.iter().any(|value| !value.is_zero()).then(|| {
-            let (mut weighed, mut rhs, mut scratch) = (
-                target.clone(),
-                vec![T::zero(); self.operator.input_len()],
-                Scratch::new(),
-            );
-            self.noise.weigh(&mut weighed, &mut scratch);
-            self.operator
-                .apply_adjoint(&weighed, &mut rhs, &mut scratch);
-            rhs
-        });
-        Self {
-            target,
-            rhs,
-            ..self
+    /// `Mᵀ R⁻¹ m`, unless the data `m` are all zero.
+    fn find_rhs(&self) -> Result<Option<Vec<T>>> {
+        if self.target.iter().all(|value| value.is_zero()) {
+            return Ok(None);
         }
+        let scratch = &mut Scratch::new();
+        let mut weighed = self.target.clone();
+        let mut rhs = vec![T::zero(); self.operator.input_len()];
+        self.noise.weigh(&mut weighed, scratch);
+        self.operator
+            .try_apply_adjoint(&weighed, &mut rhs, scratch)?;
+        Ok(Some(rhs))
     }
 
     /// The number of data with a precision above zero.
@@ -100,14 +96,15 @@ impl<T: Real> Measurement<T> {
         factor: f64,
         out: &mut [T],
         scratch: &mut Scratch<T>,
-        fill: impl FnOnce(&mut [T], &mut Scratch<T>),
-    ) {
+        fill: impl FnOnce(&mut [T], &mut Scratch<T>) -> Result<()>,
+    ) -> Result<()> {
         scratch.with(self.target.len() + out.len(), |room, scratch| {
             let (data, field) = room.split_at_mut(self.target.len());
-            fill(data, scratch);
-            self.operator.apply_adjoint(data, field, scratch);
+            fill(data, scratch)?;
+            self.operator.try_apply_adjoint(data, field, scratch)?;
             vector::add_scaled(out, factor, field);
-        });
+            Ok(())
+        })
     }
 
     /// With independent noise, each filter of the symbol collects a weight at every site that it is read at.
@@ -139,11 +136,18 @@ impl<T: Real> Measurement<T> {
 }
 
 impl<T: Real> QuadraticTerm<T> for Measurement<T> {
-    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
+    fn add_apply(
+        &self,
+        x: &[T],
+        weight: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
         self.add_adjoint(weight, out, scratch, |data, scratch| {
-            self.operator.apply(x, data, scratch);
+            self.operator.try_apply(x, data, scratch)?;
             self.noise.weigh(data, scratch);
-        });
+            Ok(())
+        })
     }
 
     fn add_perturbation(
@@ -154,22 +158,23 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
         self.add_adjoint(scale, out, scratch, |data, scratch| {
+            // `R⁻¹ n` for a draw `n ~ N(0, R)` of the noise, so that `Mᵀ R⁻¹ n ~ N(0, Qₖ)`.
             noise.fill_normal(data);
             self.noise.whiten(data, true, scratch);
-        });
-        Ok(())
+            Ok(())
+        })
     }
 
     fn rhs(&self) -> Option<&[T]> {
         self.rhs.as_deref()
     }
 
-    fn energy(&self, x: &[T], scratch: &mut Scratch<T>) -> Option<f64> {
+    fn energy(&self, x: &[T], scratch: &mut Scratch<T>) -> Result<Option<f64>> {
         scratch.with(self.target.len(), |misfit, scratch| {
-            self.operator.apply(x, misfit, scratch);
+            self.operator.try_apply(x, misfit, scratch)?;
             vector::add_scaled(misfit, -1.0, &self.target);
             self.noise.whiten(misfit, false, scratch);
-            Some(vector::dot(misfit, misfit))
+            Ok(Some(vector::dot(misfit, misfit)))
         })
     }
 
@@ -193,22 +198,28 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
         x: &[T],
         weight: f64,
         noise: &mut dyn Noise<T>,
-    ) -> Option<Arc<dyn QuadraticTerm<T>>> {
-        (!self.is_prior).then(|| {
-            let (mut data, mut error) = (self.target.clone(), self.target.clone());
-            self.operator.apply(x, &mut data, &mut Scratch::new());
-            noise.fill_normal(&mut error);
-            self.noise.colour(&mut error);
-            vector::add_scaled(&mut data, weight.sqrt().recip(), &error);
-            Arc::new(self.clone().aimed_at(data)) as _
-        })
+    ) -> Result<Option<Arc<dyn QuadraticTerm<T>>>> {
+        if self.is_prior {
+            return Ok(None);
+        }
+        let mut simulated = self.clone();
+        let mut error = self.target.clone();
+        self.operator
+            .try_apply(x, &mut simulated.target, &mut Scratch::new())?;
+        noise.fill_normal(&mut error);
+        self.noise.colour(&mut error);
+        vector::add_scaled(&mut simulated.target, weight.sqrt().recip(), &error);
+        simulated.rhs = simulated.find_rhs()?;
+        Ok(Some(Arc::new(simulated)))
     }
 
     fn sparse(&self) -> Option<Sparse> {
         let data = self.target.len();
         let independent = self.noise.is_independent();
-        let mut matrix =
-            (independent || data <= CORRELATED_LIMIT).then(|| self.operator.sparse())??;
+        if !independent && data > MAX_CORRELATED {
+            return None;
+        }
+        let mut matrix = self.operator.sparse()?;
         if (matrix.nrows(), matrix.ncols()) != (data, self.operator.input_len()) {
             return None;
         }
@@ -236,8 +247,10 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
             .iter()
             .flat_map(|band| &band.filter)
             .any(|filter| !filter.short);
-        let independent = self.noise.is_independent();
-        let matrix = (independent && !long_filter).then(|| self.operator.sparse())??;
+        if long_filter || !self.noise.is_independent() {
+            return None;
+        }
+        let matrix = self.operator.sparse()?;
         let couplings: usize = matrix.row_iter().map(|row| row.nnz().pow(2)).sum();
         (couplings <= MAX_COUPLINGS * matrix.ncols()).then(|| sparse::reach(&matrix, grid, false))
     }

@@ -13,7 +13,13 @@ use crate::{Noise, Operator, Real, Result, Scratch};
 /// One term `Qₖ` of the precision, with its share `bₖ` of the right-hand side.
 pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
     /// `out += weight · Qₖ x`.
-    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>);
+    fn add_apply(
+        &self,
+        x: &[T],
+        weight: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()>;
 
     /// `out += scale · η`, with `η ~ N(0, Qₖ)`.
     fn add_perturbation(
@@ -35,18 +41,19 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
     }
 
     /// `(x − mₖ)ᵀ Qₖ (x − mₖ)`, unless only `bₖ` is known.
-    fn energy(&self, x: &[T], scratch: &mut Scratch<T>) -> Option<f64> {
-        (self.centre().is_some() || self.rhs().is_none()).then(|| {
-            scratch.with(2 * x.len(), |room, scratch| {
-                let (offset, product) = room.split_at_mut(x.len());
-                offset.copy_from_slice(x);
-                self.centre()
-                    .iter()
-                    .for_each(|centre| vector::add_scaled(offset, -1.0, centre));
-                product.fill(T::zero());
-                self.add_apply(offset, 1.0, product, scratch);
-                vector::dot(offset, product)
-            })
+    fn energy(&self, x: &[T], scratch: &mut Scratch<T>) -> Result<Option<f64>> {
+        if self.centre().is_none() && self.rhs().is_some() {
+            return Ok(None);
+        }
+        scratch.with(2 * x.len(), |room, scratch| {
+            let (offset, product) = room.split_at_mut(x.len());
+            offset.copy_from_slice(x);
+            if let Some(centre) = self.centre() {
+                vector::add_scaled(offset, -1.0, centre);
+            }
+            product.fill(T::zero());
+            self.add_apply(offset, 1.0, product, scratch)?;
+            Ok(Some(vector::dot(offset, product)))
         })
     }
 
@@ -66,8 +73,8 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
         _x: &[T],
         _weight: f64,
         _noise: &mut dyn Noise<T>,
-    ) -> Option<Arc<dyn QuadraticTerm<T>>> {
-        None
+    ) -> Result<Option<Arc<dyn QuadraticTerm<T>>>> {
+        Ok(None)
     }
 
     /// The longest coupling along an axis of the grid, unless the matrix is missing or too full to form.

@@ -51,16 +51,7 @@ pub(crate) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
         NotPositiveDefinite,
         "the precision matrix is not positive definite ({cause})"
     );
-    let (sites, mut scratch) = (model.sites(), Scratch::new());
-    let mut stiffness = |x: &[T]| {
-        let mut product = vec![T::zero(); sites];
-        model.apply(x, &mut product, &mut scratch);
-        product
-            .iter()
-            .fold(0.0, |most, value| value.widen().abs().max(most))
-    };
-    let typical = stiffness(&probe(std::iter::repeat_n(1.0, sites)));
-    let error = if stiffness(&vec![T::one(); sites]) <= 64.0 * T::EPS * typical {
+    let error = if rows_sum_to_zero(model).unwrap_or(false) {
         error
             .advice("Its rows sum to zero, so it looks like an intrinsic prior, and the posterior is improper.")
             .advice("Add a measurement, or a constraint such as `sum = 0`.")
@@ -74,4 +65,19 @@ pub(crate) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
     } else {
         error
     }
+}
+
+/// Whether `Q 1` is round-off beside `Q` times a typical vector.
+fn rows_sum_to_zero<T: Real>(model: &Model<T>) -> Result<bool> {
+    let sites = model.sites();
+    let largest_product = |x: &[T]| -> Result<f64> {
+        let mut product = vec![T::zero(); sites];
+        model.apply(x, &mut product, &mut Scratch::new())?;
+        Ok(product
+            .iter()
+            .fold(0.0, |most, value| value.widen().abs().max(most)))
+    };
+    let typical = largest_product(&probe(std::iter::repeat_n(1.0, sites)))?;
+    // The factor allows for the round-off in summing a row of a few dozen entries.
+    Ok(largest_product(&vec![T::one(); sites])? <= 64.0 * T::EPS * typical)
 }

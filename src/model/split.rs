@@ -199,7 +199,7 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
         "the prior is not stationary, and too large for its covariance to be formed"
     );
     let whitener = Root::new(
-        &widen(&prior.dense_precision()),
+        &widen(&prior.dense_precision()?),
         sites,
         "the prior's precision",
     )?

@@ -160,11 +160,18 @@ fn symmetrised(
 }
 
 impl<T: Real> QuadraticTerm<T> for StencilTerm<T> {
-    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], scratch: &mut Scratch<T>) {
+    fn add_apply(
+        &self,
+        x: &[T],
+        weight: f64,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
         scratch.with(x.len(), |product, scratch| {
             self.convolution.apply(x, product, scratch);
             vector::add_scaled(out, weight, product);
         });
+        Ok(())
     }
 
     fn add_perturbation(

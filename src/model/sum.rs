@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::kernel::MAX_INVERTED;
-use super::quadratic::{Definition, QuadraticTerm};
+use super::quadratic::{Definition, QuadraticTerm, Spectrum};
 use super::{Constraint, Constraints, CovarianceTerm, Term, graph};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::vector;
-use crate::{Boundary, Real, Result, Scratch};
+use crate::{Boundary, Noise, Real, Result, Scratch};
 
 /// Cloning shares the terms.
 #[derive(Clone)]
@@ -109,13 +109,12 @@ impl<T: Real> Model<T> {
     /// Puts another term, with its own weight, in the place of one.
     pub(crate) fn replace(&mut self, index: usize, term: Term<T>) -> Result<()> {
         self.check_term(index)?;
-        let ((term, weight), mut weights) = (
-            term.build(&self.shape, self.boundary)?,
-            self.weights.clone(),
-        );
+        let (term, weight) = term.build(&self.shape, self.boundary)?;
+        let mut weights = self.weights.clone();
         weights[index] = weight;
         self.check_weights(&weights)?;
-        (self.terms[index], self.weights) = (term, weights);
+        self.terms[index] = term;
+        self.weights = weights;
         Ok(())
     }
 
@@ -131,7 +130,7 @@ impl<T: Real> Model<T> {
 
     /// One term's `(x − mₖ)ᵀ Qₖ (x − mₖ)`, or its squared misfit to its data, at weight 1.
     pub(crate) fn energy(&self, index: usize, x: &[T], scratch: &mut Scratch<T>) -> Result<f64> {
-        let energy = self.terms[index].energy(x, scratch);
+        let energy = self.terms[index].energy(x, scratch)?;
         energy.ok_or_else(|| {
             error!(
                 Unsupported,
@@ -142,14 +141,14 @@ impl<T: Real> Model<T> {
     }
 
     /// One term's weighted share of `b − Q x`.
-    pub(crate) fn residual(&self, index: usize, x: &[T]) -> Vec<T> {
+    pub(crate) fn residual(&self, index: usize, x: &[T]) -> Result<Vec<T>> {
+        let (term, weight) = (&self.terms[index], self.weights[index]);
         let mut residual = vec![T::zero(); x.len()];
-        self.terms[index]
-            .rhs()
-            .iter()
-            .for_each(|rhs| vector::add_scaled(&mut residual, self.weights[index], rhs));
-        self.terms[index].add_apply(x, -self.weights[index], &mut residual, &mut Scratch::new());
-        residual
+        if let Some(rhs) = term.rhs() {
+            vector::add_scaled(&mut residual, weight, rhs);
+        }
+        term.add_apply(x, -weight, &mut residual, &mut Scratch::new())?;
+        Ok(residual)
     }
 
     pub(crate) fn sites(&self) -> usize {
@@ -181,10 +180,26 @@ impl<T: Real> Model<T> {
     }
 
     /// `out ← Q x`.
-    pub(crate) fn apply(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) {
+    pub(crate) fn apply(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
         out.fill(T::zero());
-        self.weighted_terms()
-            .for_each(|(term, weight)| term.add_apply(x, weight, out, scratch));
+        for (term, weight) in self.weighted_terms() {
+            term.add_apply(x, weight, out, scratch)?;
+        }
+        Ok(())
+    }
+
+    /// `out ← η ~ N(0, Q)`, as the sum of one draw from each term.
+    pub(crate) fn perturb(
+        &self,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        out.fill(T::zero());
+        for (term, weight) in self.weighted_terms() {
+            term.add_perturbation(noise, weight.sqrt(), out, scratch)?;
+        }
+        Ok(())
     }
 
     /// `b`, unless every term's is zero.
@@ -203,27 +218,37 @@ impl<T: Real> Model<T> {
         sum
     }
 
+    /// Each term in the Fourier basis, if it has such a form.
+    pub(crate) fn spectra(&self) -> Vec<Option<Spectrum>> {
+        self.terms
+            .iter()
+            .map(|term| term.spectrum(&self.shape))
+            .collect()
+    }
+
+    /// One term's matrix, at weight 1.
+    pub(crate) fn sparse_term(&self, index: usize) -> Result<Sparse> {
+        self.terms[index].sparse().ok_or_else(|| {
+            let name = term_name(index);
+            error!(
+                Unsupported,
+                "{name} has no sparse matrix, or none that fits in memory"
+            )
+        })
+    }
+
     /// Each term's matrix, at weight 1.
     pub(crate) fn sparse_terms(&self) -> Result<Vec<Sparse>> {
         self.require_precision()?;
         // The terms, their sum and the tree hold about 20 entries for each site.
         crate::memory::require(20.0 * 48.0 * self.sites() as f64, "the sparse matrix")?;
-        let missing = |index| {
-            error!(
-                Unsupported,
-                "{} has no sparse matrix, or none that fits in memory",
-                term_name(index)
-            )
-        };
-        self.terms
-            .iter()
-            .enumerate()
-            .map(|(index, term)| term.sparse().ok_or_else(|| missing(index)))
+        (0..self.terms.len())
+            .map(|index| self.sparse_term(index))
             .collect()
     }
 
     /// `Q` as a dense matrix.
-    pub(crate) fn dense_precision(&self) -> Vec<T> {
+    pub(crate) fn dense_precision(&self) -> Result<Vec<T>> {
         let (sites, mut scratch) = (self.sites(), Scratch::new());
         let (mut matrix, mut unit) = (vec![T::zero(); sites * sites], vec![T::zero(); sites]);
         for (term, weight) in self.weighted_terms() {
@@ -235,11 +260,11 @@ impl<T: Real> Model<T> {
             }
             for (site, column) in matrix.chunks_exact_mut(sites).enumerate() {
                 unit[site] = T::one();
-                term.add_apply(&unit, weight, column, &mut scratch);
+                term.add_apply(&unit, weight, column, &mut scratch)?;
                 unit[site] = T::zero();
             }
         }
-        matrix
+        Ok(matrix)
     }
 
     /// The same grid with only some of the terms.

@@ -1,5 +1,6 @@
 //! Terms as the user states them. They are checked when the model is built.
 
+use std::fmt;
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
@@ -181,16 +182,17 @@ impl<T: Real> Term<T> {
             Invalid,
             "only a stencil or a precision matrix takes a right-hand side; give a mean or data"
         );
-        let rhs_of = |term: &dyn QuadraticTerm<T>| {
-            let Some(mean) = &mean else { return rhs };
+        let rhs_of = |term: &dyn QuadraticTerm<T>| -> Result<_> {
+            let Some(mean) = &mean else { return Ok(rhs) };
             let mut rhs = vec![T::zero(); sites];
-            term.add_apply(mean, 1.0, &mut rhs, &mut Scratch::new());
-            Some(rhs)
+            term.add_apply(mean, 1.0, &mut rhs, &mut Scratch::new())?;
+            Ok(Some(rhs))
         };
         let term: Arc<dyn QuadraticTerm<T>> = match self.kind {
             Kind::Stencil(stencil) => {
                 let mut term = StencilTerm::new(&stencil, grid, boundary)?;
-                (term.rhs, term.mean) = (rhs_of(&term), mean);
+                term.rhs = rhs_of(&term)?;
+                term.mean = mean;
                 Arc::new(term)
             }
             Kind::Precision(ref matrix) | Kind::Graph(ref matrix) => {
@@ -198,7 +200,8 @@ impl<T: Real> Term<T> {
                     .then(|| super::graph::laplacian(matrix))
                     .transpose()?;
                 let mut term = MatrixTerm::new(laplacian.as_ref().unwrap_or(matrix), grid)?;
-                (term.rhs, term.mean) = (rhs_of(&term), mean);
+                term.rhs = rhs_of(&term)?;
+                term.mean = mean;
                 Arc::new(term)
             }
             Kind::Covariance(matrix) => Arc::new(CovarianceTerm::new(
@@ -238,5 +241,23 @@ impl<T: Real> From<Stencil> for Term<T> {
 impl<T: Real> From<Kernel> for Term<T> {
     fn from(kernel: Kernel) -> Self {
         Self::kernel(kernel)
+    }
+}
+
+impl<T> fmt::Debug for Term<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind = match self.kind {
+            Kind::Stencil(_) => "stencil",
+            Kind::Precision(_) => "precision",
+            Kind::Graph(_) => "graph",
+            Kind::Covariance(_) => "covariance",
+            Kind::Kernel(_) => "kernel",
+            Kind::Measurement(_, None, _) => "penalty",
+            Kind::Measurement(..) => "measurement",
+        };
+        f.debug_struct("Term")
+            .field("kind", &kind)
+            .field("weight", &self.weight)
+            .finish_non_exhaustive()
     }
 }

@@ -22,8 +22,8 @@ pub fn check_adjoint<T: Real>(operator: &dyn Operator<T>) -> Result<()> {
         noise.fill_normal(&mut y);
         // A map that adds to its output, or skips part of it, leaves a NaN behind.
         let (mut forward, mut backward) = (vec![T::nan(); outputs], vec![T::nan(); inputs]);
-        operator.apply(&x, &mut forward, &mut scratch);
-        operator.apply_adjoint(&y, &mut backward, &mut scratch);
+        operator.try_apply(&x, &mut forward, &mut scratch)?;
+        operator.try_apply_adjoint(&y, &mut backward, &mut scratch)?;
         let (left, right) = (dot(&forward, &y), dot(&x, &backward));
         ensure!(
             left.is_finite() && right.is_finite(),

@@ -1,11 +1,12 @@
 //! An operator from two functions.
 
+use std::fmt;
 use std::sync::Arc;
 
 use super::{Operator, shapes};
-use crate::{Real, Scratch};
+use crate::{Real, Result, Scratch};
 
-type Map<T> = Arc<dyn Fn(&[T], &mut [T]) + Send + Sync>;
+type Map<T> = Arc<dyn Fn(&[T], &mut [T]) -> Result<()> + Send + Sync>;
 
 /// An operator given by a closure and its adjoint. Each overwrites its second argument.
 ///
@@ -33,6 +34,26 @@ impl<T: Real> Closures<T> {
         forward: impl Fn(&[T], &mut [T]) + Send + Sync + 'static,
         adjoint: impl Fn(&[T], &mut [T]) + Send + Sync + 'static,
     ) -> Self {
+        let forward = move |x: &[T], y: &mut [T]| {
+            forward(x, y);
+            Ok(())
+        };
+        let adjoint = move |y: &[T], x: &mut [T]| {
+            adjoint(y, x);
+            Ok(())
+        };
+        Self::fallible(input, output, forward, adjoint)
+    }
+
+    /// The same, from closures that can fail.
+    ///
+    /// Samplers hand an error back. [`Operator::apply`] cannot, so it fills its output with NaN.
+    pub fn fallible(
+        input: impl AsRef<[usize]>,
+        output: impl AsRef<[usize]>,
+        forward: impl Fn(&[T], &mut [T]) -> Result<()> + Send + Sync + 'static,
+        adjoint: impl Fn(&[T], &mut [T]) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
         Self {
             input: input.as_ref().to_vec(),
             output: output.as_ref().to_vec(),
@@ -46,10 +67,31 @@ impl<T: Real> Operator<T> for Closures<T> {
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {
-        (self.forward)(x, y);
+        if (self.forward)(x, y).is_err() {
+            y.fill(T::nan());
+        }
     }
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], _: &mut Scratch<T>) {
-        (self.adjoint)(y, x);
+        if (self.adjoint)(y, x).is_err() {
+            x.fill(T::nan());
+        }
+    }
+
+    fn try_apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) -> Result<()> {
+        (self.forward)(x, y)
+    }
+
+    fn try_apply_adjoint(&self, y: &[T], x: &mut [T], _: &mut Scratch<T>) -> Result<()> {
+        (self.adjoint)(y, x)
+    }
+}
+
+impl<T> fmt::Debug for Closures<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Closures")
+            .field("input", &self.input)
+            .field("output", &self.output)
+            .finish_non_exhaustive()
     }
 }

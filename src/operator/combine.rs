@@ -1,5 +1,6 @@
 //! Operators made of other operators.
 
+use std::fmt;
 use std::sync::Arc;
 
 use nalgebra_sparse::CsrMatrix;
@@ -41,17 +42,29 @@ impl<T: Real> Operator<T> for Composition<T> {
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {
-        scratch.with(self.first.output_len(), |between, scratch| {
-            self.first.apply(x, between, scratch);
-            self.second.apply(between, y, scratch);
-        });
+        if self.try_apply(x, y, scratch).is_err() {
+            y.fill(T::nan());
+        }
     }
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) {
+        if self.try_apply_adjoint(y, x, scratch).is_err() {
+            x.fill(T::nan());
+        }
+    }
+
+    fn try_apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
         scratch.with(self.first.output_len(), |between, scratch| {
-            self.second.apply_adjoint(y, between, scratch);
-            self.first.apply_adjoint(between, x, scratch);
-        });
+            self.first.try_apply(x, between, scratch)?;
+            self.second.try_apply(between, y, scratch)
+        })
+    }
+
+    fn try_apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+        scratch.with(self.first.output_len(), |between, scratch| {
+            self.second.try_apply_adjoint(y, between, scratch)?;
+            self.first.try_apply_adjoint(between, x, scratch)
+        })
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
@@ -142,18 +155,33 @@ impl<T: Real> Operator<T> for Stack<T> {
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {
-        self.spans()
-            .for_each(|(part, span)| part.apply(x, &mut y[span], scratch));
+        if self.try_apply(x, y, scratch).is_err() {
+            y.fill(T::nan());
+        }
     }
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) {
+        if self.try_apply_adjoint(y, x, scratch).is_err() {
+            x.fill(T::nan());
+        }
+    }
+
+    fn try_apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+        for (part, span) in self.spans() {
+            part.try_apply(x, &mut y[span], scratch)?;
+        }
+        Ok(())
+    }
+
+    fn try_apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
         x.fill(T::zero());
         scratch.with(x.len(), |share, scratch| {
             for (part, span) in self.spans() {
-                part.apply_adjoint(&y[span], share, scratch);
+                part.try_apply_adjoint(&y[span], share, scratch)?;
                 vector::add_scaled(x, 1.0, share);
             }
-        });
+            Ok(())
+        })
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
@@ -184,5 +212,20 @@ impl<T: Real> Operator<T> for Stack<T> {
             exact,
             repeats: None,
         })
+    }
+}
+
+impl<T: Real> fmt::Debug for Composition<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Composition")
+            .field(&self.first)
+            .field(&self.second)
+            .finish()
+    }
+}
+
+impl<T: Real> fmt::Debug for Stack<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Stack").field(&self.parts).finish()
     }
 }

@@ -3,6 +3,7 @@
 //! Every kind is the same two steps: pad the input as its boundary says, then keep the outputs whose
 //! whole kernel lies in the padded box. Short kernels are summed directly, long ones by transforms.
 
+use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use nalgebra_sparse::CsrMatrix;
@@ -467,5 +468,14 @@ impl<T: Real> Operator<T> for Convolution<T> {
             exact,
             ..Symbol::single(Some(self.filter()), picks)
         })
+    }
+}
+
+impl<T: Real> fmt::Debug for Convolution<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Convolution")
+            .field("input", &self.input_shape())
+            .field("output", &self.output_shape())
+            .finish_non_exhaustive()
     }
 }

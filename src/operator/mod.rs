@@ -20,6 +20,7 @@ mod padding;
 mod selection;
 pub(crate) mod symbol;
 
+use std::fmt;
 use std::sync::Arc;
 
 use nalgebra_sparse::CsrMatrix;
@@ -42,6 +43,10 @@ use crate::{Real, Result, Scratch, Values};
 /// The two maps are enough for the dense and perturbation-optimisation samplers. Offering
 /// [`sparse`](Self::sparse) opens the Cholesky and tree samplers, and [`symbol`](Self::symbol) the
 /// Fourier one.
+///
+/// An operator that can fail, such as a call to another program, also implements
+/// [`try_apply`](Self::try_apply) and [`try_apply_adjoint`](Self::try_apply_adjoint). Samplers and
+/// the harness call those, and hand an error back to their caller as it is.
 pub trait Operator<T: Real>: Send + Sync {
     /// The shape of `x`.
     fn input_shape(&self) -> &[usize];
@@ -54,6 +59,18 @@ pub trait Operator<T: Real>: Send + Sync {
 
     /// Overwrites `x` with `Mᵀ y`. The caller has checked both lengths.
     fn apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>);
+
+    /// [`apply`](Self::apply), for an operator that can fail.
+    fn try_apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+        self.apply(x, y, scratch);
+        Ok(())
+    }
+
+    /// [`apply_adjoint`](Self::apply_adjoint), for an operator that can fail.
+    fn try_apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+        self.apply_adjoint(y, x, scratch);
+        Ok(())
+    }
 
     /// `M` as a sparse matrix, if it has one.
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
@@ -89,7 +106,7 @@ pub trait Operator<T: Real>: Send + Sync {
             .into()
             .shaped(self.input_shape(), "the operator's input")?;
         let mut y = vec![T::zero(); self.output_len()];
-        self.apply(&x, &mut y, &mut Scratch::new());
+        self.try_apply(&x, &mut y, &mut Scratch::new())?;
         Ok(y)
     }
 
@@ -102,36 +119,65 @@ pub trait Operator<T: Real>: Send + Sync {
     }
 }
 
-/// Lets several terms share one operator, and lets its type be chosen at run time.
-impl<T: Real, O: Operator<T> + ?Sized> Operator<T> for Arc<O> {
-    fn input_shape(&self) -> &[usize] {
-        (**self).input_shape()
-    }
-
-    fn output_shape(&self) -> &[usize] {
-        (**self).output_shape()
-    }
-
-    fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {
-        (**self).apply(x, y, scratch);
-    }
-
-    fn apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) {
-        (**self).apply_adjoint(y, x, scratch);
-    }
-
-    fn sparse(&self) -> Option<CsrMatrix<f64>> {
-        (**self).sparse()
-    }
-
-    fn symbol(&self) -> Option<Symbol> {
-        (**self).symbol()
-    }
-
-    fn rank(&self) -> Option<usize> {
-        (**self).rank()
+impl<T: Real> fmt::Debug for dyn Operator<T> + '_ {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Operator")
+            .field("input", &self.input_shape())
+            .field("output", &self.output_shape())
+            .finish_non_exhaustive()
     }
 }
+
+/// A pointer lets an operator's type be chosen at run time, and lets several terms share one.
+macro_rules! forward_through {
+    ($pointer:ident) => {
+        impl<T: Real, O: Operator<T> + ?Sized> Operator<T> for $pointer<O> {
+            fn input_shape(&self) -> &[usize] {
+                (**self).input_shape()
+            }
+
+            fn output_shape(&self) -> &[usize] {
+                (**self).output_shape()
+            }
+
+            fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {
+                (**self).apply(x, y, scratch);
+            }
+
+            fn apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) {
+                (**self).apply_adjoint(y, x, scratch);
+            }
+
+            fn try_apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+                (**self).try_apply(x, y, scratch)
+            }
+
+            fn try_apply_adjoint(
+                &self,
+                y: &[T],
+                x: &mut [T],
+                scratch: &mut Scratch<T>,
+            ) -> Result<()> {
+                (**self).try_apply_adjoint(y, x, scratch)
+            }
+
+            fn sparse(&self) -> Option<CsrMatrix<f64>> {
+                (**self).sparse()
+            }
+
+            fn symbol(&self) -> Option<Symbol> {
+                (**self).symbol()
+            }
+
+            fn rank(&self) -> Option<usize> {
+                (**self).rank()
+            }
+        }
+    };
+}
+
+forward_through!(Arc);
+forward_through!(Box);
 
 /// Implements the two shape methods from fields of the operator.
 macro_rules! shapes {

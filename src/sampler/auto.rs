@@ -61,7 +61,7 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     if model.has_covariance() {
         return (Method::Dense, "a term is a covariance".into());
     }
-    // The Fourier sampler can lift only the level of an intrinsic prior, which is all that one constraint can fix.
+    // The Fourier sampler can regularise only the level of an intrinsic prior, which is all that one constraint can fix.
     match fourier::period(model).map(|period| shape::len(&period)) {
         _ if model.dimension() + 1 < sites => {}
         Ok(1) => return (Method::Fourier, "every term is circulant".into()),

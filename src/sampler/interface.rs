@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::abilities::Abilities;
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::{Error, Field, Noise, Real, Result, Stream};
@@ -93,6 +94,7 @@ impl Evidence {
 ///
 /// The first three methods make a sampler. The rest are conveniences, or abilities that only some
 /// have: those return an error of kind [`Unsupported`](crate::ErrorKind::Unsupported) by default.
+/// A sampler that implements any of them should list them in [`abilities`](Self::abilities).
 pub trait Sampler<T: Real, const D: usize>: Send {
     /// The shape of a draw.
     fn shape(&self) -> [usize; D];
@@ -102,6 +104,11 @@ pub trait Sampler<T: Real, const D: usize>: Send {
 
     /// Overwrites `out` with a draw in row-major order, taking all randomness from `noise`.
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo>;
+
+    /// Which of the optional methods work, for this model.
+    fn abilities(&self) -> Abilities {
+        Abilities::UNSTATED
+    }
 
     /// A draw in a new field.
     fn draw(&mut self, noise: &mut dyn Noise<T>) -> Result<Field<T, D>> {
@@ -121,6 +128,18 @@ pub trait Sampler<T: Real, const D: usize>: Send {
             info.merge(self.draw_into(&mut Stream::new(seed, draw), out)?);
         }
         Ok(info)
+    }
+
+    /// A draw, with each term's [energy](crate::Gaussian::energy) there if the draw gives them at no
+    /// cost. Otherwise `energies` is left empty.
+    fn draw_with_energies(
+        &mut self,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+        energies: &mut Vec<f64>,
+    ) -> Result<DrawInfo> {
+        energies.clear();
+        self.draw_into(noise, out)
     }
 
     /// The number of draws that [`draw_range`](Self::draw_range) makes together. Ask for a multiple of it.
@@ -168,6 +187,17 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         Err(unable("be restarted from a state"))
     }
 
+    /// Lets a Markov chain tune itself from its last draw, which was this step of a burn-in.
+    fn adapt(&mut self, _step: u64) {}
+
+    /// The number that [`adapt`](Self::adapt) changes, such as a step size, if there is one.
+    fn tuning(&self) -> Option<f64> {
+        None
+    }
+
+    /// Takes over the [`tuning`](Self::tuning) of an earlier sampler of the same kind.
+    fn set_tuning(&mut self, _tuning: f64) {}
+
     /// A sampler for another thread. It shares the plan, and has a workspace of its own.
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
         Err(unable("be shared between threads"))
@@ -199,27 +229,12 @@ pub(crate) fn whole_draws<T>(buffer: &[T], sites: usize) -> Result<usize> {
     Ok(len / sites)
 }
 
-/// Hides the number of axes, so that the code behind it is compiled once.
-pub(crate) struct Flat<'a, T, const D: usize>(pub &'a mut dyn Sampler<T, D>);
-
-impl<T: Real, const D: usize> Sampler<T, 1> for Flat<'_, T, D> {
-    fn shape(&self) -> [usize; 1] {
-        [shape::len(&self.0.shape())]
-    }
-
-    fn guarantee(&self) -> Guarantee {
-        self.0.guarantee()
-    }
-
-    fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
-        self.0.draw_into(noise, out)
-    }
-
-    fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
-        self.0.draw_range(seed, first, out)
-    }
-
-    fn restart(&mut self, state: &[T]) -> Result<()> {
-        self.0.restart(state)
+impl<T: Real, const D: usize> fmt::Debug for dyn Sampler<T, D> + '_ {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sampler")
+            .field("shape", &self.shape())
+            .field("guarantee", &self.guarantee())
+            .field("abilities", &self.abilities())
+            .finish_non_exhaustive()
     }
 }

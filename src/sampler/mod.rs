@@ -1,5 +1,6 @@
 //! The [`Sampler`] trait and its families.
 
+mod abilities;
 mod auto;
 mod chains;
 mod constrained;
@@ -11,13 +12,14 @@ mod options;
 mod perturbation;
 mod registry;
 mod reliable;
-mod shaped;
 mod spec;
 mod spectral;
 #[cfg(test)]
 mod work;
+mod wrappers;
 
 pub use crate::linalg::frontal::FactorSize;
+pub use abilities::Abilities;
 pub use auto::{Choice, choose};
 pub use chains::{Splitting, Sweep};
 pub use constrained::Constrained;
@@ -25,12 +27,13 @@ pub use constrained::Constrained;
 pub(crate) use direct::MAX_DENSE_SITES;
 pub use direct::{Cholesky, Dense, FixedDense};
 pub use interface::{DrawInfo, Evidence, Guarantee, Sampler};
-pub(crate) use interface::{Flat, check_len, whole_draws};
+pub(crate) use interface::{check_len, whole_draws};
 pub use krylov::SquareRoot;
 pub use multiscale::tree::Tree;
-pub(crate) use perturbation::Reversible;
+pub(crate) use options::Usage;
 pub use perturbation::{Po, PoOptions, Preconditioner, Rjpo, Start};
 pub use registry::Method;
 use reliable::reliable;
 pub use spec::{Spec, auto};
 pub use spectral::{Embedding, Fourier};
+pub(crate) use wrappers::flat;

@@ -97,3 +97,15 @@ impl Options {
         counts.map(|count| count.parse().ok()).collect()
     }
 }
+
+/// Where a sampler will run. Only a chain that tunes itself has to know.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Usage {
+    /// By itself, so that set-up has to start it and tune it.
+    Alone,
+    /// In a Gibbs sampler, which tunes it during burn-in.
+    FirstSweep,
+    /// In a Gibbs sampler, which will hand it a state and a tuning. It is `lasting` if the model
+    /// stays the same for many sweeps.
+    LaterSweep { lasting: bool },
+}

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::multiscale::{Realised, States};
-use super::options::{Key, Options};
+use super::options::{Key, Options, Usage};
 use super::{
     Cholesky, Dense, Embedding, Fourier, Po, Rjpo, Splitting, SquareRoot, Sweep, Tree, chains,
     krylov, multiscale, perturbation,
@@ -16,7 +16,7 @@ use crate::{Error, Gaussian, Real, Result, Sampler};
 /// what it does and needs, and how to set it up from the Gaussian and those options.
 macro_rules! methods {
     (
-        |$gaussian:ident, $options:ident|
+        |$gaussian:ident, $options:ident, $usage:ident|
         $($variant:ident $name:literal $([$keys:expr])? $needs:literal => $build:expr;)+
     ) => {
         /// A sampler by name, to be chosen at run time. A [`Spec`](crate::Spec) adds options.
@@ -61,6 +61,7 @@ macro_rules! methods {
                 self,
                 $gaussian: &Gaussian<T, 1>,
                 $options: &Options,
+                $usage: Usage,
             ) -> Result<Box<dyn Sampler<T, 1>>> {
                 Ok(match self { $(Self::$variant => Box::new($build?),)+ })
             }
@@ -69,7 +70,7 @@ macro_rules! methods {
 }
 
 methods! {
-    |gaussian, options|
+    |gaussian, options, usage|
     Dense "dense"
         "dense Cholesky factor; up to 20,000 unknowns, or 4,096 with a kernel"
         => Dense::new(gaussian);
@@ -84,7 +85,7 @@ methods! {
         => Po::from_options(gaussian, options);
     Rjpo "rjpo" [perturbation::RJPO_KEYS]
         "reversible-jump perturbation-optimisation; a chain that needs no matrix"
-        => Rjpo::from_options(gaussian, options);
+        => Rjpo::from_options(gaussian, options, usage);
     Tree "tree"
         "multiscale recursion; needs a sparse precision on a grid"
         => Tree::new(gaussian);

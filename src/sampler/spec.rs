@@ -3,8 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::options::Options;
-use super::shaped::Shaped;
+use super::options::{Options, Usage};
+use super::wrappers::shaped;
 use super::{Constrained, Method, choose};
 use crate::error::{ensure, error};
 use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
@@ -100,10 +100,19 @@ impl Spec {
         &self,
         gaussian: &Gaussian<T, D>,
     ) -> Result<Box<dyn Sampler<T, D>>> {
+        let sampler = self.build_for(&gaussian.flattened(), Usage::Alone)?;
+        Ok(shaped(sampler, gaussian.shape()))
+    }
+
+    pub(crate) fn build_for<T: Real>(
+        &self,
+        gaussian: &Gaussian<T, 1>,
+        usage: Usage,
+    ) -> Result<Box<dyn Sampler<T, 1>>> {
         let method = self.method.unwrap_or_else(|| choose(gaussian).method);
-        let set_up = |free: &Gaussian<T, 1>| method.set_up(free, &self.options);
+        let set_up = |free: &Gaussian<T, 1>| method.set_up(free, &self.options, usage);
         let sampler = if gaussian.constraints() == 0 {
-            set_up(&gaussian.flattened()).map(|flat| Box::new(Shaped(flat, gaussian.shape())) as _)
+            set_up(gaussian)
         } else {
             Constrained::new(gaussian, set_up).map(|sampler| Box::new(sampler) as _)
         };

@@ -64,7 +64,7 @@ pub fn geweke<T: Real>(gibbs: &Gibbs<T>, options: Options) -> Result<Report> {
             );
         }
         for (term, &weight) in state.model.weights.iter().enumerate() {
-            match state.model.terms[term].simulated(&state.field, weight, &mut state.rng) {
+            match state.model.terms[term].simulated(&state.field, weight, &mut state.rng)? {
                 Some(simulated) => (state.model.terms[term], state.stale) = (simulated, true),
                 None => {
                     let Some(unknown) = gibbs.unknowns.iter().find(|unknown| unknown.term == term)

@@ -12,7 +12,7 @@ use crate::error::{ensure, error};
 use crate::field::{shape, widen};
 use crate::model::Model;
 use crate::model::quadratic::{Definition, QuadraticTerm};
-use crate::sampler::{Flat, whole_draws};
+use crate::sampler::{flat, whole_draws};
 use crate::{Gaussian, Guarantee, Noise, Real, Result, Sampler, Stream};
 
 /// Up to this size, the dense reference takes seconds.
@@ -122,8 +122,10 @@ impl<T: Real> Harness<T> {
             .zip(jolts)
             .map(|(value, jolt)| T::of(value * (1.0 + 0.3 * epsilon * jolt)))
             .collect();
-        let views =
-            [&draws[draws.len() - sites..], &jolted].map(|draw| lens.view(draw).coordinates);
+        let views = [
+            lens.view(&draws[draws.len() - sites..])?.coordinates,
+            lens.view(&jolted)?.coordinates,
+        ];
         let rounding = (&views[0] - &views[1]).norm()
             * (lens.dimension() as f64 / views[0].len().max(1) as f64).sqrt();
         self.test(
@@ -138,7 +140,7 @@ impl<T: Real> Harness<T> {
     fn flatten<'a, const D: usize>(
         &self,
         sampler: &'a mut dyn Sampler<T, D>,
-    ) -> Result<Flat<'a, T, D>> {
+    ) -> Result<impl Sampler<T, 1> + use<'a, T, D>> {
         let (drawn, wanted) = (
             shape::text(&sampler.shape()),
             shape::text(&self.model.shape),
@@ -148,7 +150,7 @@ impl<T: Real> Harness<T> {
             Shape,
             "the sampler draws {drawn} fields, but the target is {wanted}"
         );
-        Ok(Flat(sampler))
+        Ok(flat(sampler))
     }
 
     fn reference(&self) -> Result<&Reference> {
@@ -318,4 +320,13 @@ fn stored_precision<T: Real>(draws: &[T]) -> f64 {
         0.0
     };
     decimal.max(single).max(T::EPS)
+}
+
+impl<T> std::fmt::Debug for Harness<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Harness")
+            .field("shape", &self.model.shape)
+            .field("options", &self.options)
+            .finish_non_exhaustive()
+    }
 }

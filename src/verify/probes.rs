@@ -61,7 +61,7 @@ impl<T: Real> Probes<T> {
         };
         let scratch = &mut Scratch::new();
         let (directions, condition) = lens.directions(scratch)?;
-        lens.orthonormalise(directions, scratch);
+        lens.orthonormalise(directions, scratch)?;
         let solve_error = lens.find_mean(scratch)?;
         let offset = lens
             .mean
@@ -83,15 +83,15 @@ impl<T: Real> Probes<T> {
         vector
     }
 
-    fn times(&self, x: &[f64], scratch: &mut Scratch<T>) -> Vec<f64> {
+    fn times(&self, x: &[f64], scratch: &mut Scratch<T>) -> Result<Vec<f64>> {
         scratch.with(2 * x.len(), |room, scratch| {
             let (input, product) = room.split_at_mut(x.len());
             input
                 .iter_mut()
                 .zip(x)
                 .for_each(|(input, &x)| *input = T::of(x));
-            self.model.apply(input, product, scratch);
-            self.free(widen(product))
+            self.model.apply(input, product, scratch)?;
+            Ok(self.free(widen(product)))
         })
     }
 
@@ -119,7 +119,7 @@ impl<T: Real> Probes<T> {
             if size <= goal {
                 break;
             }
-            let product = self.times(&direction, scratch);
+            let product = self.times(&direction, scratch)?;
             let curvature = dot(&direction, &product);
             ensure!(
                 curvature > 0.0,
@@ -148,7 +148,7 @@ impl<T: Real> Probes<T> {
             // Rounded first, so that the residual belongs to the very mean that is kept.
             self.mean = widen(&narrow::<T>(&self.mean));
             let mut residual = rhs.clone();
-            add_scaled(&mut residual, -1.0, &self.times(&self.mean, scratch));
+            add_scaled(&mut residual, -1.0, &self.times(&self.mean, scratch)?);
             let (correction, converged) = self.solve(residual.clone(), 1e-4, MAX_STEPS, scratch)?;
             if !converged {
                 return Err(error!(
@@ -184,7 +184,7 @@ impl<T: Real> Probes<T> {
                     .map(|(value, entry)| value * value * entry)
                     .sum();
                 soft.push((
-                    dot(&direction, &self.times(&direction, scratch)) / weighted,
+                    dot(&direction, &self.times(&direction, scratch)?) / weighted,
                     direction.clone(),
                 ));
             }
@@ -223,27 +223,28 @@ impl<T: Real> Probes<T> {
                 impulse,
             ));
         }
-        let stiff = (0..20).fold(white(20), |direction, _| {
-            unit(self.times(&direction, scratch))
-        });
+        let mut stiff = white(20);
+        for _ in 0..20 {
+            stiff = unit(self.times(&stiff, scratch)?);
+        }
         directions.push(("the stiffest direction".into(), stiff));
         Ok((directions, condition))
     }
 
     /// Gram–Schmidt in the `Q`-norm, twice over. A direction that adds nothing new is dropped.
-    fn orthonormalise(&mut self, directions: Vec<Named>, scratch: &mut Scratch<T>) {
+    fn orthonormalise(&mut self, directions: Vec<Named>, scratch: &mut Scratch<T>) -> Result<()> {
         let mut kept: Vec<Vec<f64>> = Vec::new();
         for (name, direction) in directions {
             let mut direction = self.free(unit(direction));
             if dot(&direction, &direction) < 1e-6 {
                 continue;
             }
-            let before = dot(&direction, &self.times(&direction, scratch));
+            let before = dot(&direction, &self.times(&direction, scratch)?);
             for (earlier, probe) in kept.iter().zip(&self.probes).cycle().take(2 * kept.len()) {
                 let overlap = dot(probe, &direction);
                 add_scaled(&mut direction, -overlap, earlier);
             }
-            let mut probe = self.times(&direction, scratch);
+            let mut probe = self.times(&direction, scratch)?;
             let energy = dot(&direction, &probe);
             if energy > 1e-3 * before {
                 scale(&mut direction, energy.sqrt().recip());
@@ -253,6 +254,7 @@ impl<T: Real> Probes<T> {
                 self.names.push(name);
             }
         }
+        Ok(())
     }
 }
 
@@ -275,7 +277,7 @@ impl<T: Real> Lens<T> for Probes<T> {
         self.round_off
     }
 
-    fn view(&self, draws: &[T]) -> View {
+    fn view(&self, draws: &[T]) -> Result<View> {
         let (mut coordinates, mut energies, mut scratch) = (Vec::new(), Vec::new(), Scratch::new());
         let mut strains = vec![0.0; self.mean.len()];
         for draw in draws.chunks_exact(self.mean.len()) {
@@ -285,26 +287,26 @@ impl<T: Real> Lens<T> for Probes<T> {
                 .map(|(value, mean)| value.widen() - mean)
                 .collect();
             coordinates.extend(self.probes.iter().map(|probe| dot(probe, &residual)));
-            let force = self.times(&residual, &mut scratch);
+            let force = self.times(&residual, &mut scratch)?;
             energies.push(dot(&residual, &force));
             update_with(&mut strains, &force, &self.diagonal, |sum, force, entry| {
                 sum + force * force / entry
             });
         }
-        View {
+        Ok(View {
             coordinates: DMatrix::from_vec(self.probes.len(), energies.len(), coordinates),
             energies,
             stray: None,
             strains,
-        }
+        })
     }
 
-    fn distance(&self, field: &[f64]) -> f64 {
+    fn distance(&self, field: &[f64]) -> Result<f64> {
         let residual: Vec<f64> = field
             .iter()
             .zip(&self.mean)
             .map(|(value, mean)| value - mean)
             .collect();
-        dot(&residual, &self.times(&residual, &mut Scratch::new())).sqrt()
+        Ok(dot(&residual, &self.times(&residual, &mut Scratch::new())?).sqrt())
     }
 }

@@ -259,7 +259,7 @@ impl<T: Real> Lens<T> for Reference {
         self.mean_round_off
     }
 
-    fn view(&self, draws: &[T]) -> View {
+    fn view(&self, draws: &[T]) -> Result<View> {
         let sites = self.mean.len();
         let residuals = DMatrix::from_fn(sites, draws.len() / sites, |site, draw| {
             draws[draw * sites + site].widen() - self.mean[site]
@@ -278,16 +278,16 @@ impl<T: Real> Lens<T> for Reference {
             .zip(self.whitener.column_iter())
             .map(|(force, column)| force / column.norm_squared())
             .collect();
-        View {
+        Ok(View {
             coordinates,
             energies,
             stray,
             strains,
-        }
+        })
     }
 
-    fn distance(&self, field: &[f64]) -> f64 {
-        (&self.whitener * (DVector::from_column_slice(field) - &self.mean)).norm()
+    fn distance(&self, field: &[f64]) -> Result<f64> {
+        Ok((&self.whitener * (DVector::from_column_slice(field) - &self.mean)).norm())
     }
 }
 
@@ -303,7 +303,7 @@ fn information<T: Real>(model: &Model<T>) -> Result<(DMatrix<f64>, DVector<f64>)
     let sites = model.sites();
     let (mut precision, mut rhs) = (DMatrix::zeros(sites, sites), DVector::zeros(sites));
     for (term, weight) in model.weighted_terms() {
-        let (matrix, share) = term_information(term, sites).ok_or_else(improper)?;
+        let (matrix, share) = term_information(term, sites)?;
         precision += matrix * weight;
         rhs += share * weight;
     }
@@ -313,44 +313,46 @@ fn information<T: Real>(model: &Model<T>) -> Result<(DMatrix<f64>, DVector<f64>)
 fn term_information<T: Real>(
     term: &dyn QuadraticTerm<T>,
     sites: usize,
-) -> Option<(DMatrix<f64>, DVector<f64>)> {
+) -> Result<(DMatrix<f64>, DVector<f64>)> {
+    let factor = |matrix: DMatrix<f64>| matrix.cholesky().ok_or_else(improper);
     let vector = |values: &[T]| DVector::from_vec(widen(values));
     let (operator, weighed, target) = match term.definition() {
         Definition::Precision => {
-            return Some((
-                DMatrix::from(&term.sparse()?),
+            return Ok((
+                DMatrix::from(&term.sparse().ok_or_else(improper)?),
                 term.rhs().map_or(DVector::zeros(sites), vector),
             ));
         }
         Definition::Covariance(term) => (
             DMatrix::identity(sites, sites),
-            term.matrix.clone().cholesky()?.inverse(),
+            factor(term.matrix.clone())?.inverse(),
             vector(&term.mean),
         ),
-        Definition::Kernel(term) => return term_information(term.dense().ok()?, sites),
+        Definition::Kernel(term) => return term_information(term.dense()?, sites),
         Definition::Measurement {
             operator,
             noise,
             target,
         } => {
-            let matrix = matrix_of(operator);
+            let matrix = matrix_of(operator)?;
             let weighed = match noise {
                 Whitener::White => matrix.clone(),
                 Whitener::Diagonal { precisions } => {
                     matrix.map_with_location(|row, _, value| value * precisions[row].widen())
                 }
-                Whitener::Full { covariance, .. } => covariance.clone().cholesky()?.solve(&matrix),
-                Whitener::Circulant { covariance, .. } => DMatrix::from(&covariance.sparse()?)
-                    .cholesky()?
-                    .solve(&matrix),
+                Whitener::Full { covariance, .. } => factor(covariance.clone())?.solve(&matrix),
+                Whitener::Circulant { covariance, .. } => {
+                    factor(DMatrix::from(&covariance.sparse().ok_or_else(improper)?))?
+                        .solve(&matrix)
+                }
             };
             (matrix, weighed, vector(target))
         }
     };
-    Some((operator.transpose() * &weighed, weighed.tr_mul(&target)))
+    Ok((operator.transpose() * &weighed, weighed.tr_mul(&target)))
 }
 
-fn matrix_of<T: Real>(operator: &dyn Operator<T>) -> DMatrix<f64> {
+fn matrix_of<T: Real>(operator: &dyn Operator<T>) -> Result<DMatrix<f64>> {
     let (rows, columns, mut scratch) =
         (operator.output_len(), operator.input_len(), Scratch::new());
     let (mut matrix, mut unit, mut image) = (
@@ -360,11 +362,11 @@ fn matrix_of<T: Real>(operator: &dyn Operator<T>) -> DMatrix<f64> {
     );
     for column in 0..columns {
         unit[column] = T::one();
-        operator.apply(&unit, &mut image, &mut scratch);
+        operator.try_apply(&unit, &mut image, &mut scratch)?;
         unit[column] = T::zero();
         matrix.column_mut(column).copy_from_slice(&widen(&image));
     }
-    matrix
+    Ok(matrix)
 }
 
 /// The eigenvalues of a symmetric matrix in ascending order, and its eigenvectors as columns.

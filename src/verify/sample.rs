@@ -21,10 +21,10 @@ pub(super) trait Lens<T>: Send + Sync {
     fn round_off(&self) -> f64;
 
     /// Looks at draws laid end to end.
-    fn view(&self, draws: &[T]) -> View;
+    fn view(&self, draws: &[T]) -> Result<View>;
 
     /// The distance of a field from the mean, in the `Q`-norm.
-    fn distance(&self, field: &[f64]) -> f64;
+    fn distance(&self, field: &[f64]) -> Result<f64>;
 }
 
 pub(super) struct View {
@@ -91,7 +91,7 @@ impl Sample {
                 kept += sites;
             }
             moments.add(&batch[..kept])?;
-            let view = lens.view(&batch[..kept]);
+            let view = lens.view(&batch[..kept])?;
             coordinates.extend_from_slice(view.coordinates.as_slice());
             energies.extend(view.energies);
             strains.resize(view.strains.len(), 0.0);
@@ -107,7 +107,7 @@ impl Sample {
                 strains,
             },
             misfit,
-            mean_distance: lens.distance(moments.mean()),
+            mean_distance: lens.distance(moments.mean())?,
         }))
     }
 

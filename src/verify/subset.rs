@@ -110,14 +110,14 @@ impl<T: Real> Lens<T> for Subset {
         Lens::<T>::round_off(&self.reference)
     }
 
-    fn view(&self, draws: &[T]) -> View {
-        View {
+    fn view(&self, draws: &[T]) -> Result<View> {
+        Ok(View {
             strains: Vec::new(),
-            ..self.reference.view(&self.gather(draws))
-        }
+            ..self.reference.view(&self.gather(draws))?
+        })
     }
 
-    fn distance(&self, field: &[f64]) -> f64 {
+    fn distance(&self, field: &[f64]) -> Result<f64> {
         Lens::<T>::distance(&self.reference, &self.gather(field))
     }
 }

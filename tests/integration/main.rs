@@ -8,6 +8,7 @@ mod conformance;
 mod constraints;
 mod conversions;
 #[cfg(feature = "io")]
+mod extending;
 mod formats;
 mod harness;
 #[cfg(feature = "io")]

@@ -2,17 +2,19 @@
 
 mod resume;
 
+use std::fmt;
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::gibbs::{Source, draw_gamma};
 use super::{Gibbs, Posterior, Schedule, State, marginal};
-use crate::error::ensure;
+use crate::error::{ensure, error};
 use crate::model::{Model, drift};
-use crate::sampler::Reversible;
+use crate::sampler::Usage;
 use crate::{
-    DrawInfo, ErrorKind, Evidence, Gaussian, Guarantee, Method, Po, Real, Result, Sampler, Scratch,
-    Stream, choose,
+    Abilities, DrawInfo, Error, ErrorKind, Evidence, Gaussian, Guarantee, Real, Result, Sampler,
+    Scratch, Stream, choose,
 };
 
 /// Chains start up to this factor from the model's weights, so that R-hat can tell whether they forget it.
@@ -21,14 +23,6 @@ const DISPERSION: f64 = 1.5;
 /// An iterative sampler is set up again when the ratio of two weights has moved by this factor.
 const MAX_DRIFT: f64 = 1.5;
 
-enum Engine<T> {
-    Any(Box<dyn Sampler<T, 1>>),
-    /// Kept apart, since its solve gives the terms' energies.
-    Po(Box<Po<T, 1>>),
-    /// Kept apart, since it is tuned during burn-in and its tuning outlives a change of model.
-    Reversible(Box<Reversible<T>>),
-}
-
 /// One chain, run a sweep at a time. Its memory does not grow, but for the recorded numbers.
 pub struct Chain<T> {
     gibbs: Gibbs<T>,
@@ -36,12 +30,14 @@ pub struct Chain<T> {
     schedule: Schedule,
     index: usize,
     pub(crate) state: State<T>,
-    engine: Option<Engine<T>>,
-    /// The weights at which the engine was set up.
+    /// Absent only after a set-up has failed.
+    sampler: Option<Box<dyn Sampler<T, 1>>>,
+    abilities: Abilities,
+    /// The weights at which the sampler was set up.
     built_at: Vec<f64>,
-    /// The reversible-jump sampler's threshold, once it has one.
-    threshold: Option<f64>,
-    /// Whether the engine was set up before it had one.
+    /// The sampler's tuning, once it has one. It outlives a change of model.
+    tuning: Option<f64>,
+    /// Whether the sampler was set up before it had one.
     built_untuned: bool,
     marginal: bool,
     parameters: Vec<Vec<f64>>,
@@ -62,7 +58,7 @@ impl<T: Real> Chain<T> {
             "there is no chain {index} among {}",
             schedule.chains
         );
-        let chosen = || Source::Method(choose(&Gaussian::flat(gibbs.model.clone())).method);
+        let chosen = || Source::Spec(choose(&Gaussian::flat(gibbs.model.clone())).method.into());
         let starts = |step: &std::sync::Arc<dyn super::Step<T>>| {
             step.parameters()
                 .into_iter()
@@ -74,9 +70,10 @@ impl<T: Real> Chain<T> {
             parameters: gibbs.steps.iter().map(starts).collect(),
             posterior: Posterior::empty(gibbs.names(), schedule.burn_in, gibbs.model.sites()),
             source: gibbs.source.clone().unwrap_or_else(chosen),
-            engine: None,
+            sampler: None,
+            abilities: Abilities::NONE,
             built_at: Vec::new(),
-            threshold: None,
+            tuning: None,
             built_untuned: true,
             marginal: gibbs.marginal == Some(true),
             scratch: Scratch::new(),
@@ -90,9 +87,11 @@ impl<T: Real> Chain<T> {
                 DISPERSION.powf(chain.state.rng.random_range(-1.0..1.0));
         }
         chain.set_up()?;
-        if let (None, Some(Engine::Any(sampler))) = (chain.gibbs.marginal, &mut chain.engine) {
-            chain.marginal =
-                !chain.gibbs.unknowns.is_empty() && sampler.evidence(&chain.built_at).is_ok();
+        if chain.gibbs.marginal.is_none() && !chain.gibbs.unknowns.is_empty() {
+            // The evidence also needs every term to have an energy, which only a call can show.
+            let sampler = chain.sampler.as_mut().ok_or_else(broken)?;
+            chain.marginal = chain.abilities.contains(Abilities::EVIDENCE)
+                && sampler.evidence(&chain.built_at).is_ok();
         }
         Ok(chain)
     }
@@ -114,11 +113,9 @@ impl<T: Real> Chain<T> {
 
     /// What its sampler promises for each draw of the field.
     pub fn guarantee(&self) -> Guarantee {
-        match &self.engine {
-            Some(Engine::Any(sampler)) => sampler.guarantee(),
-            Some(Engine::Po(sampler)) => sampler.guarantee(),
-            _ => Guarantee::Chain,
-        }
+        self.sampler
+            .as_ref()
+            .map_or(Guarantee::Chain, |sampler| sampler.guarantee())
     }
 
     /// The state after the last sweep.
@@ -176,11 +173,16 @@ impl<T: Real> Chain<T> {
         let State {
             model, field, rng, ..
         } = &mut self.state;
-        for unknown in self.gibbs.unknowns.iter().filter(|_| !self.marginal) {
-            let energy = energies.get(unknown.term).map_or_else(
-                || model.energy(unknown.term, field, &mut self.scratch),
-                |&known| Ok(known),
-            )?;
+        let conditional = if self.marginal {
+            &[]
+        } else {
+            &self.gibbs.unknowns[..]
+        };
+        for unknown in conditional {
+            let energy = match energies.get(unknown.term) {
+                Some(&energy) => energy,
+                None => model.energy(unknown.term, field, &mut self.scratch)?,
+            };
             let rate = unknown.prior.rate + energy / 2.0;
             model.weights[unknown.term] = draw_gamma(rng, unknown.shape(), rate)?;
         }
@@ -191,122 +193,129 @@ impl<T: Real> Chain<T> {
     }
 
     fn set_up(&mut self) -> Result<()> {
-        // The old engine goes first, so that two are never in memory.
-        self.engine = None;
-        let State {
-            model,
-            field,
-            stale,
-            ..
-        } = &mut self.state;
-        let gaussian = Gaussian::flat(model.clone());
-        self.engine = Some(match (&self.source, self.threshold) {
-            (Source::Method(Method::Rjpo), Some(threshold)) => Engine::Reversible(Box::new(
-                Reversible::resume(model, field, threshold, !*stale)?,
-            )),
-            (Source::Method(Method::Rjpo), None) => {
-                Engine::Reversible(Box::new(Reversible::new(gaussian.free_model()?)?))
-            }
-            (Source::Method(Method::Po), _) if model.constraints.is_none() => {
-                Engine::Po(Box::new(Po::new(&gaussian)?))
-            }
-            (Source::Method(method), _) => Engine::Any(method.build(&gaussian)?),
-            (Source::Custom(set_up), _) => Engine::Any(set_up(&gaussian)?),
-        });
-        self.built_untuned = self.threshold.is_none();
-        (self.built_at, self.state.stale) = (self.state.model.weights.clone(), false);
+        // The old sampler goes first, so that two are never in memory.
+        let first = self.sampler.take().is_none();
+        let gaussian = self.state.gaussian();
+        let usage = match self.tuning {
+            Some(_) => Usage::LaterSweep {
+                lasting: !self.state.stale,
+            },
+            None => Usage::FirstSweep,
+        };
+        let mut sampler = match &self.source {
+            Source::Spec(spec) => spec.build_for(&gaussian, usage)?,
+            Source::Custom(set_up) => set_up(&gaussian)?,
+        };
+        if !sampler.abilities().contains(Abilities::UNSTATED) {
+            self.abilities = sampler.abilities();
+        } else if first {
+            self.abilities = discover_abilities(&mut *sampler, &self.state);
+        }
+        self.sampler = Some(sampler);
+        self.built_untuned = self.tuning.is_none();
+        self.built_at = self.state.model.weights.clone();
+        self.state.stale = false;
         Ok(())
     }
 
     fn draw_marginal_weights(&mut self) -> Result<()> {
-        let Some(Engine::Any(sampler)) = &mut self.engine else {
-            return Err(crate::error::error!(
-                Unsupported,
-                "a marginal update needs an exact sampler"
-            ));
-        };
-        let (State { model, rng, .. }, scratch) = (&mut self.state, &mut self.scratch);
+        let needed = Abilities::REWEIGHT | Abilities::LOG_DET | Abilities::MEAN;
+        let cheap = self.abilities.contains(Abilities::EVIDENCE);
+        ensure!(
+            cheap || self.abilities.contains(needed),
+            Unsupported,
+            "a marginal update needs an exact sampler that can compute the log-determinant"
+        );
+        let sampler = self.sampler.as_deref_mut().ok_or_else(broken)?;
+        let State { model, rng, .. } = &mut self.state;
         let mut weights = model.weights.clone();
+        let mut evidence = |weights: &[f64]| {
+            if model.check_weights(weights).is_err() {
+                Ok(None)
+            } else if cheap {
+                sampler.evidence(weights).map(Some)
+            } else {
+                evidence_by_factor(sampler, model, weights, &mut self.scratch).map(Some)
+            }
+        };
+        let unknowns = &self.gibbs.unknowns;
         marginal::update(
-            &self.gibbs.unknowns,
+            unknowns,
             model.dimension(),
             &mut weights,
             rng,
-            &mut |weights| {
-                model
-                    .check_weights(weights)
-                    .ok()
-                    .map(|()| evidence(&mut **sampler, model, weights, scratch))
-                    .transpose()
-            },
+            &mut evidence,
         )?;
         self.state.set_weights(&weights)
     }
 
     fn draw_field(&mut self, noise: &mut Stream, energies: &mut Vec<f64>) -> Result<DrawInfo> {
-        let (weights, sweep) = (self.state.model.weights.clone(), self.sweeps());
-        let reweighted = match &mut self.engine {
-            Some(Engine::Any(sampler)) => sampler.reweight(&weights),
-            Some(Engine::Po(sampler)) => sampler.reweight(&weights),
-            Some(Engine::Reversible(chain)) => chain.reweight(&weights),
-            None => Ok(()),
-        };
-        match reweighted {
-            Err(error) if error.kind() == ErrorKind::Unsupported => self.set_up()?,
-            outcome => outcome?,
+        let sweep = self.sweeps();
+        if self.abilities.contains(Abilities::REWEIGHT) {
+            let sampler = self.sampler.as_mut().ok_or_else(broken)?;
+            sampler.reweight(&self.state.model.weights)?;
+        } else {
+            self.set_up()?;
         }
-        let field = &mut self.state.field;
-        match &mut self.engine {
-            Some(Engine::Reversible(chain)) => {
-                if sweep > 0 {
-                    chain.restart(field)?;
-                }
-                chain.threshold = self.threshold.unwrap_or(chain.threshold);
-                let info = chain.step(
-                    noise,
-                    field,
-                    (sweep < self.schedule.burn_in).then_some(sweep as u64),
-                );
-                self.threshold = Some(chain.threshold);
-                info
-            }
-            Some(Engine::Po(sampler)) => sampler.draw_with_energies(noise, field, energies),
-            Some(Engine::Any(sampler)) => {
-                // A step may have moved the field, or the sampler may be new. One without a state ignores this.
-                if sweep > 0 && !sampler.guarantee().is_independent() {
-                    let restarted = sampler.restart(field);
-                    restarted.or_else(|error| {
-                        if sampler.guarantee() == Guarantee::Chain {
-                            Err(error)
-                        } else {
-                            Ok(())
-                        }
-                    })?;
-                }
-                sampler.draw_into(noise, field)
-            }
-            None => Err(crate::error::error!(
-                Invalid,
-                "the chain cannot go on after an error"
-            )),
+        let sampler = self.sampler.as_mut().ok_or_else(broken)?;
+        // A step may have moved the field, or the sampler may be new. A chain that cannot be
+        // restarted would be wrong, so it is asked anyway, and gives the error.
+        let has_state =
+            self.abilities.contains(Abilities::RESTART) || sampler.guarantee() == Guarantee::Chain;
+        if sweep > 0 && has_state {
+            sampler.restart(&self.state.field)?;
         }
+        if let Some(tuning) = self.tuning {
+            sampler.set_tuning(tuning);
+        }
+        let info = sampler.draw_with_energies(noise, &mut self.state.field, energies)?;
+        if sweep < self.schedule.burn_in {
+            sampler.adapt(sweep as u64);
+        }
+        self.tuning = sampler.tuning();
+        Ok(info)
     }
 }
 
-/// The sampler's own shortcut, or else a factorisation at these weights.
-fn evidence<T: Real>(
+impl<T> fmt::Debug for Chain<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chain")
+            .field("index", &self.index)
+            .field("schedule", &self.schedule)
+            .field("sweeps", &self.posterior.sweeps())
+            .finish_non_exhaustive()
+    }
+}
+
+fn broken() -> Error {
+    error!(Invalid, "the chain cannot go on after an error")
+}
+
+/// Tries the methods of a sampler that does not state its abilities.
+fn discover_abilities<T: Real>(sampler: &mut dyn Sampler<T, 1>, state: &State<T>) -> Abilities {
+    let works =
+        |error: Option<Error>| error.is_none_or(|error| error.kind() != ErrorKind::Unsupported);
+    let weights = &state.model.weights;
+    let may_have_state = sampler.guarantee() == Guarantee::Approximate;
+    let has_log_det = works(sampler.log_det().err());
+    Abilities::EVIDENCE.only_if(sampler.evidence(weights).is_ok())
+        | Abilities::REWEIGHT.only_if(works(sampler.reweight(weights).err()))
+        | Abilities::RESTART.only_if(may_have_state && sampler.restart(&state.field).is_ok())
+        | (Abilities::LOG_DET | Abilities::MEAN).only_if(has_log_det)
+}
+
+/// The evidence from a factorisation at these weights.
+fn evidence_by_factor<T: Real>(
     sampler: &mut dyn Sampler<T, 1>,
     model: &Model<T>,
     weights: &[f64],
     scratch: &mut Scratch<T>,
 ) -> Result<Evidence> {
-    sampler.evidence(weights).or_else(|_| {
-        sampler.reweight(weights)?;
-        let (log_det, mean) = (sampler.log_det()?, sampler.mean()?);
-        let misfits = weights
-            .iter()
-            .enumerate()
-            .map(|(term, weight)| Ok(weight * model.energy(term, mean.as_slice(), scratch)?));
-        Ok(Evidence::new(log_det, misfits.sum::<Result<f64>>()?))
-    })
+    sampler.reweight(weights)?;
+    let (log_det, mean) = (sampler.log_det()?, sampler.mean()?);
+    let mut misfit = 0.0;
+    for (term, weight) in weights.iter().enumerate() {
+        misfit += weight * model.energy(term, mean.as_slice(), scratch)?;
+    }
+    Ok(Evidence::new(log_det, misfit))
 }

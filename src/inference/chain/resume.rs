@@ -17,7 +17,7 @@ impl<T: Real> Chain<T> {
             error,
             rejections,
         } = self.posterior.info;
-        let [error, threshold] = [error, self.threshold].map(|value| value.unwrap_or(f64::NAN));
+        let [error, tuning] = [error, self.tuning].map(|value| value.unwrap_or(f64::NAN));
         let counts = [
             self.index,
             self.sweeps(),
@@ -43,7 +43,7 @@ impl<T: Real> Chain<T> {
         pack(
             [
                 &counts[..],
-                &[error, threshold],
+                &[error, tuning],
                 &self.state.model.weights,
                 &self.built_at,
                 &field,
@@ -59,7 +59,7 @@ impl<T: Real> Chain<T> {
         let (lists, count) = (unpack(snapshot)?, self.gibbs.steps.len());
         let [
             &[index, sweeps, iterations, rejections, untuned, stale],
-            &[error, threshold],
+            &[error, tuning],
             weights,
             built_at,
             field,
@@ -90,8 +90,8 @@ impl<T: Real> Chain<T> {
             error: known(error),
             rejections: rejections as usize,
         };
-        (self.posterior.sweeps, self.posterior.moments) =
-            (sweeps as usize, Moments::from_snapshot(moments)?);
+        self.posterior.sweeps = sweeps as usize;
+        self.posterior.moments = Moments::from_snapshot(moments)?;
         self.posterior.traces = vec![traces.iter().map(|trace| trace.to_vec()).collect()];
         self.parameters = steps[..count]
             .iter()
@@ -103,11 +103,11 @@ impl<T: Real> Chain<T> {
         }
         self.state.stale = stale != 0.0;
         if !self.state.stale && !self.is_finished() {
-            self.threshold = known(threshold).filter(|_| untuned == 0.0);
+            self.tuning = known(tuning).filter(|_| untuned == 0.0);
             self.state.set_weights(built_at)?;
             self.set_up()?;
         }
-        self.threshold = known(threshold);
+        self.tuning = known(tuning);
         self.state.set_weights(weights)?;
         Ok(self)
     }

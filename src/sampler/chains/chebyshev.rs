@@ -18,7 +18,7 @@ use super::eigenvalues::{MAX_PRECISE_SITES, eigenvalue_bounds};
 use super::sweeps::Direction;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::vector;
-use crate::{Real, Scratch};
+use crate::{Real, Result, Scratch};
 
 /// A draw takes enough steps to keep at most this share of its start. A smaller share makes draws
 /// less correlated, and dearer.
@@ -31,8 +31,8 @@ pub(super) struct Chebyshev {
 }
 
 impl Chebyshev {
-    pub(super) fn new(matrix: &Sparse, omega: f64) -> Self {
-        let (lambda_min, greatest) = eigenvalue_bounds(matrix, Some(omega));
+    pub(super) fn new(matrix: &Sparse, omega: f64) -> Result<Self> {
+        let (lambda_min, greatest) = eigenvalue_bounds(matrix, Some(omega))?;
         let lambda_max = if matrix.nrows() <= MAX_PRECISE_SITES {
             // The noise has a variance only if the bounds add up to 1 or more.
             greatest.max(1.0 - lambda_min)
@@ -40,10 +40,10 @@ impl Chebyshev {
             // A rough estimate may be too low, but no eigenvalue of SSOR exceeds 1.
             1.0
         };
-        Self {
+        Ok(Self {
             lambda_min,
             lambda_max,
-        }
+        })
     }
 
     /// The factor `σ` by which a step shrinks the error, in the long run.

@@ -3,10 +3,10 @@
 //! With `M⁻¹ = W Wᵀ`, they are those of the symmetric `Wᵀ Q W`, and Lanczos's method finds them.
 //! For Jacobi, `W = D^−½`. For SSOR, `W = (D/ω + L)⁻ᵀ ((2/ω − 1) D)^½`.
 
-use crate::Scratch;
-use crate::linalg::lanczos;
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
+use crate::solve::lanczos;
+use crate::{Result, Scratch};
 
 /// Up to this many sites, precise eigenvalues are cheap. They set only the speed of a chain, so a
 /// larger model makes do with rough ones.
@@ -17,7 +17,7 @@ const PRECISE: f64 = 1e-10;
 const ROUGH: f64 = 0.02;
 
 /// The extreme eigenvalues of `M⁻¹Q`, where `M` is the diagonal, or with `omega` the SSOR matrix.
-pub(super) fn eigenvalue_bounds(matrix: &Sparse, omega: Option<f64>) -> (f64, f64) {
+pub(super) fn eigenvalue_bounds(matrix: &Sparse, omega: Option<f64>) -> Result<(f64, f64)> {
     let size = matrix.nrows();
     let diagonal = sparse::diagonal(matrix);
     // `(D/ω + L)⁻¹`, or its transpose.
@@ -51,6 +51,7 @@ pub(super) fn eigenvalue_bounds(matrix: &Sparse, omega: Option<f64>) -> (f64, f6
             }
             vector::multiply(out, &scales);
         });
+        Ok(())
     };
     let tolerance = if size <= MAX_PRECISE_SITES {
         PRECISE

@@ -35,7 +35,8 @@ use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
 use crate::model::Model;
 use crate::{
-    DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream, Term,
+    Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream,
+    Term,
 };
 
 /// The relaxation `ω`. Outside this range the sweeps diverge.
@@ -150,13 +151,15 @@ impl<T: Real> Plan<T> {
         let mean = exact.mean()?.into_vec();
         let start = exact.draw(&mut Stream::new(u64::MAX, 0))?.into_vec();
         // The eigenvalues of D⁻¹ N are one minus those of D⁻¹ Q.
-        let jacobi_rate = || (1.0 - eigenvalue_bounds(&matrix, None).0).max(0.0);
+        let jacobi_rate =
+            || -> Result<f64> { Ok((1.0 - eigenvalue_bounds(&matrix, None)?.0).max(0.0)) };
         let omega = match sweep {
-            Sweep::Sor(omega) => {
-                omega.unwrap_or_else(|| 2.0 / (1.0 + (1.0 - jacobi_rate().powi(2)).sqrt()))
-            }
-            Sweep::Ssor(omega) | Sweep::ChebyshevSsor(omega) => {
-                omega.unwrap_or_else(|| 2.0 / (1.0 + (2.0 - 2.0 * jacobi_rate()).sqrt()))
+            Sweep::Sor(Some(omega))
+            | Sweep::Ssor(Some(omega))
+            | Sweep::ChebyshevSsor(Some(omega)) => omega,
+            Sweep::Sor(None) => 2.0 / (1.0 + (1.0 - jacobi_rate()?.powi(2)).sqrt()),
+            Sweep::Ssor(None) | Sweep::ChebyshevSsor(None) => {
+                2.0 / (1.0 + (2.0 - 2.0 * jacobi_rate()?).sqrt())
             }
             _ => 1.0,
         };
@@ -171,7 +174,7 @@ impl<T: Real> Plan<T> {
             Sweep::Chessboard => Step::Chessboard(conditionals.colours()),
             Sweep::GaussSeidel | Sweep::Sor(_) => Step::Sor,
             Sweep::Ssor(_) => Step::Ssor,
-            Sweep::ChebyshevSsor(_) => Step::Chebyshev(Chebyshev::new(&matrix, omega)),
+            Sweep::ChebyshevSsor(_) => Step::Chebyshev(Chebyshev::new(&matrix, omega)?),
         };
         let plan = Self {
             model: model.clone(),
@@ -232,7 +235,7 @@ impl<T: Real> Plan<T> {
 
 /// The model of `2 D − Q`, which is positive definite exactly if Jacobi's iteration converges.
 fn jacobi_noise<T: Real>(model: &Model<T>, matrix: &Sparse) -> Result<Model<T>> {
-    let (_, greatest) = eigenvalue_bounds(matrix, None);
+    let (_, greatest) = eigenvalue_bounds(matrix, None)?;
     ensure!(
         greatest < 2.0 - JACOBI_MARGIN,
         Unsupported,
@@ -256,6 +259,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Splitting<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Chain
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities::MEAN | Abilities::REWEIGHT | Abilities::RESTART | Abilities::FORK
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

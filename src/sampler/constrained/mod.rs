@@ -23,7 +23,8 @@ use crate::error::{ensure, error};
 use crate::field::widen;
 use crate::model::{Constraints, Model};
 use crate::{
-    DrawInfo, ErrorKind, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
+    Abilities, DrawInfo, ErrorKind, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler,
+    Scratch,
 };
 
 type Boxed<T> = Box<dyn Sampler<T, 1>>;
@@ -174,6 +175,15 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         self.inner.guarantee()
+    }
+
+    fn abilities(&self) -> Abilities {
+        let inner = self.inner.abilities();
+        if inner.contains(Abilities::UNSTATED) {
+            inner
+        } else {
+            inner & (Abilities::of_a_factor() | Abilities::LOG_DET)
+        }
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

@@ -163,10 +163,11 @@ fn pivots(matrix: &Sparse) -> Vec<usize> {
 }
 
 impl<T: Real> QuadraticTerm<T> for Regulariser {
-    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) {
+    fn add_apply(&self, x: &[T], weight: f64, out: &mut [T], _: &mut Scratch<T>) -> Result<()> {
         for row in 0..self.rows.nrows() {
             self.add_column(row, weight * sparse::row_dot(&self.rows, row, x), out);
         }
+        Ok(())
     }
 
     fn add_perturbation(

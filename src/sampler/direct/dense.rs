@@ -22,7 +22,9 @@ use crate::linalg::{dense, vector};
 use crate::model::Model;
 use crate::model::singular;
 use crate::sampler::{check_len, whole_draws};
-use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream};
+use crate::{
+    Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream,
+};
 
 /// A factor of this side takes 3.2 GB in `f64`.
 pub(crate) const MAX_SITES: usize = 20_000;
@@ -131,7 +133,7 @@ impl<T: Real> Plan<T> {
             return Ok(plan);
         }
         rest.require_precision()?;
-        let precision = plan.inner_precision(&rest, &mut scratch);
+        let precision = plan.inner_precision(&rest, &mut scratch)?;
         plan.factor(precision)
             .map_err(|cause| singular::explain(cause, &rest))?;
         // mean ← mean + Σ (b − Q mean), with Σ the whole covariance. One pass from m is exact.
@@ -140,7 +142,7 @@ impl<T: Real> Plan<T> {
         let passes = if plan.root.is_some() { 1 } else { 2 };
         for _ in 0..passes {
             let mut step = vec![T::zero(); sites];
-            rest.apply(&plan.mean, &mut step, &mut scratch);
+            rest.apply(&plan.mean, &mut step, &mut scratch)?;
             vector::update(&mut step, &rhs, |product, rhs| rhs - product);
             plan.apply_covariance(&mut step, &mut scratch);
             vector::add_scaled(&mut plan.mean, 1.0, &step);
@@ -165,7 +167,7 @@ impl<T: Real> Plan<T> {
     }
 
     /// `Q`, or `I + Rᵀ Q R`.
-    fn inner_precision(&self, rest: &Model<T>, scratch: &mut Scratch<T>) -> Vec<T> {
+    fn inner_precision(&self, rest: &Model<T>, scratch: &mut Scratch<T>) -> Result<Vec<T>> {
         let sites = self.mean.len();
         let rank = self.rank;
         let Some((columns, root)) = self.root.as_ref().zip(self.root()) else {
@@ -176,7 +178,7 @@ impl<T: Real> Plan<T> {
             .chunks_exact(sites)
             .zip(product.chunks_exact_mut(sites))
         {
-            rest.apply(column, out, scratch);
+            rest.apply(column, out, scratch)?;
         }
         let mut inner = identity(rank);
         let target = square(&mut inner, rank);
@@ -189,7 +191,7 @@ impl<T: Real> Plan<T> {
             T::one(),
             threads_for(sites * rank * rank),
         );
-        inner
+        Ok(inner)
     }
 
     /// Finds `L`, and refuses a precision that is singular to round-off.
@@ -320,6 +322,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Dense<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Exact
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities::of_a_factor() | Abilities::LOG_DET.only_if(self.plan.log_det.is_some())
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

@@ -269,6 +269,10 @@ macro_rules! factored_sampler {
                 $crate::Guarantee::Exact
             }
 
+            fn abilities(&self) -> $crate::Abilities {
+                $crate::Abilities::of_a_factor() | $crate::Abilities::LOG_DET
+            }
+
             fn draw_into(
                 &mut self,
                 noise: &mut dyn $crate::Noise<T>,

@@ -10,7 +10,7 @@ use crate::error::ensure;
 use crate::linalg::dense::pivoted_root;
 use crate::linalg::sparse::symmetry_tolerance;
 use crate::sampler::check_len;
-use crate::{DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler};
+use crate::{Abilities, DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler};
 
 /// Exact draws of `N` values, `x = mean + R z`, with no allocation in set-up or in a draw.
 ///
@@ -129,6 +129,10 @@ impl<T: Real, const N: usize> Sampler<T, 1> for FixedDense<T, N> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Exact
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities::MEAN | Abilities::VARIANCES | Abilities::FORK
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

@@ -1,5 +1,7 @@
 //! Samplers that approximate a square root of the covariance in a Krylov space.
 
+mod chebyshev;
+mod lanczos;
 mod square_root;
 
 pub(super) use square_root::STEPS;

@@ -11,7 +11,9 @@ use crate::error::ensure;
 use crate::field::narrow;
 use crate::model::{Model, Split};
 use crate::sampler::check_len;
-use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
+use crate::{
+    Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
+};
 
 /// Approximate draws from a tree model that is realised from the prior's covariance, after Fieguth.
 ///
@@ -127,6 +129,11 @@ impl<T: Real, const D: usize> Sampler<T, D> for Realised<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Approximate
+    }
+
+    fn abilities(&self) -> Abilities {
+        let overlapped = self.plan.outputs.len() > self.plan.mean.len();
+        Abilities::MEAN | Abilities::FORK | Abilities::VARIANCES.only_if(!overlapped)
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 use super::model::TreeModel;
 use super::posterior::{Posterior, gather};
 use crate::sampler::check_len;
-use crate::{DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler, Scratch};
+use crate::{Abilities, DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler, Scratch};
 
 /// Exact draws of all the states of a [`TreeModel`] given all its data: Fieguth's (18) to (25).
 ///
@@ -106,6 +106,10 @@ impl<T: Real> Sampler<T, 1> for Smoother<T> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Exact
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities::MEAN | Abilities::VARIANCES | Abilities::FORK
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

@@ -3,6 +3,7 @@
 use crate::Result;
 use crate::error::ensure;
 use crate::sampler::options::{Allowed, Key, Options};
+use crate::solve::Goal;
 
 const TOLERANCE: Key = Key::new("tolerance", Allowed::Between(0.0, f64::INFINITY));
 const PRECONDITIONER: Key = Key::new(
@@ -15,7 +16,9 @@ pub(in crate::sampler) const PO_KEYS: &[Key] = &[TOLERANCE, PRECONDITIONER, STEP
 pub(in crate::sampler) const TRUNCATED_KEYS: &[Key] = &[PRECONDITIONER, STEPS, START];
 pub(in crate::sampler) const RJPO_KEYS: &[Key] = &[PRECONDITIONER, STEPS];
 
-/// What conjugate gradients take for an easy likeness of `Q`. It changes the cost of a draw, not its law.
+/// The preconditioner of conjugate gradients. It changes the cost of a draw, not its law.
+///
+/// For one of your own, see [`Po::preconditioned`](crate::Po::preconditioned).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Preconditioner {
@@ -124,6 +127,14 @@ impl PoOptions {
             self.truncation = Some(Start::Previous);
         }
         Ok(self)
+    }
+
+    /// This goal, unless solves are truncated, and the most steps that a solve may take.
+    pub(super) fn stop_at(&self, goal: Goal) -> (Goal, usize) {
+        match self.truncation {
+            Some(_) => (Goal::Steps(self.max_iterations), self.max_iterations),
+            None => (goal, self.max_iterations),
+        }
     }
 
     pub(super) fn check(&self) -> Result<()> {

@@ -1,230 +1,239 @@
-//! The normal equations with what makes their solutions trustworthy: a calibration, and an anchor.
+//! Step O: minimising the criterion by conjugate gradients, to a known accuracy.
 //!
-//! One long solve at set-up finds the bottom of the preconditioned spectrum, which the error bound
-//! needs, and exposes an improper posterior. Later solves start from an *anchor* near the mean, so
-//! that neither their cost nor their round-off depends on the data's offset.
+//! The bound on a solve's error needs a number `μ` below the spectrum of `M⁻¹Q`. One long solve at
+//! set-up, the calibration, finds the least Ritz value, and `μ` is half of it. The same solve
+//! exposes an improper posterior, and tells which preconditioner is the fastest.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::equations::Equations;
-use super::{PoOptions, Preconditioner};
+use super::criterion::Criterion;
+use super::initial_guess::InitialGuess;
+use super::options::{PoOptions, Preconditioner};
+use super::preconditioning::{self, Candidate, Preconditioning};
 use crate::error::{ensure, error};
-use crate::linalg::cg::{self, Goal, Outcome, System};
 use crate::linalg::vector;
-use crate::model::quadratic::QuadraticTerm;
-use crate::model::singular;
-use crate::model::{Model, drift};
-use crate::{DrawInfo, Noise, Real, Result, Scratch, Stream};
+use crate::model::{Model, drift, singular};
+use crate::solve::{self, Goal, History, Outcome, Precondition, System};
+use crate::{DrawInfo, Real, Result, Scratch, Stream};
 
-/// How far the ratio of two weights may move before the calibration is redone.
+/// How far the ratio of two weights may move before the calibration is redone. Until then `μ` is
+/// lowered by as much as this factor, which costs a step or so.
 const MAX_DRIFT: f64 = 2.0;
 
-struct Anchor<T> {
-    point: Vec<T>,
-    /// `bₖ − Qₖ point` for each term.
-    residuals: Vec<Vec<T>>,
-    /// Each term's energy at the point, if it has one.
-    energies: Option<Vec<f64>>,
-}
+/// The calibration shrinks a typical eigenvector's part of the residual by this factor. One
+/// eigenvector in ten thousand starts with so small a part that it could hide.
+const CALIBRATION_DEPTH: f64 = 1e-4;
+
+/// After this many steps, rounding may have spoilt the orthogonality that makes `δᵀQ δ` a sum.
+const MAX_ORTHOGONAL_STEPS: usize = 30;
 
 #[derive(Clone)]
 pub(super) struct Solver<T> {
-    pub equations: Equations<T>,
+    pub criterion: Criterion<T>,
     pub options: PoOptions,
-    /// The weights at calibration, and a number below the preconditioned spectrum at those weights.
-    calibration: (Vec<f64>, f64),
+    preconditioner: Preconditioning<T>,
+    /// The weights at the last calibration, or at the last fit of the preconditioner.
+    fitted_at: Vec<f64>,
+    /// `μ` at those weights, if the solver is calibrated.
+    mu: Option<f64>,
     /// A calibrated solver has none when `b = 0`.
-    anchor: Option<Arc<Anchor<T>>>,
-    cg: cg::Solver,
+    guess: Option<Arc<InitialGuess<T>>>,
+    history: History,
 }
 
 impl<T: Real> Solver<T> {
+    /// A solver with the user's preconditioner, or else with the fastest that the options allow.
     pub(super) fn new(
         model: &Model<T>,
         options: PoOptions,
-        scratch: &mut Scratch<T>,
+        custom: Option<Arc<dyn Precondition<T>>>,
     ) -> Result<Self> {
         options.check()?;
-        let mut best: Option<(usize, Self)> = None;
-        let mut failure = None;
-        for equations in Equations::candidates(model, options.preconditioner)? {
-            let (cost, mut solver) = (equations.step_cost(), Self::bare(equations, options));
-            if options.truncation.is_some() {
-                solver.anchor_at(vec![T::zero(); solver.equations.len()], scratch);
-                return Ok(solver);
-            }
-            match solver.calibrate(
-                best.as_ref().map_or(usize::MAX, |best| best.0 / cost),
-                scratch,
-            ) {
-                Ok(steps) => best = Some((steps * cost, solver)),
-                Err(error) => failure = failure.or(Some(error)),
-            }
+        let scratch = &mut Scratch::new();
+        let mut candidates = match custom {
+            Some(custom) => vec![preconditioning::custom(model, custom)?],
+            None => preconditioning::candidates(model, options.preconditioner)?,
+        };
+        if options.truncation.is_some() {
+            let mut solver = Self::uncalibrated(candidates.swap_remove(0), options);
+            solver.start_from(solver.criterion.basis.zeros(), scratch)?;
+            return Ok(solver);
         }
-        let failure =
-            || failure.unwrap_or_else(|| error!(Unsupported, "no preconditioner applies"));
-        let (_, mut solver) = best.ok_or_else(failure)?;
-        let mut trial = vec![T::zero(); solver.equations.len()];
-        solver.perturb(&mut Stream::new(0, 1), &mut trial, scratch)?;
+        let mut solver = Self::fastest(candidates, options, scratch)?;
+        // A trial draw shows whether the scalar has enough digits for the tolerance.
+        let mut trial = solver.criterion.basis.zeros();
+        solver
+            .criterion
+            .perturb(&mut Stream::new(0, 1), &mut trial, scratch)?;
         solver.solve_and_verify(trial, scratch)?;
-        solver.settle(scratch)?;
+        solver.start_from_mean(scratch)?;
         Ok(solver)
     }
 
-    fn bare(equations: Equations<T>, options: PoOptions) -> Self {
-        let calibration = (equations.model.weights.clone(), 0.0);
+    /// A solver for [`solve_roughly`](Self::solve_roughly) alone. It is `lasting` if it will serve
+    /// many steps.
+    pub(super) fn rough(model: &Model<T>, kind: Preconditioner, lasting: bool) -> Result<Self> {
+        let scratch = &mut Scratch::new();
+        let candidate = preconditioning::candidates(model, kind)?.swap_remove(0);
+        let mut solver = Self::uncalibrated(candidate, PoOptions::default());
+        let mut point = solver.criterion.basis.zeros();
+        // For a single step, only `f32` is so short of digits that a good guess is worth a solve.
+        let worth_a_solve = lasting || T::EPS > f64::EPSILON;
+        if worth_a_solve && let Some(mut b) = solver.rhs(scratch) {
+            // A hundredth of the length of a perturbation.
+            let residual = (b.len() as f64).sqrt() / 100.0;
+            solver.solve_roughly(&mut point, &mut b, residual, scratch)?;
+        }
+        solver.start_from(point, scratch)?;
+        Ok(solver)
+    }
+
+    fn uncalibrated((criterion, preconditioner): Candidate<T>, options: PoOptions) -> Self {
         Self {
-            equations,
+            fitted_at: criterion.model.weights.clone(),
+            criterion,
             options,
-            calibration,
-            anchor: None,
-            cg: cg::Solver::default(),
+            preconditioner,
+            mu: None,
+            guess: None,
+            history: History::default(),
         }
     }
 
-    /// A solver for [`solve_roughly`](Self::solve_roughly) alone. It is `lasting` if it will serve many steps.
-    pub(super) fn uncalibrated(
-        model: &Model<T>,
-        lasting: bool,
+    /// Calibrates each candidate, but gives up on one when it has cost more than the best so far.
+    fn fastest(
+        candidates: Vec<Candidate<T>>,
+        options: PoOptions,
         scratch: &mut Scratch<T>,
     ) -> Result<Self> {
-        let mut solver = Self::bare(
-            Equations::candidates(model, Preconditioner::Auto)?.swap_remove(0),
-            PoOptions::default(),
-        );
-        let len = solver.equations.len();
-        let mut point = vec![T::zero(); len];
-        // For a single step, only `f32` is so short of digits that an anchor is worth a solve.
-        if let Some(rhs) = model.rhs().filter(|_| lasting || T::EPS > f64::EPSILON) {
-            let mut residual = vec![T::zero(); len];
-            solver.equations.enter(&rhs, &mut residual, scratch);
-            solver.solve_roughly(
-                &mut point,
-                &mut residual,
-                (len as f64).sqrt() / 100.0,
-                scratch,
-            )?;
+        let mut best = Err(None);
+        let mut budget = usize::MAX;
+        for candidate in candidates {
+            let mut solver = Self::uncalibrated(candidate, options);
+            let step_cost = solver.preconditioner.step_cost();
+            match solver.calibrate(budget / step_cost, scratch) {
+                Ok(steps) => {
+                    budget = steps * step_cost;
+                    best = Ok(solver);
+                }
+                Err(error) if matches!(best, Err(None)) => best = Err(Some(error)),
+                Err(_) => {}
+            }
         }
-        solver.anchor_at(point, scratch);
-        Ok(solver)
+        best.map_err(|first| {
+            first.unwrap_or_else(|| error!(Unsupported, "no preconditioner applies"))
+        })
     }
 
     pub(super) fn reweight(&mut self, weights: &[f64], scratch: &mut Scratch<T>) -> Result<()> {
-        self.equations.reweight(weights)?;
-        let (least, most) = drift(weights, &self.calibration.0);
-        if most > MAX_DRIFT * least {
-            self.equations.fit_preconditioner();
-            if self.calibration.1 == 0.0 {
-                self.calibration.0 = weights.to_vec();
-                return Ok(());
-            }
+        self.criterion.reweight(weights)?;
+        let (least, most) = drift(weights, &self.fitted_at);
+        let drifted = most > MAX_DRIFT * least;
+        if drifted || self.preconditioner.follows_weights() {
+            self.preconditioner.fit(weights);
+        }
+        if drifted && self.mu.is_some() {
             self.calibrate(usize::MAX, scratch)?;
-            self.settle(scratch)?;
+            self.start_from_mean(scratch)?;
+        } else if drifted {
+            self.fitted_at = weights.to_vec();
         }
         Ok(())
     }
 
-    /// Returns the number of steps that it took.
-    fn calibrate(&mut self, most_steps: usize, scratch: &mut Scratch<T>) -> Result<usize> {
-        let len = self.equations.len();
-        let (mut x, mut residual) = (vec![T::zero(); len], vec![T::zero(); len]);
-        self.equations
-            .fill_even(&mut Stream::new(0, 0), &mut residual);
-        // Each eigenvector holds about `1/√len` of the residual, so none can hide below this.
-        let goal = Goal::Residual(1e-4 / (len as f64).sqrt());
-        let most_steps = most_steps.min(self.options.max_iterations);
-        let steps = self
-            .converge(&mut x, &mut residual, (goal, most_steps), scratch)?
-            .steps;
-        if self.cg.looks_singular(T::EPS) {
-            return Err(singular::explain(cg::no_curvature(), &self.equations.model));
+    /// Finds `μ`, and returns the number of steps that it took.
+    fn calibrate(&mut self, max_steps: usize, scratch: &mut Scratch<T>) -> Result<usize> {
+        let basis = &self.criterion.basis;
+        let (mut x, mut r) = (basis.zeros(), basis.zeros());
+        // With `r ~ N(0, M)`, each eigenvector holds about `1/√len` of the residual.
+        basis.fill_white(&mut Stream::new(0, 0), &mut r);
+        self.preconditioner.multiply_by_root(&mut r);
+        let mut factor = CALIBRATION_DEPTH / (r.len() as f64).sqrt();
+        if matches!(self.preconditioner, Preconditioning::Custom(..)) {
+            // Here `r` has another covariance, so the parts are uneven.
+            factor *= CALIBRATION_DEPTH;
         }
-        self.calibration = (
-            self.equations.model.weights.clone(),
-            self.cg.least_ritz_value() / 2.0,
-        );
-        Ok(steps)
+        let max_steps = max_steps.min(self.options.max_iterations);
+        let outcome = self.iterate(
+            &mut x,
+            &mut r,
+            (Goal::RelativeResidual(factor), max_steps),
+            scratch,
+        )?;
+        if self.history.looks_singular(T::EPS) {
+            return Err(singular::explain(
+                solve::no_curvature(),
+                &self.criterion.model,
+            ));
+        }
+        if let Preconditioning::Custom(_, diagonal) = &self.preconditioner {
+            // A direction that `M⁻¹` cannot see keeps its part of `r`, which is about 1 in this norm.
+            diagonal.precondition(&r, &mut x, scratch)?;
+            ensure!(
+                vector::dot(&r, &x).sqrt() <= CALIBRATION_DEPTH.sqrt(),
+                Invalid,
+                "the preconditioner is singular or nearly so: part of a residual is left, though rᵀM⁻¹r is small"
+            );
+        }
+        self.fitted_at = self.criterion.model.weights.clone();
+        self.mu = Some(self.history.least_ritz_value() / 2.0);
+        Ok(outcome.steps)
     }
 
-    /// Moves the anchor to the mean.
-    fn settle(&mut self, scratch: &mut Scratch<T>) -> Result<()> {
-        if let Some(rhs) = self.equations.model.rhs() {
-            let mut entered = vec![T::zero(); self.equations.len()];
-            self.equations.enter(&rhs, &mut entered, scratch);
-            drop(rhs);
-            let mean = self.solve_and_verify(entered, scratch)?;
-            // The solver's buffers go before the terms take theirs.
-            *scratch = Scratch::new();
-            self.anchor_at(mean, scratch);
+    /// `μ` at today's weights. Since the calibration, `Q` has shrunk by at most the least factor of
+    /// any weight, and `M` has grown by at most the greatest.
+    fn mu(&self) -> f64 {
+        let (least, most) = drift(&self.criterion.model.weights, &self.fitted_at);
+        let mu = self.mu.unwrap_or(0.0) * least;
+        if self.preconditioner.follows_weights() {
+            mu / most
+        } else {
+            mu
         }
-        Ok(())
     }
 
-    fn anchor_at(&mut self, point: Vec<T>, scratch: &mut Scratch<T>) {
-        let (equations, sites) = (&self.equations, self.equations.model.sites());
-        let mut field = vec![T::zero(); sites];
-        equations.leave(&mut point.clone(), &mut field, scratch);
-        let residual = |term: &Arc<dyn QuadraticTerm<T>>| {
-            let mut residual = term
-                .rhs()
-                .map_or_else(|| vec![T::zero(); sites], <[T]>::to_vec);
-            term.add_apply(&field, -1.0, &mut residual, scratch);
-            let mut entered = vec![T::zero(); point.len()];
-            equations.enter(&residual, &mut entered, scratch);
-            entered
+    /// `b` in the criterion's basis, unless it is zero.
+    fn rhs(&self, scratch: &mut Scratch<T>) -> Option<Vec<T>> {
+        let field = self.criterion.model.rhs()?;
+        let mut b = self.criterion.basis.zeros();
+        self.criterion.basis.forward(&field, &mut b, scratch);
+        Some(b)
+    }
+
+    fn start_from_mean(&mut self, scratch: &mut Scratch<T>) -> Result<()> {
+        let Some(b) = self.rhs(scratch) else {
+            return Ok(());
         };
-        let residuals = equations.model.terms.iter().map(residual).collect();
-        let energies = equations
-            .model
-            .terms
-            .iter()
-            .map(|term| term.energy(&field, scratch))
-            .collect();
-        self.anchor = Some(Arc::new(Anchor {
-            point,
-            residuals,
-            energies,
-        }));
+        let mean = self.solve_and_verify(b, scratch)?;
+        // The solver's buffers go before the terms take theirs.
+        *scratch = Scratch::new();
+        self.start_from(mean, scratch)
     }
 
-    /// Each term's energy at `anchor + step`, with no product with `Q`, if all terms but one are circulant.
-    ///
-    /// `Eₖ = Eₖ(anchor) − 2 stepᵀ(bₖ − Qₖ anchor) + stepᵀQₖ step`, and the last parts add up to `curvature`.
-    pub(super) fn energies(
-        &self,
-        step: &[T],
-        mut curvature: f64,
-        work: &mut [T],
-        out: &mut [f64],
-    ) -> Option<()> {
-        let (anchor, weights) = (self.anchor.as_ref()?, &self.equations.model.weights);
-        let mut other = None;
-        for (term, (out, start)) in out.iter_mut().zip(anchor.energies.as_ref()?).enumerate() {
-            *out = start - 2.0 * self.equations.dot(step, &anchor.residuals[term]);
-            match self.equations.circulant_energy(term, step, work) {
-                Some(own) => (*out, curvature) = (*out + own, curvature - weights[term] * own),
-                None => other.replace(term).is_none().then_some(())?,
-            }
-        }
-        other
-            .iter()
-            .for_each(|&term| out[term] += curvature / weights[term]);
-        Some(())
+    fn start_from(&mut self, point: Vec<T>, scratch: &mut Scratch<T>) -> Result<()> {
+        self.guess = Some(Arc::new(InitialGuess::new(
+            &self.criterion,
+            point,
+            scratch,
+        )?));
+        Ok(())
     }
 
     /// Solves, and checks with a fresh residual that round-off has not outgrown the tolerance.
     ///
     /// The error bound cannot see this: the recurrence's own residual keeps falling.
-    fn solve_and_verify(&mut self, rhs: Vec<T>, scratch: &mut Scratch<T>) -> Result<Vec<T>> {
-        let (mut x, mut work) = (vec![T::zero(); rhs.len()], rhs.clone());
-        self.solve(&mut x, &mut work, scratch)?;
+    fn solve_and_verify(&mut self, b: Vec<T>, scratch: &mut Scratch<T>) -> Result<Vec<T>> {
+        let mut x = self.criterion.basis.zeros();
+        let mut r = b.clone();
+        self.solve(&mut x, &mut r, scratch)?;
         let mut error = f64::INFINITY;
-        // The first correction is only refinement, which a solve from the anchor gets for free.
+        // The first correction is only refinement, which a solve from `x₀` gets for free.
         for _ in 0..2 {
-            self.equations.apply(&x, &mut work, scratch);
-            vector::update(&mut work, &rhs, |product, rhs| rhs - product);
-            self.solve(&mut x, &mut work, scratch)?;
-            error = self.cg.progress().sqrt();
+            self.criterion.multiply(&x, &mut r, scratch)?;
+            vector::update(&mut r, &b, |product, b| b - product);
+            self.solve(&mut x, &mut r, scratch)?;
+            error = self.history.progress().sqrt();
             if error <= self.options.tolerance {
                 return Ok(x);
             }
@@ -247,53 +256,32 @@ impl<T: Real> Solver<T> {
         Ok(())
     }
 
-    /// `out ← η ~ N(0, Q)`.
-    pub(super) fn perturb(
-        &self,
-        noise: &mut dyn Noise<T>,
-        out: &mut [T],
-        scratch: &mut Scratch<T>,
-    ) -> Result<()> {
-        self.equations.perturb(noise, out, scratch)
+    /// `r += b − Q x₀`.
+    pub(super) fn add_initial_residual(&self, r: &mut [T]) {
+        if let Some(guess) = &self.guess {
+            guess.add_residual(&self.criterion.model.weights, r);
+        }
     }
 
-    /// Adds `b − Q anchor` to `residual`.
-    pub(super) fn add_data(&self, residual: &mut [T]) {
-        let terms = self.anchor.iter().flat_map(|anchor| &anchor.residuals);
-        terms
-            .zip(&self.equations.model.weights)
-            .for_each(|(term, &weight)| vector::add_scaled(residual, weight, term));
+    /// `x += sign · x₀`.
+    pub(super) fn add_initial_guess(&self, x: &mut [T], sign: f64) {
+        if let Some(guess) = &self.guess {
+            vector::add_scaled(x, sign, &guess.point);
+        }
     }
 
-    /// `x += sign · anchor`.
-    pub(super) fn add_anchor(&self, x: &mut [T], sign: f64) {
-        self.anchor
-            .iter()
-            .for_each(|anchor| vector::add_scaled(x, sign, &anchor.point));
-    }
-
-    /// Adds `Q⁻¹ residual` to `x`, to the tolerance or for the steps that the options ask.
+    /// Adds `Q⁻¹r` to `x`, to the tolerance or for the steps that the options ask.
     pub(super) fn solve(
         &mut self,
         x: &mut [T],
-        residual: &mut [T],
+        r: &mut [T],
         scratch: &mut Scratch<T>,
     ) -> Result<DrawInfo> {
-        let PoOptions {
-            tolerance,
-            max_iterations,
-            truncation,
-            ..
-        } = self.options;
-        let goal = if truncation.is_some() {
-            Goal::None
-        } else {
-            Goal::Error {
-                tolerance,
-                floor: self.floor(),
-            }
+        let goal = Goal::Error {
+            tolerance: self.options.tolerance,
+            mu: self.mu(),
         };
-        let outcome = self.converge(x, residual, (goal, max_iterations), scratch)?;
+        let outcome = self.iterate(x, r, self.options.stop_at(goal), scratch)?;
         Ok(DrawInfo {
             iterations: outcome.steps,
             error: outcome.error,
@@ -301,58 +289,67 @@ impl<T: Real> Solver<T> {
         })
     }
 
-    /// Adds `Q⁻¹ residual` to `x` until the preconditioned residual is this small, or for the steps that the options ask. Returns the steps.
+    /// Adds `Q⁻¹r` to `x` until the residual is this small, or for the steps that the options ask.
+    /// It returns the number of steps.
     pub(super) fn solve_roughly(
         &mut self,
         x: &mut [T],
-        residual: &mut [T],
-        size: f64,
+        r: &mut [T],
+        residual: f64,
         scratch: &mut Scratch<T>,
     ) -> Result<usize> {
-        let goal = if self.options.truncation.is_some() {
-            Goal::None
-        } else {
-            Goal::Size(size)
-        };
-        Ok(self
-            .converge(x, residual, (goal, self.options.max_iterations), scratch)?
-            .steps)
+        let stop = self.options.stop_at(Goal::Residual(residual));
+        Ok(self.iterate(x, r, stop, scratch)?.steps)
     }
 
-    /// `xᵀQx` for the last solve's `x`, if that started from zero.
-    pub(super) fn progress(&self) -> f64 {
-        self.cg.progress()
-    }
-
-    /// Since calibration `Q` has shrunk by at most the least factor, and the preconditioner grown by the greatest.
-    fn floor(&self) -> f64 {
-        let (least, most) = drift(&self.equations.model.weights, &self.calibration.0);
-        self.calibration.1 * least
-            / if self.equations.has_costly_preconditioner() {
-                1.0
-            } else {
-                most
+    /// `field ← Q⁻¹ field`, with a small relative error.
+    pub(super) fn apply_inverse(
+        &mut self,
+        field: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        self.require_convergence()?;
+        let len = self.criterion.size();
+        scratch.with(2 * len, |room, scratch| {
+            let (x, r) = room.split_at_mut(len);
+            self.criterion.basis.forward(field, r, scratch);
+            // The tolerance is absolute, so `r` is scaled until it means this relative error. A
+            // little over half of the digits leaves the rest to the condition number.
+            let relative_error = T::EPS.powf(0.6);
+            self.preconditioner.precondition(r, x, scratch)?;
+            let scale = self.criterion.dot(r, x).sqrt() * relative_error / self.options.tolerance;
+            if scale > 0.0 {
+                vector::scale(r, scale.recip());
+                x.fill(T::zero());
+                self.solve(x, r, scratch)?;
+                self.criterion.basis.inverse(x, field, scratch);
+                vector::scale(field, scale);
             }
+            Ok(())
+        })
     }
 
-    fn converge(
+    /// Each term's energy at `x₀ + δ`, where `δ` is the last solve's, if they come at no cost.
+    pub(super) fn energies(&self, delta: &[T], steps: usize, work: &mut [T]) -> Option<Vec<f64>> {
+        let in_f64 = T::EPS <= f64::EPSILON;
+        if steps > MAX_ORTHOGONAL_STEPS || !in_f64 || self.options.truncation.is_some() {
+            return None;
+        }
+        self.guess
+            .as_ref()?
+            .energies(&self.criterion, delta, self.history.progress(), work)
+    }
+
+    fn iterate(
         &mut self,
         x: &mut [T],
-        residual: &mut [T],
-        limits: (Goal, usize),
+        r: &mut [T],
+        stop: (Goal, usize),
         scratch: &mut Scratch<T>,
     ) -> Result<Outcome> {
-        let outcome = self.cg.solve(&self.equations, x, residual, limits, scratch);
-        let outcome = outcome.map_err(|cause| singular::explain(cause, &self.equations.model))?;
-        ensure!(
-            outcome.converged || matches!(limits.0, Goal::None),
-            NotConverged,
-            "conjugate gradients did not converge in {} steps{}\n  The posterior may be improper. If not, allow more steps or use a direct sampler.",
-            outcome.steps,
-            outcome.error.map_or(String::new(), |error| format!(
-                ": the error may still be {error:.2e}"
-            ))
-        );
-        Ok(outcome)
+        let system = (&self.criterion as _, &self.preconditioner as _);
+        let go_on = &mut |_: &solve::Iterate<'_, T>| ControlFlow::Continue(());
+        solve::iterate(system, x, r, stop, &mut self.history, scratch, go_on)
+            .map_err(|cause| singular::explain(cause, &self.criterion.model))
     }
 }

@@ -26,7 +26,8 @@ use crate::model::quadratic::Definition;
 use crate::model::{Covariance, Model, data_of, wrapped};
 use crate::sampler::check_len;
 use crate::{
-    DrawInfo, Field, Gaussian, Guarantee, Kernel, Noise, Real, Result, Sampler, Scratch, memory,
+    Abilities, DrawInfo, Field, Gaussian, Guarantee, Kernel, Noise, Real, Result, Sampler, Scratch,
+    memory,
 };
 
 /// A torus of this many sites takes about 4 GB to set up.
@@ -240,6 +241,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Embedding<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Exact
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities::MEAN | Abilities::APPLY_COVARIANCE | Abilities::REWEIGHT | Abilities::FORK
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

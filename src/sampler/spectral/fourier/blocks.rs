@@ -60,7 +60,7 @@ impl<T: Real> Blocks<T> {
             let mut field = vec![T::zero(); fft.sites()];
             modes.synthesise(&mut mean.clone(), &mut spectrum);
             fft.inverse(&mut spectrum, &mut field, &mut Scratch::new());
-            residual = modes.coefficients(&fft.spectrum_of(&model.residual(1, &field)));
+            residual = modes.coefficients(&fft.spectrum_of(&model.residual(1, &field)?));
         }
         let plan = Plan {
             modes,

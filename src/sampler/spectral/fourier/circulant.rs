@@ -153,7 +153,7 @@ impl<T: Real> Spectral<T> for Circulant<T> {
 
     fn pencil(&self, model: &Model<T>, mean: &[T]) -> Result<Pencil> {
         let weights = &model.weights;
-        let residual = self.fft.spectrum_of(&model.residual(1, mean));
+        let residual = self.fft.spectrum_of(&model.residual(1, mean)?);
         let mode = |at: usize| {
             let lambda = self.weighted.eigenvalues[at];
             let r = complex(&residual)[at];

@@ -30,7 +30,9 @@ use crate::field::shape;
 use crate::linalg::fft::Fft;
 use crate::model::{Model, term_name};
 use crate::sampler::{Evidence, check_len};
-use crate::{DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch};
+use crate::{
+    Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
+};
 
 /// The most frequencies that may alias together. Memory grows in proportion.
 const MAX_ALIASES: usize = 64;
@@ -242,6 +244,11 @@ impl<T: Real, const D: usize> Sampler<T, D> for Fourier<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Exact
+    }
+
+    fn abilities(&self) -> Abilities {
+        let two_terms = self.engine.model.terms.len() == 2;
+        Abilities::of_a_factor() | Abilities::LOG_DET | Abilities::EVIDENCE.only_if(two_terms)
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {

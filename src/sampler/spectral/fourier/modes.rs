@@ -48,7 +48,7 @@ impl<T: Real> Modes<T> {
         let size = cell.len();
         let mut terms = Vec::with_capacity(model.terms.len());
         for term in 0..model.terms.len() {
-            terms.push(Entries::new(model, term, fft, &cell));
+            terms.push(Entries::new(model, term, fft, &cell)?);
         }
         let peaks = terms
             .iter()
@@ -197,7 +197,7 @@ enum Entries<T> {
 }
 
 impl<T: Real> Entries<T> {
-    fn new(model: &Model<T>, index: usize, fft: &Fft<T>, cell: &[Vec<usize>]) -> Self {
+    fn new(model: &Model<T>, index: usize, fft: &Fft<T>, cell: &[Vec<usize>]) -> Result<Self> {
         let term = &model.terms[index];
         let grid = shape::squeeze(&model.shape);
         let mut scratch = Scratch::new();
@@ -205,16 +205,18 @@ impl<T: Real> Entries<T> {
             .spectrum(&grid)
             .filter(|spectrum| spectrum.exact && spectrum.bands.is_empty())
         {
-            return Self::Diagonal(spectrum.circulant);
+            return Ok(Self::Diagonal(spectrum.circulant));
         }
         let respond = |at: &Vec<usize>| {
             let mut impulse = vec![T::zero(); fft.sites()];
             let mut response = vec![T::zero(); fft.sites()];
             impulse[shape::index(&grid, at.iter().copied())] = T::one();
-            term.add_apply(&impulse, 1.0, &mut response, &mut scratch);
-            fft.spectrum_of(&response)
+            term.add_apply(&impulse, 1.0, &mut response, &mut scratch)?;
+            Ok(fft.spectrum_of(&response))
         };
-        Self::Responses(cell.iter().map(respond).collect())
+        Ok(Self::Responses(
+            cell.iter().map(respond).collect::<Result<_>>()?,
+        ))
     }
 
     /// The scale of the transforms' round-off. Given eigenvalues have none.
