@@ -21,6 +21,7 @@ mod proposition;
 #[cfg(feature = "io")]
 mod realisation;
 mod refusals;
+mod release_1;
 #[cfg(feature = "io")]
 mod rivals;
 mod support;
