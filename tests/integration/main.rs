@@ -4,6 +4,7 @@
 
 #[cfg(feature = "cli")]
 mod cli;
+mod comparisons;
 mod conformance;
 mod constraints;
 mod conversions;
@@ -24,6 +25,8 @@ mod refusals;
 mod release_1;
 #[cfg(feature = "io")]
 mod rivals;
+#[cfg(feature = "run")]
+mod runs;
 mod support;
 mod textures;
 mod trees;

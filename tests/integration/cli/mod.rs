@@ -7,6 +7,7 @@ mod long_runs;
 mod model_file;
 mod reproduce;
 mod sample;
+mod specs;
 mod texture;
 
 use std::path::PathBuf;
