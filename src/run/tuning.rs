@@ -1,7 +1,7 @@
 //! The flags that set an option of every sampler that has it.
 
 use crate::error::ensure;
-use crate::{Choice, Method, Result, Spec};
+use crate::{Choice, Result, Spec};
 
 /// Options for every sampler of a run that takes them. A SPEC's own value comes first.
 ///
@@ -72,7 +72,7 @@ impl Tuning {
 /// Whether the SPEC's method has this option.
 pub(super) fn takes(spec: &Spec, key: &str) -> bool {
     spec.method()
-        .is_some_and(|method: Method| method.options().contains(&key))
+        .is_some_and(|method| method.options().contains(&key))
 }
 
 /// Replaces `auto` by the method that is chosen, and then gives the reason too.

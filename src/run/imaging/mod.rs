@@ -20,7 +20,7 @@ use crate::inference::Schedule;
 use crate::report::restoration::Channel;
 use crate::{Real, Result};
 
-/// Below this, the count of sweeps over all chains and channels cannot overflow.
+/// Within these, the count of sweeps over all chains and channels cannot overflow.
 const MAX_SWEEPS: usize = 1 << 30;
 const MAX_CHAINS: usize = u16::MAX as usize;
 
@@ -99,15 +99,6 @@ fn restore_in<T: Real>(mut run: Run, input: &Input, job: &ImagingOptions) -> Res
         let restoration = Restoration::<T>::new(frames, &input.settings)
             .map_err(|error| input.blame(index, error))?;
         let (spec, reason) = resolve(&job.sampler, || restoration.choice());
-        let method = match spec.method() {
-            Some(method) if spec == method.into() => method,
-            _ => {
-                return Err(error!(
-                    Invalid,
-                    "the scene's sampler takes no options, as `{spec}` has"
-                ));
-            }
-        };
         record.sampler = spec.to_string();
         record.reason = reason;
         record.width_range = restoration.width_range();
@@ -130,7 +121,7 @@ fn restore_in<T: Real>(mut run: Run, input: &Input, job: &ImagingOptions) -> Res
             .sweeps(job.sweeps)
             .seed(seed);
         let chains = Chains {
-            gibbs: restoration.gibbs()?.method(method),
+            gibbs: restoration.gibbs()?.spec(spec),
             schedule,
             count: job.chains,
             channel: index,

@@ -29,12 +29,12 @@ fn compare_makes_a_row_for_each_value_and_names_it_by_its_spec() {
 fn a_flag_and_the_same_option_in_a_spec_give_the_same_draws() {
     let desk = Desk::new();
     let draws = |sampler: &str| {
-        let line = "sample thin-plate-column --size 24 --draws 2 --seed 1 --out a --force";
+        let line = "sample disk --size 24 --draws 2 --seed 1 --out a --force";
         desk.json(&format!("{line} --sampler {sampler}"));
         desk.bytes("a/draws.npy")
     };
     for (name, flags, options) in [
-        ("po", "--tolerance 1e-4", "tolerance=1e-4"),
+        ("po", "--tolerance 1e-8", "tolerance=1e-8"),
         ("po", "--preconditioner none", "preconditioner=none"),
         (
             "tree-thin",
@@ -60,6 +60,14 @@ fn a_run_is_resumed_only_with_the_same_options() {
     ] {
         desk.refuses(&other, "settings have changed");
     }
+}
+
+#[test]
+fn the_imaging_commands_take_a_spec() {
+    let line = "deconvolve orieux-notebook --size 16 --sweeps 4 --burn-in 0";
+    let record = Desk::new().json(&format!("{line} --sampler po:tolerance=0.001"));
+    assert_eq!(record["sampler"], "po:tolerance=0.001");
+    assert_eq!(record["guarantee"], "within 0.001");
 }
 
 #[test]

@@ -41,8 +41,8 @@ struct Model {
     /// The scene's prior
     #[arg(long, value_enum, default_value = "smooth")]
     prior: PriorName,
-    /// The sampler for the scene
-    #[arg(long, value_name = "NAME", default_value = "auto")]
+    /// The sampler for the scene, with any options
+    #[arg(long, value_name = "SPEC", default_value = "auto")]
     sampler: Spec,
     /// Sweeps that each chain keeps
     #[arg(long, value_name = "N", default_value_t = 500, value_parser = clap::value_parser!(u32).range(1..1 << 30))]
