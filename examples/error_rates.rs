@@ -1,4 +1,5 @@
-//! The harness's own error rates: how often right samplers fail, and how often wrong ones are caught.
+//! The harness's own error rates: how often right samplers fail, and how often wrong ones are
+//! caught.
 //!
 //! It prints the two tables of `docs/harness.md`, and fails if right samplers fail too often.
 
@@ -112,11 +113,9 @@ fn power() -> Result<()> {
         print!("| {name} |");
         for draws in [200, 1000, 5000, 20_000] {
             let caught = |seed: u64| {
-                let (mut white, mut along, mut noise) = (
-                    DMatrix::zeros(SITES, draws),
-                    DVector::zeros(SITES),
-                    Stream::new(seed, 0),
-                );
+                let mut white = DMatrix::zeros(SITES, draws);
+                let mut along = DVector::zeros(SITES);
+                let mut noise = Stream::new(seed, 0);
                 noise.fill_normal(white.as_mut_slice());
                 noise.fill_normal(along.as_mut_slice());
                 fault(&mut white, &along.normalize());

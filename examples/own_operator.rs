@@ -1,6 +1,7 @@
 //! Your own operator: two X-ray views of a square, one along its rows and one along its columns.
 //!
-//! An operator is a map and its adjoint. With no matrix to factor, perturbation-optimisation draws from
+//! An operator is a map and its adjoint. With no matrix to factor, perturbation-optimisation draws
+//! from
 //! the posterior, and the harness confirms it.
 
 use gaussdraw::verify::{self, Options};

@@ -1,6 +1,8 @@
-//! Your own sampler, put through the harness: an AR(1) recursion, with and without a common mistake.
+//! Your own sampler, put through the harness: an AR(1) recursion, with and without a common
+//! mistake.
 //!
-//! The mistake is to start from `N(0, 1)` instead of the stationary law. Its paths look just as good.
+//! The mistake is to start from `N(0, 1)` instead of the stationary law. Its paths look just as
+//! good.
 
 use gaussdraw::nalgebra::DMatrix;
 use gaussdraw::verify::{self, Options};

@@ -28,9 +28,9 @@ const HEADERS: [&str; 11] = [
     "memory",
 ];
 
-const LEGEND: &str = "Errors are the worst along any tested direction, in units of the posterior's own spread. \
-     Energy is the mean of (x − μ)ᵀQ(x − μ)/N, which should be 1. Rows are ranked by the time for \
-     an effective draw along the slowest direction.";
+const LEGEND: &str = "Errors are the worst along any tested direction, in units of the \
+    posterior's own spread. Energy is the mean of (x − μ)ᵀQ(x − μ)/N, which should be 1. Rows are \
+    ranked by the time for an effective draw along the slowest direction.";
 
 /// The ranking, the pictures and the evidence of a comparison. `name` is what to call the model.
 pub fn comparison(name: &str, comparison: &Comparison) -> Document {

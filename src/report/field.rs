@@ -35,7 +35,8 @@ pub fn field_figure(
         // No-break spaces keep the slice's name on one line.
         title += &format!(", slice\u{a0}[{}]", indices.join(",\u{a0}"));
     }
-    let (rows, columns) = (shape[row_axis], shape[column_axis]);
+    let rows = shape[row_axis];
+    let columns = shape[column_axis];
     let slice = (sliced.iter()).fold(0, |slice, &axis| slice * shape[axis] + shape[axis] / 2);
     let values = &values[slice * rows * columns..][..rows * columns];
     let heatmap = Heatmap::new(title, rows, columns, values);

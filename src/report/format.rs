@@ -18,10 +18,8 @@ pub fn number(value: f64) -> String {
 
 /// A value and its uncertainty, to the second digit of the uncertainty.
 pub fn estimate(value: f64, uncertainty: f64) -> String {
-    let (power, last) = (
-        value.abs().log10().floor(),
-        uncertainty.log10().floor() - 1.0,
-    );
+    let power = value.abs().log10().floor();
+    let last = uncertainty.log10().floor() - 1.0;
     match power {
         _ if !(power - last).is_finite() => format!("{} ± {}", number(value), number(uncertainty)),
         -2.0..5.0 => format!("{value:.0$} ± {uncertainty:.0$}", (-last).max(0.0) as usize),

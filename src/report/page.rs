@@ -76,10 +76,8 @@ impl Page {
                 .unwrap_or(1) as f64;
         self.body += "<div class=\"figures\">\n";
         for (caption, picture) in pictures {
-            let (data, caption) = (
-                BASE64_STANDARD.encode(picture.png(false)?),
-                escape(&caption),
-            );
+            let data = BASE64_STANDARD.encode(picture.png(false)?);
+            let caption = escape(&caption);
             let width = picture.shape[1] as f64 * if zoom > 1.0 { zoom.floor() } else { zoom };
             self.body += &format!(
                 r#"<figure><figcaption>{caption}</figcaption><img alt="{caption}" width="{width:.0}" src="data:image/png;base64,{data}"></figure>"#
@@ -91,7 +89,8 @@ impl Page {
 
     /// The whole document.
     pub fn html(&self) -> String {
-        let (title, body) = (escape(&self.title), &self.body);
+        let title = escape(&self.title);
+        let body = &self.body;
         format!(
             r#"<!DOCTYPE html>
 <html lang="en">
