@@ -137,6 +137,26 @@ impl<T: Real> Harness<T> {
         )
     }
 
+    /// Tests draws that are read a few at a time, so that they need not fit in memory.
+    ///
+    /// `lengths` has the number of draws in each chain, or in each file of independent draws. Each
+    /// call of `read` must fill its buffer with the next whole draws, from one chain after another.
+    /// No call spans two chains.
+    pub fn stream(
+        &self,
+        lengths: &[usize],
+        claim: Guarantee,
+        read: &mut dyn FnMut(&mut [T]) -> Result<()>,
+    ) -> Result<Report> {
+        let mut draws = Vec::new();
+        for length in lengths {
+            let start = draws.len();
+            draws.resize(start + length * self.model.sites(), T::zero());
+            read(&mut draws[start..])?;
+        }
+        self.draws(&draws, claim)
+    }
+
     fn flatten<'a, const D: usize>(
         &self,
         sampler: &'a mut dyn Sampler<T, D>,

@@ -23,6 +23,7 @@
 //! ```
 
 mod affine;
+mod finding;
 mod geweke;
 mod harness;
 mod laws;
@@ -34,6 +35,7 @@ mod sample;
 mod statistics;
 mod subset;
 
+pub use finding::Finding;
 pub use geweke::geweke;
 pub use harness::Harness;
 pub use options::Options;

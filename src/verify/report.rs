@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::Finding;
+
 /// The outcome of a check, or of a whole report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -96,6 +98,21 @@ pub struct Profile {
 pub struct Report {
     /// The checks, in the order in which they ran.
     pub checks: Vec<Check>,
+    /// What is wrong, with the likeliest cause first. It is empty unless the verdict is a failure.
+    pub findings: Vec<Finding>,
+    /// KL(sampler ‖ target) in nats, where the exact check ran. For a chain it is that of its
+    /// stationary law. It is infinite if the draws fill too few directions, or leave the support.
+    pub kl: Option<f64>,
+    /// A 95% lower limit on that divergence, from the draws.
+    pub kl_lower: Option<f64>,
+    /// At each site, the error of the whitened draws' mean square, in standard errors.
+    ///
+    /// For right draws these are standard normal. It is empty if no map could be made.
+    pub error_map: Vec<f64>,
+    /// What the tests could not look at, if the model is beyond some of them.
+    pub unseen: Option<String>,
+    /// For each chain, the draws that were dropped as burn-in.
+    pub burn_in: Vec<usize>,
     /// The largest error of the mean along a tested direction, in standard deviations.
     pub mean_error: Option<f64>,
     /// The largest error of an entry of the whitened covariance, which should be the identity.
