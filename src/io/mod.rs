@@ -17,10 +17,13 @@
 mod adjacency;
 mod array;
 mod atomic;
+#[cfg(feature = "run")]
+pub(crate) mod draws;
 mod image;
 mod limits;
 mod matrix_market;
 mod npy;
+mod npy_scalar;
 mod npy_writer;
 mod npz;
 mod read;

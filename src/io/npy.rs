@@ -3,11 +3,9 @@
 //! After the magic string, the version and a length comes a Python dictionary such as
 //! `{'descr': '<f8', 'fortran_order': False, 'shape': (2, 3), }`, and then the raw values.
 
-use half::f16;
-
 use super::Array;
 use super::limits::{element_count, reserve};
-use super::text::excerpt;
+use super::npy_scalar::Decoder;
 use crate::error::{ensure, error};
 use crate::{Error, Result};
 
@@ -21,8 +19,8 @@ pub(super) struct Npy<'a> {
     /// numpy's name for the type, without the byte order: `f8`, `u2`, `b1`.
     scalar: &'a str,
     big_endian: bool,
-    fortran_order: bool,
-    shape: Vec<usize>,
+    pub fortran_order: bool,
+    pub shape: Vec<usize>,
     pub data: &'a [u8],
 }
 
@@ -61,102 +59,43 @@ impl<'a> Npy<'a> {
         }
     }
 
-    pub fn to_array(&self) -> Result<Array> {
-        let mut values = match self.scalar {
-            "b1" => self.convert(|[byte]| f64::from(byte != 0)),
-            "u1" => self.convert(|bytes| u8::from_le_bytes(bytes).into()),
-            "u2" => self.convert(|bytes| u16::from_le_bytes(bytes).into()),
-            "u4" => self.convert(|bytes| u32::from_le_bytes(bytes).into()),
-            "u8" => self.convert(|bytes| u64::from_le_bytes(bytes) as f64),
-            "i1" => self.convert(|bytes| i8::from_le_bytes(bytes).into()),
-            "i2" => self.convert(|bytes| i16::from_le_bytes(bytes).into()),
-            "i4" => self.convert(|bytes| i32::from_le_bytes(bytes).into()),
-            "i8" => self.convert(|bytes| i64::from_le_bytes(bytes) as f64),
-            "f2" => self.convert(|bytes| f16::from_le_bytes(bytes).into()),
-            "f4" => self.convert(|bytes| f32::from_le_bytes(bytes).into()),
-            "f8" => self.convert(f64::from_le_bytes),
-            "f12" => self.convert_long_doubles::<12>(),
-            "f16" => self.convert_long_doubles::<16>(),
-            other => Err(not_real(other)),
-        }?;
-        if self.fortran_order {
-            values = to_row_major(&values, &self.shape);
-        }
-        Array::new(self.shape.clone(), values)
+    /// Turns this file's bytes into numbers.
+    pub fn decoder(&self) -> Result<Decoder> {
+        Decoder::new(self.scalar, self.big_endian)
     }
 
-    /// Applies `value` to each element's `SIZE` bytes, least significant first.
-    fn convert<const SIZE: usize>(
-        &self,
-        mut value: impl FnMut([u8; SIZE]) -> f64,
-    ) -> Result<Vec<f64>> {
+    /// The number of values, if so many bytes after the header hold exactly that many.
+    pub fn count_in(&self, bytes: u64) -> Result<usize> {
+        let size = self.decoder()?.size() as u64;
         let count = element_count(&self.shape)?;
-        let (elements, _) = self.data.as_chunks::<SIZE>();
-        let found = elements.len();
+        let found = bytes / size;
         ensure!(
-            found >= count,
+            found >= count as u64,
             File,
             "the header claims {count} values, but the file ends after {found}"
         );
-        let surplus = self.data.len() - count * SIZE;
+        let surplus = bytes - count as u64 * size;
         ensure!(
             surplus == 0,
             File,
             "{surplus} bytes follow the array; a file may hold only one"
         );
+        Ok(count)
+    }
+
+    pub fn to_array(&self) -> Result<Array> {
+        let mut decoder = self.decoder()?;
+        let count = self.count_in(self.data.len() as u64)?;
         let mut values = Vec::new();
         reserve(&mut values, count)?;
-        values.extend(elements.iter().copied().map(|mut bytes| {
-            if self.big_endian {
-                bytes.reverse();
-            }
-            value(bytes)
-        }));
-        Ok(values)
-    }
-
-    /// `longdouble` is x86's 80-bit float plus padding, or elsewhere a 128-bit float, and the
-    /// header does not say which. Read as the former, the latter gives invalid numbers or nothing
-    /// but zeros.
-    fn convert_long_doubles<const SIZE: usize>(&self) -> Result<Vec<f64>> {
-        let mut all_valid = true;
-        let mut all_zero = true;
-        let values = self.convert(|bytes: [u8; SIZE]| {
-            let significand = u64::from_le_bytes(std::array::from_fn(|i| bytes[i]));
-            let exponent = u16::from_le_bytes([bytes[8], bytes[9] & 0x7F]);
-            let sign = if bytes[9] & 0x80 == 0 { 1.0 } else { -1.0 };
-            // The leading bit of the significand is stored, and is set in every normal number.
-            all_valid &= (exponent != 0) == (significand >> 63 == 1);
-            all_zero &= significand == 0;
-            sign * extended_magnitude(significand, exponent)
-        })?;
-        if !all_valid || (all_zero && self.data.iter().any(|&byte| byte != 0)) {
-            return Err(error!(
-                File,
-                "the array's `longdouble` values are not recognisably those of x86"
-            )
-            .advice("Save `array.astype(float)` instead."));
+        values.resize(count, 0.0);
+        decoder.decode(self.data, &mut values)?;
+        decoder.finish()?;
+        if self.fortran_order {
+            values = to_row_major(&values, &self.shape);
         }
-        Ok(values)
+        Array::new(self.shape.clone(), values)
     }
-}
-
-/// The magnitude of an 80-bit float: `significand × 2^(exponent − BIAS − FRACTION_BITS)`.
-fn extended_magnitude(significand: u64, exponent: u16) -> f64 {
-    const BIAS: i32 = 16383;
-    const FRACTION_BITS: i32 = 63;
-    const NOT_FINITE: u16 = 0x7FFF;
-
-    if exponent == NOT_FINITE {
-        return if significand << 1 == 0 {
-            f64::INFINITY
-        } else {
-            f64::NAN
-        };
-    }
-    // Two factors, so that neither leaves the range of f64 unless the product does.
-    let power = i32::from(exponent) - BIAS - FRACTION_BITS;
-    significand as f64 * 2_f64.powi(power / 2) * 2_f64.powi(power - power / 2)
 }
 
 /// The dictionary, and the bytes after it. Its length takes 2 bytes in version 1, and 4 after that.
@@ -191,8 +130,8 @@ fn parse_shape(value: &str) -> Option<Vec<usize>> {
 }
 
 /// Reorders values whose first axis varies fastest.
-fn to_row_major(values: &[f64], shape: &[usize]) -> Vec<f64> {
-    fn gather(values: &[f64], shape: &[usize], stride: usize, ordered: &mut Vec<f64>) {
+pub(super) fn to_row_major<V: Copy>(values: &[V], shape: &[usize]) -> Vec<V> {
+    fn gather<V: Copy>(values: &[V], shape: &[usize], stride: usize, ordered: &mut Vec<V>) {
         match *shape {
             [] => ordered.push(values[0]),
             [length, ref inner @ ..] => {
@@ -211,18 +150,4 @@ fn to_row_major(values: &[f64], shape: &[usize]) -> Vec<f64> {
 
 fn damaged_header() -> Error {
     error!(File, "the .npy header is damaged or cut short")
-}
-
-fn not_real(scalar: &str) -> Error {
-    let advice = match scalar.as_bytes() {
-        [b'c', ..] => "It is complex. Save `array.real` if that is what you mean.",
-        [b'O', ..] => "It holds Python objects. Save a sparse matrix with `scipy.sparse.save_npz`.",
-        _ => "Save `array.astype(float)` instead.",
-    };
-    error!(
-        File,
-        "the array's type {} is not a float, integer or boolean",
-        excerpt(scalar)
-    )
-    .advice(advice)
 }

@@ -17,11 +17,16 @@ use crate::error::{ensure, error};
 /// column is `[n, 1]`. An image is `[rows, columns]`, and a stack `[frames, rows, columns]`.
 /// A colour image is refused unless its channels are equal.
 pub fn read_array(path: impl AsRef<Path>) -> Result<Array> {
-    read_with(path.as_ref(), |bytes| match decode(bytes)? {
+    read_with(path.as_ref(), decode_array)
+}
+
+/// As [`read_array`], for a file that is already in memory and is not gzipped.
+pub(super) fn decode_array(bytes: impl AsRef<[u8]>) -> Result<Array> {
+    match decode(bytes)? {
         Content::Dense { array, .. } => Ok(array),
         Content::Sparse(entries) => sparse::to_dense(&entries),
         Content::Picture(image) => image.into_grey_array(),
-    })
+    }
 }
 
 /// Reads a sparse matrix from Matrix Market, scipy's `.npz`, or a dense array of at most two axes.
@@ -89,7 +94,7 @@ enum Content {
     Picture(Image),
 }
 
-const GZIP_MAGIC: &[u8] = b"\x1F\x8B";
+pub(super) const GZIP_MAGIC: &[u8] = b"\x1F\x8B";
 
 /// Formats that users may well try, by their first bytes.
 const UNREAD_FORMATS: [(&[u8], &str); 9] = [
@@ -164,8 +169,13 @@ fn read_with<T>(path: &Path, parse: impl FnOnce(Vec<u8>) -> Result<T>) -> Result
         .map_err(|error| error.context(path.display()))
 }
 
-fn load(path: &Path) -> Result<Vec<u8>> {
-    let file = File::open(path).map_err(|cause| error!(File, "cannot open the file: {cause}"))?;
+pub(super) fn open(path: &Path) -> Result<File> {
+    File::open(path).map_err(|cause| error!(File, "cannot open the file: {cause}"))
+}
+
+/// All the file's bytes, unpacked.
+pub(super) fn load(path: &Path) -> Result<Vec<u8>> {
+    let file = open(path)?;
     let size = file.metadata().map_or(0, |metadata| metadata.len());
     ensure!(
         size <= MAX_BYTES,

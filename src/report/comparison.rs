@@ -3,21 +3,25 @@
 use serde_json::{Value, json};
 
 use super::document::{Document, joined};
+use super::error_map::error_map_figure;
 use super::evidence::{
-    checks_table, figure_text, profile_figures, report_json, seams_figure, verdict_cell,
+    MAP_LEGEND, checks_table, figure_text, profile_figures, report_json, verdict_cell,
 };
 use super::export::cost_plots;
+use super::findings::{divergence_text, findings_table};
 use super::posterior::{Moment, Subject, add_posterior};
+use super::svg::WIDTH;
 use super::{Cell, Page, Table, bytes, duration, latex, number};
 use crate::Guarantee;
 use crate::compare::{Comparison, Row, Trial};
 use crate::field::shape;
 use crate::verify::Verdict;
 
-const HEADERS: [&str; 11] = [
+const HEADERS: [&str; 12] = [
     "sampler",
     "guarantee",
     "verdict",
+    "KL",
     "mean error",
     "cov. error",
     "energy",
@@ -28,7 +32,8 @@ const HEADERS: [&str; 11] = [
     "memory",
 ];
 
-const LEGEND: &str = "Errors are the worst along any tested direction, in units of the \
+const LEGEND: &str = "KL is the divergence of the sampler from the target, in nats: exact, or \
+    after ≥ its 95% lower limit. Errors are the worst along any tested direction, in units of the \
     posterior's own spread. Energy is the mean of (x − μ)ᵀQ(x − μ)/N, which should be 1. Rows are \
     ranked by the time for an effective draw along the slowest direction.";
 
@@ -109,7 +114,23 @@ impl Section<'_> {
             notes
                 .push("≈: measured from draws, so mostly chance when the verdict is a pass".into());
         }
+        if reports().any(|report| report.kl.is_none() && report.kl_lower.is_some()) {
+            notes.push("≥: a 95% lower limit on KL(sampler ‖ target), in nats".into());
+        }
         notes
+    }
+
+    /// What the tests could not look at, said once for all the samplers.
+    pub fn unseen(&self) -> Vec<&str> {
+        let mut all = Vec::new();
+        for (_, trial) in self.comparison.trials() {
+            if let Some(unseen) = trial.report.unseen.as_deref()
+                && !all.contains(&unseen)
+            {
+                all.push(unseen);
+            }
+        }
+        all
     }
 
     fn text(&self) -> String {
@@ -168,31 +189,48 @@ impl Section<'_> {
     fn add_summary(&self, page: &mut Page) {
         page.heading(self.heading());
         page.table(&self.table());
+        for unseen in self.unseen() {
+            page.warning(unseen);
+        }
         page.paragraph(LEGEND);
         for note in self.notes() {
             page.paragraph(note);
         }
         let mut draws = Vec::new();
-        let mut seams = Vec::new();
+        let mut maps = Vec::new();
         for (name, trial) in self.comparison.trials() {
             let title = format!("A draw by {name}: {}", trial.report.verdict());
             draws.push((title, trial.draw.clone()));
-            if trial.guarantee == Guarantee::Approximate {
-                let title = format!("Seams of {name}");
-                seams.extend(seams_figure(&title, self.subject.shape, &trial.report));
+            if trial.guarantee == Guarantee::Approximate || trial.report.verdict() == Verdict::Fail
+            {
+                let title = format!("Error of {name} at each site");
+                maps.extend(error_map_figure(
+                    &title,
+                    self.subject.shape,
+                    &trial.report,
+                    WIDTH,
+                ));
             }
+        }
+        if !maps.is_empty() {
+            page.figures(maps);
+            page.paragraph(format!(
+                "{MAP_LEGEND} The evidence on each sampler lists them."
+            ));
         }
         let exact = |values: &Vec<f64>| Moment::computed(values.clone(), Guarantee::Exact);
         let mean = self.comparison.mean.as_ref().map(exact);
         let variances = self.comparison.variances.as_ref().map(exact);
         let sd = variances.map(Moment::square_root);
         add_posterior(page, &self.subject, mean.as_ref(), sd.as_ref(), &draws);
-        page.figures(seams);
     }
 
     fn add_evidence(&self, page: &mut Page) {
         for (name, trial) in self.comparison.trials() {
             page.heading(format!("The evidence on {name}: {}", self.subject.title()));
+            if let Some(findings) = findings_table(&trial.report) {
+                page.table(&findings);
+            }
             page.figures(profile_figures(&trial.report));
             page.table(&checks_table(&trial.report));
         }
@@ -223,6 +261,7 @@ fn cells(name: &str, trial: &Trial) -> [Cell; HEADERS.len()] {
         name.into(),
         trial.guarantee.to_string().into(),
         verdict_cell(verdict, verdict_text),
+        divergence_text(report).as_deref().unwrap_or("–").into(),
         figure_text(report.mean_error, error).into(),
         figure_text(report.covariance_error, error).into(),
         figure_text(report.energy_ratio, energy).into(),

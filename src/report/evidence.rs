@@ -2,35 +2,76 @@
 
 use serde_json::{Value, json};
 
-use super::document::Document;
-use super::facts::facts_text;
+use super::document::{Document, joined};
+use super::error_map::error_map_figure;
+use super::facts::{count_range, facts_text};
+use super::findings::{divergence_fact, findings_json, findings_table};
+use super::svg::WIDE;
 use super::{Cell, Figure, Page, Palette, Plot, Table, field_figure, number};
 use crate::verify::{Check, Report, Verdict};
+
+/// How to read the map.
+pub const MAP_LEGEND: &str = "The draws are whitened by the target, and the map shows the error \
+    of their mean square at each site, in standard errors. Right draws give standard normal noise. \
+    Numbered outlines mark the findings that have a place.";
 
 /// The verdict on one sampler or one set of draws, with the evidence.
 ///
 /// `name` is what to call them, and `shape` is that of the model's grid.
 pub fn verdict(name: &str, shape: &[usize], report: &Report) -> Document {
-    let facts = [draws_fact(name, report), verdict_fact(report)];
-    verdict_with_facts(name, shape, report, &facts)
+    verdict_with_facts(name, shape, report, &[draws_fact(name, report)], &[])
 }
 
+/// The page opens with the verdict, the size of the error and the map. The text ends with the
+/// verdict, where a terminal leaves it in view.
 pub fn verdict_with_facts(
     name: &str,
     shape: &[usize],
     report: &Report,
     facts: &[(&str, String)],
+    warnings: &[String],
 ) -> Document {
-    let table = checks_table(report);
-    let mut figures = profile_figures(report);
-    figures.extend(seams_figure("Local errors", shape, report));
+    let verdict = (
+        "verdict",
+        format!("{}: {}", report.verdict(), report.summary()),
+    );
+    let divergence = divergence_fact(report);
+    let facts: Vec<_> = facts.iter().cloned().chain(burn_in_fact(report)).collect();
+    let findings = findings_table(report);
+    let checks = checks_table(report);
+
     let mut page = Page::new(format!("The verdict on {name}: {}", report.verdict()));
-    page.facts(facts);
-    page.figures(figures);
-    page.table(&table);
+    let mut opening = vec![verdict.clone()];
+    opening.extend(divergence.clone());
+    page.facts(&opening);
+    for warning in report.unseen.iter().chain(warnings) {
+        page.warning(warning);
+    }
+    let map = error_map_figure("Error at each site", shape, report, WIDE);
+    let has_map = map.is_some();
+    page.figures(map);
+    if let Some(findings) = &findings {
+        page.table(findings);
+    }
+    if has_map {
+        page.paragraph(MAP_LEGEND);
+    }
+    page.heading("The evidence");
+    page.facts(&facts);
+    page.figures(profile_figures(report));
+    page.table(&checks);
+
+    let mut parts = vec![checks.text()];
+    parts.extend(findings.as_ref().map(Table::text));
+    let closing: Vec<_> = facts
+        .into_iter()
+        .chain(divergence)
+        .chain([verdict])
+        .collect();
+    parts.push(facts_text(&closing));
     Document {
         page,
-        text: format!("{}\n{}", table.text(), facts_text(facts)),
+        text: parts.join("\n"),
         json: report_json(report),
     }
 }
@@ -40,11 +81,20 @@ pub fn draws_fact(name: &str, report: &Report) -> (&'static str, String) {
     ("draws", format!("{name}: {}, {worth}", report.draws))
 }
 
-pub fn verdict_fact(report: &Report) -> (&'static str, String) {
-    (
-        "verdict",
-        format!("{}: {}", report.verdict(), report.summary()),
-    )
+fn burn_in_fact(report: &Report) -> Option<(&'static str, String)> {
+    if report.burn_in.iter().all(|&count| count == 0) {
+        return None;
+    }
+    let whose = if report.burn_in.len() > 1 {
+        "each"
+    } else {
+        "the"
+    };
+    let counts = count_range(&report.burn_in);
+    Some((
+        "burn-in",
+        format!("the first {counts} draws of {whose} chain"),
+    ))
 }
 
 pub fn verdict_cell(verdict: Verdict, text: String) -> Cell {
@@ -87,9 +137,11 @@ pub fn report_json(report: &Report) -> Value {
             "finding": check.finding,
         })
     };
-    json!({
+    let verdict = json!({
         "verdict": report.verdict().to_string(),
         "summary": report.summary(),
+    });
+    let figures = json!({
         "mean_error": report.mean_error,
         "covariance_error": report.covariance_error,
         "energy_ratio": report.energy_ratio,
@@ -100,7 +152,8 @@ pub fn report_json(report: &Report) -> Value {
         "detectable_mean_error": report.detectable_mean_error,
         "detectable_variance_error": report.detectable_variance_error,
         "tests": report.checks.iter().map(test).collect::<Vec<_>>(),
-    })
+    });
+    joined([verdict, findings_json(report), figures])
 }
 
 /// The mean and variance along each direction against their limits, and the draws' energies.
@@ -166,4 +219,36 @@ pub fn seams_figure(title: &str, shape: &[usize], report: &Report) -> Option<Fig
         Some((-1.5, 1.5)),
         Palette::Diverging,
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::findings::tests::finding;
+
+    #[test]
+    fn the_page_opens_with_the_verdict_the_error_and_the_map_and_text_stays_text() {
+        let report = Report {
+            findings: vec![finding("<finding>", &[(0, 1), (1, 2)], &[])],
+            kl_lower: Some(12.0),
+            error_map: vec![0.0; 4],
+            unseen: Some("<unseen>".into()),
+            burn_in: vec![10, 30],
+            ..Report::default()
+        };
+        let document = verdict("<name>", &[2, 2], &report);
+        let html = document.html();
+        let in_order = [
+            "&lt;name&gt;",
+            "<dt>verdict",
+            "≥ 12.0 nats",
+            "Warning:</b> &lt;unseen&gt;",
+            "<svg",
+            ">&lt;finding&gt;</td>",
+            "The evidence",
+            "the first 10 to 30 draws of each chain",
+        ];
+        assert!(in_order.map(|words| html.find(words).unwrap()).is_sorted());
+        assert!(document.text().contains("< 1e-300"));
+    }
 }

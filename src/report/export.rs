@@ -6,8 +6,9 @@ use super::{Figure, Plot, text};
 use crate::compare::{Comparison, Trial};
 use crate::field::shape;
 
-/// The columns, and where each stands in a sampler's JSON.
-const COLUMNS: [(&str, &str); 15] = [
+/// The columns, and where each stands in a sampler's JSON. Scripts read them by position, so new
+/// ones go last.
+const COLUMNS: [(&str, &str); 17] = [
     ("problem", "/problem"),
     ("unknowns", "/unknowns"),
     ("sampler", "/name"),
@@ -23,6 +24,8 @@ const COLUMNS: [(&str, &str); 15] = [
     ("draw_seconds", "/seconds/draw"),
     ("effective_draw_seconds", "/seconds/effective_draw"),
     ("memory_bytes", "/memory_bytes"),
+    ("kl", "/kl"),
+    ("kl_lower", "/kl_lower"),
 ];
 
 /// A line for each sampler, from its JSON.

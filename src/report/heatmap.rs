@@ -87,29 +87,10 @@ impl<'a> Heatmap<'a> {
     /// Returns a note for each way in which the picture departs from the data.
     fn draw_picture(&self, svg: &mut Svg, colours: &Colours) -> Vec<String> {
         let shape = [self.rows, self.columns];
-        let pixel = LONG_SIDE / self.rows.max(self.columns) as f64;
-        let to_scale = shape.map(|length| length as f64 * pixel);
-        let [height, width] = to_scale.map(|side| side.max(SHORTEST_SIDE));
-        let indices = |length: usize| Span::new(Scale::Whole, (-0.5, length as f64 - 0.5));
-
-        let y = svg.bottom + Axis::vertical(indices(self.rows), 0.0, height).headroom();
-        let row_axis = Axis::vertical(indices(self.rows), y, y + height);
-        let x = (LEFT_MARGIN + (LONG_SIDE - width) / 2.0).max(row_axis.left_margin("row"));
-        let frame = Rect {
-            x,
-            y,
-            width,
-            height,
-        };
-
         let block = shape.map(|length| length.div_ceil(MAX_PIXELS));
         let means = block_means(self.values, self.columns, block);
         let png = colours.png(&means, self.columns.div_ceil(block[1]));
-        let dense = self.rows as f64 > height && self.columns as f64 > width;
-        svg.image(frame, &png, dense);
-        svg.rect(frame, "none");
-        row_axis.draw_left(svg, frame, "row");
-        Axis::horizontal(indices(self.columns), x, frame.right()).draw_below(svg, frame, "column");
+        let (_, stretched) = draw_grid(svg, shape, &png, true);
 
         let mut notes = Vec::new();
         if block != [1, 1] {
@@ -118,9 +99,7 @@ impl<'a> Heatmap<'a> {
                 block[0], block[1]
             ));
         }
-        if to_scale != [height, width] {
-            notes.push(format!("{} × {} pixels, not to scale.", shape[0], shape[1]));
-        }
+        notes.extend(stretched);
         notes
     }
 
@@ -156,6 +135,42 @@ impl<'a> Heatmap<'a> {
         }
         notes
     }
+}
+
+/// Draws a PNG over a grid of this shape, with its axes, as large as the figure allows. If it
+/// `may_blur`, a screen with fewer pixels than the grid averages them.
+///
+/// Returns the frame, and a note if the picture had to be stretched.
+pub(super) fn draw_grid(
+    svg: &mut Svg,
+    [rows, columns]: [usize; 2],
+    png: &str,
+    may_blur: bool,
+) -> (Rect, Option<String>) {
+    let long_side = svg.width - LEFT_MARGIN - RIGHT_MARGIN;
+    let pixel = long_side / rows.max(columns) as f64;
+    let to_scale = [rows, columns].map(|length| length as f64 * pixel);
+    let [height, width] = to_scale.map(|side| side.max(SHORTEST_SIDE));
+    let indices = |length: usize| Span::new(Scale::Whole, (-0.5, length as f64 - 0.5));
+
+    let y = svg.bottom + Axis::vertical(indices(rows), 0.0, height).headroom();
+    let row_axis = Axis::vertical(indices(rows), y, y + height);
+    let x = (LEFT_MARGIN + (long_side - width) / 2.0).max(row_axis.left_margin("row"));
+    let frame = Rect {
+        x,
+        y,
+        width,
+        height,
+    };
+    let dense = may_blur && rows as f64 > height && columns as f64 > width;
+    svg.image(frame, png, dense);
+    svg.rect(frame, "none");
+    row_axis.draw_left(svg, frame, "row");
+    Axis::horizontal(indices(columns), x, frame.right()).draw_below(svg, frame, "column");
+
+    let is_stretched = to_scale != [height, width];
+    let note = is_stretched.then(|| format!("{rows} × {columns} pixels, not to scale."));
+    (frame, note)
 }
 
 fn draw_missing_key(svg: &mut Svg, colours: &Colours) {

@@ -22,9 +22,11 @@
 
 pub(crate) mod comparison;
 pub(crate) mod document;
+mod error_map;
 pub(crate) mod evidence;
 pub(crate) mod export;
 pub(crate) mod facts;
+mod findings;
 pub(crate) mod posterior;
 pub(crate) mod restoration;
 

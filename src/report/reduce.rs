@@ -36,6 +36,25 @@ pub fn block_means(values: &[f64], columns: usize, block: [usize; 2]) -> Vec<f64
     means
 }
 
+/// The value of greatest size in each block of `[rows, columns]`. It is NaN only if all are.
+pub fn block_extremes(values: &[f64], columns: usize, block: [usize; 2]) -> Vec<f64> {
+    let mut extremes = Vec::new();
+    for strip in values.chunks(columns * block[0]) {
+        let mut worst = vec![f64::NAN; columns.div_ceil(block[1])];
+        for row in strip.chunks(columns) {
+            for (worst, piece) in worst.iter_mut().zip(row.chunks(block[1])) {
+                for &value in piece {
+                    if worst.is_nan() || value.abs() > worst.abs() {
+                        *worst = value;
+                    }
+                }
+            }
+        }
+        extremes.extend(worst);
+    }
+    extremes
+}
+
 /// A vertical interval of a band, or with equal ends a point.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sample {
@@ -143,6 +162,13 @@ mod tests {
         let values = [1.0, 2.0, 3.0, NAN, 6.0, 5.0, 7.0, 9.0, NAN];
         let means = block_means(&values, 3, [2, 2]);
         assert_eq!(format!("{means:?}"), "[3.0, 4.0, 8.0, NaN]");
+    }
+
+    #[test]
+    fn block_extremes_keep_a_single_bad_value_with_its_sign() {
+        let values = [1.0, -90.0, 3.0, NAN, 6.0, 5.0, NAN, 9.0, NAN];
+        let extremes = block_extremes(&values, 3, [2, 2]);
+        assert_eq!(format!("{extremes:?}"), "[-90.0, 5.0, 9.0, NaN]");
     }
 
     #[test]

@@ -49,6 +49,8 @@ pub fn latex(text: &str) -> String {
         '<' | '>' | '|' => format!("${c}$"),
         '×' => "$\\times$".into(),
         '≈' => "$\\approx$".into(),
+        '≥' => "$\\geq$".into(),
+        '∞' => "$\\infty$".into(),
         'µ' => "$\\mu$".into(),
         '±' => "$\\pm$".into(),
         '−' => "$-$".into(),

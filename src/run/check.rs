@@ -7,14 +7,14 @@ use serde_json::json;
 use super::lifecycle::{Outcome, Run};
 use super::options::Options;
 use super::source::Source;
-use crate::error::error;
-use crate::field::shape;
-use crate::io::{Array, read_array};
+use crate::io::draws::{Draws, Request};
+use crate::io::write_npy;
 use crate::report::document::joined;
-use crate::report::evidence::{draws_fact, verdict_fact, verdict_with_facts};
-use crate::report::posterior::{Subject, add_posterior, titled_draws};
-use crate::verify::{self, Harness};
-use crate::{ErrorKind, Guarantee, Real, Result};
+use crate::report::evidence::{draws_fact, verdict_with_facts};
+use crate::report::facts::count_range;
+use crate::report::posterior::{SHOWN, Subject, add_posterior, titled_draws};
+use crate::verify::{self, Harness, Report};
+use crate::{Guarantee, Real, Result};
 
 /// What [`check`] tests.
 #[derive(Clone, Debug)]
@@ -22,10 +22,14 @@ use crate::{ErrorKind, Guarantee, Real, Result};
 pub struct CheckOptions {
     /// The Gaussian that the draws should follow.
     pub source: Source,
-    /// The file of draws, one to a row, as `.npy` or a text table.
-    pub draws: PathBuf,
-    /// The draws are successive states of a Markov chain.
+    /// The files of draws, one to a row, as `.npy`, a text table or CmdStan's CSV.
+    pub draws: Vec<PathBuf>,
+    /// The draws are successive states of Markov chains: one in each file, or several in an array
+    /// of shape (chains, draws, …grid). CmdStan's files are always chains.
     pub chain: bool,
+    /// The variables of CmdStan's files that make up a draw. By default it is the one whose shape
+    /// fits the model, or else all of them together.
+    pub variables: Vec<String>,
     /// The greatest chance that right draws fail. The default is 10⁻⁶.
     pub alpha: f64,
 }
@@ -33,86 +37,132 @@ pub struct CheckOptions {
 impl CheckOptions {
     /// Tests the draws in a file as independent ones.
     pub fn new(source: Source, draws: impl Into<PathBuf>) -> Self {
+        Self::from_files(source, vec![draws.into()])
+    }
+
+    /// Tests the draws in several files together.
+    pub fn from_files(source: Source, draws: Vec<PathBuf>) -> Self {
         Self {
             source,
-            draws: draws.into(),
+            draws,
             chain: false,
+            variables: Vec::new(),
             alpha: 1e-6,
+        }
+    }
+
+    /// What the page calls the draws.
+    fn name(&self) -> String {
+        match &self.draws[..] {
+            [only] => only.display().to_string(),
+            [first, second] => format!("{} and {}", first.display(), second.display()),
+            [first, others @ ..] => format!("{} and {} other files", first.display(), others.len()),
+            [] => String::new(),
         }
     }
 }
 
-/// Tests a file of draws, and writes the page. It always works in `f64`, and allows for the digits
-/// that the file kept.
+/// Tests files of draws, and writes the page and `error_map.npy`. It always works in `f64`, and
+/// allows for the digits that the files kept.
 pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
     let mut run = Run::new("check", f64::NAME, options)?;
-    let progress = run.progress("checking", None);
+    let preparing = run.progress("preparing", None);
     let problem = job.source.load::<f64>()?;
     run.spare(problem.files())?;
-    run.spare(std::slice::from_ref(&job.draws))?;
-    let harness = Harness::new(
-        problem.gaussian(),
-        verify::Options::default().alpha(job.alpha),
-    )?;
-    let name = job.draws.display().to_string();
-    let array = read_array(&job.draws)?;
-    let draws = by_rows(array, problem.shape(), &mut run).map_err(|error| error.context(&name))?;
-    let claim = if job.chain {
-        Guarantee::Chain
-    } else {
-        Guarantee::Exact
+    run.spare(&job.draws)?;
+    let settings = verify::Options::default().alpha(job.alpha);
+    let harness = Harness::new(problem.gaussian(), settings)?;
+    let request = Request {
+        grid: problem.shape(),
+        chain: job.chain,
+        variables: &job.variables,
     };
-    let report = match harness.draws(&draws, claim) {
-        Err(error) if error.kind() == ErrorKind::NotFinite => return Err(error.context(&name)),
-        outcome => outcome?,
-    };
-    drop(progress);
+    let mut draws = Draws::open(&job.draws, request)?;
+    drop(preparing);
+    for warning in &draws.warnings {
+        run.warn(warning);
+    }
 
+    let sites = problem.gaussian().sites();
+    let (report, first_draws) = judge(&harness, &mut draws, sites, &run)?;
+    if let Some(unseen) = &report.unseen {
+        run.warn(unseen);
+    }
+    if !report.error_map.is_empty() {
+        write_npy(
+            run.path("error_map.npy")?,
+            problem.shape(),
+            &report.error_map,
+        )?;
+    }
+
+    let name = job.name();
     let subject = Subject::new(&job.source.name(), &problem);
-    let facts = [
-        ("problem", subject.title()),
-        draws_fact(&name, &report),
-        (
-            "false failures",
-            format!("at most {:e} of right samplers", job.alpha),
-        ),
-        verdict_fact(&report),
-    ];
-    let mut document = verdict_with_facts(&name, problem.shape(), &report, &facts);
-    let shown = titled_draws(&draws, problem.gaussian().sites(), 0);
+    let mut facts = vec![("problem", subject.title()), draws_fact(&name, &report)];
+    facts.extend(reading_facts(&draws));
+    facts.push((
+        "false failures",
+        format!("at most {:e} of right samplers", job.alpha),
+    ));
+    let mut document = verdict_with_facts(&name, problem.shape(), &report, &facts, &draws.warnings);
+    let shown = titled_draws(&first_draws, sites, 0);
+    document.page.heading("The first draws");
     add_posterior(&mut document.page, &subject, None, None, &shown);
-    let settings = json!({ "alpha": job.alpha, "chain": job.chain });
+    let settings = json!({
+        "alpha": job.alpha,
+        "chain": draws.are_chains,
+        "lengths": draws.lengths,
+        "variables": draws.variables,
+    });
     document.json = joined([document.json, settings]);
     run.finish(document, report.verdict())
 }
 
-/// The draws end to end, whether they were stored along the first axis or along the last.
-fn by_rows(array: Array, grid: &[usize], run: &mut Run) -> Result<Vec<f64>> {
-    let stored = array.shape();
-    let sites = shape::len(grid);
-    let is_draw = |axes: &[usize]| shape::agree(axes, grid);
-    let by_row = stored.len() > 1 && is_draw(&stored[1..]);
-    let by_column = stored.len() > 1 && is_draw(&stored[..stored.len() - 1]);
-    if by_row && by_column && sites > 1 {
-        run.warn(
-            "the draws could be stored either way round; the first axis is taken to count them",
-        );
+/// Streams the draws through the harness. Returns its report, and the first few draws for the page.
+fn judge(
+    harness: &Harness<f64>,
+    draws: &mut Draws,
+    sites: usize,
+    run: &Run,
+) -> Result<(Report, Vec<f64>)> {
+    let claim = if draws.are_chains {
+        Guarantee::Chain
+    } else {
+        Guarantee::Exact
+    };
+    let lengths = draws.lengths.clone();
+    let progress = run.progress("checking", Some(lengths.iter().sum()));
+    let mut first_draws = Vec::new();
+    let mut done = 0;
+    let report = harness.stream(&lengths, claim, &mut |out| {
+        draws.read(out)?;
+        let wanted = SHOWN * sites - first_draws.len();
+        first_draws.extend(out.iter().take(wanted));
+        done += out.len() / sites;
+        progress(done, None);
+        Ok(())
+    })?;
+    Ok((report, first_draws))
+}
+
+/// What was taken from the files, where that is not simply all of them as one sample.
+fn reading_facts(draws: &Draws) -> Vec<(&'static str, String)> {
+    let mut facts = Vec::new();
+    if !draws.variables.is_empty() {
+        facts.push(("variables", draws.variables.join(", ")));
     }
-    if by_row || is_draw(stored) || (sites == 1 && stored.len() == 1) {
-        return Ok(array.into_values());
-    }
-    if !by_column {
-        let mut wanted = format!("K×{}", shape::text(grid));
-        if grid.len() > 1 {
-            wanted += &format!(" or K×{sites}");
-        }
-        let stored = shape::text(stored);
-        return Err(error!(
-            Shape,
-            "the shape is {stored}, but K draws need {wanted}"
+    if draws.are_chains && draws.lengths.len() > 1 {
+        let lengths = count_range(&draws.lengths);
+        facts.push((
+            "chains",
+            format!("{}, of {lengths} draws", draws.lengths.len()),
         ));
     }
-    let count = array.values().len() / sites;
-    let column = |draw: usize| array.values()[draw..].iter().step_by(count).copied();
-    Ok((0..count).flat_map(column).collect())
+    if draws.warm_up > 0 {
+        facts.push((
+            "warm-up",
+            format!("{} saved rows were left out", draws.warm_up),
+        ));
+    }
+    facts
 }

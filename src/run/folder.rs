@@ -20,7 +20,7 @@ pub const MARKER: &str = "checkpoint.json";
 pub const DRAWS_STATE: &str = "draws.state";
 
 /// The results with fixed names.
-const RESULTS: [&str; 13] = [
+const RESULTS: [&str; 14] = [
     RECORD,
     "report.html",
     "draws.npy",
@@ -30,6 +30,7 @@ const RESULTS: [&str; 13] = [
     "chains.csv",
     "shifts.csv",
     "sd_error.npy",
+    "error_map.npy",
     "compare.csv",
     "compare.tex",
     "texture.npy",

@@ -27,7 +27,7 @@ pub struct Finding {
     /// For a local finding on a mesh, its sites in ascending order.
     pub sites: Vec<usize>,
     /// The logarithm of `p`, which still tells findings apart when `p` underflows.
-    pub(super) ln_p: f64,
+    pub(crate) ln_p: f64,
 }
 
 impl fmt::Display for Finding {

@@ -78,3 +78,25 @@ fn a_sweep_of_sizes_is_exported_with_the_users_text_intact() {
             && desk.text("b/compare.tex").contains(r"=a,b\_\{\%\}.csv")
     );
 }
+
+#[test]
+fn rows_give_the_divergence_exactly_or_as_a_lower_limit() {
+    let desk = Desk::new();
+    let line =
+        "compare thin-plate-column --size 8,40 --samplers tree,po-truncated --seed 1 --out a";
+    let results = desk.json(line);
+    let figure = |row: usize, key: &str| results["samplers"][row][key].as_f64();
+    assert!(figure(0, "kl").unwrap() < 1e-9 && figure(1, "kl").unwrap() > 1e-6);
+    assert!(results["samplers"][3].get("kl").is_none() && figure(3, "kl_lower").unwrap() > 0.0);
+
+    let csv = desk.text("a/compare.csv");
+    assert!(
+        csv.lines()
+            .next()
+            .unwrap()
+            .ends_with(",memory_bytes,kl,kl_lower")
+    );
+    assert!(desk.text("a/compare.tex").contains(r"$\geq$"));
+    let page = desk.text("a/report.html");
+    assert!(page.contains("Error of po-truncated at each site") && !page.contains("Error of tree"));
+}
