@@ -9,8 +9,12 @@ use crate::linalg::dense::Root;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{AnyMatrix, Real, Result, Values};
 
-/// Constraints that share sites are compared densely.
+/// Constraints that share sites are compared densely. With this many, `C Cᵀ` takes 128 MB.
 const MAX_OVERLAPPING: usize = 4000;
+
+/// A redundant row contradicts the others if its relative residual reaches this. It is about the
+/// precision of `f32`, in which the rows may have been given.
+const MAX_MISFIT: f64 = 1e-7;
 
 /// One or more equations that every draw satisfies to round-off.
 #[derive(Clone, Debug)]
@@ -36,13 +40,12 @@ impl Constraint {
             NotFinite,
             "the constraint's matrix is not finite"
         );
+        let values = values
+            .into()
+            .finite(&[matrix.nrows()], "the constraint's values")?;
         Ok(Self {
             matrix: Some(sparse::convert(matrix)),
-            values: widen(
-                &values
-                    .into()
-                    .finite(&[matrix.nrows()], "the constraint's values")?,
-            ),
+            values: widen(&values),
         })
     }
 
@@ -74,12 +77,12 @@ impl Constraints {
                 "a constraint has {columns} columns, but the field has {sites} unknowns"
             );
             for (row, &value) in values.iter().enumerate() {
-                let everywhere = || (0..sites).map(|site| (site, 1.0)).collect();
-                let entries: Vec<_> = matrix.as_ref().map_or_else(everywhere, |matrix| {
-                    sparse::row(matrix, row)
+                let mut entries: Vec<_> = match matrix {
+                    Some(matrix) => sparse::row(matrix, row)
                         .filter(|entry| entry.1 != 0.0)
-                        .collect()
-                });
+                        .collect(),
+                    None => (0..sites).map(|site| (site, 1.0)).collect(),
+                };
                 let length = entries
                     .iter()
                     .fold(0.0, |length: f64, entry| length.hypot(entry.1));
@@ -93,15 +96,12 @@ impl Constraints {
                     Invalid,
                     "a constraint says that 0 = {value}"
                 );
-                rows.extend((length > 0.0).then(|| {
-                    (
-                        entries
-                            .iter()
-                            .map(|&(site, weight)| (site, weight / length))
-                            .collect(),
-                        value / length,
-                    )
-                }));
+                if length > 0.0 {
+                    for (_, weight) in &mut entries {
+                        *weight /= length;
+                    }
+                    rows.push((entries, value / length));
+                }
             }
         }
         let assemble = |kept: &[usize]| {
@@ -109,11 +109,11 @@ impl Constraints {
                 entries.extend(&rows[kept[at]].0)
             })
         };
-        let (count, matrix) = (rows.len(), assemble(&(0..rows.len()).collect::<Vec<_>>()));
-        let (gram, values) = (
-            sparse::product(&matrix, |_| 1.0, &matrix.transpose()),
-            rows.iter().map(|row| row.1).collect::<Vec<_>>(),
-        );
+        let count = rows.len();
+        let matrix = assemble(&(0..rows.len()).collect::<Vec<_>>());
+        let gram = sparse::product(&matrix, |_| 1.0, &matrix.transpose());
+        let values = rows.iter().map(|row| row.1).collect::<Vec<_>>();
+        // Rows that share no site are orthonormal, so `C Cᵀ = I`.
         if gram.nnz() == count {
             return Ok((count > 0).then_some(Self {
                 matrix,
@@ -127,9 +127,8 @@ impl Constraints {
             "at most {MAX_OVERLAPPING} constraints may share sites, not {count}"
         );
         let gram = DMatrix::from(&gram);
-        let kept = Root::new(gram.as_slice(), count, "the constraints")?
-            .pivot_triangle()
-            .0;
+        // The pivots of `C Cᵀ` are a set of independent rows that implies the rest.
+        let (kept, _) = Root::new(gram.as_slice(), count, "the constraints")?.pivot_triangle();
         let inverse_gram = gram.select_rows(&kept).select_columns(&kept).try_inverse();
         let independent = Self {
             matrix: assemble(&kept),
@@ -142,7 +141,7 @@ impl Constraints {
             inverse_gram: None,
         };
         ensure!(
-            all.misfit(&independent.solution()) < 1e-7,
+            all.misfit(&independent.solution()) < MAX_MISFIT,
             Invalid,
             "the constraints contradict each other"
         );
@@ -160,8 +159,9 @@ impl Constraints {
         let of_row = |(row, value): (usize, &f64)| {
             let terms =
                 sparse::row(&self.matrix, row).map(|(site, weight)| weight * x[site].widen());
-            (terms.clone().sum::<f64>() - value).abs()
-                / (terms.map(f64::abs).sum::<f64>() + value.abs() + typical).max(f64::MIN_POSITIVE)
+            let residual = terms.clone().sum::<f64>() - value;
+            let size = terms.map(f64::abs).sum::<f64>() + value.abs() + typical;
+            residual.abs() / size.max(f64::MIN_POSITIVE)
         };
         self.values
             .iter()
@@ -173,7 +173,7 @@ impl Constraints {
     /// The shortest field that satisfies them.
     pub(crate) fn solution(&self) -> Vec<f64> {
         let mut x = vec![0.0; self.matrix.ncols()];
-        self.spread(self.values.clone(), &mut x);
+        self.add_pseudoinverse(self.values.clone(), &mut x);
         x
     }
 
@@ -181,19 +181,17 @@ impl Constraints {
     pub(crate) fn project(&self, x: &mut [f64]) {
         let mut residuals = vec![0.0; self.len()];
         sparse::add_product(&mut residuals, -1.0, &self.matrix, x);
-        self.spread(residuals, x);
+        self.add_pseudoinverse(residuals, x);
     }
 
     /// `x += Cᵀ (C Cᵀ)⁻¹ residuals`.
-    fn spread(&self, residuals: Vec<f64>, x: &mut [f64]) {
-        let shares = self
-            .inverse_gram
-            .iter()
-            .fold(DVector::from_vec(residuals), |residuals, inverse| {
-                inverse * residuals
-            });
-        self.matrix
-            .triplet_iter()
-            .for_each(|(row, site, weight)| x[site] += weight * shares[row]);
+    fn add_pseudoinverse(&self, residuals: Vec<f64>, x: &mut [f64]) {
+        let mut multipliers = DVector::from_vec(residuals);
+        if let Some(inverse) = &self.inverse_gram {
+            multipliers = inverse * multipliers;
+        }
+        for (row, site, weight) in self.matrix.triplet_iter() {
+            x[site] += weight * multipliers[row];
+        }
     }
 }

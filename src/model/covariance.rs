@@ -30,7 +30,8 @@ impl<T: Real> CovarianceTerm<T> {
             T::EPS,
             WHAT,
         )?);
-        let (size, sites) = (matrix.nrows(), mean.len());
+        let size = matrix.nrows();
+        let sites = mean.len();
         ensure!(
             size == sites,
             Shape,
@@ -66,7 +67,8 @@ impl<T: Real> CovarianceTerm<T> {
                 .inverse()
                 .unwrap_or_else(|| vec![T::nan(); size * size]);
             let matrix = MatRef::from_column_major_slice(&whitener, size, size);
-            let (mut white, mut rhs) = (self.mean.clone(), self.mean.clone());
+            let mut white = self.mean.clone();
+            let mut rhs = self.mean.clone();
             dense::multiply(&mut white, matrix, &self.mean);
             dense::multiply(&mut rhs, matrix.transpose(), &white);
             (whitener, rhs)

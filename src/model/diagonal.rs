@@ -21,8 +21,9 @@ impl<T: Real> Model<T> {
     pub(crate) fn rough_diagonal_and_traces(&self) -> Result<(Vec<f64>, Vec<f64>)> {
         let mut traces = Vec::new();
         let diagonal = self.weighted_sum(|term| {
-            self.rough_diagonal(term)
-                .inspect(|own| traces.push(own.iter().sum()))
+            let own = self.rough_diagonal(term)?;
+            traces.push(own.iter().sum());
+            Ok(own)
         })?;
         Ok((diagonal, traces))
     }
@@ -30,50 +31,53 @@ impl<T: Real> Model<T> {
     /// Exactly the diagonal of `Q`.
     pub(crate) fn diagonal(&self) -> Result<Vec<f64>> {
         self.require_precision()?;
-        self.weighted_sum(|index| {
-            let (term, fft) = (&self.terms[index], Fft::<f64>::new(&self.shape));
-            let Some(spectrum) = term.spectrum(&self.shape).filter(|spectrum| spectrum.exact)
-            else {
-                let matrix = term.cheap_sparse(&self.shape);
-                return matrix.as_ref().map(sparse::diagonal).ok_or_else(|| {
-                    error!(
-                        Unsupported,
-                        "the diagonal of {} is unknown",
-                        term_name(index)
-                    )
-                });
+        self.weighted_sum(|index| self.term_diagonal(index))
+    }
+
+    /// Exactly the diagonal of a term, at weight 1.
+    fn term_diagonal(&self, index: usize) -> Result<Vec<f64>> {
+        let term = &self.terms[index];
+        let Some(spectrum) = term.spectrum(&self.shape).filter(|spectrum| spectrum.exact) else {
+            return match term.cheap_sparse(&self.shape) {
+                Some(matrix) => Ok(sparse::diagonal(&matrix)),
+                None => Err(error!(
+                    Unsupported,
+                    "the diagonal of {} is unknown",
+                    term_name(index)
+                )),
             };
-            let (sites, scratch) = (self.sites() as f64, &mut Scratch::new());
-            let mut diagonal = vec![fft.sum(|at| spectrum.circulant[at]) / sites; self.sites()];
-            for WeightedBand {
-                filter,
-                mut weights,
-            } in spectrum.bands
-            {
-                // The weights, correlated with the squared impulse response.
-                if let Some(filter) = filter {
-                    let mut response = vec![0.0; self.sites()];
-                    fft.inverse(
-                        &mut bytemuck::cast_slice(&filter.gains).to_vec(),
-                        &mut response,
-                        scratch,
-                    );
-                    let squares = fft.spectrum_of(
-                        &response
-                            .iter()
-                            .map(|value| value * value / sites.powi(3))
-                            .collect::<Vec<_>>(),
-                    );
-                    fft.filter(&mut weights, scratch, |spectrum| {
-                        vector::update(spectrum, complex(&squares), |value, square| {
-                            value * square.conj()
-                        })
-                    });
+        };
+        let fft = Fft::<f64>::new(&self.shape);
+        let sites = self.sites() as f64;
+        let scratch = &mut Scratch::new();
+        // The diagonal of a circulant is the mean of its eigenvalues.
+        let mut diagonal = vec![fft.sum(|at| spectrum.circulant[at]) / sites; self.sites()];
+        for WeightedBand {
+            filter,
+            mut weights,
+        } in spectrum.bands
+        {
+            // That of `Hᵀ diag(weights) H` is the weights, correlated with the squared impulse
+            // response.
+            if let Some(filter) = filter {
+                let mut gains = bytemuck::cast_slice(&filter.gains).to_vec();
+                let mut response = vec![0.0; self.sites()];
+                fft.inverse(&mut gains, &mut response, scratch);
+                // Transforms do not normalise: the square holds `sites²`, and the filter adds
+                // `sites`.
+                for value in &mut response {
+                    *value = *value * *value / sites.powi(3);
                 }
-                vector::add_scaled(&mut diagonal, 1.0, &weights);
+                let squares = fft.spectrum_of(&response);
+                fft.filter(&mut weights, scratch, |spectrum| {
+                    vector::update(spectrum, complex(&squares), |value, square| {
+                        value * square.conj()
+                    })
+                });
             }
-            Ok(diagonal)
-        })
+            vector::add_scaled(&mut diagonal, 1.0, &weights);
+        }
+        Ok(diagonal)
     }
 
     fn weighted_sum(&self, mut of_term: impl FnMut(usize) -> Result<Vec<f64>>) -> Result<Vec<f64>> {
@@ -108,7 +112,8 @@ impl<T: Real> Model<T> {
 
     /// Roughly the eigenvalues of the circulant nearest to a term, at weight 1.
     pub(crate) fn periodogram(&self, term: usize) -> Result<Vec<f64>> {
-        let (fft, sites) = (Fft::new(&self.shape), self.sites() as f64);
+        let fft = Fft::new(&self.shape);
+        let sites = self.sites() as f64;
         let power = |draw: &[f64]| {
             complex(&fft.spectrum_of(draw))
                 .iter()
@@ -118,14 +123,15 @@ impl<T: Real> Model<T> {
         self.average(term, fft.frequencies(), power)
     }
 
-    /// The mean of a function of `η ~ N(0, Qₖ)`.
+    /// The mean of a function of a draw from `N(0, Qₖ)`.
     fn average(
         &self,
         term: usize,
         len: usize,
         function: impl Fn(&[f64]) -> Vec<f64>,
     ) -> Result<Vec<f64>> {
-        let (mut mean, mut scratch) = (vec![0.0; len], Scratch::new());
+        let mut mean = vec![0.0; len];
+        let mut scratch = Scratch::new();
         for probe in 0..PROBES {
             let mut draw = vec![T::zero(); self.sites()];
             self.terms[term].add_perturbation(

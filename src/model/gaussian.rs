@@ -54,7 +54,8 @@ impl<T: Real, const D: usize> Builder<T, D> {
         self.term(prior.into())
     }
 
-    /// Adds the measurement `data = M x + noise`. A number stands for white noise of that precision.
+    /// Adds the measurement `data = M x + noise`. A number stands for white noise of that
+    /// precision.
     pub fn observe(
         self,
         operator: impl Operator<T> + 'static,
@@ -64,7 +65,8 @@ impl<T: Real, const D: usize> Builder<T, D> {
         self.term(Term::measurement(operator, data, noise))
     }
 
-    /// Adds equations that every draw must satisfy. They may be what makes an intrinsic prior proper.
+    /// Adds equations that every draw must satisfy. They may be what makes an intrinsic prior
+    /// proper.
     pub fn constraint(mut self, constraint: Constraint) -> Self {
         self.constraints.push(constraint);
         self
@@ -141,16 +143,15 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
     /// `Q x`.
     pub fn apply_precision(&self, x: impl Into<Values<T>>) -> Result<Field<T, D>> {
         self.model.require_precision()?;
-        let (x, mut product) = (
-            x.into().shaped(&self.model.shape, "the field")?,
-            Field::zeros(self.shape),
-        );
+        let x = x.into().shaped(&self.model.shape, "the field")?;
+        let mut product = Field::zeros(self.shape);
         self.model
             .apply(&x, product.as_mut_slice(), &mut Scratch::new())?;
         Ok(product)
     }
 
-    /// One term's `(x − mean)ᵀ Qₖ (x − mean)`, or for a measurement its squared misfit, at weight 1.
+    /// One term's `(x − mean)ᵀ Qₖ (x − mean)`, or for a measurement its squared misfit. The weight
+    /// is left out.
     pub fn energy(&self, term: usize, x: impl Into<Values<T>>) -> Result<f64> {
         self.model.require_precision()?;
         self.model.check_term(term)?;
@@ -164,10 +165,10 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
     /// `b`, which is `Q` times the mean.
     pub fn rhs(&self) -> Result<Field<T, D>> {
         self.model.require_precision()?;
-        self.model.rhs().map_or_else(
-            || Ok(Field::zeros(self.shape)),
-            |rhs| Field::new(self.shape, rhs),
-        )
+        match self.model.rhs() {
+            Some(rhs) => Field::new(self.shape, rhs),
+            None => Ok(Field::zeros(self.shape)),
+        }
     }
 
     /// `Q` as a sparse matrix, if every term has one.
@@ -208,13 +209,11 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
 
     /// The model, for a sampler that knows nothing of constraints.
     pub(crate) fn free_model(&self) -> Result<&Model<T>> {
-        let advice = "Set the sampler up by `Method::build`, or wrap it in `Constrained`.";
-        self.model
-            .constraints
-            .as_ref()
-            .map_or(Ok(&self.model), |_| {
-                Err(error!(Unsupported, "the model has constraints").advice(advice))
-            })
+        if self.model.constraints.is_some() {
+            let advice = "Set the sampler up by `Method::build`, or wrap it in `Constrained`.";
+            return Err(error!(Unsupported, "the model has constraints").advice(advice));
+        }
+        Ok(&self.model)
     }
 }
 

@@ -6,7 +6,11 @@ use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{Real, Result};
 
-/// `diag(degrees) − adjacency`. The edges are listed all once or all both ways, and the diagonal is ignored.
+/// A sum counts as zero up to this fraction of its terms' size: a few thousand roundings of `f64`.
+const ROUND_OFF: f64 = 1e-12;
+
+/// `diag(degrees) − adjacency`. The edges are listed all once or all both ways, and the diagonal is
+/// ignored.
 ///
 /// A matrix with no positive entry off its diagonal is taken to be the Laplacian already.
 pub(super) fn laplacian(adjacency: &Sparse) -> Result<Sparse> {
@@ -72,11 +76,11 @@ pub(super) fn island_sums<T: Real>(
         let Some(matrix) = other.cheap_sparse(&model.shape) else {
             return Constraint::new(&indicators(&[]), Vec::new());
         };
-        let (levels, mut sizes) = (indicators(&free), matrix.clone());
-        sizes
-            .values_mut()
-            .iter_mut()
-            .for_each(|value| *value = value.abs());
+        let levels = indicators(&free);
+        let mut sizes = matrix.clone();
+        for value in sizes.values_mut() {
+            *value = value.abs();
+        }
         let curvature = |matrix: &Sparse| {
             sparse::diagonal(&sparse::product(
                 &sparse::product(&levels, |_| 1.0, matrix),
@@ -87,13 +91,14 @@ pub(super) fn island_sums<T: Real>(
         let mut fixed = curvature(&matrix)
             .into_iter()
             .zip(curvature(&sizes))
-            .map(|(curvature, size)| curvature > 1e-12 * size);
+            .map(|(curvature, size)| curvature > ROUND_OFF * size);
         free.retain(|_| fixed.next() == Some(false));
     }
     if let Some(given) = given {
-        let reach = sparse::product(&indicators(&free), |_| 1.0, &given.matrix.transpose());
+        // The rows of `C` have length 1.
+        let sums = sparse::product(&indicators(&free), |_| 1.0, &given.matrix.transpose());
         let touched: Vec<bool> = (0..free.len())
-            .map(|island| sparse::row(&reach, island).any(|entry| entry.1.abs() > 1e-12))
+            .map(|island| sparse::row(&sums, island).any(|entry| entry.1.abs() > ROUND_OFF))
             .collect();
         // Fewer equations than islands cannot fix them all.
         if touched.iter().filter(|&&touched| touched).count() <= given.len() {

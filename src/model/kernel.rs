@@ -13,7 +13,8 @@ use crate::field::shape;
 use crate::linalg::sparse::Sparse;
 use crate::{Noise, Real, Result, Scratch};
 
-/// Up to this size, a prior is inverted densely for a sampler that needs its other form.
+/// Up to this size, a prior is inverted densely for a sampler that needs its other form. The matrix
+/// then takes 128 MB.
 pub(super) const MAX_INVERTED: usize = 4096;
 
 /// A stationary covariance: a function of the lag between two sites, which does not wrap around.
@@ -25,7 +26,8 @@ pub struct Kernel(Arc<Covariance>);
 type Covariance = dyn Fn(&[f64]) -> f64 + Send + Sync;
 
 impl Kernel {
-    /// A covariance of your own, as a function of the lag along each axis. It must be even and positive semidefinite.
+    /// A covariance of your own, as a function of the lag along each axis. It must be even and
+    /// positive semidefinite.
     pub fn new(covariance: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Self {
         Self(Arc::new(covariance))
     }
@@ -75,38 +77,50 @@ impl fmt::Debug for Kernel {
     }
 }
 
-/// `K_ν(x) = ∫ exp(−x cosh t) cosh(νt) dt`, on which the trapezoidal rule converges geometrically.
+/// `2^(1−ν)/Γ(ν) · x^ν K_ν(x)`.
 fn matern(smoothness: f64, x: f64) -> f64 {
+    // The roughest kernel is then within 1e-30 of 1, and the integral's peak would overflow.
+    if x < 1e-300 {
+        return 1.0;
+    }
+    if x.is_nan() {
+        return x;
+    }
+    // Even the smoothest kernel is below 1e-300 here.
+    if x > 900.0 {
+        return 0.0;
+    }
     match smoothness {
-        // The roughest kernel is then within 1e-30 of 1, and the integral's peak would overflow.
-        _ if x < 1e-300 => 1.0,
-        _ if x.is_nan() => x,
-        _ if x > 900.0 => 0.0,
         0.5 => (-x).exp(),
         1.5 => (1.0 + x) * (-x).exp(),
         2.5 => (1.0 + x + x * x / 3.0) * (-x).exp(),
-        _ => {
-            let (step, scale) = (
-                0.6 / (8.0 + x + smoothness).sqrt(),
-                smoothness * (x / 2.0).ln() - ln_gamma(smoothness),
-            );
-            let height = |t: f64| {
-                (scale + smoothness * t - x * t.cosh()).exp()
-                    * (1.0 + (-2.0 * smoothness * t).exp())
-            };
-            let (mut sum, peak) = (height(0.0) / 2.0, (smoothness / x).asinh());
-            for t in (1..).map(|count| step * f64::from(count)) {
-                sum += height(t);
-                if t > peak && height(t) <= 1e-17 * sum {
-                    break;
-                }
-            }
-            step * sum
-        }
+        _ => matern_by_quadrature(smoothness, x),
     }
 }
 
-/// Its matrix is formed only for a sampler that asks, through [`Model::require_precision`](super::Model::require_precision).
+/// `K_ν(x) = ∫ exp(−x cosh t) cosh(νt) dt`, on which the trapezoidal rule converges geometrically.
+fn matern_by_quadrature(smoothness: f64, x: f64) -> f64 {
+    // The integrand's peak has a width of about `1/√(x + ν)`, and the step is a fraction of that.
+    let step = 0.6 / (8.0 + x + smoothness).sqrt();
+    let peak = (smoothness / x).asinh();
+    // The factor `(x/2)^ν / Γ(ν)` goes into the exponent, where it cannot overflow.
+    let log_factor = smoothness * (x / 2.0).ln() - ln_gamma(smoothness);
+    let integrand = |t: f64| {
+        (log_factor + smoothness * t - x * t.cosh()).exp() * (1.0 + (-2.0 * smoothness * t).exp())
+    };
+    let mut sum = integrand(0.0) / 2.0;
+    for t in (1..).map(|count| step * f64::from(count)) {
+        sum += integrand(t);
+        // Later terms are below the round-off of the sum.
+        if t > peak && integrand(t) <= 1e-17 * sum {
+            break;
+        }
+    }
+    step * sum
+}
+
+/// Its matrix is formed only for a sampler that asks, through
+/// [`Model::require_precision`](super::Model::require_precision).
 pub(crate) struct KernelTerm<T> {
     pub kernel: Kernel,
     pub mean: Vec<T>,
@@ -138,10 +152,8 @@ impl<T: Real> KernelTerm<T> {
                 Unsupported,
                 "a kernel has no precision matrix beyond {MAX_INVERTED} unknowns, and there are {sites}"
             );
-            let (table, at) = (
-                super::Covariance::of_kernel(&self.kernel, &self.grid, 1.0)?,
-                shape::map(&self.grid, <[usize]>::to_vec),
-            );
+            let table = super::Covariance::of_kernel(&self.kernel, &self.grid, 1.0)?;
+            let at = shape::map(&self.grid, <[usize]>::to_vec);
             CovarianceTerm::new(
                 &DMatrix::from_fn(sites, sites, |a, b| T::of(table.between(&at[a], &at[b]))),
                 self.mean.clone(),

@@ -6,7 +6,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::quadratic::QuadraticTerm;
-use super::rank::MAX_PIVOTED;
+use super::rank::{MAX_PIVOTED, ROW_ROUND_OFF};
 use crate::error::ensure;
 use crate::field::{narrow, shape};
 use crate::linalg::dense::{self, Root};
@@ -33,7 +33,8 @@ enum SquareRoot<T> {
 impl<T: Real> MatrixTerm<T> {
     pub(super) fn new(matrix: &Sparse, grid: &[usize]) -> Result<Self> {
         let matrix = sparse::symmetric_part(matrix, T::EPS, "the precision matrix")?;
-        let (size, sites) = (matrix.nrows(), shape::len(grid));
+        let size = matrix.nrows();
+        let sites = shape::len(grid);
         ensure!(
             size == sites,
             Shape,
@@ -56,28 +57,31 @@ impl<T: Real> MatrixTerm<T> {
             let dense = narrow::<T>(nalgebra::DMatrix::from(&self.matrix).as_slice());
             return Root::new(&dense, size, "the precision matrix").map(SquareRoot::Dense);
         }
-        let factor = eliminate(
-            &Arc::new(minimum_degree(&self.matrix)?),
-            &self.matrix,
-            Sharing::None,
-        );
-        factor.map(|(recursion, _)| SquareRoot::Factor(recursion)).map_err(|error| {
-            let advice = "State the term as an operator, or use `cholesky`, which needs only the sum of the terms to be definite.";
-            error.context("perturbing a large matrix needs it to be positive definite or diagonally dominant").advice(advice)
-        })
+        let tree = Arc::new(minimum_degree(&self.matrix)?);
+        let (recursion, _) = eliminate(&tree, &self.matrix, Sharing::None).map_err(|error| {
+            let need = "perturbing a large matrix needs it to be positive definite or diagonally \
+                        dominant";
+            let advice = "State the term as an operator, or use `cholesky`, which needs only the \
+                          sum of the terms to be definite.";
+            error.context(need).advice(advice)
+        })?;
+        Ok(SquareRoot::Factor(recursion))
     }
 }
 
-/// `R` with `R Rᵀ = matrix`: a column for each off-diagonal pair, and one for each diagonal's excess.
+/// `R` with `R Rᵀ = matrix`: a column for each off-diagonal pair, and one for each diagonal's
+/// excess.
 fn edge_root(matrix: &Sparse) -> Option<Sparse> {
     let mut columns: Vec<[(usize, f64); 2]> = Vec::new();
     for (site, diagonal) in sparse::diagonal(matrix).into_iter().enumerate() {
         let neighbours = sparse::row(matrix, site).filter(|entry| entry.0 != site);
         let excess = diagonal - neighbours.clone().map(|entry| entry.1.abs()).sum::<f64>();
-        if excess < -16.0 * f64::EPSILON * diagonal {
+        if excess < -ROW_ROUND_OFF * diagonal {
             return None;
         }
-        columns.extend((excess > 0.0).then(|| [(site, excess.sqrt()), (site, 0.0)]));
+        if excess > 0.0 {
+            columns.push([(site, excess.sqrt()), (site, 0.0)]);
+        }
         for (other, value) in neighbours.filter(|entry| entry.0 < site) {
             let size = value.abs().sqrt();
             columns.push([(site, size), (other, size.copysign(value))]);
@@ -104,12 +108,8 @@ impl<T: Real> QuadraticTerm<T> for MatrixTerm<T> {
         out: &mut [T],
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
-        match self
-            .root
-            .get_or_init(|| self.square_root())
-            .as_ref()
-            .map_err(Clone::clone)?
-        {
+        let root = self.root.get_or_init(|| self.square_root());
+        match root.as_ref().map_err(Clone::clone)? {
             SquareRoot::Edges(edges) => scratch.with(edges.ncols(), |white, _| {
                 noise.fill_normal(white);
                 sparse::add_product(out, scale, edges, white);

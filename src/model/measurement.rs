@@ -1,4 +1,7 @@
 //! A term `m = M x + n` with `n ~ N(0, R)`, so that `Qₖ = Mᵀ R⁻¹ M` and `bₖ = Mᵀ R⁻¹ m`.
+//!
+//! `M`, `m` and `R` are `operator`, `target` and `noise`. They are one of the triples of Orieux,
+//! Féron and Giovannelli (2012), at weight 1.
 
 use std::sync::Arc;
 
@@ -13,10 +16,12 @@ use crate::linalg::vector;
 use crate::operator::{Symbol, check_adjoint};
 use crate::{Noise, Operator, Real, Result, Scratch, Values};
 
-/// Correlated noise fills `Qₖ`, so beyond this many data no matrix is offered.
+/// Correlated noise fills `Qₖ`, so beyond this many data no matrix is offered. The dense whitener
+/// then takes 8 MB.
 const MAX_CORRELATED: usize = 1024;
 
-/// Products for each unknown beyond which forming `Qₖ` is not worth it.
+/// Products for each unknown beyond which forming `Qₖ` is not worth it. A datum that reads `n`
+/// sites costs `n²`, so this admits a kernel of 64 entries at every site.
 const MAX_COUPLINGS: usize = 5000;
 
 #[derive(Clone)]
@@ -107,10 +112,12 @@ impl<T: Real> Measurement<T> {
         })
     }
 
-    /// With independent noise, each filter of the symbol collects a weight at every site that it is read at.
+    /// With independent noise, each filter of the symbol collects a weight at every site that it is
+    /// read at.
     fn weighted_bands(&self, symbol: &Symbol) -> Option<Vec<WeightedBand>> {
         let sites = self.operator.input_len();
-        let (mut bands, mut data) = (Vec::<WeightedBand>::new(), 0..self.target.len());
+        let mut bands: Vec<WeightedBand> = Vec::new();
+        let mut data = 0..self.target.len();
         for band in &symbol.bands {
             let address = band.filter.as_ref().map(Arc::as_ptr);
             let known = bands
@@ -158,7 +165,8 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
         self.add_adjoint(scale, out, scratch, |data, scratch| {
-            // `R⁻¹ n` for a draw `n ~ N(0, R)` of the noise, so that `Mᵀ R⁻¹ n ~ N(0, Qₖ)`.
+            // Step P, equation (4): `η = m + n`, with `n ~ N(0, R)`. Only `Mᵀ R⁻¹ n ~ N(0, Qₖ)` is
+            // needed, and `R⁻¹ n` has the law of `Wᵀ z`, for white `z` and `Wᵀ W = R⁻¹`.
             noise.fill_normal(data);
             self.noise.whiten(data, true, scratch);
             Ok(())
@@ -182,11 +190,12 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
         if !self.is_prior {
             return Some(self.measured());
         }
-        let known = self
-            .operator
-            .rank()
-            .filter(|_| self.measured() == self.target.len());
-        known.or_else(|| super::rank::rank(&self.sparse()?))
+        if let Some(rank) = self.operator.rank()
+            && self.measured() == self.target.len()
+        {
+            return Some(rank);
+        }
+        super::rank::rank(&self.sparse()?)
     }
 
     fn has_data(&self) -> bool {
@@ -224,11 +233,11 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
             return None;
         }
         if !independent {
-            let (mut whitener, mut scratch) = (DMatrix::<T>::identity(data, data), Scratch::new());
-            whitener
-                .as_mut_slice()
-                .chunks_exact_mut(data.max(1))
-                .for_each(|column| self.noise.whiten(column, false, &mut scratch));
+            let mut whitener = DMatrix::<T>::identity(data, data);
+            let mut scratch = Scratch::new();
+            for column in whitener.as_mut_slice().chunks_exact_mut(data.max(1)) {
+                self.noise.whiten(column, false, &mut scratch);
+            }
             matrix = sparse::product(&sparse::from_dense(&whitener), |_| 1.0, &matrix);
         }
         Some(sparse::product(
@@ -256,7 +265,8 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
     }
 
     fn spectrum(&self, grid: &[usize]) -> Option<Spectrum> {
-        let (symbol, grid) = (self.operator.symbol()?, shape::squeeze(grid));
+        let symbol = self.operator.symbol()?;
+        let grid = shape::squeeze(grid);
         if symbol
             .bands
             .iter()

@@ -3,6 +3,7 @@
 use faer::MatRef;
 use nalgebra::DMatrix;
 
+use super::stencil::symmetry_tolerance;
 use crate::error::{ensure, error};
 use crate::field::{narrow, shape, widen};
 use crate::linalg::dense::{self, Root};
@@ -11,7 +12,8 @@ use crate::linalg::{sparse, vector};
 use crate::operator::{Convolution, DenseMatrix, Extent, Operator};
 use crate::{AnyMatrix, Boundary, Field, Real, Result, Scratch, Values};
 
-/// The law `N(m, R)` of a measurement's noise. A plain number converts to white noise of that precision.
+/// The law `N(m, R)` of a measurement's noise. A plain number converts to white noise of that
+/// precision.
 #[derive(Clone, Debug)]
 pub struct NoiseLaw<T> {
     covariance: Covariance<T>,
@@ -145,7 +147,8 @@ impl<T: Real> Whitener<T> {
     fn diagonal(mut precisions: Vec<T>, data: &mut [T], shape: &[usize]) -> Result<Self> {
         for (at, (precision, datum)) in precisions.iter_mut().zip(data).enumerate() {
             if datum.is_nan() {
-                (*precision, *datum) = (T::zero(), T::zero());
+                *precision = T::zero();
+                *datum = T::zero();
             }
             let valid = precision.is_finite() && *precision >= T::zero();
             ensure!(
@@ -192,19 +195,21 @@ impl<T: Real> Whitener<T> {
             &widen(&kernel.values),
             Extent::Same(Boundary::Periodic),
         )?;
-        let (fft, filter) = (Fft::new(shape), covariance.filter());
+        let fft = Fft::new(shape);
+        let filter = covariance.filter();
         let scale: f64 = kernel.values.iter().map(|value| value.widen().abs()).sum();
         let symmetric = filter
             .gains
             .iter()
-            .all(|gain| gain.im.abs() <= (16.0 * T::EPS).max(1e-9) * scale);
+            .all(|gain| gain.im.abs() <= symmetry_tolerance(T::EPS) * scale);
         ensure!(
             symmetric,
             NotSymmetric,
             "the noise's covariance kernel is not symmetric about its centre"
         );
         if let Some(at) = filter.gains.iter().position(|gain| gain.re <= 0.0) {
-            let (value, frequency) = (filter.gains[at].re, fft.frequency_text(at));
+            let value = filter.gains[at].re;
+            let frequency = fft.frequency_text(at);
             return Err(error!(
                 NotPositiveDefinite,
                 "the noise's covariance is not positive definite: its spectrum is {value:.3e} at frequency {frequency}"
@@ -235,15 +240,12 @@ impl<T: Real> Whitener<T> {
             Self::Full { inverse_root, .. } => scratch.with(values.len(), |copy, _| {
                 let matrix = MatRef::from_column_major_slice(inverse_root, copy.len(), copy.len());
                 copy.copy_from_slice(values);
-                dense::multiply(
-                    values,
-                    if transposed {
-                        matrix.transpose()
-                    } else {
-                        matrix
-                    },
-                    copy,
-                );
+                let matrix = if transposed {
+                    matrix.transpose()
+                } else {
+                    matrix
+                };
+                dense::multiply(values, matrix, copy);
             }),
             Self::Circulant {
                 fft, inverse_root, ..

@@ -21,7 +21,7 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
         scratch: &mut Scratch<T>,
     ) -> Result<()>;
 
-    /// `out += scale · η`, with `η ~ N(0, Qₖ)`.
+    /// Adds `scale` times a draw from `N(0, Qₖ)` to `out`.
     fn add_perturbation(
         &self,
         noise: &mut dyn Noise<T>,
@@ -57,7 +57,8 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
         })
     }
 
-    /// The `r` in the term's normalising factor `weight^(r/2)`: a prior's rank, or the number of data.
+    /// The `r` in the term's normalising factor `weight^(r/2)`: a prior's rank, or the number of
+    /// data.
     fn degrees(&self) -> Option<usize> {
         super::rank::rank(&self.sparse()?)
     }
@@ -77,7 +78,8 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
         Ok(None)
     }
 
-    /// The longest coupling along an axis of the grid, unless the matrix is missing or too full to form.
+    /// The longest coupling along an axis of the grid, unless the matrix is missing or too full to
+    /// form.
     fn reach(&self, grid: &[usize]) -> Option<usize> {
         Some(crate::linalg::sparse::reach(&self.sparse()?, grid, true))
     }
@@ -119,7 +121,8 @@ pub(crate) struct Spectrum {
     pub bands: Vec<WeightedBand>,
     /// False if the term departs from this form near the edges of the grid.
     pub exact: bool,
-    /// A shift along each long axis that leaves the term unchanged, though it departs from this form.
+    /// A shift along each long axis that leaves the term unchanged, though it departs from this
+    /// form.
     pub repeats: Option<Vec<usize>>,
 }
 
@@ -136,11 +139,16 @@ impl WeightedBand {
     pub(crate) fn add_nearest_circulant(&self, eigenvalues: &mut [f64]) {
         let mean = self.weights.iter().sum::<f64>() / self.weights.len() as f64;
         match &self.filter {
-            Some(filter) => eigenvalues
-                .iter_mut()
-                .zip(&filter.gains)
-                .for_each(|(value, gain)| *value += mean * gain.norm_sqr()),
-            None => eigenvalues.iter_mut().for_each(|value| *value += mean),
+            Some(filter) => {
+                for (value, gain) in eigenvalues.iter_mut().zip(&filter.gains) {
+                    *value += mean * gain.norm_sqr();
+                }
+            }
+            None => {
+                for value in eigenvalues {
+                    *value += mean;
+                }
+            }
         }
     }
 }
@@ -179,9 +187,9 @@ impl Spectrum {
 
     pub(crate) fn nearest_circulant(&self) -> Vec<f64> {
         let mut eigenvalues = self.circulant.clone();
-        self.bands
-            .iter()
-            .for_each(|band| band.add_nearest_circulant(&mut eigenvalues));
+        for band in &self.bands {
+            band.add_nearest_circulant(&mut eigenvalues);
+        }
         eigenvalues
     }
 }

@@ -1,7 +1,8 @@
 //! Tells a singular precision matrix from a definite one, and explains the difference to the user.
 //!
-//! Round-off can leave a singular matrix with positive pivots. One solve then blows up along the null
-//! direction, whose curvature `vᵀQv` is round-off against `|v|ᵀ|Q||v|`. The units of each unknown cancel.
+//! Round-off can leave a singular matrix with positive pivots. One solve then blows up along the
+//! null direction, whose curvature `vᵀQv` is round-off against `|v|ᵀ|Q||v|`. The units of each
+//! unknown cancel.
 
 use crate::error::error;
 use crate::model::Model;
@@ -11,10 +12,9 @@ use crate::{Error, ErrorKind, Noise, Real, Result, Scratch, Stream};
 pub(crate) fn probe<T: Real>(diagonal: impl ExactSizeIterator<Item = f64>) -> Vec<T> {
     let mut values = vec![T::zero(); diagonal.len()];
     Stream::new(0, 0).fill_normal(&mut values);
-    values
-        .iter_mut()
-        .zip(diagonal)
-        .for_each(|(value, diagonal)| *value = value.abs() * T::of(diagonal.abs().sqrt()));
+    for (value, diagonal) in values.iter_mut().zip(diagonal) {
+        *value = value.abs() * T::of(diagonal.abs().sqrt());
+    }
     values
 }
 
@@ -23,7 +23,8 @@ pub(crate) fn refuse<T: Real, Row: Iterator<Item = (usize, f64)>>(
     v: &[T],
     row: impl Fn(usize) -> Row,
 ) -> Result<()> {
-    let (mut curvature, mut scale) = (0.0, 0.0);
+    let mut curvature = 0.0;
+    let mut scale = 0.0;
     for (at, left) in v.iter().enumerate() {
         let products = row(at).map(|(column, value)| value * v[column].widen());
         let (sum, size) = products.fold((0.0, 0.0), |(sum, size), product| {

@@ -1,4 +1,5 @@
-//! A model seen the other way round: as a prior covariance, and data that are independent given the field.
+//! A model seen the other way round: as a prior covariance, and data that are independent given the
+//! field.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -14,7 +15,8 @@ use crate::{Real, Result, Scratch};
 
 /// A covariance that can be read an entry at a time.
 pub(crate) enum Covariance {
-    /// By the lag modulo a torus: the grid itself if `periodic`, and otherwise one that no lag wraps around.
+    /// By the lag modulo a torus: the grid itself if `periodic`, and otherwise one that no lag
+    /// wraps around.
     Lags {
         torus: Vec<usize>,
         values: Vec<f64>,
@@ -49,10 +51,8 @@ impl Covariance {
                 .map(|&(site, weight)| (shape::coordinates(grid, site), weight))
                 .collect::<Vec<_>>()
         };
-        let (rows, mut matrix) = (
-            data.iter().map(located).collect::<Vec<_>>(),
-            vec![0.0; data.len().pow(2)],
-        );
+        let rows = data.iter().map(located).collect::<Vec<_>>();
+        let mut matrix = vec![0.0; data.len().pow(2)];
         for (column, entries) in matrix.chunks_exact_mut(data.len().max(1)).enumerate() {
             for (entry, row) in entries.iter_mut().zip(&rows).skip(column) {
                 *entry = row
@@ -91,7 +91,9 @@ impl Covariance {
 pub(crate) fn wrapped(kernel: &Kernel, torus: &[usize], weight: f64) -> Result<Vec<f64>> {
     let mut lag = vec![0.0; torus.len()];
     let values = shape::map(torus, |at| {
-        (0..at.len()).for_each(|axis| lag[axis] = shape::signed(at[axis], torus[axis]));
+        for axis in 0..at.len() {
+            lag[axis] = shape::signed(at[axis], torus[axis]);
+        }
         kernel.at(&lag) / weight
     });
     ensure!(
@@ -127,31 +129,24 @@ impl Split {
 }
 
 fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
-    let (grid, sites) = (prior.shape.clone(), prior.sites());
+    let grid = prior.shape.clone();
+    let sites = prior.sites();
     let no_covariance = || {
         error!(
             Unsupported,
             "the prior is missing or intrinsic, so it has no covariance"
         )
     };
-    match (
-        &prior.terms[..],
-        prior.terms.first().ok_or_else(no_covariance)?.definition(),
-    ) {
-        ([_], Definition::Kernel(term)) => {
-            return Ok((
-                Covariance::of_kernel(&term.kernel, &grid, prior.weights[0])?,
-                widen(&term.mean),
-            ));
+    let first = prior.terms.first().ok_or_else(no_covariance)?;
+    let alone = prior.terms.len() == 1;
+    match first.definition() {
+        Definition::Kernel(term) if alone => {
+            let covariance = Covariance::of_kernel(&term.kernel, &grid, prior.weights[0])?;
+            return Ok((covariance, widen(&term.mean)));
         }
-        ([_], Definition::Covariance(term)) => {
-            return Ok((
-                Covariance::Dense {
-                    grid,
-                    matrix: &term.matrix / prior.weights[0],
-                },
-                widen(&term.mean),
-            ));
+        Definition::Covariance(term) if alone => {
+            let matrix = &term.matrix / prior.weights[0];
+            return Ok((Covariance::Dense { grid, matrix }, widen(&term.mean)));
         }
         _ => prior.require_precision()?,
     }
@@ -163,19 +158,16 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
             .filter(|spectrum| spectrum.exact && spectrum.bands.is_empty())
     });
     if let Some(spectra) = spectra.collect::<Option<Vec<_>>>() {
-        let (fft, mut values) = (Fft::<f64>::new(&grid), vec![0.0; sites]);
+        let fft = Fft::<f64>::new(&grid);
+        let mut values = vec![0.0; sites];
         let mut eigenvalues = vec![0.0; fft.frequencies()];
-        spectra
-            .iter()
-            .zip(&prior.weights)
-            .for_each(|(spectrum, weight)| {
-                vector::add_scaled(&mut eigenvalues, weight * sites as f64, &spectrum.circulant)
-            });
-        eigenvalues
-            .iter()
-            .all(|&value| value > 0.0)
-            .then_some(())
-            .ok_or_else(no_covariance)?;
+        for (spectrum, weight) in spectra.iter().zip(&prior.weights) {
+            vector::add_scaled(&mut eigenvalues, weight * sites as f64, &spectrum.circulant);
+        }
+        if !eigenvalues.iter().all(|&value| value > 0.0) {
+            return Err(no_covariance());
+        }
+        // `Q` is circulant. `Q⁻¹` of an impulse is the covariance by lag, and `Q⁻¹ b` is the mean.
         values[0] = 1.0;
         for field in [&mut values, &mut mean] {
             fft.filter(field, &mut Scratch::new(), |spectrum| {
@@ -214,11 +206,10 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
 /// Every measured datum, less what the prior mean predicts.
 pub(crate) fn data_of<T: Real>(model: &Model<T>, mean: &[f64]) -> Result<Vec<Datum>> {
     let mut data = Vec::new();
-    for (index, (term, weight)) in model
-        .weighted_terms()
-        .enumerate()
-        .filter(|term| term.1.0.has_data())
-    {
+    for (index, (term, weight)) in model.weighted_terms().enumerate() {
+        if !term.has_data() {
+            continue;
+        }
         let Definition::Measurement {
             operator,
             noise,
@@ -239,12 +230,9 @@ pub(crate) fn data_of<T: Real>(model: &Model<T>, mean: &[f64]) -> Result<Vec<Dat
                     .ok_or_else(|| unfit("independent noise"))?;
             if precision > 0.0 {
                 let row: Vec<_> = sparse::row(&matrix, at).collect();
+                let predicted: f64 = row.iter().map(|&(site, weight)| weight * mean[site]).sum();
                 data.push(Datum {
-                    value: value.widen()
-                        - row
-                            .iter()
-                            .map(|&(site, weight)| weight * mean[site])
-                            .sum::<f64>(),
+                    value: value.widen() - predicted,
                     row,
                     precision,
                 });

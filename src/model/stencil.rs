@@ -56,7 +56,8 @@ impl Stencil {
         Self::from_entries(&[5, 5], rows.concat())
     }
 
-    /// The positive Laplacian `Δ`: a membrane, or a first-order random walk. It leaves constants free.
+    /// The positive Laplacian `Δ`: a membrane, or a first-order random walk. It leaves constants
+    /// free.
     pub fn laplacian() -> Self {
         Self(Recipe::Laplacian {
             squared: false,
@@ -92,21 +93,29 @@ impl Stencil {
             Recipe::Entries { shape, weights } => return (shape.clone(), weights.clone()),
             Recipe::Laplacian { squared, ridge } => (*squared, *ridge),
         };
-        let (mut sides, mut weights) = (vec![3; axes], laplacian_kernel(axes));
+        let mut sides = vec![3; axes];
+        let mut weights = laplacian_kernel(axes);
         if squared {
+            // `Δ²` has the kernel of `Δ`, convolved with itself.
             let wide = vec![5; axes];
             let places = shape::map(&sides, |at| shape::index(&wide, at.iter().copied()));
             let mut square = vec![0.0; shape::len(&wide)];
             for (a, left) in places.iter().zip(&weights) {
-                places
-                    .iter()
-                    .zip(&weights)
-                    .for_each(|(b, right)| square[a + b] += left * right);
+                for (b, right) in places.iter().zip(&weights) {
+                    square[a + b] += left * right;
+                }
             }
-            (sides, weights) = (wide, square);
+            sides = wide;
+            weights = square;
         }
         let centre = weights.len() / 2;
         weights[centre] += ridge;
         (sides, weights)
     }
+}
+
+/// The relative asymmetry that a kernel may have: 16 roundings of its scalar, or what is left of
+/// entries that were written with ten digits.
+pub(super) fn symmetry_tolerance(epsilon: f64) -> f64 {
+    (16.0 * epsilon).max(1e-9)
 }

@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 
 use super::Stencil;
 use super::quadratic::{QuadraticTerm, Spectrum};
+use super::stencil::symmetry_tolerance;
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::linalg::fft::{Fft, complex_mut, fast_len};
@@ -67,7 +68,8 @@ impl<T: Real> StencilTerm<T> {
         .filter();
         let fft = Fft::new(&torus);
         if let Some(at) = filter.gains.iter().position(|gain| gain.re < 0.0) {
-            let (value, frequency) = (filter.gains[at].re, fft.frequency_text(at));
+            let value = filter.gains[at].re;
+            let frequency = fft.frequency_text(at);
             return Err(error!(
                 NotPositiveDefinite,
                 "the stencil is not positive semidefinite: its spectrum is {value:.3e} at frequency {frequency}"
@@ -113,14 +115,16 @@ fn symmetrised(
             0.0
         }
     });
-    let tolerance = (16.0 * epsilon).max(1e-9)
-        * weights
-            .iter()
-            .fold(0.0, |most, weight| weight.abs().max(most));
-    let single_axes = (0..odd.len())
-        .filter(|_| boundary == Boundary::Reflect)
-        .map(Some);
-    for only in std::iter::once(None).chain(single_axes) {
+    let largest = weights
+        .iter()
+        .fold(0.0, |most, weight| weight.abs().max(most));
+    let tolerance = symmetry_tolerance(epsilon) * largest;
+    // Every stencil is flipped along all axes at once. Mirrors also need each axis by itself.
+    let mut flips = vec![None];
+    if boundary == Boundary::Reflect {
+        flips.extend((0..odd.len()).map(Some));
+    }
+    for only in flips {
         let flip = |axis: usize, at: usize| {
             if only.is_none_or(|only| only == axis) {
                 odd[axis] - 1 - at
@@ -198,7 +202,9 @@ impl<T: Real> QuadraticTerm<T> for StencilTerm<T> {
             });
             fft.inverse(spectrum, draw, scratch);
             for (site, &value) in sites.iter().zip(&*draw) {
-                site.iter().for_each(|&site| out[site as usize] += value);
+                if let Some(site) = *site {
+                    out[site as usize] += value;
+                }
             }
         });
         Ok(())
@@ -218,8 +224,10 @@ impl<T: Real> QuadraticTerm<T> for StencilTerm<T> {
 
     fn degrees(&self) -> Option<usize> {
         // A section of a semidefinite convolution is definite.
-        let section = (self.boundary == Boundary::Zero).then(|| self.convolution.input_len());
-        section.or_else(|| self.convolution.rank())
+        if self.boundary == Boundary::Zero {
+            return Some(self.convolution.input_len());
+        }
+        self.convolution.rank()
     }
 
     fn reach(&self, _: &[usize]) -> Option<usize> {

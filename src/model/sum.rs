@@ -142,7 +142,8 @@ impl<T: Real> Model<T> {
 
     /// One term's weighted share of `b − Q x`.
     pub(crate) fn residual(&self, index: usize, x: &[T]) -> Result<Vec<T>> {
-        let (term, weight) = (&self.terms[index], self.weights[index]);
+        let term = &self.terms[index];
+        let weight = self.weights[index];
         let mut residual = vec![T::zero(); x.len()];
         if let Some(rhs) = term.rhs() {
             vector::add_scaled(&mut residual, weight, rhs);
@@ -188,7 +189,7 @@ impl<T: Real> Model<T> {
         Ok(())
     }
 
-    /// `out ← η ~ N(0, Q)`, as the sum of one draw from each term.
+    /// Overwrites `out` with a draw from `N(0, Q)`: the sum of one draw from each term.
     pub(crate) fn perturb(
         &self,
         noise: &mut dyn Noise<T>,
@@ -205,15 +206,11 @@ impl<T: Real> Model<T> {
     /// `b`, unless every term's is zero.
     pub(crate) fn rhs(&self) -> Option<Vec<T>> {
         let mut sum = None;
-        for (rhs, weight) in self
-            .weighted_terms()
-            .filter_map(|(term, weight)| Some((term.rhs()?, weight)))
-        {
-            vector::add_scaled(
-                sum.get_or_insert_with(|| vec![T::zero(); rhs.len()]),
-                weight,
-                rhs,
-            );
+        for (term, weight) in self.weighted_terms() {
+            if let Some(rhs) = term.rhs() {
+                let sum = sum.get_or_insert_with(|| vec![T::zero(); rhs.len()]);
+                vector::add_scaled(sum, weight, rhs);
+            }
         }
         sum
     }
@@ -240,7 +237,7 @@ impl<T: Real> Model<T> {
     /// Each term's matrix, at weight 1.
     pub(crate) fn sparse_terms(&self) -> Result<Vec<Sparse>> {
         self.require_precision()?;
-        // The terms, their sum and the tree hold about 20 entries for each site.
+        // The terms, their sum and the tree each hold about 20 entries a site, of 16 bytes.
         crate::memory::require(20.0 * 48.0 * self.sites() as f64, "the sparse matrix")?;
         (0..self.terms.len())
             .map(|index| self.sparse_term(index))
@@ -249,13 +246,15 @@ impl<T: Real> Model<T> {
 
     /// `Q` as a dense matrix.
     pub(crate) fn dense_precision(&self) -> Result<Vec<T>> {
-        let (sites, mut scratch) = (self.sites(), Scratch::new());
-        let (mut matrix, mut unit) = (vec![T::zero(); sites * sites], vec![T::zero(); sites]);
+        let sites = self.sites();
+        let mut scratch = Scratch::new();
+        let mut matrix = vec![T::zero(); sites * sites];
+        let mut unit = vec![T::zero(); sites];
         for (term, weight) in self.weighted_terms() {
             if let Some(sparse) = term.cheap_sparse(&self.shape) {
-                sparse.triplet_iter().for_each(|(row, column, value)| {
-                    matrix[row * sites + column] += T::of(weight * value)
-                });
+                for (row, column, value) in sparse.triplet_iter() {
+                    matrix[row * sites + column] += T::of(weight * value);
+                }
                 continue;
             }
             for (site, column) in matrix.chunks_exact_mut(sites).enumerate() {
@@ -285,15 +284,15 @@ impl<T: Real> Model<T> {
 
     /// The covariance term that is singular, or else the first, and the model without it.
     pub(crate) fn split_covariance(&self) -> Result<Option<(&CovarianceTerm<T>, f64, Self)>> {
-        Ok(self
-            .covariances()?
-            .into_iter()
-            .min_by_key(|(_, term)| term.root.is_invertible())
-            .map(|(index, term)| {
-                let mut rest = self.clone();
-                rest.terms.remove(index);
-                (term, rest.weights.remove(index), rest)
-            }))
+        let covariances = self.covariances()?.into_iter();
+        let Some((index, term)) = covariances.min_by_key(|(_, term)| term.root.is_invertible())
+        else {
+            return Ok(None);
+        };
+        let mut rest = self.clone();
+        rest.terms.remove(index);
+        let weight = rest.weights.remove(index);
+        Ok(Some((term, weight, rest)))
     }
 
     /// Whether a term is stated by its covariance.
@@ -317,22 +316,22 @@ impl<T: Real> Model<T> {
 
     /// Refuses a model with a singular covariance or a large kernel, since it has no `Q`.
     pub(crate) fn require_precision(&self) -> Result<()> {
-        self.covariances()?
-            .iter()
-            .try_for_each(|(_, term)| term.require_precision())
+        for (_, term) in self.covariances()? {
+            term.require_precision()?;
+        }
+        Ok(())
     }
 
     fn covariances(&self) -> Result<Vec<(usize, &CovarianceTerm<T>)>> {
-        let terms =
-            self.terms
-                .iter()
-                .enumerate()
-                .filter_map(|(index, term)| match term.definition() {
-                    Definition::Covariance(term) => Some(Ok((index, term))),
-                    Definition::Kernel(term) => Some(term.dense().map(|term| (index, term))),
-                    _ => None,
-                });
-        terms.collect()
+        let mut found = Vec::new();
+        for (index, term) in self.terms.iter().enumerate() {
+            match term.definition() {
+                Definition::Covariance(term) => found.push((index, term)),
+                Definition::Kernel(term) => found.push((index, term.dense()?)),
+                _ => {}
+            }
+        }
+        Ok(found)
     }
 }
 

@@ -16,7 +16,8 @@ use crate::field::shape;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{AnyMatrix, Boundary, Operator, Real, Result, Scratch, Values};
 
-/// One term of a Gaussian: it adds `weight · Qₖ` to the precision and `weight · bₖ` to the right-hand side.
+/// One term of a Gaussian: it adds `weight · Qₖ` to the precision and `weight · bₖ` to the
+/// right-hand side.
 #[derive(Clone)]
 pub struct Term<T> {
     kind: Kind<T>,
@@ -64,10 +65,12 @@ impl<T: Real> Term<T> {
         Self::precision(&matrix.into().into_csr())
     }
 
-    /// The Laplacian of a graph, from its adjacency matrix. Edges may have weights, and are listed all once or all both ways.
+    /// The Laplacian of a graph, from its adjacency matrix. Edges may have weights, and are listed
+    /// all once or all both ways.
     ///
-    /// Each island whose level no other term or constraint fixes is constrained to sum to zero. Islands are judged one
-    /// at a time: if other terms only tie them to each other, add the constraint that fixes their common level.
+    /// Each island whose level no other term or constraint fixes is constrained to sum to zero.
+    /// Islands are judged one at a time: if other terms only tie them to each other, add the
+    /// constraint that fixes their common level.
     pub fn graph(adjacency: &CsrMatrix<f64>) -> Self {
         Self::new(Kind::Graph(adjacency.clone()))
     }
@@ -196,10 +199,10 @@ impl<T: Real> Term<T> {
                 Arc::new(term)
             }
             Kind::Precision(ref matrix) | Kind::Graph(ref matrix) => {
-                let laplacian = matches!(self.kind, Kind::Graph(_))
-                    .then(|| super::graph::laplacian(matrix))
-                    .transpose()?;
-                let mut term = MatrixTerm::new(laplacian.as_ref().unwrap_or(matrix), grid)?;
+                let mut term = match self.kind {
+                    Kind::Graph(_) => MatrixTerm::new(&super::graph::laplacian(matrix)?, grid)?,
+                    _ => MatrixTerm::new(matrix, grid)?,
+                };
                 term.rhs = rhs_of(&term)?;
                 term.mean = mean;
                 Arc::new(term)

@@ -70,15 +70,15 @@ impl<T: Real> Operator<T> for BlockMean<T> {
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {
         y.fill(T::zero());
-        x.iter()
-            .zip(&self.blocks)
-            .for_each(|(&x, &block)| y[block as usize] += x * self.shares[block as usize]);
+        for (&x, &block) in x.iter().zip(&self.blocks) {
+            y[block as usize] += x * self.shares[block as usize];
+        }
     }
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], _: &mut Scratch<T>) {
-        x.iter_mut()
-            .zip(&self.blocks)
-            .for_each(|(x, &block)| *x = y[block as usize] * self.shares[block as usize]);
+        for (x, &block) in x.iter_mut().zip(&self.blocks) {
+            *x = y[block as usize] * self.shares[block as usize];
+        }
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {

@@ -98,7 +98,8 @@ impl<T: Real> Stack<T> {
         Self::from_shared(parts.into_iter().map(|part| Arc::new(part) as _).collect())
     }
 
-    /// The differences along every axis, so that `MᵀM` is the grid's [Laplacian](Convolution::laplacian).
+    /// The differences along every axis, so that `MᵀM` is the grid's
+    /// [Laplacian](Convolution::laplacian).
     pub fn gradient<const D: usize>(grid: Grid<D>) -> Result<Self> {
         Self::new(
             (0..D)
@@ -121,7 +122,8 @@ impl<T: Real> Stack<T> {
         );
         let input = parts[0].input_shape().to_vec();
         for (index, part) in parts.iter().enumerate() {
-            let (first, this) = (shape::text(&input), shape::text(part.input_shape()));
+            let first = shape::text(&input);
+            let this = shape::text(part.input_shape());
             ensure!(
                 shape::agree(&input, part.input_shape()),
                 Shape,

@@ -16,7 +16,6 @@ mod closures;
 mod combine;
 mod convolution;
 mod matrix;
-mod padding;
 mod selection;
 pub(crate) mod symbol;
 
@@ -77,7 +76,8 @@ pub trait Operator<T: Real>: Send + Sync {
         None
     }
 
-    /// `M` in the Fourier domain, if it filters its input. Samplers trust it: nothing compares it with `apply`.
+    /// `M` in the Fourier domain, if it filters its input. Samplers trust it: nothing compares it
+    /// with `apply`.
     fn symbol(&self) -> Option<Symbol> {
         None
     }

@@ -83,16 +83,16 @@ impl<T: Real> Operator<T> for Selection<T> {
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {
-        y.iter_mut()
-            .zip(&*self.sites)
-            .for_each(|(y, &site)| *y = x[site as usize]);
+        for (y, &site) in y.iter_mut().zip(&*self.sites) {
+            *y = x[site as usize];
+        }
     }
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], _: &mut Scratch<T>) {
         x.fill(T::zero());
-        y.iter()
-            .zip(&*self.sites)
-            .for_each(|(&y, &site)| x[site as usize] += y);
+        for (&y, &site) in y.iter().zip(&*self.sites) {
+            x[site as usize] += y;
+        }
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {

@@ -18,7 +18,8 @@ pub struct Symbol {
     pub(crate) bands: Vec<Band>,
     /// False if the operator departs from this form near the edges of the grid.
     pub(crate) exact: bool,
-    /// If it departs from this form, a shift along each long axis that still only permutes its outputs.
+    /// If it departs from this form, a shift along each long axis that still only permutes its
+    /// outputs.
     pub(crate) repeats: Option<Vec<usize>>,
 }
 
@@ -46,6 +47,7 @@ impl Filter {
     /// Gains that are zero but for the transform's round-off become zero, so that a frequency which
     /// no term sees is recognised in any units.
     pub(crate) fn new(shape: &[usize], response: &[f64], short: bool) -> Self {
+        // No gain exceeds the sum of the sizes, and a transform adds a few roundings of that.
         let round_off = 8.0 * f64::EPSILON * response.iter().map(|value| value.abs()).sum::<f64>();
         let spectrum = Fft::new(shape).spectrum_of(response);
         let snap = |gain: &Complex<f64>| {

@@ -22,16 +22,18 @@ impl Padding {
         padded: &[usize],
         source: impl Fn(usize, usize) -> Option<usize>,
     ) -> Self {
-        let (last, strides) = (padded.len() - 1, shape::strides(field));
+        let last = padded.len() - 1;
+        let strides = shape::strides(field);
         let rows = shape::map(&padded[..last], |at| {
             (0..last)
                 .map(|axis| Some(source(axis, at[axis])? * strides[axis]))
                 .sum()
         });
         let mut runs: Vec<(Range<usize>, usize)> = Vec::new();
-        for (position, site) in
-            (0..padded[last]).filter_map(|position| Some((position, source(last, position)?)))
-        {
+        for position in 0..padded[last] {
+            let Some(site) = source(last, position) else {
+                continue;
+            };
             match runs.last_mut() {
                 Some((span, first)) if span.end == position && *first + span.len() == site => {
                     span.end += 1
@@ -71,10 +73,9 @@ impl Padding {
         for (row, start) in padded.chunks_exact(self.row_len).zip(&self.rows) {
             let Some(start) = start else { continue };
             for (span, first) in &self.runs {
-                field[start + first..]
-                    .iter_mut()
-                    .zip(&row[span.clone()])
-                    .for_each(|(site, &value)| *site += value);
+                for (site, &value) in field[start + first..].iter_mut().zip(&row[span.clone()]) {
+                    *site += value;
+                }
             }
         }
     }
@@ -85,10 +86,9 @@ impl Padding {
         for (row, start) in sources.chunks_exact_mut(self.row_len).zip(&self.rows) {
             let Some(start) = start else { continue };
             for (span, first) in &self.runs {
-                row[span.clone()]
-                    .iter_mut()
-                    .zip(start + first..)
-                    .for_each(|(source, site)| *source = Some(site as u32));
+                for (source, site) in row[span.clone()].iter_mut().zip(start + first..) {
+                    *source = Some(site as u32);
+                }
             }
         }
         sources
