@@ -18,7 +18,8 @@
 //! ```
 //!
 //! The paper reaches these through covariances and `G` of (21). This is the information form of
-//! the same upward sweep, and needs neither.
+//! the same upward sweep, and needs neither. `F` and `C` are the multifrontal method's symbols, and
+//! not the paper's `F(s)` and measurement operator.
 
 use faer::prelude::*;
 use faer::{Accum, Par};

@@ -87,7 +87,8 @@ impl<T: Real> Recursion<T> {
     }
 }
 
-/// Completes a front's covariance from its boundary block. A leaf needs only the diagonal.
+/// Completes a front's covariance from its boundary block, by `P̃(own) = Q̃ + Ã P̃(boundary) Ãᵀ`.
+/// A leaf needs only the diagonal.
 fn propagate<T: Real>(front: MatMut<T>, panel: MatRef<T>, leaf: bool) {
     let (height, own) = panel.shape();
     let par = threads_for(own * height * height);

@@ -27,6 +27,8 @@ const TIE_BREAK: f64 = 1e-3;
 type Region = Vec<Range<usize>>;
 
 /// The fronts of a symmetric matrix whose rows are the sites of a grid.
+///
+/// A front lists the sites that Fieguth's `F(s)` picks, as in his Figure 1.
 pub(crate) fn dissect(matrix: &Sparse, shape: &[usize]) -> Structure {
     let shape = shape::squeeze(shape);
     let axes = shape.len();

@@ -7,7 +7,7 @@
 //!
 //! | You have | Use |
 //! | --- | --- |
-//! | Matrices `A`, `Q`, `C`, `R` at each node of a tree | [`TreeModel`], then [`Smoother`] |
+//! | Matrices `A`, `B Bᵀ`, `C`, `R` at each node of a tree | [`TreeModel`], then [`Smoother`] |
 //! | A state-space model and a series | [`StateSpace`], then [`Smoother`] |
 //! | A covariance on a grid, and a choice of states | [`Realised`], which is approximate |
 //! | A sparse precision on a grid | [`Tree`](crate::Tree), which is exact and much the fastest |
@@ -35,6 +35,8 @@
 //!
 //! The product of (24) at one node is `step_down`, in `src/linalg/frontal/recursion.rs`. In the
 //! code, a tilde is spelt out and a hat too: `Ã` is `a_tilde`, and `ẑ` is `z_hat`.
+//!
+//! Equations (2) to (4), (8) and (9) are the dense method, which is [`Dense`](crate::Dense).
 //!
 //! # Departures from the paper
 //!

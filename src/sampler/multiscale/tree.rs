@@ -10,7 +10,8 @@ use crate::{Gaussian, Real, Result};
 /// Exact draws by Fieguth's multiscale smoothing-error model.
 ///
 /// It draws from `N(Q⁻¹ b, Q⁻¹)`, where the sparse precision `Q` holds the prior and the
-/// measurements together. That is the paper's posterior (8), with `Q = P̃⁻¹` of (7).
+/// measurements together. That is the paper's posterior (8), with `Q = P̃⁻¹` of (7). This `Q` is
+/// not the noise covariance of the paper's (12).
 ///
 /// The grid is halved again and again. The state `z(s)` of a node is its *own* sites, which are the
 /// separator that halves its box, and its *boundary*, the sites around the box. The boundary is a
@@ -27,7 +28,8 @@ use crate::{Gaussian, Real, Result};
 /// | --- | --- | --- | --- |
 /// | Model: `Q` and `b` | (5) to (7) | `sampler/direct/factor.rs` | `Factor::new` |
 /// | States `F(s)` | Figure 1 | `linalg/ordering/dissection.rs` | `dissect` |
-/// | Upward sweep | For (19) to (21) | `linalg/frontal/front.rs` | `eliminate_own` |
+/// | Upward sweep | Text after (17) | `linalg/frontal/eliminate.rs` | `eliminate` |
+/// | Its step at one node | For (19) to (21) | `linalg/frontal/front.rs` | `eliminate_own` |
 /// | Error model: `Ã`, `L̃` | (18), (22) | `linalg/frontal/recursion.rs` | `explicit_panel` |
 /// | Both sweeps for `ẑ` | (6) | `linalg/frontal/recursion.rs` | `Recursion::solve` |
 /// | Error variances `P̃(s)` | (7) | `linalg/frontal/variances.rs` | `propagate` |
@@ -40,6 +42,8 @@ use crate::{Gaussian, Real, Result};
 ///   Markov field, and the error model is read from its precision. Once a node's descendants are
 ///   eliminated, let `F₁₁ = L Lᵀ` be the precision of its own sites, and `F₂₁` their coupling to
 ///   the boundary. Then the own sites have `Ã = −F₁₁⁻¹ F₂₁ᵀ`, `Q̃ = F₁₁⁻¹` and `L̃ = L⁻ᵀ`.
+///   These `F` are blocks of the frontal matrix, and have nothing to do with the paper's `F(s)`.
+/// - Only small states form `Ã` and `L̃`. A large one keeps `L`, and `step_down` solves with it.
 /// - The paper's separators are one pixel wide. These are as wide as the stencil reaches, which
 ///   makes 5×5 stencils exact.
 /// - A node has two children, not four, and the grid may have any number of axes.

@@ -3,8 +3,9 @@
 //! Its minimiser solves `Q x = Σ Mₖᵀ Rₖ⁻¹ ηₖ`, which is their equation (3). So a solver needs two
 //! things of it: products with `Q = Σ Mₖᵀ Rₖ⁻¹ Mₖ`, and that right-hand side.
 //!
-//! In the Fourier basis a circulant term is diagonal. A term `Hᵀ diag(weights) H`, for a filter `H`,
-//! costs two transforms, or none if the weights repeat. All other terms together cost two more.
+//! In the Fourier basis a circulant term is diagonal. A term `Hᵀ diag(weights) H`, for a filter
+//! `H`, costs two transforms, or none if the weights repeat. All other terms together cost two
+//! more.
 
 use std::sync::Arc;
 
@@ -57,7 +58,8 @@ impl<T: Real> Criterion<T> {
             .iter()
             .map(|spectrum| spectrum.as_ref().filter(|spectrum| spectrum.exact))
             .collect();
-        // Once the sites are visited anyway, a short filter is cheaper there than by two transforms.
+        // Once the sites are visited anyway, a short filter is cheaper there than by two
+        // transforms.
         let bands: usize = exact
             .iter()
             .flatten()
@@ -110,6 +112,8 @@ impl<T: Real> Criterion<T> {
     ///
     /// That sum is a draw from `N(0, Q)`, and nothing else about the `ηₖ` matters to the minimiser.
     /// So a term that has no `Mₖ`, or a cheaper square root, draws its share from `N(0, Qₖ)`.
+    /// Each kind of term does so in its `add_perturbation`, and `model/measurement.rs` has (4) as
+    /// the paper writes it.
     pub(super) fn perturb(
         &self,
         noise: &mut dyn Noise<T>,

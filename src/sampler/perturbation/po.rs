@@ -21,19 +21,37 @@ use crate::{
 /// paper's triples: an operator `Mₖ`, data `mₖ`, and noise of covariance `Rₖ`, which includes the
 /// term's weight. So `Q = Σ Mₖᵀ Rₖ⁻¹ Mₖ`, which is equation (1), and `b = Σ Mₖᵀ Rₖ⁻¹ mₖ`.
 ///
-/// | The paper | What it does | In `src/sampler/perturbation/` |
-/// | --- | --- | --- |
-/// | Algorithm 1 | Step P, then Step O | `Algorithm::draw` in `po.rs` |
-/// | Step P, equation (4) | Draws each `ηₖ ~ N(mₖ, Rₖ)` | `Criterion::perturb` in `criterion.rs` |
-/// | Step O, equation (5) | Minimises `J(x) = Σ (ηₖ − Mₖx)ᵀ Rₖ⁻¹ (ηₖ − Mₖx)` | `Algorithm::minimise` in `po.rs` |
-/// | Equation (3) | Solves `Q x̂ = Σ Mₖᵀ Rₖ⁻¹ ηₖ` | `Solver::solve` in `solver.rs`, by [conjugate gradients](crate::solve) |
+/// For data `y` whose noise has the mean `mₙ`, `mₖ` is `y − mₙ`. The paper's Section II-B leaves
+/// out the `y`.
+///
+/// # Where each step is
+///
+/// The files are in `src/sampler/perturbation`, unless a path is given.
+///
+/// | The paper | What it does | File | Function |
+/// | --- | --- | --- | --- |
+/// | Algorithm 1 | Step P, then Step O | `po.rs` | `Algorithm::draw` |
+/// | Step P | Sums the terms' perturbations | `criterion.rs` | `Criterion::perturb` |
+/// | Equation (4) | Draws one `ηₖ ~ N(mₖ, Rₖ)` | `src/model/measurement.rs` | `add_perturbation` |
+/// | Step O, equation (5) | Minimises `J(x)` | `po.rs` | `Algorithm::minimise` |
+/// | Equation (3) | Solves `Q x̂ = Σ Mₖᵀ Rₖ⁻¹ ηₖ` | `solver.rs` | `Solver::solve` |
+/// | Conjugate gradients | Takes the steps of that solve | `src/solve/cg.rs` | `iterate` |
 ///
 /// The right-hand side of (3) is a draw from `N(b, Q)`. So `x̂` has mean `Q⁻¹b` and covariance
 /// `Q⁻¹ Q Q⁻¹`, which is the paper's Proposition 1.
 ///
-/// The paper stops its solver early, which biases the draws. Here the solver runs until a bound on
-/// the error in the `Q`-norm meets the tolerance, and a solve that cannot is an error. A step costs
-/// one product with each operator and its adjoint.
+/// # Departures from the paper
+///
+/// No `ηₖ` is stored. Step P forms only `Σ Mₖᵀ Rₖ⁻¹ (ηₖ − mₖ)`, and Step O adds `b`. Terms that are
+/// filters make the same draw in the Fourier basis, in `Criterion::perturb_spectrum`.
+///
+/// `J(x) = Σ (ηₖ − Mₖx)ᵀ Rₖ⁻¹ (ηₖ − Mₖx)` is never evaluated, since its minimiser solves (3).
+///
+/// The paper stops its solver early, which biases the draws. Here the [solver](crate::solve) runs
+/// until a bound on the error in the `Q`-norm meets the tolerance, and a solve that cannot is an
+/// error. A step costs one product with each operator and its adjoint.
+///
+/// # Example
 ///
 /// ```
 /// use gaussdraw::{Gaussian, Grid, Po, PoOptions, Sampler, Stencil, Stream};
@@ -57,7 +75,7 @@ pub struct Po<T, const D: usize> {
 #[derive(Clone)]
 struct Algorithm<T> {
     solver: Solver<T>,
-    /// The last draw, in the solver's basis, if the next starts from it.
+    /// The last draw less `x₀`, in the solver's basis, if the next starts from it.
     previous: Option<Vec<T>>,
 }
 
@@ -76,12 +94,13 @@ impl<T: Real> Algorithm<T> {
             self.solver
                 .criterion
                 .perturb(noise, perturbation, scratch)?;
-            // Step O: the minimiser solves `Q x̂ = b + perturbation`, so its covariance is `Q⁻¹ Q Q⁻¹`.
+            // Step O: the minimiser solves `Q x̂ = b + perturbation`, so its covariance is
+            // `Q⁻¹ Q Q⁻¹`.
             self.minimise(perturbation, out, energies, scratch)
         })
     }
 
-    /// Step O: `out ← Q⁻¹(b + r)`. It destroys `r`.
+    /// Step O, equation (3): `out ← x̂ = Q⁻¹(b + r)`, for the perturbation `r`, which it destroys.
     fn minimise(
         &mut self,
         r: &mut [T],
@@ -94,6 +113,7 @@ impl<T: Real> Algorithm<T> {
         scratch.with(r.len(), |delta, scratch| {
             // Write `x̂ = x₀ + δ`, where `x₀` is near the mean. Then `Q δ = r + b − Q x₀`.
             solver.add_initial_residual(r);
+            // A warm start takes the last `δ` as its first iterate.
             if let Some(previous) = &self.previous {
                 solver.criterion.multiply(previous, delta, scratch)?;
                 vector::add_scaled(r, -1.0, delta);
@@ -101,6 +121,7 @@ impl<T: Real> Algorithm<T> {
             } else {
                 delta.fill(T::zero());
             }
+            // Conjugate gradients minimise `J(x₀ + δ)`.
             let info = solver.solve(delta, r, scratch)?;
             if let Some(previous) = &mut self.previous {
                 previous.copy_from_slice(delta);
@@ -110,6 +131,7 @@ impl<T: Real> Algorithm<T> {
                     .energies(delta, info.iterations, r)
                     .unwrap_or_default();
             }
+            // `x̂ = x₀ + δ`, taken from the solver's basis back to the sites.
             solver.add_initial_guess(delta, 1.0);
             solver.criterion.basis.inverse(delta, out, scratch);
             Ok(info)

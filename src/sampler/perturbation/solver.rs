@@ -3,6 +3,8 @@
 //! The bound on a solve's error needs a number `μ` below the spectrum of `M⁻¹Q`. One long solve at
 //! set-up, the calibration, finds the least Ritz value, and `μ` is half of it. The same solve
 //! exposes an improper posterior, and tells which preconditioner is the fastest.
+//!
+//! Here `M` is the preconditioner, and not one of the paper's operators `Mₖ`.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -145,7 +147,8 @@ impl<T: Real> Solver<T> {
     /// Finds `μ`, and returns the number of steps that it took.
     fn calibrate(&mut self, max_steps: usize, scratch: &mut Scratch<T>) -> Result<usize> {
         let basis = &self.criterion.basis;
-        let (mut x, mut r) = (basis.zeros(), basis.zeros());
+        let mut x = basis.zeros();
+        let mut r = basis.zeros();
         // With `r ~ N(0, M)`, each eigenvector holds about `1/√len` of the residual.
         basis.fill_white(&mut Stream::new(0, 0), &mut r);
         self.preconditioner.multiply_by_root(&mut r);
@@ -168,7 +171,8 @@ impl<T: Real> Solver<T> {
             ));
         }
         if let Preconditioning::Custom(_, diagonal) = &self.preconditioner {
-            // A direction that `M⁻¹` cannot see keeps its part of `r`, which is about 1 in this norm.
+            // A direction that `M⁻¹` cannot see keeps its part of `r`, which is about 1 in this
+            // norm.
             diagonal.precondition(&r, &mut x, scratch)?;
             ensure!(
                 vector::dot(&r, &x).sqrt() <= CALIBRATION_DEPTH.sqrt(),
