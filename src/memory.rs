@@ -11,9 +11,11 @@ static LIMIT: AtomicU64 = AtomicU64::new(0);
 /// Less than this is not worth asking the system about.
 const NEGLIGIBLE: f64 = 1e8;
 
-/// Refuses, from now on and in the whole process, any model or factor that would take more than this many bytes.
+/// Refuses, from now on and in the whole process, any model or factor that would take more than
+/// this many bytes.
 ///
-/// With `None`, the default, the limit is what Linux reports as available. Elsewhere there is then none.
+/// With `None`, the default, the limit is what Linux reports as available. Elsewhere there is then
+/// none.
 pub fn set_memory_limit(bytes: Option<u64>) {
     LIMIT.store(bytes.map_or(0, |bytes| bytes.max(1)), Ordering::Relaxed);
 }

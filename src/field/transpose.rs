@@ -205,7 +205,8 @@ mod tests {
         ] {
             let step = len + 3;
             let rows: Vec<T> = (1..=count * step - 3).map(|at| T::of(at as f64)).collect();
-            let (mut lanes, mut back) = (vec![[T::zero(); 16]; len], vec![T::zero(); rows.len()]);
+            let mut lanes = vec![[T::zero(); 16]; len];
+            let mut back = vec![T::zero(); rows.len()];
             interleave(&rows, step, count, &mut lanes);
             for (at, lanes) in lanes.iter().enumerate() {
                 assert!((0..16).all(|row| lanes[row]

@@ -30,7 +30,8 @@ pub struct Field<T, const D: usize> {
 impl<T: Real, const D: usize> Field<T, D> {
     /// A field from its values in row-major order.
     pub fn new(shape: [usize; D], values: Vec<T>) -> Result<Self> {
-        let (given, sites) = (values.len(), shape::len(&shape));
+        let given = values.len();
+        let sites = shape::len(&shape);
         ensure!(
             given == sites,
             Shape,

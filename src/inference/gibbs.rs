@@ -20,8 +20,8 @@ pub struct Gamma {
 }
 
 impl Gamma {
-    /// `p(w) ∝ 1/w`. It leaves the posterior improper far out in its tails, which is harmless on images
-    /// and matters on small problems.
+    /// `p(w) ∝ 1/w`. It leaves the posterior improper far out in its tails, which is harmless on
+    /// images and matters on small problems.
     pub const JEFFREYS: Self = Self {
         shape: 0.0,
         rate: 0.0,
@@ -76,13 +76,13 @@ pub(super) enum Source<T> {
 
 /// A Gibbs sampler for a Gaussian whose terms have unknown weights.
 ///
-/// Term `k` contributes the factor `wₖ^(rₖ/2) exp(−½ wₖ Eₖ(x))`, where `rₖ` is a prior's rank or a measurement's
-/// number of data. A sweep draws the field given the weights, then each weight from
-/// `Gamma(a + rₖ/2, b + Eₖ/2)`, and then runs the extra [`Step`]s. (Orieux et al. print the shape `1 + rₖ/2`
-/// for a Jeffreys prior, which is one too many.)
+/// Term `k` contributes the factor `wₖ^(rₖ/2) exp(−½ wₖ Eₖ(x))`, where `rₖ` is a prior's rank or a
+/// measurement's number of data. A sweep draws the field given the weights, then each weight from
+/// `Gamma(a + rₖ/2, b + Eₖ/2)`, and then runs the extra [`Step`]s. (Orieux et al. print the shape
+/// `1 + rₖ/2` for a Jeffreys prior, which is one too many.)
 ///
-/// If the sampler has a cheap [`evidence`](Sampler::evidence), the weights are instead drawn first, with the
-/// field integrated out. That removes the slow mixing of a prior's weight.
+/// If the sampler has a cheap [`evidence`](Sampler::evidence), the weights are instead drawn first,
+/// with the field integrated out. That removes the slow mixing of a prior's weight.
 #[derive(Clone)]
 pub struct Gibbs<T> {
     pub(crate) model: Model<T>,
@@ -105,7 +105,8 @@ impl<T: Real> Gibbs<T> {
         }
     }
 
-    /// Makes the weight of a term unknown. Terms count from 0, in the order in which they were added; messages count from 1.
+    /// Makes the weight of a term unknown. Terms count from 0, in the order in which they were
+    /// added; messages count from 1.
     pub fn unknown(self, term: usize, name: &str, prior: Gamma) -> Result<Self> {
         self.model.check_term(term)?;
         let advice = "Give it with `unknown_of_rank`.";
@@ -172,7 +173,8 @@ impl<T: Real> Gibbs<T> {
         }
     }
 
-    /// Draws the field by a sampler of your own. If it cannot be reweighted, it is set up at each sweep.
+    /// Draws the field by a sampler of your own. If it cannot be reweighted, it is set up at each
+    /// sweep.
     #[must_use]
     pub fn sampler(
         self,
@@ -244,7 +246,8 @@ impl<T: Real> Gibbs<T> {
     }
 }
 
-/// How long to run. The default is two chains of 100 sweeps of burn-in and 500 that are kept, with seed 0.
+/// How long to run. The default is two chains of 100 sweeps of burn-in and 500 that are kept, with
+/// seed 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Schedule {
     pub(crate) chains: usize,

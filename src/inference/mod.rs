@@ -7,10 +7,16 @@
 //! // A sine wave in noise of precision 4.
 //! let mut noise = Field::<f64, 1>::zeros([4096]);
 //! Stream::new(1, 0).fill_normal(noise.as_mut_slice());
-//! let data = Field::from_fn([4096], |[at]| (at as f64 * std::f64::consts::TAU / 256.0).sin() + noise[[at]] / 2.0);
-//! let model = Gaussian::on(Grid::periodic([4096])).observe(Identity::new([4096]), data, 1.0).prior(Stencil::biharmonic()).build()?;
+//! let wave = |at: usize| (at as f64 * std::f64::consts::TAU / 256.0).sin();
+//! let data = Field::from_fn([4096], |[at]| wave(at) + noise[[at]] / 2.0);
+//! let model = Gaussian::on(Grid::periodic([4096]))
+//!     .observe(Identity::new([4096]), data, 1.0)
+//!     .prior(Stencil::biharmonic())
+//!     .build()?;
 //!
-//! let gibbs = Gibbs::new(&model).unknown(0, "noise", Gamma::JEFFREYS)?.unknown(1, "smoothness", Gamma::JEFFREYS)?;
+//! let gibbs = Gibbs::new(&model)
+//!     .unknown(0, "noise", Gamma::JEFFREYS)?
+//!     .unknown(1, "smoothness", Gamma::JEFFREYS)?;
 //! let noise = gibbs.run(Schedule::default().sweeps(300))?.diagnostics(0);
 //! assert!((noise.mean - 4.0).abs() < 5.0 * noise.sd);
 //! # Ok::<(), gaussdraw::Error>(())

@@ -8,7 +8,8 @@ use rand::{Rng, SeedableRng};
 use crate::model::Model;
 use crate::{Gaussian, Real, Result, Term};
 
-/// A conditional step of your own, run at the end of each sweep. It must leave the joint posterior invariant.
+/// A conditional step of your own, run at the end of each sweep. It must leave the joint posterior
+/// invariant.
 ///
 /// Steps are shared between chains, so whatever varies lives in the [`State`] and the parameters.
 ///
@@ -35,7 +36,8 @@ use crate::{Gaussian, Real, Result, Term};
 /// # Ok::<(), gaussdraw::Error>(())
 /// ```
 pub trait Step<T: Real>: Send + Sync {
-    /// The name and starting value of each number that this step carries from sweep to sweep, and records.
+    /// The name and starting value of each number that this step carries from sweep to sweep, and
+    /// records.
     fn parameters(&self) -> Vec<(String, f64)> {
         Vec::new()
     }
@@ -43,7 +45,8 @@ pub trait Step<T: Real>: Send + Sync {
     /// Draws from a conditional law.
     fn update(&self, state: &mut State<T>, parameters: &mut [f64]) -> Result<()>;
 
-    /// Whatever, besides its parameters, [`restore`](Self::restore) needs to rebuild the terms that this step replaced.
+    /// Whatever, besides its parameters, [`restore`](Self::restore) needs to rebuild the terms that
+    /// this step replaced.
     fn snapshot(&self, _state: &State<T>) -> Vec<f64> {
         Vec::new()
     }
@@ -53,7 +56,8 @@ pub trait Step<T: Real>: Send + Sync {
         Ok(())
     }
 
-    /// A parameter's prior distribution function, which lets [Geweke's test](crate::verify::geweke) check it.
+    /// A parameter's prior distribution function, which lets [Geweke's test](crate::verify::geweke)
+    /// check it.
     fn prior_level(&self, _parameter: usize, _value: f64) -> Option<f64> {
         None
     }
@@ -95,7 +99,8 @@ impl<T: Real> State<T> {
         Ok(())
     }
 
-    /// Puts a new term, with its own weight, in the place of one of the same rank. The sampler is then set up again.
+    /// Puts a new term, with its own weight, in the place of one of the same rank. The sampler is
+    /// then set up again.
     pub fn replace_term(&mut self, index: usize, term: Term<T>) -> Result<()> {
         self.stale = true;
         self.model.replace(index, term)

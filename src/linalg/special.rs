@@ -22,7 +22,11 @@ pub(crate) fn crossing(mut high: f64, holds: impl Fn(f64) -> bool) -> f64 {
     let mut low = 0.0;
     for _ in 0..50 {
         let middle = (low + high) / 2.0;
-        *if holds(middle) { &mut high } else { &mut low } = middle;
+        if holds(middle) {
+            high = middle;
+        } else {
+            low = middle;
+        }
     }
     high
 }

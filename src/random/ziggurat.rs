@@ -194,13 +194,12 @@ mod tests {
 
     #[test]
     fn a_point_in_a_wedge_is_kept_as_often_as_it_is_under_the_curve() {
-        let (tables, mut rng) = (Ziggurat::get(), Xoshiro256PlusPlus::seed_from_u64(2));
+        let tables = Ziggurat::get();
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
         for (layer, across) in [(1, 0.99), (LAYERS - 1, 0.8), (LAYERS - 1, 0.05)] {
             let word = ((across * (1u64 << 52) as f64) as u64) << 12 | layer as u64;
-            let (x, [low, high]) = (
-                tables.propose(word).0,
-                [layer, layer + 1].map(|at| tables.heights[at]),
-            );
+            let x = tables.propose(word).0;
+            let [low, high] = [layer, layer + 1].map(|at| tables.heights[at]);
             let kept = (0..DRAWS)
                 .filter(|_| tables.sample(word, &mut rng) == x)
                 .count();

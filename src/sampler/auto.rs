@@ -40,7 +40,9 @@ impl Choice {
 /// ```
 /// use gaussdraw::{Gaussian, Grid, Method, Stencil, choose};
 ///
-/// let prior = Gaussian::<f64, 2>::on(Grid::periodic([64, 64])).prior(Stencil::thin_plate()).build()?;
+/// let prior = Gaussian::<f64, 2>::on(Grid::periodic([64, 64]))
+///     .prior(Stencil::thin_plate())
+///     .build()?;
 /// assert_eq!(choose(&prior).method, Method::Fourier);
 /// assert_eq!(choose(&prior).reason, "every term is circulant");
 /// # Ok::<(), gaussdraw::Error>(())
@@ -51,7 +53,8 @@ pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
 }
 
 fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
-    let (sites, grid) = (model.sites(), shape::squeeze(&model.shape));
+    let sites = model.sites();
+    let grid = shape::squeeze(&model.shape);
     let prior = model.only(|term| !term.has_data());
     let one_kernel =
         matches!(&prior.terms[..], [term] if matches!(term.definition(), Definition::Kernel(_)));
@@ -61,7 +64,8 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     if model.has_covariance() {
         return (Method::Dense, "a term is a covariance".into());
     }
-    // The Fourier sampler can regularise only the level of an intrinsic prior, which is all that one constraint can fix.
+    // The Fourier sampler can regularise only the level of an intrinsic prior, which is all that
+    // one constraint can fix.
     match fourier::period(model).map(|period| shape::len(&period)) {
         _ if model.dimension() + 1 < sites => {}
         Ok(1) => return (Method::Fourier, "every term is circulant".into()),

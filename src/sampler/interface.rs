@@ -73,7 +73,8 @@ impl DrawInfo {
 
 /// What is left of a Gaussian's terms when the field is integrated out.
 ///
-/// With `Eₖ` the terms' energies, `∫ exp(−½ Σ wₖ Eₖ(x)) dx` is proportional to `exp(−½ (log_det + misfit))`.
+/// With `Eₖ` the terms' energies, `∫ exp(−½ Σ wₖ Eₖ(x)) dx` is proportional to
+/// `exp(−½ (log_det + misfit))`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Evidence {
@@ -122,7 +123,8 @@ pub trait Sampler<T: Real, const D: usize>: Send {
     /// Draw `k` takes its noise from `Stream::new(seed, k)`. Factored samplers do several at once,
     /// which is faster and changes only the round-off.
     fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
-        let (sites, mut info) = (shape::len(&self.shape()), DrawInfo::default());
+        let sites = shape::len(&self.shape());
+        let mut info = DrawInfo::default();
         whole_draws(out, sites)?;
         for (out, draw) in out.chunks_exact_mut(sites).zip(first..) {
             info.merge(self.draw_into(&mut Stream::new(seed, draw), out)?);
@@ -130,8 +132,8 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         Ok(info)
     }
 
-    /// A draw, with each term's [energy](crate::Gaussian::energy) there if the draw gives them at no
-    /// cost. Otherwise `energies` is left empty.
+    /// A draw, with each term's [energy](crate::Gaussian::energy) there if the draw gives them at
+    /// no cost. Otherwise `energies` is left empty.
     fn draw_with_energies(
         &mut self,
         noise: &mut dyn Noise<T>,
@@ -142,7 +144,8 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         self.draw_into(noise, out)
     }
 
-    /// The number of draws that [`draw_range`](Self::draw_range) makes together. Ask for a multiple of it.
+    /// The number of draws that [`draw_range`](Self::draw_range) makes together. Ask for a multiple
+    /// of it.
     fn batch(&self) -> usize {
         1
     }
@@ -162,7 +165,8 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         Err(unable("compute the log-determinant"))
     }
 
-    /// The evidence at other weights, where that costs less than a draw. The sampler keeps its own weights.
+    /// The evidence at other weights, where that costs less than a draw. The sampler keeps its own
+    /// weights.
     fn evidence(&mut self, _weights: &[f64]) -> Result<Evidence> {
         Err(unable("compute the evidence cheaply"))
     }

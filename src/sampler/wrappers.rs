@@ -143,7 +143,8 @@ where
     }
 
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
-        let (inner, shape) = ((*self.inner).fork()?, self.shape);
+        let inner = (*self.inner).fork()?;
+        let shape = self.shape;
         Ok(Box::new(Reshaped::<_, FROM, D> { inner, shape }))
     }
 }

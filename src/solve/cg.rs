@@ -75,7 +75,8 @@ pub struct Outcome {
 /// let q = Gaussian::<f64, 2>::on(Grid::zero([20, 30]))
 ///     .prior(Stencil::laplacian())
 ///     .build()?;
-/// let (b, mut x) = (vec![1.0; 600], vec![0.0; 600]);
+/// let b = vec![1.0; 600];
+/// let mut x = vec![0.0; 600];
 /// let mut residuals = Vec::new();
 /// let mut cg = ConjugateGradients::new(Goal::RelativeResidual(1e-10));
 /// let outcome = cg.solve_with(&q, &Circulant::new(&q)?, &b, &mut x, |iterate| {
@@ -217,7 +218,8 @@ pub(crate) fn iterate<T: Real>(
                 return Err(not_converged(steps, error));
             }
 
-            // Go to the minimum along `p`. This keeps `r = b − Q x`, and makes it orthogonal to `p`.
+            // Go to the minimum along `p`. This keeps `r = b − Q x`, and makes it orthogonal to
+            // `p`.
             q.multiply(p, work, scratch)?;
             let curvature = q.dot(p, work);
             if curvature <= 0.0 {

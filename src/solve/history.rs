@@ -65,7 +65,8 @@ impl History {
         false
     }
 
-    /// The largest `1/α`, which is roughly between a quarter of the greatest Ritz value and all of it.
+    /// The largest `1/α`, which is roughly between a quarter of the greatest Ritz value and all of
+    /// it.
     fn largest_pivot(&self) -> f64 {
         let pivots = self.steps.iter().map(|step| 1.0 / step.alpha);
         pivots.fold(0.0, f64::max)

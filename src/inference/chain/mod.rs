@@ -17,7 +17,8 @@ use crate::{
     Scratch, Stream, choose,
 };
 
-/// Chains start up to this factor from the model's weights, so that R-hat can tell whether they forget it.
+/// Chains start up to this factor from the model's weights, so that R-hat can tell whether they
+/// forget it.
 const DISPERSION: f64 = 1.5;
 
 /// An iterative sampler is set up again when the ratio of two weights has moved by this factor.
@@ -142,7 +143,8 @@ impl<T: Real> Chain<T> {
 
     /// Does one sweep.
     pub fn sweep(&mut self) -> Result<()> {
-        let (index, sweep) = (self.index, self.sweeps());
+        let index = self.index;
+        let sweep = self.sweeps();
         let info = self
             .advance()
             .map_err(|error| error.context(format_args!("chain {index}, sweep {sweep}")))?;
@@ -312,7 +314,8 @@ fn evidence_by_factor<T: Real>(
     scratch: &mut Scratch<T>,
 ) -> Result<Evidence> {
     sampler.reweight(weights)?;
-    let (log_det, mean) = (sampler.log_det()?, sampler.mean()?);
+    let log_det = sampler.log_det()?;
+    let mean = sampler.mean()?;
     let mut misfit = 0.0;
     for (term, weight) in weights.iter().enumerate() {
         misfit += weight * model.energy(term, mean.as_slice(), scratch)?;

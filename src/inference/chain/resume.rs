@@ -1,7 +1,7 @@
 //! Stopping a chain and going on later, with the very same result.
 //!
-//! A sweep's randomness depends on its number alone. A sampler's calibration depends only on the weights at which it was set
-//! up, so it is set up there again instead of being stored.
+//! A sweep's randomness depends on its number alone. A sampler's calibration depends only on the
+//! weights at which it was set up, so it is set up there again instead of being stored.
 
 use super::Chain;
 use crate::field::{narrow, widen};
@@ -27,7 +27,8 @@ impl<T: Real> Chain<T> {
             self.state.stale.into(),
         ]
         .map(|count| count as f64);
-        let (field, moments) = (widen(&self.state.field), self.posterior.moments.snapshot());
+        let field = widen(&self.state.field);
+        let moments = self.posterior.moments.snapshot();
         let steps: Vec<Vec<f64>> = self
             .gibbs
             .steps
@@ -54,9 +55,11 @@ impl<T: Real> Chain<T> {
         )
     }
 
-    /// Continues from a [`snapshot`](Self::snapshot) of the same chain, of the same sampler and schedule.
+    /// Continues from a [`snapshot`](Self::snapshot) of the same chain, of the same sampler and
+    /// schedule.
     pub fn resumed(mut self, snapshot: &[f64]) -> Result<Self> {
-        let (lists, count) = (unpack(snapshot)?, self.gibbs.steps.len());
+        let lists = unpack(snapshot)?;
+        let count = self.gibbs.steps.len();
         let [
             &[index, sweeps, iterations, rejections, untuned, stale],
             &[error, tuning],

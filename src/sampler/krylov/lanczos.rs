@@ -46,7 +46,8 @@ impl Projection {
         }
         vector::scale(z, length.recip());
 
-        // The first pass finds `T`. Its pivots give the residual of conjugate gradients on `A y = z`.
+        // The first pass finds `T`. Its pivots give the residual of conjugate gradients on
+        // `A y = z`.
         let mut residual = length;
         let mut eliminated = 0.0;
         self.rows.clear();

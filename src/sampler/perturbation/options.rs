@@ -64,7 +64,8 @@ impl Default for PoOptions {
 }
 
 impl PoOptions {
-    /// The error allowed in the `Q`-norm, which is in posterior standard deviations. The default is 0.01.
+    /// The error allowed in the `Q`-norm, which is in posterior standard deviations. The default is
+    /// 0.01.
     #[must_use]
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, ..self }
@@ -88,7 +89,8 @@ impl PoOptions {
         }
     }
 
-    /// Takes this many steps and keeps the result, converged or not. The sampler is then approximate.
+    /// Takes this many steps and keeps the result, converged or not. The sampler is then
+    /// approximate.
     #[must_use]
     pub fn truncated(self, steps: usize, start: Start) -> Self {
         Self {

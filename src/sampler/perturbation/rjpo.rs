@@ -30,12 +30,12 @@ const BURN_IN: u64 = 30;
 /// Set-up draws from the streams of this seed, so that the user's seed alone decides the rest.
 const SET_UP_SEED: u64 = u64::MAX;
 
-/// A Markov chain that truncates its solves and still has exactly the right law (Gilavert, Moussaoui
-/// and Idier, 2015).
+/// A Markov chain that truncates its solves and still has exactly the right law (Gilavert,
+/// Moussaoui and Idier, 2015).
 ///
-/// Draw `η ~ N(b, Q)`, set `z = Q x + η`, and solve `Q u = z` roughly, by a rule that depends on `z`
-/// alone. The proposal `x′ = u − x` would be an exact draw if the solve were exact. It is accepted
-/// with probability `min(1, exp(rᵀ(x′ − x)))`, where `r = z − Q u`.
+/// Draw `η ~ N(b, Q)`, set `z = Q x + η`, and solve `Q u = z` roughly, by a rule that depends on
+/// `z` alone. The proposal `x′ = u − x` would be an exact draw if the solve were exact. It is
+/// accepted with probability `min(1, exp(rᵀ(x′ − x)))`, where `r = z − Q u`.
 ///
 /// The solve starts from twice an estimate of the mean, where the paper starts from zero. It stops
 /// when its preconditioned residual is below a threshold. Set-up starts the chain from a converged
@@ -86,7 +86,8 @@ impl<T: Real> Chain<T> {
     /// A chain at a converged draw.
     fn in_equilibrium(solver: Solver<T>) -> Result<Self> {
         let mut chain = Self::new(solver);
-        let (solver, scratch) = (&mut chain.solver, &mut Scratch::new());
+        let solver = &mut chain.solver;
+        let scratch = &mut Scratch::new();
         let mut r = solver.criterion.basis.zeros();
         solver
             .criterion
@@ -151,10 +152,8 @@ impl<T: Real> Chain<T> {
     fn mean(&mut self) -> Result<Vec<T>> {
         let solver = &mut self.solver;
         solver.require_convergence()?;
-        let (mut x, mut r) = (
-            solver.criterion.basis.zeros(),
-            solver.criterion.basis.zeros(),
-        );
+        let mut x = solver.criterion.basis.zeros();
+        let mut r = solver.criterion.basis.zeros();
         solver.add_initial_residual(&mut r);
         solver.add_initial_guess(&mut x, 1.0);
         solver.solve(&mut x, &mut r, &mut self.scratch)?;
@@ -187,8 +186,8 @@ impl<T: Real, const D: usize> Rjpo<T, D> {
         )
     }
 
-    /// A chain whose solves take this many steps from zero. Its law is still right, but with too few
-    /// it accepts nothing.
+    /// A chain whose solves take this many steps from zero. Its law is still right, but with too
+    /// few it accepts nothing.
     pub fn truncated(
         gaussian: &Gaussian<T, D>,
         steps: usize,

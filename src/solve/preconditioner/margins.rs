@@ -174,7 +174,8 @@ impl<T: Real> Margin<T> {
     }
 
     fn add_solution(&self, field: &[T], out: &mut [T], scratch: &mut Scratch<T>) {
-        let (width, len) = (2 * self.fft.frequencies(), self.fft.sites());
+        let width = 2 * self.fft.frequencies();
+        let len = self.fft.sites();
         scratch.with(len + width * self.starts.len(), |room, scratch| {
             let (line, spectra) = room.split_at_mut(len);
             for (&start, spectrum) in self.starts.iter().zip(spectra.chunks_exact_mut(width)) {
