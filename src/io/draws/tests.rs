@@ -186,6 +186,7 @@ fn cmdstan_files_lose_their_warm_up_however_they_were_saved() {
             text.replace('\n', "\r\n").into(),
             text.replace('\n', "\r").into(),
             text.replace(HEADER, brackets).into(),
+            text.replacen("-7,", "#DIV/0!,", 1).into(),
             text.into(),
         ] {
             let (draws, values) = read(&[&file], &GRID, false, &[]).unwrap();

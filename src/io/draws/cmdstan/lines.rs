@@ -73,6 +73,11 @@ impl Lines {
 /// The words of a line that is a comment.
 pub fn comment(line: &str) -> Option<&str> {
     let words = line.trim_start_matches([' ', '"']).strip_prefix('#')?;
+    // A spreadsheet's error in the first cell, such as `#N/A` or `#DIV/0!`, starts a row.
+    let first = words.split(is_filler).next().unwrap_or_default();
+    if first == "N/A" || first.ends_with(['!', '?']) {
+        return None;
+    }
     Some(words.trim_matches(is_filler))
 }
 
