@@ -23,6 +23,7 @@ pub use abilities::Abilities;
 pub use auto::{Choice, choose};
 pub use chains::{Splitting, Sweep};
 pub use constrained::Constrained;
+pub(crate) use constrained::regulariser::{cheap_matrix, pivots};
 #[cfg(feature = "io")]
 pub(crate) use direct::MAX_DENSE_SITES;
 pub use direct::{Cholesky, Dense, FixedDense};

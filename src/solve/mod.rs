@@ -15,6 +15,7 @@
 //! [`Rjpo::preconditioned`](crate::Rjpo::preconditioned) draw with your own.
 
 mod cg;
+mod chebyshev;
 mod history;
 pub(crate) mod lanczos;
 mod preconditioner;
@@ -22,6 +23,7 @@ mod system;
 
 pub use cg::{ConjugateGradients, Goal, Iterate, Outcome};
 pub(crate) use cg::{iterate, no_curvature};
+pub(crate) use chebyshev::Series;
 pub(crate) use history::History;
 pub(crate) use preconditioner::check_symmetry;
 pub use preconditioner::{Circulant, Diagonal, Identity, Precondition};

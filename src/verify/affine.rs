@@ -9,9 +9,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::directions::Directions;
+use super::exact_law::ExactLaw;
 use super::reference::Reference;
 use super::report::{largest, ratio_text};
-use super::sample::Lens;
 use super::{Check, Report, Verdict};
 use crate::field::{narrow, widen};
 use crate::{ErrorKind, Guarantee, Noise, Real, Result, Sampler, Stream};
@@ -117,6 +118,7 @@ impl<T: Real> Subject<'_, T> {
 pub(super) fn check<T: Real>(
     sampler: &mut dyn Sampler<T, 1>,
     reference: &Reference,
+    grid: &[usize],
 ) -> Result<Report> {
     let skipped = |finding| {
         Ok(Report {
@@ -167,7 +169,7 @@ pub(super) fn check<T: Real>(
     } else {
         1.0
     };
-    let names = Lens::<T>::names(reference);
+    let names = reference.names();
     let name = |at: usize| names.get(at).map_or("every direction", String::as_str);
     let (at, mean_error) = largest(centre.iter().copied());
     let finding = format!("mean off by {:.1e} sd along {}", mean_error.abs(), name(at));
@@ -203,8 +205,10 @@ pub(super) fn check<T: Real>(
         errors_are_exact: true,
         ..Report::default()
     };
-    (report.mean_error, report.covariance_error) = (Some(mean_error.abs()), Some(worst.abs()));
+    report.mean_error = Some(mean_error.abs());
+    report.covariance_error = Some(worst.abs());
     report.energy_ratio = Some((map.norm_squared() + centre.norm_squared()) / rank as f64);
+    let mut law = Some(ExactLaw::new(centre, error));
     if chain {
         let radius = spectral_radius(map.columns(0, rank).into_owned());
         let finding = format!("the chain keeps {radius:.6} of its state at each step");
@@ -220,10 +224,36 @@ pub(super) fn check<T: Real>(
         {
             check.verdict = Verdict::Inconclusive;
         }
-        report.checks.push(check);
+        let forgets = check.verdict == Verdict::Pass;
+        report.add_certain(check);
         report.spectral_radius = Some(radius);
+        law = law
+            .filter(|_| forgets)
+            .and_then(|law| law.stationary(map.columns(0, rank).into_owned()));
+    }
+    if let Some(law) = law {
+        add_divergence(&law, reference, grid, &mut report);
     }
     Ok(report)
+}
+
+/// Gives the divergence, and a finding for each of the first two checks that failed.
+fn add_divergence(law: &ExactLaw, reference: &Reference, grid: &[usize], report: &mut Report) {
+    let (of_mean, of_covariance) = law.divergences();
+    report.kl = Some(of_mean + of_covariance);
+    let (mean, covariance) = (&report.checks[0], &report.checks[1]);
+    if mean.verdict == Verdict::Fail {
+        report.findings.push(law.worst_mean(reference, grid));
+    }
+    if covariance.verdict == Verdict::Fail {
+        report
+            .findings
+            .push(law.worst_variance(reference, grid, &covariance.finding));
+    }
+    // The greater part of the divergence leads.
+    if of_covariance > of_mean {
+        report.findings.reverse();
+    }
 }
 
 /// The limit of `‖Gᵏ‖^(1/k)`, by repeated squaring. Unlike an eigensolver, this cannot fail to converge.

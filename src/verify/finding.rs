@@ -30,6 +30,37 @@ pub struct Finding {
     pub(crate) ln_p: f64,
 }
 
+impl Finding {
+    pub(super) fn new(check: &'static str, text: String, ln_p: f64) -> Self {
+        Self {
+            check,
+            text,
+            p: ln_p.exp().min(1.0),
+            quantity: "",
+            size: f64::NAN,
+            interval: (f64::NAN, f64::NAN),
+            place: "all sites".into(),
+            region: None,
+            sites: Vec::new(),
+            ln_p,
+        }
+    }
+
+    /// One that right draws cannot give.
+    pub(super) fn certain(check: &'static str, text: String) -> Self {
+        Self::new(check, text, f64::NEG_INFINITY)
+    }
+
+    pub(super) fn sized(self, quantity: &'static str, size: f64, interval: (f64, f64)) -> Self {
+        Self {
+            quantity,
+            size,
+            interval,
+            ..self
+        }
+    }
+}
+
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.text)

@@ -3,18 +3,24 @@
 //! | Check | What it does | Size |
 //! | --- | --- | --- |
 //! | [`exact`] | Feeds the sampler unit vectors, and reads off its mean and covariance | Dense |
-//! | [`moments`] | Whitens real draws by the exact posterior, and tests them | Dense |
-//! | [`at_scale`] | Tests the energy of real draws, and their spread along chosen directions | Any |
+//! | [`moments`] | Whitens real draws, scans them, and tests every direction | Dense |
+//! | [`at_scale`] | Whitens real draws, scans them, and tests the softest directions | Any |
 //! | [`geweke`] | Tests a whole Gibbs sampler against its priors | Small |
 //!
 //! [`judge`] runs those that suit the size, and a [`Harness`] keeps its reference for several samplers.
-//! The reference is built from the terms' definitions, and shares no solver with any sampler.
+//! The dense reference is built from the terms' definitions, and shares no solver with any sampler.
+//! Whatever whitens a large model is confirmed from those definitions.
+//!
+//! A [`Report`] gives the verdict, the KL divergence or a lower limit on it, and [`Finding`]s that
+//! say what is wrong and where.
 //!
 //! ```
 //! use gaussdraw::verify::{self, Options, Verdict};
 //! use gaussdraw::{Gaussian, Grid, Method, Stencil};
 //!
-//! let prior = Gaussian::<f64, 2>::on(Grid::periodic([8, 6])).prior(Stencil::thin_plate()).build()?;
+//! let prior = Gaussian::<f64, 2>::on(Grid::periodic([8, 6]))
+//!     .prior(Stencil::thin_plate())
+//!     .build()?;
 //! for (method, expected) in [(Method::Tree, Verdict::Pass), (Method::PoTruncated, Verdict::Fail)] {
 //!     let report = verify::judge(&mut *method.build(&prior)?, &prior, Options::default())?;
 //!     assert_eq!(report.verdict(), expected, "{report}");
@@ -23,17 +29,28 @@
 //! ```
 
 mod affine;
+mod allowance;
+mod causes;
+mod chains;
+mod directions;
+mod exact_law;
 mod finding;
 mod geweke;
 mod harness;
+mod judgement;
+mod kernel;
 mod laws;
+mod mesh;
 mod options;
 mod probes;
 mod reference;
 mod report;
-mod sample;
+mod rounding;
+mod scan;
 mod statistics;
-mod subset;
+mod tally;
+mod target;
+mod whitening;
 
 pub use finding::Finding;
 pub use geweke::geweke;
@@ -74,7 +91,8 @@ pub fn moments<T: Real, const D: usize>(
     Harness::new(target, options)?.moments(sampler)
 }
 
-/// Tests real draws with no dense matrix, by their energy and along the softest and other directions.
+/// Tests real draws with no dense matrix: at every site and frequency, by their energy, and along
+/// the softest directions.
 pub fn at_scale<T: Real, const D: usize>(
     sampler: &mut dyn Sampler<T, D>,
     target: &Gaussian<T, D>,

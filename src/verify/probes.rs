@@ -1,238 +1,227 @@
-//! A view of large draws that needs only products with `Q`.
+//! A few directions of a large model, found with products and solves alone.
 //!
-//! For any `u`, the probe `v = Q u` gives `vᵀx` the variance `vᵀQ⁻¹v = uᵀQu`, with no solve. Directions
-//! `u` that are orthonormal in the `Q`-norm thus give white coordinates, however roughly they were found.
-//! Inverse iteration supplies the softest ones, where truncated solvers fail first.
+//! For any `u`, the probe `v = Q u` gives `vᵀx` the variance `vᵀQ⁻¹v = uᵀQu`, with no solve.
+//! Directions `u` that are orthonormal in the `Q`-norm thus give white coordinates, however roughly
+//! they were found. Inverse iteration supplies the softest ones, where truncated solvers fail first.
 
+use std::sync::Arc;
+
+use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 
-use super::sample::{Lens, View};
-use crate::error::{ensure, error};
-use crate::field::{narrow, shape, widen};
+use super::directions::{Directions, Projection};
+use super::whitening::{ByPrecision, Precision};
+use crate::error::ensure;
+use crate::field::kernels::Kernels;
+use crate::field::shape;
 use crate::linalg::vector::{add_scaled, dot, scale, update_with};
-use crate::model::Model;
-use crate::{Noise, Real, Result, Scratch, Stream};
+use crate::{Noise, Result, Scratch, Stream};
 
 /// The error of the mean, in standard deviations, that the solve aims for.
 const MEAN_ERROR: f64 = 1e-4;
-const MAX_STEPS: usize = 100_000;
+
+/// The factor by which a solve shrinks its residual, and the steps that it may take.
+type Stop = (f64, usize);
+const FOR_THE_MEAN: Stop = (1e-4, 100_000);
 
 /// Soft directions need not be accurate.
-const ROUGH_STEPS: usize = 600;
+const FOR_A_DIRECTION: Stop = (0.03, 600);
+
+/// Beyond this many sites, inverse iteration has one start instead of three.
+const MANY_SITES: usize = 200_000;
 
 type Named = (String, Vec<f64>);
 
-pub(super) struct Probes<T> {
-    model: Model<T>,
-    diagonal: Vec<f64>,
+pub(super) struct Probes {
+    solver: Arc<ByPrecision>,
     mean: Vec<f64>,
     round_off: f64,
     names: Vec<String>,
-    /// `Q u` for each direction.
-    probes: Vec<Vec<f64>>,
+    /// `Q u` for each direction, end to end.
+    probes: Vec<f64>,
 }
 
-impl<T: Real> Probes<T> {
-    pub(super) fn new(model: &Model<T>) -> Result<Self> {
-        model.require_precision()?;
-        let sites = model.sites();
-        let mut diagonal = model.whole_rough_diagonal()?;
-        // Only a constraint can hold an unknown that no term touches.
-        let typical = diagonal.iter().sum::<f64>() / sites as f64;
-        diagonal
-            .iter_mut()
-            .filter(|entry| **entry == 0.0 && model.constraints.is_some())
-            .for_each(|entry| *entry = typical);
-        ensure!(
-            diagonal.iter().all(|&entry| entry > 0.0),
-            NotPositiveDefinite,
-            "the target leaves an unknown free, so it is no distribution"
-        );
-        let mut lens = Self {
-            model: model.clone(),
-            diagonal,
-            mean: model
-                .constraints
-                .as_ref()
-                .map_or_else(|| vec![0.0; sites], |constraints| constraints.solution()),
+impl Probes {
+    pub(super) fn new(solver: Arc<ByPrecision>, grid: &[usize]) -> Result<Self> {
+        let sites = shape::len(grid);
+        let mut probes = Self {
+            mean: match &solver.precision.constraints {
+                Some(constraints) => constraints.solution(),
+                None => vec![0.0; sites],
+            },
+            solver,
             round_off: 0.0,
             names: Vec::new(),
             probes: Vec::new(),
         };
         let scratch = &mut Scratch::new();
-        let (directions, condition) = lens.directions(scratch)?;
-        lens.orthonormalise(directions, scratch)?;
-        let solve_error = lens.find_mean(scratch)?;
-        let offset = lens
-            .mean
-            .iter()
-            .zip(&lens.diagonal)
-            .map(|(mean, diagonal)| mean * mean * diagonal)
-            .sum::<f64>();
-        lens.round_off = 2.0 * solve_error
-            + 4.0 * T::EPS * (condition + offset.sqrt() + (condition * sites as f64).sqrt());
-        Ok(lens)
+        let (mut directions, condition) = probes.soft_directions(scratch)?;
+        directions.extend(probes.other_directions(grid, scratch)?);
+        probes.orthonormalise(directions, scratch)?;
+        let solve_error = probes.find_mean(scratch)?;
+        // A stable sampler rounds the matrix, the mean and each value of the draw.
+        let offset = probes
+            .precision()
+            .scaled_square(&probes.mean, scratch)
+            .sqrt();
+        let magnified = condition + offset + (condition * sites as f64).sqrt();
+        probes.round_off = 2.0 * solve_error + 4.0 * probes.precision().epsilon * magnified;
+        Ok(probes)
+    }
+
+    fn precision(&self) -> &Precision {
+        &self.solver.precision
     }
 
     /// The part of a vector along the directions that the constraints leave free.
     fn free(&self, mut vector: Vec<f64>) -> Vec<f64> {
-        self.model
-            .constraints
-            .iter()
-            .for_each(|constraints| constraints.project(&mut vector));
+        self.precision().project(&mut vector);
         vector
     }
 
-    fn times(&self, x: &[f64], scratch: &mut Scratch<T>) -> Result<Vec<f64>> {
-        scratch.with(2 * x.len(), |room, scratch| {
-            let (input, product) = room.split_at_mut(x.len());
-            input
-                .iter_mut()
-                .zip(x)
-                .for_each(|(input, &x)| *input = T::of(x));
-            self.model.apply(input, product, scratch)?;
-            Ok(self.free(widen(product)))
-        })
+    fn times(&self, x: &[f64], scratch: &mut Scratch<f64>) -> Result<Vec<f64>> {
+        let mut product = vec![0.0; x.len()];
+        self.precision().apply(x, &mut product, scratch)?;
+        Ok(self.free(product))
     }
 
-    /// Textbook conjugate gradients, scaled by the diagonal. Also says whether the residual fell by `factor`.
+    fn white(&self, number: u64) -> Vec<f64> {
+        let mut values = vec![0.0; self.mean.len()];
+        Stream::new(u64::MAX, number).fill_normal(&mut values);
+        self.free(values)
+    }
+
+    /// Textbook conjugate gradients, kept apart from the samplers'. It says whether it converged.
     fn solve(
         &self,
-        mut residual: Vec<f64>,
-        factor: f64,
-        most_steps: usize,
-        scratch: &mut Scratch<T>,
+        mut r: Vec<f64>,
+        (factor, max_steps): Stop,
+        scratch: &mut Scratch<f64>,
     ) -> Result<(Vec<f64>, bool)> {
-        let scaled = |residual: &[f64]| {
-            self.free(
-                residual
-                    .iter()
-                    .zip(&self.diagonal)
-                    .map(|(value, entry)| value / entry)
-                    .collect(),
-            )
+        let precondition = |r: &[f64], scratch: &mut Scratch<f64>| {
+            let mut z = r.to_vec();
+            self.solver.precondition(&mut z, scratch);
+            self.free(z)
         };
-        let (mut x, mut direction) = (vec![0.0; residual.len()], scaled(&residual));
-        let mut size = dot(&residual, &direction);
-        let goal = factor * factor * size;
-        for _ in 0..most_steps {
-            if size <= goal {
+        let mut p = precondition(&r, scratch);
+        if self.solver.solves() {
+            return Ok((p, true));
+        }
+        let mut x = vec![0.0; r.len()];
+        let mut rz = dot(&r, &p);
+        let goal = factor * factor * rz;
+        for _ in 0..max_steps {
+            if rz <= goal {
                 break;
             }
-            let product = self.times(&direction, scratch)?;
-            let curvature = dot(&direction, &product);
+            let product = self.times(&p, scratch)?;
+            let curvature = dot(&p, &product);
             ensure!(
                 curvature > 0.0,
                 NotPositiveDefinite,
                 "the target's precision matrix is not positive definite"
             );
-            add_scaled(&mut x, size / curvature, &direction);
-            add_scaled(&mut residual, -size / curvature, &product);
-            let mut next = scaled(&residual);
-            let before = std::mem::replace(&mut size, dot(&residual, &next));
-            add_scaled(&mut next, size / before, &direction);
-            direction = next;
+            let alpha = rz / curvature;
+            add_scaled(&mut x, alpha, &p);
+            add_scaled(&mut r, -alpha, &product);
+            let mut z = precondition(&r, scratch);
+            let rz_next = dot(&r, &z);
+            add_scaled(&mut z, rz_next / rz, &p);
+            p = z;
+            rz = rz_next;
         }
-        Ok((x, size <= goal))
+        Ok((x, rz <= goal))
     }
 
-    /// Refines the mean until a correction is negligible or stops shrinking, and returns the last one's size.
-    fn find_mean(&mut self, scratch: &mut Scratch<T>) -> Result<f64> {
-        let rhs = self.free(
-            self.model
-                .rhs()
-                .map_or_else(|| vec![0.0; self.mean.len()], |rhs| widen(&rhs)),
-        );
+    /// Refines the mean until a correction is negligible or stops shrinking, and returns the last
+    /// one's size. The residuals come from the terms' definitions.
+    fn find_mean(&mut self, scratch: &mut Scratch<f64>) -> Result<f64> {
+        let rhs = self.free(self.precision().rhs.clone());
+        let in_f32 = self.precision().epsilon > f64::EPSILON;
         let mut last = f64::INFINITY;
         loop {
             // Rounded first, so that the residual belongs to the very mean that is kept.
-            self.mean = widen(&narrow::<T>(&self.mean));
+            if in_f32 {
+                for value in &mut self.mean {
+                    *value = f64::from(*value as f32);
+                }
+            }
             let mut residual = rhs.clone();
             add_scaled(&mut residual, -1.0, &self.times(&self.mean, scratch)?);
-            let (correction, converged) = self.solve(residual.clone(), 1e-4, MAX_STEPS, scratch)?;
-            if !converged {
-                return Err(error!(
-                    NotConverged,
-                    "the harness could not find the target's mean in {MAX_STEPS} steps"
-                ));
-            }
+            let (correction, converged) = self.solve(residual.clone(), FOR_THE_MEAN, scratch)?;
+            ensure!(
+                converged,
+                NotConverged,
+                "the harness could not find the target's mean in {} steps",
+                FOR_THE_MEAN.1
+            );
             add_scaled(&mut self.mean, 1.0, &correction);
             let size = dot(&correction, &residual).abs().sqrt();
-            if size <= MEAN_ERROR || size > last / 2.0 {
+            if size.is_nan() || size <= MEAN_ERROR || size > last / 2.0 {
                 return Ok(size);
             }
             last = size;
         }
     }
 
-    /// Named directions from soft to stiff, and the condition number that they show.
-    fn directions(&self, scratch: &mut Scratch<T>) -> Result<(Vec<Named>, f64)> {
-        let sites = self.mean.len();
-        let white = |draw: u64| {
-            let mut values = vec![0.0; sites];
-            Stream::new(u64::MAX, draw).fill_normal(&mut values);
-            self.free(values)
-        };
+    /// The iterates of inverse iteration from the softest, and the condition number that they show.
+    fn soft_directions(&self, scratch: &mut Scratch<f64>) -> Result<(Vec<Named>, f64)> {
+        let starts = if self.mean.len() > MANY_SITES { 1 } else { 3 };
         let mut soft = Vec::new();
-        for start in 0..if sites > 300_000 { 1 } else { 3 } {
-            let mut direction = white(start);
+        for start in 0..starts {
+            let mut direction = self.white(start);
             for _ in 0..3 {
-                direction = self.solve(unit(direction), 0.03, ROUGH_STEPS, scratch)?.0;
-                let weighted: f64 = direction
-                    .iter()
-                    .zip(&self.diagonal)
-                    .map(|(value, entry)| value * value * entry)
-                    .sum();
+                direction = self.solve(unit(direction), FOR_A_DIRECTION, scratch)?.0;
+                let energy = dot(&direction, &self.times(&direction, scratch)?);
                 soft.push((
-                    dot(&direction, &self.times(&direction, scratch)?) / weighted,
+                    energy / self.precision().scaled_square(&direction, scratch),
                     direction.clone(),
                 ));
             }
         }
         soft.sort_by(|a, b| a.0.total_cmp(&b.0));
+        // A stencil that is scaled to a unit diagonal has eigenvalues up to about 4.
         let condition = 4.0 / soft[0].0;
         ensure!(
             condition > 0.0 && condition * f64::EPSILON < 0.1,
             NotPositiveDefinite,
             "the target's precision matrix is singular"
         );
-        let name = |rank: usize| {
-            if rank == 0 {
-                "the softest direction".into()
-            } else {
-                format!("soft direction {}", rank + 1)
-            }
+        let name = |rank: usize| match rank {
+            0 => "the softest direction".into(),
+            _ => format!("soft direction {}", rank + 1),
         };
-        let mut directions: Vec<_> = soft
+        let named = soft
             .into_iter()
             .enumerate()
-            .map(|(rank, soft)| (name(rank), soft.1))
-            .collect();
-        directions.push(("the constant field".into(), vec![1.0; sites]));
-        directions.extend(
-            (0..4).map(|draw| (format!("random direction {}", draw + 1), white(10 + draw))),
-        );
-        let middle = shape::index(
-            &self.model.shape,
-            self.model.shape.iter().map(|side| side / 2),
-        );
-        for site in [0, middle, sites - 1] {
-            let impulse = (0..sites).map(|other| f64::from(other == site)).collect();
+            .map(|(rank, soft)| (name(rank), soft.1));
+        Ok((named.collect(), condition))
+    }
+
+    fn other_directions(&self, grid: &[usize], scratch: &mut Scratch<f64>) -> Result<Vec<Named>> {
+        let sites = self.mean.len();
+        let mut directions = vec![("the constant field".into(), vec![1.0; sites])];
+        for number in 0..4 {
             directions.push((
-                format!("site {}", shape::site_text(&self.model.shape, site)),
-                impulse,
+                format!("random direction {}", number + 1),
+                self.white(10 + number),
             ));
         }
-        let mut stiff = white(20);
+        let middle = shape::index(grid, grid.iter().map(|side| side / 2));
+        for site in [0, middle, sites - 1] {
+            let impulse = (0..sites).map(|other| f64::from(other == site)).collect();
+            directions.push((format!("site {}", shape::site_text(grid, site)), impulse));
+        }
+        let mut stiff = self.white(20);
         for _ in 0..20 {
             stiff = unit(self.times(&stiff, scratch)?);
         }
         directions.push(("the stiffest direction".into(), stiff));
-        Ok((directions, condition))
+        Ok(directions)
     }
 
-    /// Gram–Schmidt in the `Q`-norm, twice over. A direction that adds nothing new is dropped.
-    fn orthonormalise(&mut self, directions: Vec<Named>, scratch: &mut Scratch<T>) -> Result<()> {
+    /// Gram–Schmidt in the `Q`-norm, twice over. A direction that adds little that is new is dropped.
+    fn orthonormalise(&mut self, directions: Vec<Named>, scratch: &mut Scratch<f64>) -> Result<()> {
         let mut kept: Vec<Vec<f64>> = Vec::new();
         for (name, direction) in directions {
             let mut direction = self.free(unit(direction));
@@ -240,9 +229,11 @@ impl<T: Real> Probes<T> {
                 continue;
             }
             let before = dot(&direction, &self.times(&direction, scratch)?);
-            for (earlier, probe) in kept.iter().zip(&self.probes).cycle().take(2 * kept.len()) {
-                let overlap = dot(probe, &direction);
-                add_scaled(&mut direction, -overlap, earlier);
+            for _ in 0..2 {
+                for (earlier, probe) in kept.iter().zip(self.probes.chunks_exact(direction.len())) {
+                    let overlap = dot(probe, &direction);
+                    add_scaled(&mut direction, -overlap, earlier);
+                }
             }
             let mut probe = self.times(&direction, scratch)?;
             let energy = dot(&direction, &probe);
@@ -250,7 +241,7 @@ impl<T: Real> Probes<T> {
                 scale(&mut direction, energy.sqrt().recip());
                 scale(&mut probe, energy.sqrt().recip());
                 kept.push(direction);
-                self.probes.push(probe);
+                self.probes.extend(probe);
                 self.names.push(name);
             }
         }
@@ -264,9 +255,14 @@ fn unit(mut vector: Vec<f64>) -> Vec<f64> {
     vector
 }
 
-impl<T: Real> Lens<T> for Probes<T> {
+impl Directions for Probes {
+    fn mean(&self) -> &[f64] {
+        &self.mean
+    }
+
     fn dimension(&self) -> usize {
-        self.model.dimension()
+        let constraints = self.precision().constraints.as_ref();
+        self.mean.len() - constraints.map_or(0, |constraints| constraints.len())
     }
 
     fn names(&self) -> Vec<String> {
@@ -277,36 +273,49 @@ impl<T: Real> Lens<T> for Probes<T> {
         self.round_off
     }
 
-    fn view(&self, draws: &[T]) -> Result<View> {
-        let (mut coordinates, mut energies, mut scratch) = (Vec::new(), Vec::new(), Scratch::new());
-        let mut strains = vec![0.0; self.mean.len()];
-        for draw in draws.chunks_exact(self.mean.len()) {
-            let residual: Vec<f64> = draw
-                .iter()
-                .zip(&self.mean)
-                .map(|(value, mean)| value.widen() - mean)
-                .collect();
-            coordinates.extend(self.probes.iter().map(|probe| dot(probe, &residual)));
-            let force = self.times(&residual, &mut scratch)?;
-            energies.push(dot(&residual, &force));
-            update_with(&mut strains, &force, &self.diagonal, |sum, force, entry| {
-                sum + force * force / entry
-            });
-        }
-        Ok(View {
-            coordinates: DMatrix::from_vec(self.probes.len(), energies.len(), coordinates),
+    fn precision_bound(&self) -> Vec<f64> {
+        self.solver.precision_bound.clone()
+    }
+
+    fn project(&self, residuals: &[f64], scratch: &mut Scratch<f64>) -> Result<Projection> {
+        let (precision, sites) = (self.precision(), self.mean.len());
+        let (rows, count) = (self.names.len(), residuals.len() / sites);
+        let mut coordinates = DMatrix::zeros(rows, count);
+        f64::product(
+            MatMut::from_column_major_slice_mut(coordinates.as_mut_slice(), rows, count),
+            Accum::Replace,
+            MatRef::from_column_major_slice(&self.probes, sites, rows).transpose(),
+            MatRef::from_column_major_slice(residuals, sites, count),
+            1.0,
+            Par::Seq,
+        );
+        let mut energies = Vec::new();
+        let mut strains = vec![0.0; sites];
+        scratch.with(2 * sites, |room, scratch| {
+            let (projected, product) = room.split_at_mut(sites);
+            for mut e in residuals.chunks_exact(sites) {
+                if precision.constraints.is_some() {
+                    projected.copy_from_slice(e);
+                    precision.project(projected);
+                    e = projected;
+                }
+                precision.apply(e, product, scratch)?;
+                precision.project(product);
+                energies.push(dot(e, product));
+                update_with(
+                    &mut strains,
+                    product,
+                    &precision.diagonal,
+                    |sum, value, entry| sum + value * value / entry,
+                );
+            }
+            Ok(())
+        })?;
+        Ok(Projection {
+            coordinates,
             energies,
             stray: None,
             strains,
         })
-    }
-
-    fn distance(&self, field: &[f64]) -> Result<f64> {
-        let residual: Vec<f64> = field
-            .iter()
-            .zip(&self.mean)
-            .map(|(value, mean)| value - mean)
-            .collect();
-        Ok(dot(&residual, &self.times(&residual, &mut Scratch::new())?).sqrt())
     }
 }

@@ -2,9 +2,9 @@
 //!
 //! Each term is rebuilt from its definition, using only the forward map of its operator.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DMatrixView, DVector};
 
-use super::sample::{Lens, View};
+use super::directions::{Directions, Projection, precision_bound};
 use crate::error::{ensure, error};
 use crate::field::widen;
 use crate::model::quadratic::{Definition, QuadraticTerm};
@@ -240,7 +240,11 @@ impl Reference {
     }
 }
 
-impl<T: Real> Lens<T> for Reference {
+impl Directions for Reference {
+    fn mean(&self) -> &[f64] {
+        self.mean.as_slice()
+    }
+
     fn dimension(&self) -> usize {
         self.whitener.nrows()
     }
@@ -259,12 +263,14 @@ impl<T: Real> Lens<T> for Reference {
         self.mean_round_off
     }
 
-    fn view(&self, draws: &[T]) -> Result<View> {
+    fn precision_bound(&self) -> Vec<f64> {
+        precision_bound(&self.whitener)
+    }
+
+    fn project(&self, residuals: &[f64], _: &mut Scratch<f64>) -> Result<Projection> {
         let sites = self.mean.len();
-        let residuals = DMatrix::from_fn(sites, draws.len() / sites, |site, draw| {
-            draws[draw * sites + site].widen() - self.mean[site]
-        });
-        let coordinates = &self.whitener * &residuals;
+        let residuals = DMatrixView::from_slice(residuals, sites, residuals.len() / sites);
+        let coordinates = &self.whitener * residuals;
         let energies = coordinates
             .column_iter()
             .map(|draw| draw.norm_squared())
@@ -278,16 +284,12 @@ impl<T: Real> Lens<T> for Reference {
             .zip(self.whitener.column_iter())
             .map(|(force, column)| force / column.norm_squared())
             .collect();
-        Ok(View {
+        Ok(Projection {
             coordinates,
             energies,
             stray,
             strains,
         })
-    }
-
-    fn distance(&self, field: &[f64]) -> Result<f64> {
-        Ok((&self.whitener * (DVector::from_column_slice(field) - &self.mean)).norm())
     }
 }
 

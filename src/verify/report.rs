@@ -4,6 +4,9 @@ use std::fmt;
 
 use super::Finding;
 
+/// More findings than this only repeat the first ones.
+const MAX_FINDINGS: usize = 10;
+
 /// The outcome of a check, or of a whole report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -133,6 +136,8 @@ pub struct Report {
     pub detectable_variance_error: Option<f64>,
     /// The figures behind the statistical tests.
     pub profile: Profile,
+    /// The least errors that would have been caught, in words.
+    pub(crate) resolution: Vec<String>,
 }
 
 impl Report {
@@ -152,45 +157,107 @@ impl Report {
     /// The findings behind the verdict, or for a pass how fine an error would have been caught.
     pub fn summary(&self) -> String {
         let verdict = self.verdict();
-        if verdict != Verdict::Pass {
-            let reasons = |verdict| {
-                self.checks
-                    .iter()
-                    .filter(move |check| check.verdict == verdict)
-                    .take(2)
-            };
-            let reasons = reasons(verdict).chain(
-                reasons(Verdict::Skipped)
-                    .filter(|check| verdict != Verdict::Fail && check.statistic.is_nan()),
-            );
-            return reasons
-                .map(|check| check.finding.as_str())
-                .collect::<Vec<_>>()
-                .join("; ");
+        let texts_of = |verdict| {
+            self.checks
+                .iter()
+                .filter(move |check| check.verdict == verdict)
+        };
+        let mut parts: Vec<String> = Vec::new();
+        match verdict {
+            Verdict::Fail if !self.findings.is_empty() => {
+                parts.extend(self.findings.iter().take(2).map(Finding::to_string));
+            }
+            Verdict::Pass => {
+                if self.errors_are_exact {
+                    parts.push("mean and covariance are right to round-off".into());
+                }
+                if !self.resolution.is_empty() {
+                    let errors: Vec<&str> =
+                        self.resolution.iter().rev().map(String::as_str).collect();
+                    parts.push(format!(
+                        "{:.0} effective draws would catch, {}",
+                        self.effective_draws,
+                        errors.join(", and ")
+                    ));
+                }
+            }
+            _ => {
+                let skipped = texts_of(Verdict::Skipped)
+                    .filter(|check| verdict != Verdict::Fail && check.statistic.is_nan());
+                parts.extend(
+                    texts_of(verdict)
+                        .take(2)
+                        .chain(skipped.take(2))
+                        .map(|check| check.finding.clone()),
+                );
+            }
         }
-        let exact = self
-            .errors_are_exact
-            .then(|| "mean and covariance are right to round-off".to_owned());
-        let resolution = self.detectable_mean_error.zip(self.detectable_variance_error).map(|(mean, variance)| {
-            format!(
-                "{:.0} effective draws would catch a mean off by {mean:.2} sd, or a variance off by {:.0}%, along one direction",
-                self.effective_draws,
-                100.0 * variance
-            )
-        });
-        exact
-            .into_iter()
-            .chain(resolution)
-            .collect::<Vec<_>>()
-            .join("; ")
+        if verdict != Verdict::Fail {
+            parts.extend(
+                self.unseen
+                    .iter()
+                    .map(|unseen| format!("left unseen: {unseen}")),
+            );
+        }
+        parts.join("; ")
+    }
+
+    /// Adds a check that right draws cannot fail.
+    pub(super) fn add_certain(&mut self, check: Check) {
+        if check.verdict == Verdict::Fail {
+            let size = check.statistic;
+            let finding = Finding::certain(check.name, check.finding.clone());
+            self.findings
+                .push(finding.sized("the check's statistic", size, (size, size)));
+        }
+        self.checks.push(check);
+    }
+
+    pub(super) fn fail(&mut self, name: &'static str, text: String) {
+        self.add_certain(Check::without_figures(name, Verdict::Fail, text));
+    }
+
+    /// Says that the evidence is too weak for a pass. Only the last reason is kept.
+    pub(super) fn doubt(&mut self, text: String) {
+        self.checks.retain(|check| check.name != "resolution");
+        self.checks.insert(
+            0,
+            Check::without_figures("resolution", Verdict::Inconclusive, text),
+        );
+    }
+
+    /// Puts the least likely findings first. Those that are certain keep their order.
+    pub(super) fn order_findings(&mut self) {
+        self.findings.sort_by(|a, b| a.ln_p.total_cmp(&b.ln_p));
+        self.findings.truncate(MAX_FINDINGS);
     }
 
     /// Adds the statistical tests to the exact check, whose errors are the better ones.
     pub(super) fn followed_by(mut self, mut tests: Self) -> Self {
         if self.errors_are_exact {
-            (tests.mean_error, tests.covariance_error) = (self.mean_error, self.covariance_error);
+            tests.mean_error = self.mean_error;
+            tests.covariance_error = self.covariance_error;
             tests.energy_ratio = self.energy_ratio;
         }
+        // The exact check sees only the directions of the support.
+        let leaves_support = tests
+            .findings
+            .iter()
+            .any(|finding| matches!(finding.check, "support" | "constraints"));
+        tests.kl = self
+            .kl
+            .map(|kl| if leaves_support { f64::INFINITY } else { kl });
+        tests.kl_lower = tests
+            .kl_lower
+            .map(|limit| limit.min(tests.kl.unwrap_or(f64::INFINITY)));
+        // A plain cause, such as frozen sites, says more than its effect on the exact law.
+        let plain = tests
+            .findings
+            .iter()
+            .take_while(|finding| finding.ln_p == f64::NEG_INFINITY)
+            .count();
+        tests.findings.splice(plain..plain, self.findings);
+        tests.order_findings();
         self.checks.append(&mut tests.checks);
         Self {
             checks: self.checks,
@@ -234,4 +301,14 @@ pub(super) fn largest(values: impl IntoIterator<Item = f64>) -> (usize, f64) {
         .enumerate()
         .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
         .unwrap_or((0, 0.0))
+}
+
+/// A ratio with enough digits to show how far it is from 1.
+pub(super) fn ratio_digits(ratio: f64) -> String {
+    match (ratio - 1.0).abs() {
+        1e4.. => format!("{ratio:.1e}"),
+        ..0.005 => format!("{ratio:.4}"),
+        ..0.05 => format!("{ratio:.3}"),
+        _ => format!("{ratio:.2}"),
+    }
 }

@@ -1,442 +1,453 @@
-//! Tests that draws are white.
+//! Tests that draws are white along the named directions.
 //!
-//! Every null distribution is exact or a proven bound, and the false-failure rate is split evenly among
-//! the tests, so it holds for any number of draws. Limits are on the scale of standard deviations, where a
-//! draw that is `slack` from an exact one moves a statistic by at most `slack`.
+//! Every null distribution is exact or a proven bound, and the false-failure rate is split evenly
+//! among the tests, so it holds for any number of draws. Limits are on the scale of standard
+//! deviations, where a draw that is `slack` from an exact one moves a statistic by at most `slack`.
 
 use nalgebra::{DMatrix, DVector};
 
+use super::allowance::Allowance;
 use super::laws::{chi_square_tails, cosine_limit, distribution_limit, rms_limits};
 use super::reference::ascending_eigen;
 use super::report::{largest, ratio_text};
-use super::sample::Sample;
-use super::{Check, Profile, Report, Verdict};
-use crate::linalg::special::{normal_cdf, normal_limit};
+use super::{Check, Finding, Profile, Report};
+use crate::linalg::special::{crossing, normal_cdf, normal_limit};
 
-/// The number of tests among which the false-failure rate is split.
-const TESTS: f64 = 12.0;
-
-/// Beyond this, a report cannot tell a right sampler from a plainly wrong one.
-const MAX_SLACK: f64 = 0.25;
+/// Each of the twelve tests has this share of the false-failure rate. The scan has the other half.
+const SHARE: f64 = 0.5 / 12.0;
 
 /// Thinning leaves a chain a correlation of about 2%, which widens the spread of a mean by as much.
 const THINNED: f64 = 1.05;
 
+/// The limits are found for chances down to `e` to the minus this, which is about 10⁻²⁰⁰.
+const MAX_LN_CHANCE: f64 = 460.0;
+
 pub(super) struct Tests<'a> {
-    pub sample: &'a Sample,
+    /// A row for each direction, and a column for each draw.
+    pub white: &'a DMatrix<f64>,
+    pub energies: &'a [f64],
+    /// The distance of the draws' mean from the target's. It is absent for a thinned chain, whose
+    /// slowest directions may not be among the named ones.
+    pub mean_distance: Option<f64>,
     pub names: Vec<String>,
     pub dimension: usize,
     pub alpha: f64,
-    /// The distance in the `Q`-norm that each draw may be from an exact one.
-    pub slack: f64,
-    /// Whether the draws come from a thinned chain.
-    pub thinned: bool,
-    /// The relative precision of the draws' values.
-    pub epsilon: f64,
+    pub allowance: Allowance,
+}
+
+/// One test, before it is judged.
+struct Test<'a> {
+    name: &'static str,
+    statistic: f64,
+    /// What the statistic measures.
+    quantity: &'static str,
+    /// The number of values of which it is the worst.
+    comparisons: f64,
+    /// The limit that one such value exceeds with a given chance.
+    limit: Box<dyn Fn(f64) -> f64 + 'a>,
+    text: String,
+    place: String,
+}
+
+impl<'a> Test<'a> {
+    fn new(
+        name: &'static str,
+        quantity: &'static str,
+        statistic: f64,
+        text: String,
+        limit: impl Fn(f64) -> f64 + 'a,
+    ) -> Self {
+        Self {
+            name,
+            statistic,
+            quantity,
+            comparisons: 1.0,
+            limit: Box::new(limit),
+            text,
+            place: "all tested directions".into(),
+        }
+    }
+
+    fn worst_of(self, comparisons: f64, place: &str) -> Self {
+        Self {
+            comparisons,
+            place: place.into(),
+            ..self
+        }
+    }
+
+    fn add_to(self, alpha: f64, report: &mut Report) {
+        let Self {
+            name, statistic, ..
+        } = self;
+        let limit = (self.limit)(alpha * SHARE / self.comparisons);
+        report
+            .checks
+            .push(Check::new(name, statistic, limit, self.text.clone()));
+        if statistic <= limit {
+            return;
+        }
+        let ln_chance = -crossing(MAX_LN_CHANCE, |depth| {
+            (self.limit)((-depth).exp()) >= statistic
+        });
+        let reach = (self.limit)(0.05);
+        let finding = Finding::new(name, self.text, ln_chance + (self.comparisons / SHARE).ln());
+        let finding = finding.sized(
+            self.quantity,
+            statistic,
+            ((statistic - reach).max(0.0), statistic + reach),
+        );
+        report.findings.push(Finding {
+            place: self.place,
+            ..finding
+        });
+    }
 }
 
 impl Tests<'_> {
-    pub(super) fn run(&self) -> Report {
-        let mut report = Report {
-            effective_draws: self.count(),
-            ..Report::default()
-        };
-        let support = self.sample.view.stray.map(|stray| {
-            Check::new(
-                "support",
-                stray,
-                1.0,
-                format!(
-                    "draws leave the target's support by {stray:.1e} times the round-off allowed"
-                ),
-            )
-        });
-        let constraints = self.sample.misfit.map(|misfit| {
-            Check::new(
-                "constraints",
-                misfit,
-                (16.0 * self.epsilon).max(1e-9),
-                format!("a constraint is off by {misfit:.1e} of its terms' size"),
-            )
-        });
-        report.checks.extend(constraints.into_iter().chain(support));
-        let certain = report.checks.len();
-        if self.names.is_empty() {
-            return report;
-        }
-        let white = &self.sample.view.coordinates;
-        let covariance = white * white.transpose() / self.count();
+    pub(super) fn add_to(&self, report: &mut Report) {
+        let covariance = self.white * self.white.transpose() / self.count();
         let profile = self.profile(&covariance);
-        report.checks.extend([
-            self.worst_mean(&profile),
-            self.worst_variance(&profile),
-            self.whole_mean(),
-            self.total_variance(),
-        ]);
-        report.checks.extend(self.worst_correlation(&covariance));
-        report.checks.push(self.extreme_variance(&covariance));
-        report.checks.extend(self.whole_covariance(&covariance));
-        report
-            .checks
-            .extend([self.normality(), self.tails(), self.energy_law()]);
-        report
-            .checks
-            .extend(self.independence().into_iter().flatten());
-        if let Some(doubt) = self.doubt(&profile) {
-            // So short a chain has no reliable autocorrelation time, and its failures may be mere slowness.
-            report
-                .checks
-                .iter_mut()
-                .skip(certain)
-                .filter(|_| self.thinned)
-                .for_each(|check| check.verdict = Verdict::Skipped);
-            report.checks.insert(certain, doubt);
+        let mut tests = vec![self.worst_mean(&profile), self.worst_variance(&profile)];
+        tests.extend(self.whole_mean());
+        tests.push(self.total_variance());
+        tests.extend(self.worst_correlation(&covariance));
+        tests.push(self.extreme_variance(&covariance));
+        tests.extend(self.whole_covariance(&covariance));
+        tests.extend([self.normality(), self.tails(), self.energy_law()]);
+        tests.extend(self.independence().into_iter().flatten());
+        for test in tests {
+            test.add_to(self.alpha, report);
         }
+        let identity = DMatrix::identity(self.names.len(), self.names.len());
         report.mean_error = Some(largest(profile.means.iter().copied()).1.abs());
-        report.covariance_error =
-            Some((covariance - DMatrix::identity(self.names.len(), self.names.len())).amax());
+        report.covariance_error = Some((covariance - identity).amax());
         report.energy_ratio = Some(self.energy_ratio());
         report.detectable_mean_error = Some(profile.mean_limit);
         report.detectable_variance_error = Some(profile.variance_limits.1 - 1.0);
-        Report { profile, ..report }
+        report.resolution.push(format!(
+            "along any of {} tested directions, a variance off by {:.0}% or a mean off by {:.2} sd",
+            self.names.len(),
+            100.0 * (profile.variance_limits.1 - 1.0),
+            profile.mean_limit
+        ));
+        report.profile = profile;
     }
 
     fn count(&self) -> f64 {
-        self.sample.view.energies.len() as f64
+        self.energies.len() as f64
     }
 
     fn directions(&self) -> f64 {
         self.names.len() as f64
     }
 
-    /// The share of the false-failure rate for each of this many comparisons in one test.
-    fn chance(&self, comparisons: f64) -> f64 {
-        self.alpha / (TESTS * comparisons)
+    /// How far a standard deviation along one direction may be off. Rounding adds half its variance.
+    fn slack(&self) -> f64 {
+        self.allowance.distance + self.allowance.noise / 2.0
     }
 
     fn widened(&self, limit: f64) -> f64 {
-        if self.thinned { THINNED * limit } else { limit }
-    }
-
-    /// Judges a root mean square that should be 1.
-    fn rms_check(
-        &self,
-        name: &'static str,
-        rms: f64,
-        (low, high): (f64, f64),
-        slack: f64,
-        finding: String,
-    ) -> Check {
-        let room = if rms < 1.0 { 1.0 - low } else { high - 1.0 };
-        Check::new(name, (rms - 1.0).abs(), self.widened(room) + slack, finding)
-    }
-
-    fn profile(&self, covariance: &DMatrix<f64>) -> Profile {
-        let (low, high) = rms_limits(self.count(), self.chance(self.directions()));
-        let (low, high) = (
-            1.0 - self.widened(1.0 - low) - self.slack,
-            1.0 + self.widened(high - 1.0) + self.slack,
-        );
-        let dimension = self.dimension as f64;
-        Profile {
-            means: self
-                .sample
-                .view
-                .coordinates
-                .column_mean()
-                .as_slice()
-                .to_vec(),
-            mean_limit: self
-                .widened(normal_limit(self.chance(self.directions())) / self.count().sqrt())
-                + self.slack,
-            variances: covariance.diagonal().as_slice().to_vec(),
-            strains: self
-                .sample
-                .view
-                .strains
-                .iter()
-                .map(|sum| sum / self.count())
-                .collect(),
-            variance_limits: (low.max(0.0).powi(2), high.powi(2)),
-            energies: self
-                .sample
-                .view
-                .energies
-                .iter()
-                .map(|energy| (energy - dimension) / (2.0 * dimension).sqrt())
-                .collect(),
+        if self.mean_distance.is_none() {
+            THINNED * limit
+        } else {
+            limit
         }
     }
 
-    fn worst_mean(&self, profile: &Profile) -> Check {
-        let (at, error) = largest(profile.means.iter().copied());
-        let finding = format!("mean off by {:.2} sd along {}", error.abs(), self.names[at]);
-        Check::new("worst mean", error.abs(), profile.mean_limit, finding)
+    /// How far a root mean square of this many values may be from 1, on the side where it lies.
+    fn rms_room(&self, rms: f64, count: f64, chance: f64) -> f64 {
+        let (low, high) = rms_limits(count, chance);
+        self.widened(if rms < 1.0 { 1.0 - low } else { high - 1.0 })
     }
 
-    fn worst_variance(&self, profile: &Profile) -> Check {
-        let (low, high) = profile.variance_limits;
-        let room = |variance: f64| {
-            if variance < 1.0 {
-                1.0 - low
-            } else {
-                high - 1.0
-            }
+    fn mean_limit(&self, chance: f64) -> f64 {
+        self.widened(normal_limit(chance) / self.count().sqrt()) + self.slack()
+    }
+
+    fn profile(&self, covariance: &DMatrix<f64>) -> Profile {
+        let chance = self.alpha * SHARE / self.directions();
+        let low = 1.0 - self.rms_room(0.0, self.count(), chance) - self.slack();
+        let high = 1.0 + self.rms_room(2.0, self.count(), chance) + self.slack();
+        let dimension = self.dimension as f64;
+        let standardised = |energy: &f64| (energy - dimension) / (2.0 * dimension).sqrt();
+        Profile {
+            means: self.white.column_mean().as_slice().to_vec(),
+            mean_limit: self.mean_limit(chance),
+            variances: covariance.diagonal().as_slice().to_vec(),
+            variance_limits: (low.max(0.0).powi(2), high.powi(2)),
+            energies: self.energies.iter().map(standardised).collect(),
+            strains: Vec::new(),
+        }
+    }
+
+    fn worst_mean(&self, profile: &Profile) -> Test<'_> {
+        // A variance that is too large spreads the mean too, and must not be blamed on it.
+        let spread = |at: usize| {
+            (profile.variances[at] - profile.means[at].powi(2))
+                .max(1.0)
+                .sqrt()
         };
+        let (at, _) = largest((0..self.names.len()).map(|at| profile.means[at] / spread(at)));
+        let (error, spread) = (profile.means[at].abs(), spread(at));
+        let text = format!("mean off by {error:.2} sd along {}", self.names[at]);
+        let limit = move |chance| spread * self.mean_limit(chance);
+        Test::new("worst mean", "error of the mean, in sd", error, text, limit)
+            .worst_of(self.directions(), &self.names[at])
+    }
+
+    fn worst_variance(&self, profile: &Profile) -> Test<'_> {
+        let (low, high) = profile.variance_limits;
+        let excess = |variance: &f64| {
+            (variance.sqrt() - 1.0)
+                / if *variance < 1.0 {
+                    1.0 - low.sqrt()
+                } else {
+                    high.sqrt() - 1.0
+                }
+        };
+        let (at, _) = largest(profile.variances.iter().map(excess));
+        let square = profile.variances[at];
         // A wrong mean adds to the mean square, and must not be blamed on the variance.
-        let (at, _) = largest(
-            profile
-                .variances
-                .iter()
-                .map(|&variance| (variance - 1.0) / room(variance)),
-        );
-        let (square, mean) = (profile.variances[at], profile.means[at]);
-        let what = if mean.abs() > profile.mean_limit {
+        let what = if profile.means[at].abs() > profile.mean_limit {
             "mean square"
         } else {
             "variance"
         };
-        let finding = format!("{what} {} along {}", ratio_text(square), self.names[at]);
-        Check::new(
+        let text = format!("{what} {} along {}", ratio_text(square), self.names[at]);
+        let limit = move |chance| {
+            let room = self.rms_room(square, self.count(), chance) + self.slack();
+            if square < 1.0 {
+                1.0 - (1.0 - room).max(0.0).powi(2)
+            } else {
+                (1.0 + room).powi(2) - 1.0
+            }
+        };
+        Test::new(
             "worst variance",
+            "relative error of the variance",
             (square - 1.0).abs(),
-            room(square),
-            finding,
+            text,
+            limit,
         )
+        .worst_of(self.directions(), &self.names[at])
     }
 
     /// `K ‖mean − μ‖²_Q` is χ² too.
-    fn whole_mean(&self) -> Check {
-        let (distance, chance) = (
-            self.sample.mean_distance,
-            (self.dimension as f64 / self.count()).sqrt(),
+    fn whole_mean(&self) -> Option<Test<'_>> {
+        let distance = self.mean_distance?;
+        let dimension = self.dimension as f64;
+        let variance = (self.energy_ratio() - distance * distance / dimension) * self.count()
+            / (self.count() - 1.0).max(1.0);
+        let by_chance =
+            (variance.max(1.0 + self.allowance.noise) * dimension / self.count()).sqrt();
+        let text = format!(
+            "mean is {distance:.2} sd from the target's over all directions, where chance gives {by_chance:.2}"
         );
-        let limit = self
-            .widened(chance * rms_limits(self.dimension as f64, 2.0 * self.chance(1.0)).1)
-            + self.slack;
-        let finding = format!(
-            "mean is {distance:.2} sd from the target's over all directions, where chance gives {chance:.2}"
-        );
-        Check::new("whole mean", distance, limit, finding)
+        let limit = move |chance: f64| {
+            by_chance * rms_limits(dimension, 2.0 * chance).1 + self.allowance.distance
+        };
+        Some(Test::new(
+            "whole mean",
+            "distance of the mean, in sd",
+            distance,
+            text,
+            limit,
+        ))
     }
 
     fn energy_ratio(&self) -> f64 {
-        self.sample.view.energies.iter().sum::<f64>() / (self.dimension as f64 * self.count())
+        self.energies.iter().sum::<f64>() / (self.dimension as f64 * self.count())
     }
 
-    fn total_variance(&self) -> Check {
+    fn total_variance(&self) -> Test<'_> {
         let (dimension, ratio) = (self.dimension as f64, self.energy_ratio());
-        let limits = rms_limits(dimension * self.count(), self.chance(1.0));
-        let finding = format!(
+        let text = format!(
             "variance {} on average over all directions",
             ratio_text(ratio)
         );
-        self.rms_check(
+        let slack = self.allowance.distance / dimension.sqrt() + self.allowance.noise / 2.0;
+        let limit = move |chance| self.rms_room(ratio, dimension * self.count(), chance) + slack;
+        Test::new(
             "total variance",
-            ratio.sqrt(),
-            limits,
-            self.slack / dimension.sqrt(),
-            finding,
+            "relative error of the sd",
+            (ratio.sqrt() - 1.0).abs(),
+            text,
+            limit,
         )
     }
 
-    fn worst_correlation(&self, covariance: &DMatrix<f64>) -> Option<Check> {
-        let side = Some(self.names.len()).filter(|&side| side > 1)?;
+    fn worst_correlation(&self, covariance: &DMatrix<f64>) -> Option<Test<'_>> {
+        let side = self.names.len();
         let cosine = |(row, column): (usize, usize)| {
-            covariance[(row, column)]
-                / (covariance[(row, row)] * covariance[(column, column)])
-                    .sqrt()
-                    .max(f64::MIN_POSITIVE)
+            let scale = (covariance[(row, row)] * covariance[(column, column)]).sqrt();
+            covariance[(row, column)] / scale.max(f64::MIN_POSITIVE)
         };
         let mut pairs = (0..side).flat_map(|column| (0..column).map(move |row| (row, column)));
         let (at, worst) = largest(pairs.clone().map(cosine));
-        let limit = cosine_limit(self.count(), self.chance((side * (side - 1) / 2) as f64));
         let (row, column) = pairs.nth(at)?;
-        let finding = format!(
-            "correlation of {worst:.2} between {} and {}",
-            self.names[row], self.names[column]
-        );
-        Some(Check::new(
+        let place = format!("{} and {}", self.names[row], self.names[column]);
+        let text = format!("correlation of {worst:.2} between {place}");
+        let limit =
+            |chance| self.widened(cosine_limit(self.count(), chance)) + 2.0 * self.slack() + 1e-12;
+        let test = Test::new(
             "worst correlation",
+            "size of the correlation",
             worst.abs(),
-            self.widened(limit) + 2.0 * self.slack + 1e-12,
-            finding,
-        ))
+            text,
+            limit,
+        );
+        Some(test.worst_of((side * (side - 1) / 2) as f64, &place))
     }
 
     /// The singular values of a white `K × p` matrix lie within `√K ± (√p + t)`, but for a chance of
     /// `2 exp(−t²/2)` (Davidson and Szarek, 2001). This covers every combination of the directions.
-    fn extreme_variance(&self, covariance: &DMatrix<f64>) -> Check {
-        let limit = (self.directions().sqrt() + (2.0 * (2.0 / self.chance(1.0)).ln()).sqrt())
-            / self.count().sqrt();
-        let limit = self.widened(limit) + self.slack;
+    fn extreme_variance(&self, covariance: &DMatrix<f64>) -> Test<'_> {
+        let limit = |chance: f64| {
+            let t = (2.0 * (2.0 / chance).ln()).sqrt();
+            self.widened((self.directions().sqrt() + t) / self.count().sqrt()) + self.slack()
+        };
+        let variances = covariance.symmetric_eigenvalues();
         let (_, excess) = largest(
-            covariance
-                .symmetric_eigenvalues()
+            variances
                 .iter()
                 .map(|variance| variance.max(0.0).sqrt() - 1.0),
         );
-        let mut finding = format!(
+        let mut text = format!(
             "variance {} along the worst combination of directions",
             ratio_text((1.0 + excess).powi(2))
         );
-        if excess.abs() > limit {
+        if excess.abs() > limit(self.alpha * SHARE) {
             let column = if excess < 0.0 {
                 0
             } else {
                 self.names.len() - 1
             };
-            let (at, cosine) = largest(
-                ascending_eigen(covariance.clone())
-                    .1
-                    .column(column)
-                    .iter()
-                    .copied(),
-            );
-            finding += &format!(
+            let (_, eigenvectors) = ascending_eigen(covariance.clone());
+            let (at, cosine) = largest(eigenvectors.column(column).iter().copied());
+            text += &format!(
                 ", {:.0}% of which is {}",
                 100.0 * cosine * cosine,
                 self.names[at]
             );
         }
-        Check::new("extreme variance", excess.abs(), limit, finding)
+        Test::new(
+            "extreme variance",
+            "relative error of the sd",
+            excess.abs(),
+            text,
+            limit,
+        )
     }
 
     /// Below the diagonal, the Cholesky factor of a white matrix's Gram matrix is white (Bartlett, 1933).
-    fn whole_covariance(&self, covariance: &DMatrix<f64>) -> Option<Check> {
-        let white = &self.sample.view.coordinates;
-        let gram = if white.ncols() >= white.nrows() {
+    fn whole_covariance(&self, covariance: &DMatrix<f64>) -> Option<Test<'_>> {
+        const NAME: &str = "whole covariance";
+        const QUANTITY: &str = "relative error of the correlations' size";
+        let (rows, columns) = self.white.shape();
+        let gram = if columns >= rows {
             covariance * self.count()
         } else {
-            white.transpose() * white
+            self.white.transpose() * self.white
         };
         // The last pivots of a nearly square matrix are tiny, and would magnify the slack.
-        let side = Some(gram.nrows().min(white.nrows().max(white.ncols()) * 3 / 4))
-            .filter(|&side| side > 1)?;
+        let side = gram.nrows().min(rows.max(columns) * 3 / 4);
+        if side < 2 {
+            return None;
+        }
         let entries = (side * (side - 1) / 2) as f64;
-        let lower = gram
-            .view((0, 0), (side, side))
-            .into_owned()
-            .cholesky()
-            .map(|factor| factor.unpack());
-        let Some(mut lower) = lower else {
-            return Some(Check::without_figures(
-                "whole covariance",
-                Verdict::Fail,
+        let Some(factor) = gram.view((0, 0), (side, side)).into_owned().cholesky() else {
+            return Some(Test::new(
+                NAME,
+                QUANTITY,
+                1.0,
                 "the draws span too few directions".into(),
+                |_| 0.0,
             ));
         };
+        let mut lower = factor.unpack();
         lower.fill_diagonal(0.0);
         let rms = lower.norm() / entries.sqrt();
-        let slack = 4.0 * self.slack * (self.count() / entries).sqrt();
-        let finding = format!("correlations are {rms:.3} times the size that chance gives");
-        Some(self.rms_check(
-            "whole covariance",
-            rms,
-            rms_limits(entries, self.chance(1.0)),
-            slack,
-            finding,
+        let slack = 4.0 * self.allowance.distance * (self.count() / entries).sqrt()
+            + self.allowance.noise * self.count().sqrt();
+        let text = format!("correlations are {rms:.3} times the size that chance gives");
+        Some(Test::new(
+            NAME,
+            QUANTITY,
+            (rms - 1.0).abs(),
+            text,
+            move |chance| self.rms_room(rms, entries, chance) + slack,
         ))
     }
 
-    fn normality(&self) -> Check {
-        let white = &self.sample.view.coordinates;
-        let gap = distribution_gap(white.iter().map(|&value| normal_cdf(value)).collect());
-        let limit = self.widened(distribution_limit(white.len() as f64, self.chance(1.0)))
-            + 0.4 * self.slack;
-        Check::new(
-            "normality",
-            gap,
-            limit,
-            format!("whitened values stray {gap:.4} from the normal distribution function"),
-        )
+    fn normality(&self) -> Test<'_> {
+        let gap = distribution_gap(self.white.iter().map(|&value| normal_cdf(value)).collect());
+        let text = format!("whitened values stray {gap:.4} from the normal distribution function");
+        // The normal density is at most 0.4.
+        let limit = |chance| {
+            self.widened(distribution_limit(self.white.len() as f64, chance)) + 0.4 * self.slack()
+        };
+        Test::new("normality", "Kolmogorov's distance", gap, text, limit)
     }
 
-    fn tails(&self) -> Check {
-        let white = &self.sample.view.coordinates;
-        let (at, value) = largest(white.iter().copied());
-        let finding = format!(
-            "a draw lies {:.1} sd out along {}",
-            value.abs(),
-            self.names[at % white.nrows()]
-        );
-        Check::new(
-            "tails",
-            value.abs(),
-            normal_limit(self.chance(white.len() as f64)) + self.slack,
-            finding,
-        )
+    fn tails(&self) -> Test<'_> {
+        let (at, value) = largest(self.white.iter().copied());
+        let place = &self.names[at % self.white.nrows()];
+        let text = format!("a draw lies {:.1} sd out along {place}", value.abs());
+        let limit = |chance| normal_limit(chance) * self.allowance.sd() + self.allowance.distance;
+        Test::new("tails", "distance, in sd", value.abs(), text, limit)
+            .worst_of(self.white.len() as f64, place)
     }
 
     /// Rotation makes any independent noise look normal along each direction, but keeps its length.
-    fn energy_law(&self) -> Check {
-        let levels = self
-            .sample
-            .view
-            .energies
-            .iter()
-            .map(|&energy| chi_square_tails(energy, self.dimension as f64).0);
-        let gap = distribution_gap(levels.collect());
-        let limit =
-            self.widened(distribution_limit(self.count(), self.chance(1.0))) + 0.8 * self.slack;
-        Check::new(
-            "energy",
-            gap,
-            limit,
-            format!("the draws' energies stray {gap:.3} from the χ² distribution function"),
-        )
+    fn energy_law(&self) -> Test<'_> {
+        let dimension = self.dimension as f64;
+        let gap = distribution_gap(
+            self.energies
+                .iter()
+                .map(|&energy| chi_square_tails(energy, dimension).0)
+                .collect(),
+        );
+        let text = format!("the draws' energies stray {gap:.3} from the χ² distribution function");
+        // The density of a draw's length is at most 0.8.
+        let slack = 0.8 * (self.allowance.distance + self.allowance.noise * dimension.sqrt() / 2.0);
+        let limit = move |chance| self.widened(distribution_limit(self.count(), chance)) + slack;
+        Test::new("energy", "Kolmogorov's distance", gap, text, limit)
     }
 
     /// Projected on any unit vector made from the draw before, an independent draw is a standard normal.
-    fn independence(&self) -> Option<[Check; 2]> {
-        let white = &self.sample.view.coordinates;
-        let steps = Some(white.ncols() - 1).filter(|&steps| steps > 0 && !self.thinned)?;
-        let (mut whole, mut each) = (0.0, DVector::zeros(white.nrows()));
+    fn independence(&self) -> Option<[Test<'_>; 2]> {
+        let white = self.white;
+        let steps = (white.ncols() - 1) as f64;
+        if steps == 0.0 || self.mean_distance.is_none() {
+            return None;
+        }
+        let mut whole = 0.0;
+        let mut each = DVector::zeros(white.nrows());
         for (before, now) in white.column_iter().zip(white.column_iter().skip(1)) {
-            whole += now.dot(&before) / before.norm().max(f64::MIN_POSITIVE) / steps as f64;
+            whole += now.dot(&before) / before.norm().max(f64::MIN_POSITIVE) / steps;
             each.zip_zip_apply(&now, &before, |sum: &mut f64, now, before| {
-                *sum += now * before.signum() / steps as f64
+                *sum += now * before.signum() / steps
             });
         }
-        let limit = |comparisons: f64| {
-            normal_limit(self.chance(comparisons)) / (steps as f64).sqrt() + self.slack
-        };
+        let limit = move |chance| normal_limit(chance) / steps.sqrt() + self.slack();
         let (at, worst) = largest(each.iter().copied());
         let overall = format!(
             "successive draws have a correlation of {:.3}",
-            whole / self.directions().sqrt()
+            (whole / self.directions().sqrt()).clamp(-1.0, 1.0)
         );
+        // The mean size of a standard normal is 0.8.
         let along = format!(
             "successive draws have a correlation of {:.2} along {}",
             (worst / 0.8).clamp(-1.0, 1.0),
             self.names[at]
         );
+        const QUANTITY: &str = "mean projection on the draw before, in sd";
         Some([
-            Check::new("independence", whole.abs(), limit(1.0), overall),
-            Check::new(
-                "worst dependence",
-                worst.abs(),
-                limit(self.directions()),
-                along,
-            ),
+            Test::new("independence", QUANTITY, whole.abs(), overall, limit),
+            Test::new("worst dependence", QUANTITY, worst.abs(), along, limit)
+                .worst_of(self.directions(), &self.names[at]),
         ])
-    }
-
-    /// A report that would miss a standard deviation of half its true size is no evidence.
-    fn doubt(&self, profile: &Profile) -> Option<Check> {
-        let finding = if self.slack > MAX_SLACK {
-            format!(
-                "tolerance and round-off allow each draw an error of {:.1e} sd",
-                self.slack
-            )
-        } else {
-            format!(
-                "{} effective draws would miss a standard deviation of half its true size",
-                self.count()
-            )
-        };
-        let weak = self.slack > MAX_SLACK || profile.variance_limits.0 < 0.25;
-        weak.then(|| Check::without_figures("resolution", Verdict::Inconclusive, finding))
     }
 }
 

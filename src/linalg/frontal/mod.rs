@@ -6,7 +6,7 @@
 //! - [`Structure`] is the symbolic phase: the tree and its fronts.
 //! - [`eliminate`] is the numeric phase, the multifrontal method (Duff and Reid, 1983). `front.rs`
 //!   has its algebra, and `eliminate.rs` schedules the nodes over threads.
-//! - [`Recursion`] is the result. It draws, solves and gives marginal variances.
+//! - [`Recursion`] is the result. It draws, solves, whitens and gives marginal variances.
 //!
 //! In the terms of Fieguth's multiscale sampler, a front is a state `z(s)`, the elimination is the
 //! upward sweep, and the recursion is the smoothing-error model (18).
@@ -19,6 +19,7 @@ mod messages;
 mod recursion;
 mod structure;
 mod variances;
+mod whiten;
 
 pub(crate) use batch::BATCH;
 pub(crate) use classes::Sharing;

@@ -222,7 +222,7 @@ impl<T: Real> Recursion<T> {
     }
 
     /// `x ← Mᵀ x`.
-    fn upward(&self, x: &mut [T], scratch: &mut Scratch<T>) {
+    pub(crate) fn upward(&self, x: &mut [T], scratch: &mut Scratch<T>) {
         self.for_each_group(
             self.stages.iter(),
             scratch,

@@ -13,7 +13,7 @@
 
 mod components;
 mod correction;
-mod regulariser;
+pub(super) mod regulariser;
 
 use std::sync::Arc;
 

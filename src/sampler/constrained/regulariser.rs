@@ -130,7 +130,7 @@ impl Regulariser {
 }
 
 /// The sparse `Q`, if every term is local, so that it is cheap to form.
-pub(super) fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<Sparse> {
+pub(crate) fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<Sparse> {
     let mut terms = model.terms.iter();
     if model.has_covariance() || terms.any(|term| term.reach(&model.shape).is_none()) {
         return None;
@@ -139,7 +139,7 @@ pub(super) fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<Sparse> {
 }
 
 /// The pivots of Gaussian elimination along the rows.
-fn pivots(matrix: &Sparse) -> Vec<usize> {
+pub(crate) fn pivots(matrix: &Sparse) -> Vec<usize> {
     let mut reduced: Vec<(usize, BTreeMap<usize, f64>)> = Vec::new();
     for row in 0..matrix.nrows() {
         let mut entries: BTreeMap<usize, f64> = sparse::row(matrix, row).collect();

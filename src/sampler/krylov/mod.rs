@@ -1,6 +1,5 @@
 //! Samplers that approximate a square root of the covariance in a Krylov space.
 
-mod chebyshev;
 mod lanczos;
 mod square_root;
 

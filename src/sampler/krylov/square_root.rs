@@ -6,14 +6,13 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::chebyshev::Series;
 use super::lanczos::Projection;
 use crate::error::ensure;
 use crate::linalg::vector;
 use crate::model::Model;
 use crate::sampler::options::{Allowed, Key, Options};
 use crate::sampler::{check_len, reliable};
-use crate::solve::lanczos;
+use crate::solve::{Series, lanczos};
 use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
 };
@@ -127,7 +126,11 @@ impl<T: Real> Plan<T> {
             // The noise is longer than `√N + 7` less than once in 10¹⁰ draws. The low end of the
             // spectrum converges more slowly, so it is widened more.
             let relative_error = ALLOWED / (length + 7.0);
-            plan.series = Some(Series::new(least / 2.0, 1.05 * most, relative_error)?);
+            plan.series = Some(Series::inverse_root(
+                least / 2.0,
+                1.05 * most,
+                relative_error,
+            )?);
         }
         Ok(plan)
     }
@@ -156,7 +159,13 @@ impl<T: Real> Plan<T> {
             noise.fill_normal(z);
             out.fill(T::zero());
             match &self.series {
-                Some(series) => series.add_product(&product, z, out, scratch),
+                Some(series) => {
+                    series.add_product(&product, z, out, scratch)?;
+                    Ok(DrawInfo {
+                        iterations: series.degree(),
+                        ..DrawInfo::default()
+                    })
+                }
                 None => projection.add_product(&product, z, ALLOWED, out, scratch),
             }
         })?;

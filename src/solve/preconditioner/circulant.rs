@@ -60,6 +60,11 @@ impl<T: Real> Circulant<T> {
         self.margins.is_some()
     }
 
+    /// The eigenvalues of `M⁻¹`, leaving out the correction.
+    pub(crate) fn inverse_eigenvalues(&self) -> &[T] {
+        &self.eigenvalues.inverse
+    }
+
     /// Follows the terms to new weights.
     pub(crate) fn fit(&mut self, weights: &[f64]) {
         self.eigenvalues.fit(weights);

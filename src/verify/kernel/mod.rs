@@ -1,0 +1,10 @@
+//! Large targets that are stated by a covariance, which have no precision matrix to whiten with.
+
+mod by_covariance;
+mod kriging;
+mod patches;
+mod subset;
+
+pub(super) use by_covariance::ByCovariance;
+pub(super) use kriging::Kriging;
+pub(super) use subset::Subset;
