@@ -39,6 +39,7 @@ mod terms;
 mod whittle;
 mod width;
 
+#[cfg(feature = "io")]
 pub(crate) use geometry::Geometry;
 pub use psf::Psf;
 pub use registration::estimate_shifts;

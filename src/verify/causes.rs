@@ -10,7 +10,7 @@ use crate::field::shape;
 
 /// A site is frozen if it never moves while most others move this often. One that is updated as
 /// often as they are would do so less than once in 10¹⁷.
-const MIN_MOVES: f64 = 40.0;
+pub(super) const MIN_MOVES: f64 = 40.0;
 
 /// Frozen sites are reported in at most this many connected groups.
 const MAX_GROUPS: usize = 4;

@@ -51,6 +51,14 @@ impl Finding {
         Self::new(check, text, f64::NEG_INFINITY)
     }
 
+    /// Gives it a place that is no region of the grid.
+    pub(super) fn at(self, place: &str) -> Self {
+        Self {
+            place: place.into(),
+            ..self
+        }
+    }
+
     pub(super) fn sized(self, quantity: &'static str, size: f64, interval: (f64, f64)) -> Self {
         Self {
             quantity,

@@ -97,10 +97,7 @@ impl<'a> Test<'a> {
             statistic,
             ((statistic - reach).max(0.0), statistic + reach),
         );
-        report.findings.push(Finding {
-            place: self.place,
-            ..finding
-        });
+        report.findings.push(finding.at(&self.place));
     }
 }
 

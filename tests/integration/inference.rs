@@ -61,6 +61,24 @@ fn every_scheme_passes_gewekes_test() {
 }
 
 #[test]
+fn a_vague_prior_leaves_gewekes_test_in_doubt_and_does_not_fail_it() {
+    for (shape, method) in [
+        (1e-3, Method::Dense),
+        (1e-2, Method::Po),
+        (0.1, Method::Fourier),
+    ] {
+        let vague = Gamma::new(shape, shape).unwrap();
+        let gibbs = Gibbs::new(&superresolution::<f64>([4, 4], 3).unwrap()).method(method);
+        let gibbs = gibbs.unknown(0, "noise", vague).unwrap();
+        let gibbs = gibbs.unknown(1, "prior", vague).unwrap();
+        for seed in 0..5 {
+            let report = verify::geweke(&gibbs, Options::default().draws(2000).seed(seed)).unwrap();
+            assert_eq!(report.verdict(), Verdict::Inconclusive, "{report}");
+        }
+    }
+}
+
+#[test]
 fn the_printed_shape_fails_gewekes_test() {
     // 1 + M/2, where there are M = 20 data.
     assert_eq!(small_gibbs(None).ranks(), [20, 15]);

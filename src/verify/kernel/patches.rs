@@ -79,7 +79,7 @@ impl Patches {
         // The last row is the stiffest direction.
         let stiffest = whitener
             .row_iter()
-            .next_back()
+            .last()
             .map_or(0.0, |row| row.norm_squared());
         let tiling = Tiling {
             sides,

@@ -76,7 +76,7 @@ impl Place {
                 *span = span.start.min(at)..span.end.max(at + 1);
             }
         }
-        let filled = sites.len() == region.iter().map(Range::len).product();
+        let filled = sites.len() == region.iter().map(Range::len).product::<usize>();
         if filled {
             return Self::of_box(grid, region);
         }

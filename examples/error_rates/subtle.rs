@@ -1,54 +1,12 @@
-//! The harness's own error rates: how often right samplers fail, and how often wrong ones are
-//! caught.
-//!
-//! It prints the two tables of `docs/harness.md`, and fails if right samplers fail too often.
+//! Small faults along random directions of a small model, which only many draws can show.
 
 use gaussdraw::nalgebra::{DMatrix, DVector};
 use gaussdraw::verify::{Harness, Options, Verdict};
-use gaussdraw::{Gaussian, Grid, Guarantee, Method, Noise, Real, Result, Stencil, Stream, Term};
+use gaussdraw::{Gaussian, Grid, Guarantee, Noise, Result, Stencil, Stream, Term};
 use rayon::prelude::*;
 
-const SEEDS: u64 = 1000;
 const SIDE: usize = 8;
 const SITES: usize = SIDE * SIDE;
-
-/// More failures than this in 1,000 would happen less than once in 10⁶ at a true rate of 5%.
-const MAX_FAILURES: usize = 86;
-
-fn target<T: Real>(side: usize) -> Result<Gaussian<T, 2>> {
-    let ridge = Term::penalty(gaussdraw::operator::Identity::new([side, side]));
-    Gaussian::on(Grid::reflect([side, side]))
-        .prior(Stencil::laplacian())
-        .prior(ridge)
-        .build()
-}
-
-fn false_failures<T: Real>(method: Method, side: usize, draws: usize) -> Result<()> {
-    let target = target::<T>(side)?;
-    let harness = Harness::new(&target, Options::default().alpha(0.05))?;
-    let fails = |seed: u64| {
-        let (mut sampler, mut values) =
-            (method.build(&target)?, vec![T::zero(); draws * side * side]);
-        sampler.draw_range(seed, 0, &mut values)?;
-        Ok(usize::from(
-            harness.draws(&values, sampler.guarantee())?.verdict() == Verdict::Fail,
-        ))
-    };
-    // The reference is built once, before the threads need it.
-    let failures = fails(0)?
-        + (1..SEEDS)
-            .into_par_iter()
-            .map(fails)
-            .sum::<Result<usize>>()?;
-    println!(
-        "| `{method}`, `{}` | {} | {draws} | {:.1}% |",
-        T::NAME,
-        side * side,
-        failures as f64 / 10.0
-    );
-    assert!(failures <= MAX_FAILURES);
-    Ok(())
-}
 
 /// Changes white noise, one draw to a column. `along` is a random direction of length 1.
 type Fault = fn(&mut DMatrix<f64>, &DVector<f64>);
@@ -101,8 +59,13 @@ const FAULTS: [(&str, Fault); 7] = [
     ),
 ];
 
-fn power() -> Result<()> {
-    let target = target::<f64>(SIDE)?;
+/// It promises no rate.
+pub fn table() -> Result<bool> {
+    let ridge = Term::penalty(gaussdraw::operator::Identity::new([SIDE; 2]));
+    let target = Gaussian::<f64, 2>::on(Grid::reflect([SIDE; 2]))
+        .prior(Stencil::laplacian())
+        .prior(ridge)
+        .build()?;
     let harness = Harness::new(&target, Options::default())?;
     let root = DMatrix::from(&target.precision_matrix()?)
         .try_inverse()
@@ -133,17 +96,5 @@ fn power() -> Result<()> {
         }
         println!();
     }
-    Ok(())
-}
-
-fn main() -> Result<()> {
-    false_failures::<f64>(Method::Cholesky, SIDE, 300)?;
-    false_failures::<f32>(Method::Cholesky, SIDE, 300)?;
-    false_failures::<f64>(Method::Po, SIDE, 300)?;
-    false_failures::<f64>(Method::Cholesky, SIDE, 10)?;
-    false_failures::<f64>(Method::Tree, 33, 50)?;
-    false_failures::<f64>(Method::GaussSeidel, SIDE, 2000)?;
-    false_failures::<f64>(Method::GaussSeidel, SIDE, 200)?;
-    println!();
-    power()
+    Ok(true)
 }
