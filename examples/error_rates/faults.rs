@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::f64::consts::PI;
 
+use gaussdraw::nalgebra::{DMatrix, DVectorView, DVectorViewMut};
 use gaussdraw::nalgebra_sparse::CsrMatrix;
 use gaussdraw::verify::Finding;
-use gaussdraw::{Cholesky, DrawInfo, Gaussian, Guarantee, Noise, Result, Sampler, Spec};
+use gaussdraw::{Cholesky, DrawInfo, Gaussian, Guarantee, Noise, Result, Sampler, Spec, Stream};
 
 use super::subjects::Subject;
 
@@ -69,6 +70,9 @@ impl Fault {
             Self::ScaledEdge => scale(sites, 0.8),
             Self::ScaledSite => scale(sites, 3.0),
             Self::Transposed => transpose(subject, &precision),
+            Self::TopFrequencies if target.grid_shape().len() == 1 => {
+                damp_stiffest_directions(&precision, subject.side)
+            }
             Self::TopFrequencies => damp_top_frequencies(subject),
             Self::BiasedPatch => {
                 let variances = exact.variances()?.into_vec();
@@ -177,6 +181,23 @@ fn damp_top_frequencies(subject: &Subject) -> Bend {
                 e[site] -= (1.0 - 0.5f64.sqrt()) * amplitude * cosine;
             }
         }
+    })
+}
+
+/// The frequencies of a mesh are the eigenvectors of its precision. Subspace iteration finds the top
+/// ones, roughly, and their variance is halved.
+fn damp_stiffest_directions(precision: &CsrMatrix<f64>, count: usize) -> Bend {
+    let mut basis = DMatrix::zeros(precision.nrows(), count);
+    Stream::new(0, 0).fill_normal(basis.as_mut_slice());
+    for _ in 0..4 {
+        for _ in 0..20 {
+            basis = precision * basis;
+        }
+        basis = basis.qr().q();
+    }
+    Box::new(move |e| {
+        let amplitudes = basis.tr_mul(&DVectorView::from(&*e));
+        DVectorViewMut::from(e).gemv(0.5f64.sqrt() - 1.0, &basis, &amplitudes, 1.0);
     })
 }
 

@@ -196,7 +196,7 @@ impl Judgement<'_> {
                 tally,
                 &Batches::independent(tally.draws),
                 allowances,
-                &series.patch_energies,
+                &series.part_energies,
                 report,
             );
         }
@@ -238,7 +238,7 @@ impl Judgement<'_> {
         // After twice its autocorrelation time, the slowest direction keeps `e⁻⁴` of itself.
         let step = (2.0 * settled.time / tally.stride as f64).ceil() as usize;
         let (mut coordinates, mut energies) = (Vec::new(), Vec::new());
-        let mut patch_energies = vec![Vec::new(); tally.series[0].patch_energies.len()];
+        let mut part_energies = vec![Vec::new(); tally.series[0].part_energies.len()];
         let rows = gross.names.len();
         for (series, burn_in) in tally.series.iter().zip(&settled.burn_in) {
             let first = burn_in
@@ -248,7 +248,7 @@ impl Judgement<'_> {
                 coordinates.extend(&series.coordinates[draw * rows..][..rows]);
                 energies.push(series.energies[draw]);
             }
-            for (all, own) in patch_energies.iter_mut().zip(&series.patch_energies) {
+            for (all, own) in part_energies.iter_mut().zip(&series.part_energies) {
                 all.extend(&own[own.len().saturating_sub(series.energies.len() - first)..]);
             }
         }
@@ -265,7 +265,7 @@ impl Judgement<'_> {
             report.findings.truncate(before.1);
         }
         if settled.batches.effective >= MIN_EFFECTIVE {
-            self.scan(tally, &settled.batches, allowances, &patch_energies, report);
+            self.scan(tally, &settled.batches, allowances, &part_energies, report);
         }
         if is_short {
             report.doubt(format!(
@@ -280,7 +280,7 @@ impl Judgement<'_> {
         tally: &Tally,
         batches: &Batches,
         allowances: &[Allowance],
-        patch_energies: &[Vec<f64>],
+        part_energies: &[Vec<f64>],
         report: &mut Report,
     ) {
         let scan = Scan {
@@ -289,7 +289,7 @@ impl Judgement<'_> {
             batches,
             allowances,
             images: tally.confirmed,
-            patch_energies,
+            part_energies,
             alpha: self.options.alpha,
             share: SHARE,
         };

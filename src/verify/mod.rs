@@ -47,6 +47,7 @@ mod reference;
 mod report;
 mod rounding;
 mod scan;
+mod spectrum;
 mod statistics;
 mod tally;
 mod target;

@@ -120,8 +120,9 @@ pub(super) struct Series {
     /// The coordinates along the directions, draw after draw.
     pub coordinates: Vec<f64>,
     pub energies: Vec<f64>,
-    /// For each tiling, the mean square of its image, and of its patches' stiffest quarter.
-    pub patch_energies: Vec<Vec<f64>>,
+    /// Pairs of rows. For each tiling, the mean square of its image, and of its patches' stiffest
+    /// quarter. Or for each band of a [`Spectrum`](super::spectrum::Spectrum), its two energies.
+    pub part_energies: Vec<Vec<f64>>,
     /// Whether any draw differs from the one before.
     pub moves: bool,
 }
@@ -242,9 +243,12 @@ impl<'a> Tally<'a> {
         let target = self.target;
         let count = residuals.len() / target.sites();
         let projection = target.directions.project(residuals, &mut self.scratch[0])?;
-        let mut patch_energies = Vec::new();
+        let mut part_energies = Vec::new();
         if let Some(batch) = batch {
-            patch_energies = self.add_images(residuals, &projection.energies, batch)?;
+            part_energies = self.add_images(residuals, &projection.energies, batch)?;
+            if let Some(spectrum) = &target.spectrum {
+                part_energies = spectrum.energies(residuals, !self.seed, self.draws)?;
+            }
             let sums = &mut self.sums[batch];
             sums.count += count;
             for column in projection
@@ -255,7 +259,7 @@ impl<'a> Tally<'a> {
                 sums.add_values(target.images().len(), column);
             }
         }
-        self.add_series(residuals, first, &projection, &patch_energies);
+        self.add_series(residuals, first, &projection, &part_energies);
         self.strains.resize(projection.strains.len(), 0.0);
         add_scaled(&mut self.strains, 1.0, &projection.strains);
         self.stray = self
@@ -267,7 +271,7 @@ impl<'a> Tally<'a> {
         Ok(())
     }
 
-    /// Whitens the residuals and adds them to a batch. It returns the rows of `patch_energies`.
+    /// Whitens the residuals and adds them to a batch. It returns the rows of `part_energies`.
     fn add_images(
         &mut self,
         residuals: &[f64],
@@ -281,7 +285,7 @@ impl<'a> Tally<'a> {
         let sites = target.sites();
         let sums = &mut self.sums[batch];
         let [_, outer, inner] = &mut self.scratch;
-        let mut patch_energies = Vec::new();
+        let mut part_energies = Vec::new();
         let mut noise = Stream::new(self.seed, self.draws as u64);
         whitening.whiten(residuals, &mut noise, outer, &mut |index, images| {
             let layout = &target.images()[index].layout;
@@ -296,7 +300,7 @@ impl<'a> Tally<'a> {
             }
             if let Layout::Patches(tiling) = layout {
                 for first in [0, tiling.rank - tiling.rank.div_ceil(4)] {
-                    patch_energies.push(
+                    part_energies.push(
                         images
                             .clone()
                             .map(|w| mean_square(w, tiling.rank, first))
@@ -305,7 +309,7 @@ impl<'a> Tally<'a> {
                 }
             }
         })?;
-        Ok(patch_energies)
+        Ok(part_energies)
     }
 
     fn add_series(
@@ -313,7 +317,7 @@ impl<'a> Tally<'a> {
         residuals: &[f64],
         first: usize,
         projection: &Projection,
-        patch_energies: &[Vec<f64>],
+        part_energies: &[Vec<f64>],
     ) {
         let Some(series) = self.series.last_mut() else {
             return;
@@ -341,11 +345,11 @@ impl<'a> Tally<'a> {
                 .coordinates
                 .extend(projection.coordinates.column(draw).iter());
             series.energies.push(projection.energies[draw]);
-            series.patch_energies.resize(
-                patch_energies.len().max(series.patch_energies.len()),
+            series.part_energies.resize(
+                part_energies.len().max(series.part_energies.len()),
                 Vec::new(),
             );
-            for (row, values) in series.patch_energies.iter_mut().zip(patch_energies) {
+            for (row, values) in series.part_energies.iter_mut().zip(part_energies) {
                 row.push(values[draw]);
             }
         }

@@ -7,6 +7,7 @@ use super::kernel::{ByCovariance, Kriging, Subset};
 use super::mesh::Mesh;
 use super::probes::Probes;
 use super::reference::Reference;
+use super::spectrum::Spectrum;
 use super::whitening::{ByPrecision, Image, Layout, Triangular, Whitening};
 use crate::field::shape;
 use crate::linalg::fft::Fft;
@@ -31,6 +32,8 @@ pub(super) struct Target {
     pub precision_bound: Vec<f64>,
     pub whitening: Option<Arc<dyn Whitening>>,
     pub mesh: Option<Mesh>,
+    /// It stands in for the Fourier transform where the order of the sites means nothing.
+    pub spectrum: Option<Spectrum>,
     /// What no test looks at.
     pub unseen: Option<String>,
 }
@@ -85,6 +88,10 @@ impl Target {
         let by_precision = Arc::new(ByPrecision::new(model, by_covariance.is_none())?);
         let probes = Probes::new(by_precision.clone(), &model.shape)?;
         let mut target = Self::new(model, Arc::new(probes));
+        let is_list = shape::squeeze(&target.grid).len() == 1;
+        if target.mesh.is_some() || (is_list && cheap_matrix(model).is_none()) {
+            target.spectrum = Some(Spectrum::new(by_precision.clone()));
+        }
         if let Some(whitening) = by_covariance {
             target.whitening = Some(Arc::new(whitening));
         } else if let Some(obstacle) = &by_precision.obstacle {
@@ -115,6 +122,7 @@ impl Target {
             directions,
             whitening: None,
             mesh: matrix.as_ref().map(Mesh::new),
+            spectrum: None,
             unseen: None,
         }
     }

@@ -5,7 +5,6 @@
 //! sum is a likelihood ratio `G`. It is close to a noncentral χ² with one degree for each group, and
 //! with `2K` times the true sum for its noncentrality. That gives a lower confidence limit.
 
-use super::cells::Cells;
 use super::statistic::{Batches, Statistic};
 use crate::linalg::special::{crossing, normal_limit};
 use crate::verify::allowance::Allowance;
@@ -67,15 +66,6 @@ impl LikelihoodRatio {
         sum
     }
 
-    pub(super) fn of_family(
-        cells: &Cells,
-        statistic: Statistic,
-        batches: &Batches,
-        allowance: &Allowance,
-    ) -> Self {
-        Self::of_cells(cells.iter(), statistic, batches, allowance)
-    }
-
     /// From the cell of a region's means, for independent draws. A bias adds half its squared length.
     pub(super) fn of_means(cell: &[f64], draws: f64, allowance: &Allowance) -> Self {
         let m = cell[0];
@@ -90,6 +80,17 @@ impl LikelihoodRatio {
             expected: m,
             spread: 0.0,
             draws: draws / variance,
+        }
+    }
+
+    /// From one group of `m` whose variance ratio is this far from 1, and has this normal score.
+    pub(super) fn of_score(z: f64, ratio: f64, m: f64) -> Self {
+        Self {
+            value: z * z,
+            groups: 1.0,
+            expected: 1.0,
+            spread: 0.0,
+            draws: z * z / (m * deviance(ratio)),
         }
     }
 

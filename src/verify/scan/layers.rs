@@ -15,6 +15,13 @@ pub(super) const LOCAL_MEAN: &str = "local mean";
 pub(super) const SEAMS: &str = "seams";
 pub(super) const FREQUENCIES: &str = "frequencies";
 pub(super) const DIRECTIONS: &str = "bands of directions";
+pub(super) const ALL_PATCHES: &str = "all patches";
+
+/// The energies of independent draws are pooled into at most this many batches.
+const MAX_BATCHES: usize = 200;
+
+/// Fewer batches say too little about their own spread.
+const MIN_BATCHES: usize = 8;
 
 pub(super) struct Layer<'a> {
     /// The check that it belongs to.
@@ -113,6 +120,68 @@ impl<'a> Layers<'a> {
                 &|direction| direction,
                 &mut as_directions,
             );
+        }
+    }
+
+    /// The layers whose null law has an unknown spread, so that it must come from the draws
+    /// themselves. `rows` has the energies of the target's bands, or else of its tilings.
+    pub(super) fn for_each_part(
+        &self,
+        rows: &[Vec<f64>],
+        visit: &mut dyn FnMut(Layer<'a>, &Batches),
+    ) {
+        let draws = rows.first().map_or(0, Vec::len);
+        let count = match self.batches.inflation {
+            None => MAX_BATCHES,
+            Some(_) => self.batches.counts.len(),
+        };
+        let size = draws.div_ceil(count).max(1);
+        if draws.div_ceil(size) < MIN_BATCHES {
+            return;
+        }
+        let pooled = |row: &[f64]| -> Vec<f64> {
+            row.chunks(size).map(|batch| batch.iter().sum()).collect()
+        };
+        let mut batches = Batches {
+            counts: pooled(&vec![1.0; draws]),
+            ..*self.batches
+        };
+        let rows = rows.as_chunks::<2>().0;
+        if self.target.spectrum.is_some() {
+            let mut cells = Cells::zeros(&[rows.len()], 1 + 2 * batches.counts.len());
+            let mut below = vec![0.0];
+            for (band, [own, null]) in rows.iter().enumerate() {
+                let m = null.iter().sum::<f64>() / draws as f64;
+                cells
+                    .cell_mut(band)
+                    .copy_from_slice(&[vec![m], pooled(own), pooled(null)].concat());
+                below.push(below[band] + m / self.target.sites() as f64);
+            }
+            let total = below[rows.len()];
+            let space = Space::Bands(below.iter().map(|share| share / total).collect());
+            let image = self.target.images().len();
+            return visit(
+                self.layer(FREQUENCIES, Statistic::Paired, space, cells, image),
+                &batches,
+            );
+        }
+        // Patches depend on each other, so their total is tested as a chain's would be.
+        batches.inflation.get_or_insert(1.0);
+        let images = self.target.images().iter().enumerate();
+        let tilings = images.filter_map(|(index, image)| match &image.layout {
+            Layout::Patches(tiling) => Some((index, tiling)),
+            _ => None,
+        });
+        for ((image, tiling), pair) in tilings.zip(rows) {
+            for (row, finest) in pair.iter().zip([false, true]).take(tiling.rank) {
+                let mut cells = Cells::zeros(&[1], 1 + batches.counts.len());
+                cells.values = [vec![1.0], pooled(row)].concat();
+                let space = Space::Tiling(tiling, finest);
+                visit(
+                    self.layer(ALL_PATCHES, Statistic::Variance, space, cells, image),
+                    &batches,
+                );
+            }
         }
     }
 

@@ -11,17 +11,19 @@
 //! | `layers.rs` | Lays the sums out as arrays of cells: by site, by pair, by frequency |
 //! | `cells.rs` | Pools cells into the regions of each family |
 //! | `statistic.rs` | Tests one region |
-//! | `search.rs` | Finds the worst regions, and makes checks and findings of them |
+//! | `search.rs` | Finds the worst regions |
+//! | `checks.rs` | Makes checks and findings of them |
 //! | `place.rs` | Says where a region is |
 //! | `divergence.rs` | Bounds the KL divergence from below |
 
 mod cells;
+mod checks;
 mod divergence;
 mod layers;
 mod place;
 mod search;
 mod statistic;
 
+pub(super) use checks::{CHECKS, Scan};
 pub(super) use place::Place;
-pub(super) use search::{CHECKS, Scan};
 pub(super) use statistic::Batches;

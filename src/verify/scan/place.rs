@@ -37,6 +37,8 @@ pub(super) enum Space<'a> {
     Rings,
     /// The separators of a dissection, by the logarithm of their subtree's size.
     Scales,
+    /// Bands of a spectrum, with the share of all directions that lies below each edge.
+    Bands(Vec<f64>),
     Directions(&'a [String]),
     Patches(&'a Tiling),
     /// All the patches of a tiling together, or their stiffest directions.
@@ -150,6 +152,17 @@ impl Space<'_> {
                 1usize << span.start,
                 1usize << span.end
             )),
+            Self::Bands(ref below) => {
+                let [from, to] = [span.start, span.end].map(|edge| 100.0 * below[edge]);
+                Place::named(match (from < 0.05, to > 99.95) {
+                    (true, true) => "all directions".into(),
+                    (true, false) => format!("the softest {:.1}% of the directions", to.max(0.1)),
+                    (false, true) => format!("the stiffest {:.1}% of the directions", 100.0 - from),
+                    _ => format!(
+                        "the directions from {from:.1}% to {to:.1}% of the way from the softest"
+                    ),
+                })
+            }
             Self::Directions(names) if span.len() == 1 => {
                 Place::named(format!("along {}", names[span.start]))
             }

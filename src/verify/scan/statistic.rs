@@ -26,6 +26,8 @@ pub(super) enum Statistic {
     Mean,
     /// Each batch's `Σ (a² + b²)` over pairs of neighbours, and then each batch's `Σ a b`.
     Correlation,
+    /// Each batch's energy, and then each batch's energy of noise that has the null law.
+    Paired,
 }
 
 /// The result for one region.
@@ -42,7 +44,7 @@ pub(super) struct Estimate {
 impl Statistic {
     pub(super) fn quantity(self) -> &'static str {
         match self {
-            Self::Variance => "variance ratio",
+            Self::Variance | Self::Paired => "variance ratio",
             Self::Mean => "error of the mean, in sd",
             Self::Correlation => "error of the correlation",
         }
@@ -51,7 +53,7 @@ impl Statistic {
     pub(super) fn interval(self, Estimate { size, error, .. }: Estimate) -> (f64, f64) {
         let reach = Z_95 * error;
         match self {
-            Self::Variance => (size * (-reach).exp(), size * reach.exp()),
+            Self::Variance | Self::Paired => (size * (-reach).exp(), size * reach.exp()),
             Self::Mean => ((size - reach).max(0.0), size + reach),
             Self::Correlation => ((size - reach).max(-1.0), (size + reach).min(1.0)),
         }
@@ -59,8 +61,13 @@ impl Statistic {
 
     /// The tails in which a region can fail.
     pub(super) fn tails(self) -> f64 {
-        // A mean has two of its level, and one of its spread.
-        if self == Self::Mean { 3.0 } else { 2.0 }
+        match self {
+            // Two of its level, and one of its spread.
+            Self::Mean => 3.0,
+            // Each is at most 3.18 times the normal's (Bentkus and Dzindzalieta, 2015).
+            Self::Paired => 2.0 * 3.18,
+            Self::Variance | Self::Correlation => 2.0,
+        }
     }
 }
 
@@ -101,6 +108,7 @@ impl Batches {
             Statistic::Mean if self.is_independent() => self.mean(m, sums, allowance),
             Statistic::Mean => self.mean_of_chains(m, sums, allowance),
             Statistic::Correlation => self.correlation(m, sums, allowance),
+            Statistic::Paired => self.paired(sums, allowance),
         };
         estimate.z = estimate.z.max(0.0);
         estimate
@@ -194,6 +202,28 @@ impl Batches {
             size,
             error,
         }
+    }
+
+    /// For independent draws the differences `d` are symmetric. Whatever their law, `Σ d/√(Σ d²)` is
+    /// then a sum of random signs with weights of length 1.
+    fn paired(&self, sums: &[f64], allowance: &Allowance) -> Estimate {
+        let (own, null) = sums.split_at(self.counts.len());
+        let (total, expected) = (own.iter().sum::<f64>(), null.iter().sum::<f64>());
+        if total <= 0.0 || expected <= 0.0 {
+            return Estimate::default();
+        }
+        let size = total / expected;
+        let ratio = allowance.nearest_variance(size, expected / self.draws());
+        let (spread, degrees) = self.standard_error(|batch| own[batch] / size - null[batch]);
+        let excess = (ratio - 1.0).abs() * expected;
+        let z = if self.is_independent() {
+            let differences = own.iter().zip(null).map(|(a, b)| a * ratio / size - b);
+            excess / differences.map(|d| d * d).sum::<f64>().sqrt()
+        } else {
+            student_score(excess / (spread * ratio.max(1.0)), degrees)
+        };
+        let error = spread / expected;
+        Estimate { z, size, error }
     }
 
     /// The standard error of a sum over the batches, from each one's residual, and its degrees of
