@@ -3,7 +3,6 @@
 use std::f64::consts::PI;
 
 use gaussdraw::nalgebra::DMatrix;
-use gaussdraw::verify::Verdict;
 use gaussdraw::{Noise, Result, Stream};
 
 use super::subjects::Subject;
@@ -11,7 +10,7 @@ use super::subjects::Subject;
 pub struct Case {
     pub name: &'static str,
     pub side: usize,
-    pub right: Verdict,
+    pub is_wrong: bool,
     /// The chains, from the subject and a seed.
     pub run: fn(&Subject, u64) -> Result<Vec<Vec<f64>>>,
 }
@@ -20,13 +19,13 @@ pub const CASES: [Case; 5] = [
     Case {
         name: "Exact HMC of length 1, 4,000 steps",
         side: 40,
-        right: Verdict::Pass,
+        is_wrong: false,
         run: |subject, seed| Ok(vec![exact_hmc(subject.side, 4000, seed)]),
     },
     Case {
         name: "Four Gibbs chains from far apart, 5,000 sweeps",
         side: 8,
-        right: Verdict::Pass,
+        is_wrong: false,
         run: |subject, seed| {
             let starts = [-50.0, -5.0, 5.0, 50.0].into_iter().zip(4 * seed..);
             let chain = |(start, seed)| gibbs(subject, subject.side, start, 5000, seed);
@@ -36,13 +35,13 @@ pub const CASES: [Case; 5] = [
     Case {
         name: "Hogwild Gibbs on four tiles, 20,000 sweeps",
         side: 8,
-        right: Verdict::Fail,
+        is_wrong: true,
         run: |subject, seed| Ok(vec![gibbs(subject, 4, 0.0, 20_000, seed)?]),
     },
     Case {
         name: "A Gibbs chain plus 100, 30 sweeps",
         side: 8,
-        right: Verdict::Fail,
+        is_wrong: true,
         run: |subject, seed| {
             let chain = gibbs(subject, subject.side, 0.0, 30, seed)?;
             Ok(vec![chain.iter().map(|x| x + 100.0).collect()])
@@ -51,7 +50,7 @@ pub const CASES: [Case; 5] = [
     Case {
         name: "A chain that never moves, 30 steps",
         side: 8,
-        right: Verdict::Fail,
+        is_wrong: true,
         run: |subject, seed| Ok(vec![exact_hmc(subject.side, 1, seed).repeat(30)]),
     },
 ];

@@ -216,7 +216,7 @@ fn chain_verdicts() -> Result<bool> {
             .map(|verdict| count(&reports, verdict));
         let (name, side) = (case.name, case.side);
         println!("| {name} | {side}×{side} | {passed} | {in_doubt} | {failed} |");
-        kept &= failed == if case.right == Verdict::Fail { 20 } else { 0 };
+        kept &= failed == if case.is_wrong { 20 } else { 0 };
     }
     Ok(kept)
 }

@@ -21,6 +21,8 @@ mod operators;
 mod proposition;
 #[cfg(feature = "io")]
 mod realisation;
+#[cfg(feature = "io")]
+mod referee;
 mod refusals;
 mod release_1;
 #[cfg(feature = "io")]

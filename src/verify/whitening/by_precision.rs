@@ -7,35 +7,21 @@
 //! None of this is trusted. The identity `‖w‖² = eᵀQ e`, with `Q` from the terms' definitions, is
 //! confirmed on random vectors here, and on every draw later.
 
-use std::cell::Cell;
-
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
+use super::choice::{Choice, SERIES_ERROR};
 use super::free_directions::FreeDirections;
 use super::image::{Image, Layout, Visit, Whitening};
 use super::precision::Precision;
 use super::root::Root;
-use crate::error::{ensure, error};
+use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector::{self, dot};
 use crate::model::Model;
 use crate::sampler::cheap_matrix;
-use crate::solve::{Series, lanczos};
+use crate::solve::Series;
 use crate::{Noise, Real, Result, Scratch, Stream};
-
-/// A factor of this many operations takes some seconds, and beats any polynomial.
-const CHEAP_FACTOR: f64 = 3e11;
-
-/// One of this many takes minutes, and is the last resort.
-const MAX_FACTOR: f64 = 1e13;
-
-/// The polynomial's relative error. The scan allows for it, so it cannot see an error of 0.1% in
-/// the variance. The test of the total variance does not use the polynomial.
-const SERIES_ERROR: f64 = 5e-4;
-
-/// Lanczos steps after which a preconditioner is given up. The polynomial would be as long.
-const MAX_STEPS: usize = 2000;
 
 /// Constraints on several sites take dense columns, of at most this many values in all.
 const MAX_DENSE_VALUES: usize = 1 << 26;
@@ -59,13 +45,7 @@ impl ByPrecision {
     pub(in crate::verify) fn new<T: Real>(model: &Model<T>, whiten: bool) -> Result<Self> {
         let precision = Precision::new(model)?;
         let mut whitening = Self {
-            root: Root::Diagonal(
-                precision
-                    .diagonal
-                    .iter()
-                    .map(|entry| entry.sqrt())
-                    .collect(),
-            ),
+            root: Root::diagonal(&precision),
             precision_bound: precision_bound(&precision)?,
             precision,
             series: None,
@@ -73,87 +53,30 @@ impl ByPrecision {
             images: Vec::new(),
             obstacle: None,
         };
-        if whiten
-            && let Err(error) = whitening
-                .find_root(model)
-                .and_then(|()| whitening.complete())
-        {
+        if whiten && let Err(error) = whitening.find_root(model) {
             whitening.obstacle = error.to_string().lines().next().map(String::from);
             whitening.images.clear();
         }
         Ok(whitening)
     }
 
+    /// Takes the first root that is confirmed.
     fn find_root<T: Real>(&mut self, model: &Model<T>) -> Result<()> {
-        let matrix = cheap_matrix(model).map(|matrix| self.precision.definite_matrix(matrix));
-        let factor = |whitening: &mut Self, max_operations: f64| {
-            let Some((matrix, extra)) = &matrix else {
-                return false;
-            };
-            let Ok(root) = Root::factor(matrix, &model.shape, max_operations) else {
-                return false;
-            };
-            whitening.root = root;
-            whitening.precision.extra = extra.clone();
-            true
-        };
-        if factor(self, CHEAP_FACTOR) {
+        let matrix = cheap_matrix(model);
+        if matrix.is_some()
+            && let Some(choice) = Choice::symmetric(&self.precision)
+            && self.complete(choice).is_ok()
+        {
             return Ok(());
         }
-        let mut others = vec![Root::circulant(model, &self.precision.extra)?];
-        if matrix.is_none() && model.constraints.is_none() {
-            others.extend(factor_of_local_terms(model));
-        }
-        match self.find_series(others) {
-            Err(_) if factor(self, MAX_FACTOR) => Ok(()),
-            outcome => outcome,
-        }
-    }
-
-    /// Takes the root, of these and the diagonal, that makes the polynomial cheapest.
-    fn find_series(&mut self, mut roots: Vec<Root>) -> Result<()> {
-        roots.push(Root::Diagonal(
-            self.precision
-                .diagonal
-                .iter()
-                .map(|entry| entry.sqrt())
-                .collect(),
-        ));
-        let mut best: Option<(usize, Root, Series)> = None;
-        for root in roots {
-            // Finding the spectrum takes about as many steps as the series has terms, or a few dozen.
-            let steps_left = Cell::new(match &best {
-                Some((cost, ..)) => MAX_STEPS.min(50 + 2 * cost / root.cost()),
-                None => MAX_STEPS,
-            });
-            let product = |x: &[f64], out: &mut [f64], scratch: &mut Scratch<f64>| {
-                ensure!(steps_left.get() > 0, NotConverged, "too many steps");
-                steps_left.set(steps_left.get() - 1);
-                self.apply_scaled(&root, x, out, scratch)
-            };
-            // Ritz values lie inside the spectrum, so the interval is widened.
-            let series = lanczos::extremes(&product, self.precision.sites(), 0.05)
-                .and_then(|(least, most)| Series::root(least / 1.5, 1.05 * most, SERIES_ERROR));
-            if let Ok(series) = series {
-                let cost = series.degree() * root.cost();
-                if best.as_ref().is_none_or(|best| cost < best.0) {
-                    best = Some((cost, root, series));
-                }
-            }
-        }
-        let Some((_, root, series)) = best else {
-            return Err(error!(
-                NotConverged,
-                "the precision has no affordable factor, and is too ill-conditioned for a polynomial"
-            ));
-        };
-        self.root = root;
-        self.series = Some(series);
-        Ok(())
+        let choice = Choice::cheapest(model, matrix, &mut self.precision)?;
+        self.complete(choice)
     }
 
     /// Adds the constraints, and confirms the result.
-    fn complete(&mut self) -> Result<()> {
+    fn complete(&mut self, Choice { root, series }: Choice) -> Result<()> {
+        self.root = root;
+        self.series = series;
         let Precision {
             equations, extra, ..
         } = &self.precision;
@@ -173,11 +96,11 @@ impl ByPrecision {
             (Root::Factor(recursion), None) => Some(recursion.subtree_sizes()),
             _ => None,
         };
-        self.images.push(Image {
+        self.images = vec![Image {
             layout: Layout::Sites { subtrees },
             precision_bound: self.precision_bound.clone(),
             error: self.error(),
-        });
+        }];
         self.confirm_on_random_vectors()
     }
 
@@ -242,23 +165,6 @@ impl ByPrecision {
         Ok(())
     }
 
-    /// `out ← A x`.
-    fn apply_scaled(
-        &self,
-        root: &Root,
-        x: &[f64],
-        out: &mut [f64],
-        scratch: &mut Scratch<f64>,
-    ) -> Result<()> {
-        scratch.with(x.len(), |solved, scratch| {
-            solved.copy_from_slice(x);
-            root.solve(solved, scratch);
-            self.precision.apply_definite(solved, out, scratch)
-        })?;
-        root.solve_transposed(out, scratch);
-        Ok(())
-    }
-
     fn apply_series(
         &self,
         series: &Series,
@@ -266,7 +172,7 @@ impl ByPrecision {
         scratch: &mut Scratch<f64>,
     ) -> Result<()> {
         let a = |x: &[f64], out: &mut [f64], scratch: &mut Scratch<f64>| {
-            self.apply_scaled(&self.root, x, out, scratch)
+            self.root.apply_scaled(&self.precision, x, out, scratch)
         };
         scratch.with(x.len(), |input, scratch| {
             input.copy_from_slice(x);
@@ -365,33 +271,6 @@ impl Whitening for ByPrecision {
                 <= allowed
                     + 64.0 * self.precision.epsilon * self.precision.scaled_square(e, scratch)
     }
-}
-
-/// The factor of the terms that are sparse, plus the diagonals of the others.
-fn factor_of_local_terms<T: Real>(model: &Model<T>) -> Option<Root> {
-    let mut matrices = Vec::new();
-    let mut any_local = false;
-    for (index, term) in model.terms.iter().enumerate() {
-        if let Some(matrix) = term.cheap_sparse(&model.shape) {
-            any_local = true;
-            matrices.push(matrix);
-        } else {
-            let diagonal = model.rough_diagonal(index).ok()?;
-            matrices.push(sparse::diagonal_matrix(diagonal.len(), |site| {
-                diagonal[site]
-            }));
-        }
-    }
-    // Filters on all sites are the circulant's business.
-    if !any_local || model.spectra().iter().all(Option::is_some) {
-        return None;
-    }
-    Root::factor(
-        &sparse::into_weighted_sum(matrices, &model.weights),
-        &model.shape,
-        CHEAP_FACTOR,
-    )
-    .ok()
 }
 
 /// The diagonal, times the greatest eigenvalue of `Q` scaled by it.

@@ -7,6 +7,7 @@
 //! | `../kernel/` | A large covariance, whole or patch by patch |
 
 mod by_precision;
+mod choice;
 mod dense;
 mod free_directions;
 mod image;

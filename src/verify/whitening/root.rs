@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::precision::Precision;
 use crate::error::ensure;
 use crate::field::{shape, widen};
 use crate::linalg::fft::{Fft, complex};
@@ -22,6 +23,16 @@ pub(super) enum Root {
 }
 
 impl Root {
+    pub(super) fn diagonal(precision: &Precision) -> Self {
+        Self::Diagonal(
+            precision
+                .diagonal
+                .iter()
+                .map(|entry| entry.sqrt())
+                .collect(),
+        )
+    }
+
     /// The factor of a matrix, unless it takes more than this many operations.
     pub(super) fn factor(matrix: &Sparse, grid: &[usize], max_operations: f64) -> Result<Self> {
         let (tree, sharing) = order(matrix, grid)?;
@@ -92,6 +103,23 @@ impl Root {
             Self::Factor(recursion) => recursion.upward(x, scratch),
             _ => self.solve(x, scratch),
         }
+    }
+
+    /// `out ← A x`, where `A = R⁻ᵀ Q̃ R⁻¹`.
+    pub(super) fn apply_scaled(
+        &self,
+        precision: &Precision,
+        x: &[f64],
+        out: &mut [f64],
+        scratch: &mut Scratch<f64>,
+    ) -> Result<()> {
+        scratch.with(x.len(), |solved, scratch| {
+            solved.copy_from_slice(x);
+            self.solve(solved, scratch);
+            precision.apply_definite(solved, out, scratch)
+        })?;
+        self.solve_transposed(out, scratch);
+        Ok(())
     }
 
     /// The rough cost of a product with `R⁻ᵀ Q R⁻¹`, against one with `Q`.
