@@ -36,7 +36,7 @@ pub(super) fn ln_normal_tail(z: f64) -> f64 {
 
 /// The normal deviate whose tails are those of `χ²ₙ/n` at this ratio, by Barndorff-Nielsen's `r*`.
 ///
-/// The tails are right to 1% from ten degrees on, however far out.
+/// Far out, they are too heavy by at most the `1/(6n)` that Stirling's formula leaves.
 pub(super) fn chi_square_score(ratio: f64, n: f64) -> f64 {
     let r = (n * deviance(ratio)).sqrt().copysign(ratio - 1.0);
     if (ratio - 1.0).abs() < 0.01 || !r.is_finite() {
@@ -103,8 +103,9 @@ mod tests {
                     -chi_square_score(low * low, n),
                     chi_square_score(high * high, n),
                 ] {
+                    let excess = ln_normal_tail(z) - chance.ln();
                     assert!(
-                        (ln_normal_tail(z) - chance.ln()).abs() < 0.01,
+                        (-1e-3..1.0 / (6.0 * n) + 1e-3).contains(&excess),
                         "{n} {chance}"
                     );
                 }

@@ -41,6 +41,7 @@ mod judgement;
 mod kernel;
 mod laws;
 mod mesh;
+mod one_test;
 mod options;
 mod probes;
 mod reference;

@@ -8,19 +8,14 @@ use nalgebra::{DMatrix, DVector};
 
 use super::allowance::Allowance;
 use super::laws::{chi_square_tails, cosine_limit, distribution_limit, rms_limits};
+use super::one_test::{SHARE, Test};
 use super::reference::ascending_eigen;
 use super::report::{largest, ratio_text};
-use super::{Check, Finding, Profile, Report};
-use crate::linalg::special::{crossing, normal_cdf, normal_limit};
-
-/// Each of the twelve tests has this share of the false-failure rate. The scan has the other half.
-const SHARE: f64 = 0.5 / 12.0;
+use super::{Profile, Report};
+use crate::linalg::special::{normal_cdf, normal_limit};
 
 /// Thinning leaves a chain a correlation of about 2%, which widens the spread of a mean by as much.
 const THINNED: f64 = 1.05;
-
-/// The limits are found for chances down to `e` to the minus this, which is about 10⁻²⁰⁰.
-const MAX_LN_CHANCE: f64 = 460.0;
 
 pub(super) struct Tests<'a> {
     /// A row for each direction, and a column for each draw.
@@ -33,72 +28,6 @@ pub(super) struct Tests<'a> {
     pub dimension: usize,
     pub alpha: f64,
     pub allowance: Allowance,
-}
-
-/// One test, before it is judged.
-struct Test<'a> {
-    name: &'static str,
-    statistic: f64,
-    /// What the statistic measures.
-    quantity: &'static str,
-    /// The number of values of which it is the worst.
-    comparisons: f64,
-    /// The limit that one such value exceeds with a given chance.
-    limit: Box<dyn Fn(f64) -> f64 + 'a>,
-    text: String,
-    place: String,
-}
-
-impl<'a> Test<'a> {
-    fn new(
-        name: &'static str,
-        quantity: &'static str,
-        statistic: f64,
-        text: String,
-        limit: impl Fn(f64) -> f64 + 'a,
-    ) -> Self {
-        Self {
-            name,
-            statistic,
-            quantity,
-            comparisons: 1.0,
-            limit: Box::new(limit),
-            text,
-            place: "all tested directions".into(),
-        }
-    }
-
-    fn worst_of(self, comparisons: f64, place: &str) -> Self {
-        Self {
-            comparisons,
-            place: place.into(),
-            ..self
-        }
-    }
-
-    fn add_to(self, alpha: f64, report: &mut Report) {
-        let Self {
-            name, statistic, ..
-        } = self;
-        let limit = (self.limit)(alpha * SHARE / self.comparisons);
-        report
-            .checks
-            .push(Check::new(name, statistic, limit, self.text.clone()));
-        if statistic <= limit {
-            return;
-        }
-        let ln_chance = -crossing(MAX_LN_CHANCE, |depth| {
-            (self.limit)((-depth).exp()) >= statistic
-        });
-        let reach = (self.limit)(0.05);
-        let finding = Finding::new(name, self.text, ln_chance + (self.comparisons / SHARE).ln());
-        let finding = finding.sized(
-            self.quantity,
-            statistic,
-            ((statistic - reach).max(0.0), statistic + reach),
-        );
-        report.findings.push(finding.at(&self.place));
-    }
 }
 
 impl Tests<'_> {
@@ -227,6 +156,7 @@ impl Tests<'_> {
             text,
             limit,
         )
+        .of_ratio(square, self.count())
         .worst_of(self.directions(), &self.names[at])
     }
 
@@ -272,6 +202,7 @@ impl Tests<'_> {
             text,
             limit,
         )
+        .of_ratio(ratio, dimension * self.count())
     }
 
     fn worst_correlation(&self, covariance: &DMatrix<f64>) -> Option<Test<'_>> {

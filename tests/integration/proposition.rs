@@ -211,7 +211,7 @@ fn truncated_po_underestimates_variance() {
     .unwrap();
     assert_eq!(report.verdict(), verify::Verdict::Fail);
     assert!(
-        report.profile.variances[0] < 0.1 && report.summary().contains("too small"),
+        report.profile.variances[0] < 0.1 && report.summary().contains("variance × 0.00"),
         "{report}"
     );
 }

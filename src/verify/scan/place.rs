@@ -170,9 +170,10 @@ impl Space<'_> {
                 Place::named("along all tested directions")
             }
             Self::Directions(names) => Place::named(format!(
-                "from {} to {}",
-                names[span.start],
-                names[span.end - 1]
+                "along directions {}–{} of the {} tested, counting from the softest",
+                span.start + 1,
+                span.end,
+                names.len()
             )),
             Self::Patches(tiling) => {
                 let place = Place::of_box(grid, tiling.region(grid, span.start));

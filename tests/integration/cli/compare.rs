@@ -86,7 +86,10 @@ fn rows_give_the_divergence_exactly_or_as_a_lower_limit() {
         "compare thin-plate-column --size 8,40 --samplers tree,po-truncated --seed 1 --out a";
     let results = desk.json(line);
     let figure = |row: usize, key: &str| results["samplers"][row][key].as_f64();
-    assert!(figure(0, "kl").unwrap() < 1e-9 && figure(1, "kl").unwrap() > 1e-6);
+    // A truncated solve is not affine in its noise, so it has only a limit at either size.
+    assert!(figure(0, "kl").unwrap() < 1e-9 && figure(1, "kl_lower").unwrap() > 0.0);
+    let affine = desk.json("compare matern --size 12 --samplers tree-thin --seed 1 --out b");
+    assert!(affine["samplers"][0]["kl"].as_f64().unwrap() > 1e-6);
     assert!(results["samplers"][3].get("kl").is_none() && figure(3, "kl_lower").unwrap() > 0.0);
 
     let csv = desk.text("a/compare.csv");

@@ -139,7 +139,7 @@ fn constraints_hide_nothing() {
 #[test]
 fn an_ill_conditioned_posterior_is_scanned() {
     let prior = Gaussian::on(Grid::reflect([60, 45])).prior(Stencil::biharmonic());
-    let target = prior.observe(Identity::new([60, 45]), &scattered([60, 45]), 1e10);
+    let target = prior.observe(Identity::new([60, 45]), scattered([60, 45]), 1e10);
     assert_eq!(
         assert_sees_one_site(&target.build().unwrap(), [41, 9], 0.3),
         None
@@ -158,7 +158,7 @@ fn a_model_with_no_matrix_is_scanned() {
         move |y: &[f64], out: &mut [f64]| adjoint.apply_adjoint(y, out, &mut Scratch::new()),
     );
     let prior = Gaussian::on(grid).prior(Stencil::thin_plate());
-    let target = prior.observe(hidden, &Field::filled(shape, 2.0), 50.0);
+    let target = prior.observe(hidden, Field::filled(shape, 2.0), 50.0);
     assert_eq!(
         assert_sees_one_site(&target.build().unwrap(), [30, 17], 0.3),
         None
@@ -170,7 +170,7 @@ fn a_kernel_is_covered_with_or_without_data_and_constraints() {
     for side in [40, 90] {
         let shape = [side; 2];
         let prior = || Gaussian::on(Grid::zero(shape)).prior(Kernel::matern(1.5, 6.0).unwrap());
-        let posterior = || prior().observe(Identity::new(shape), &scattered(shape), 100.0);
+        let posterior = || prior().observe(Identity::new(shape), scattered(shape), 100.0);
         let constrained = posterior()
             .constraint(Constraint::sum(0.0))
             .constraint(fixed_sites(side * side));
