@@ -144,6 +144,7 @@ pub(super) mod tests {
             region: (!region.is_empty()).then(|| ranges.collect()),
             sites: sites.to_vec(),
             ln_p: f64::NEG_INFINITY,
+            is_cause: false,
         }
     }
 

@@ -18,9 +18,13 @@ const MAX_GROUPS: usize = 4;
 /// Two draws count as a pair if the cosine between them is beyond this.
 const PAIRED: f64 = 0.999;
 
+/// A correlation of this many standard errors is taken to be real. It only orders the findings.
+const DEPENDENT: f64 = 4.5;
+
+const FROZEN: &str = "frozen sites";
+
 /// Finds the sites that never move. `moves` counts each site's changes over this many steps.
 pub(super) fn frozen_sites(target: &Target, moves: &[f64], steps: usize, report: &mut Report) {
-    const NAME: &str = "frozen sites";
     let mut counts: Vec<f64> = moves.iter().copied().filter(|&count| count > 0.0).collect();
     let typical = match counts.len() / 2 {
         _ if counts.is_empty() => steps as f64,
@@ -56,14 +60,14 @@ pub(super) fn frozen_sites(target: &Target, moves: &[f64], steps: usize, report:
         summary.get_or_insert(text.clone());
         report
             .findings
-            .push(place.mark(Finding::certain(NAME, text).sized(
+            .push(place.mark(Finding::certain(FROZEN, text).sized(
                 "variance ratio",
                 0.0,
                 (0.0, 0.0),
             )));
     }
     report.checks.push(Check::new(
-        NAME,
+        FROZEN,
         total as f64,
         0.0,
         summary.unwrap_or("every site moves".into()),
@@ -106,11 +110,7 @@ pub(super) fn paired_draws(
         return None;
     }
     // A large bias makes all draws alike, and is no pairing.
-    let mean = white.column_mean();
-    let mut centred = white.clone();
-    for mut column in centred.column_iter_mut() {
-        column -= &mean;
-    }
+    let centred = centred(white);
     let chance =
         beta_reg((rows as f64 - 1.0) / 2.0, 0.5, 1.0 - PAIRED * PAIRED).max(f64::MIN_POSITIVE);
     for (lag, sign) in [(1, -1.0), (count / 2, -1.0), (1, 1.0), (count / 2, 1.0)] {
@@ -149,4 +149,72 @@ pub(super) fn paired_draws(
         ));
     }
     None
+}
+
+fn centred(white: &DMatrix<f64>) -> DMatrix<f64> {
+    let mean = white.column_mean();
+    let mut centred = white.clone();
+    for mut column in centred.column_iter_mut() {
+        column -= &mean;
+    }
+    centred
+}
+
+/// Dependent draws fail the tests of the mean, and biased ones fail those of independence. This
+/// decides which is the cause, by the dependence that is left once the draws' own mean is taken off.
+pub(super) fn blame_dependence(white: &DMatrix<f64>, report: &mut Report) {
+    let is_about_it =
+        |finding: &Finding| matches!(finding.check, "independence" | "worst dependence");
+    if !report.findings.iter().any(is_about_it) {
+        return;
+    }
+    let centred = centred(white);
+    let steps = white.ncols() - 1;
+    let products = centred
+        .columns(0, steps)
+        .component_mul(&centred.columns(1, steps));
+    let rows = products.row_iter().zip(centred.row_iter());
+    let scores: Vec<f64> = rows
+        .map(|(products, values)| products.sum() / values.norm_squared() * (steps as f64).sqrt())
+        .collect();
+    let pooled = scores.iter().sum::<f64>() / (scores.len() as f64).sqrt();
+    if scores
+        .iter()
+        .chain([&pooled])
+        .any(|score| score.abs() > DEPENDENT)
+    {
+        for finding in report
+            .findings
+            .iter_mut()
+            .filter(|finding| is_about_it(finding))
+        {
+            finding.text += ", so test them as a chain";
+            finding.is_cause = true;
+        }
+        // The limit took the draws to be independent.
+        report.kl_lower = Some(0.0);
+    } else if !report.findings.iter().all(is_about_it) {
+        report.findings.retain(|finding| !is_about_it(finding));
+    }
+}
+
+/// Drops the findings that only see frozen sites again, from within two sites of them.
+pub(super) fn drop_repeats_of_frozen_sites(report: &mut Report) {
+    let frozen = report
+        .findings
+        .iter()
+        .filter(|finding| finding.check == FROZEN);
+    let boxes: Vec<_> = frozen
+        .filter(|finding| finding.sites.is_empty())
+        .filter_map(|finding| finding.region.clone())
+        .collect();
+    report.findings.retain(|finding| {
+        let Some(region) = finding.region.as_ref().filter(|_| finding.check != FROZEN) else {
+            return true;
+        };
+        !boxes.iter().any(|frozen| {
+            let mut axes = region.iter().zip(frozen);
+            axes.all(|(span, frozen)| span.start + 2 >= frozen.start && span.end <= frozen.end + 2)
+        })
+    });
 }

@@ -28,6 +28,8 @@ pub struct Finding {
     pub sites: Vec<usize>,
     /// The logarithm of `p`, which still tells findings apart when `p` underflows.
     pub(crate) ln_p: f64,
+    /// Whether it would explain the other findings, and so goes before them.
+    pub(crate) is_cause: bool,
 }
 
 impl Finding {
@@ -43,6 +45,7 @@ impl Finding {
             region: None,
             sites: Vec::new(),
             ln_p,
+            is_cause: ln_p == f64::NEG_INFINITY,
         }
     }
 

@@ -118,6 +118,7 @@ impl Judgement<'_> {
                 own.distance
             ));
         }
+        causes::drop_repeats_of_frozen_sites(&mut report);
         report.order_findings();
         Ok(report)
     }
@@ -200,6 +201,7 @@ impl Judgement<'_> {
                 report,
             );
         }
+        causes::blame_dependence(&white, report);
         if let Some((check, finding)) = causes::paired_draws(&white, self.options.alpha, SHARE) {
             // Every other finding, and the limit on the divergence, took the draws to be independent.
             report.findings.truncate(plain_causes);
@@ -233,7 +235,7 @@ impl Judgement<'_> {
         };
         gross.add_to(&tally.series, report);
         let settled = plan.settle(tally, directions.dimension());
-        report.effective_draws = settled.batches.effective;
+        report.effective_draws = settled.batches.effective.max(1.0);
 
         // After twice its autocorrelation time, the slowest direction keeps `e⁻⁴` of itself.
         let step = (2.0 * settled.time / tally.stride as f64).ceil() as usize;

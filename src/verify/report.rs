@@ -226,9 +226,10 @@ impl Report {
         );
     }
 
-    /// Puts the least likely findings first. Those that are certain keep their order.
+    /// Puts causes first, and then the least likely findings. Those that are certain keep their order.
     pub(super) fn order_findings(&mut self) {
-        self.findings.sort_by(|a, b| a.ln_p.total_cmp(&b.ln_p));
+        self.findings
+            .sort_by(|a, b| b.is_cause.cmp(&a.is_cause).then(a.ln_p.total_cmp(&b.ln_p)));
         self.findings.truncate(MAX_FINDINGS);
     }
 

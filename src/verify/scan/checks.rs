@@ -217,9 +217,9 @@ impl Scan<'_> {
             .partitions
             .iter()
             .map(|(_, ratio)| ratio.lower_limit(CHANCE / found.partitions.len() as f64));
-        let of_regions = found.candidates.iter().filter_map(|candidate| {
+        let of_regions = found.candidates.iter().map(|candidate| {
             let comparisons = found.families.len() as f64 * candidate.comparisons;
-            Some(candidate.ratio?.lower_limit(CHANCE / comparisons))
+            candidate.ratio.lower_limit(CHANCE / comparisons)
         });
         of_partitions.chain(of_regions).fold(0.0, f64::max)
     }

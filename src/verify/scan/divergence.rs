@@ -83,14 +83,14 @@ impl LikelihoodRatio {
         }
     }
 
-    /// From one group of `m` whose variance ratio is this far from 1, and has this normal score.
-    pub(super) fn of_score(z: f64, ratio: f64, m: f64) -> Self {
+    /// From one estimate that amounts to this many nats, and has this normal score.
+    pub(super) fn of_score(z: f64, nats: f64) -> Self {
         Self {
             value: z * z,
             groups: 1.0,
             expected: 1.0,
             spread: 0.0,
-            draws: z * z / (m * deviance(ratio)),
+            draws: z * z / (2.0 * nats),
         }
     }
 

@@ -5,7 +5,7 @@ use super::divergence::LikelihoodRatio;
 use super::layers::Layer;
 use super::place::Place;
 use super::statistic::{Batches, Estimate, Statistic};
-use crate::verify::laws::ln_normal_tail;
+use crate::verify::laws::{deviance, ln_normal_tail};
 
 /// The regions that each family puts forward, and the findings that each check may give.
 pub(super) const MAX_FINDINGS: usize = 4;
@@ -25,7 +25,7 @@ pub(super) struct Candidate {
     pub place: Place,
     /// The layer's number, and the region in its cells.
     origin: (usize, Region),
-    pub ratio: Option<LikelihoodRatio>,
+    pub ratio: LikelihoodRatio,
 }
 
 impl Candidate {
@@ -167,25 +167,31 @@ impl<'a> Found<'a> {
     }
 }
 
-/// What one region says about the divergence, if the draws are independent.
+/// What one region says about the divergence.
 fn likelihood_ratio(
     layer: &Layer,
     batches: &Batches,
     region: &Region,
-    estimate: Estimate,
-) -> Option<LikelihoodRatio> {
+    Estimate { z, size, .. }: Estimate,
+) -> LikelihoodRatio {
     let cell = layer.cells.total(region);
-    let allowance = &layer.allowance;
-    batches.is_independent().then(|| match layer.statistic {
-        Statistic::Mean => LikelihoodRatio::of_means(&cell, batches.draws(), allowance),
-        Statistic::Paired => {
-            let ratio = allowance.nearest_variance(estimate.size, cell[0]);
-            LikelihoodRatio::of_score(estimate.z, ratio, cell[0])
+    let (m, allowance) = (cell[0], &layer.allowance);
+    let nats = match (layer.statistic, batches.is_independent()) {
+        (Statistic::Mean, true) => {
+            return LikelihoodRatio::of_means(&cell, batches.draws(), allowance);
         }
-        statistic => {
-            LikelihoodRatio::of_cells([&cell[..]].into_iter(), statistic, batches, allowance)
+        (Statistic::Variance | Statistic::Correlation, true) => {
+            let cells = [&cell[..]].into_iter();
+            return LikelihoodRatio::of_cells(cells, layer.statistic, batches, allowance);
         }
-    })
+        (Statistic::Mean, false) => (size - allowance.distance).max(0.0).powi(2) / 2.0,
+        (Statistic::Correlation, false) => {
+            // For each pair it is `−ln(1 − r²)/2`, which is at least this.
+            m * (size.abs() - allowance.correlation(m)).max(0.0).powi(2) / 2.0
+        }
+        _ => m * deviance(allowance.nearest_variance(size, m).max(f64::EPSILON)) / 2.0,
+    };
+    LikelihoodRatio::of_score(z, nats)
 }
 
 fn intersect(a: &Region, b: &Region) -> bool {

@@ -60,4 +60,5 @@ fn one_bad_chain_among_right_ones_fails_and_is_named() {
 fn hogwild_is_caught_at_a_seam_between_its_tiles() {
     let report = judge(&CASES[2], |_| ());
     assert!(report.findings[0].place.contains("s 3 and 4"), "{report}");
+    assert!(report.kl_lower.unwrap() > 0.0);
 }

@@ -47,6 +47,8 @@ fn a_frozen_patch_is_named_with_its_place_and_size() {
             .starts_with("rows 40–45, columns 40–45: variance × 0.00"),
         "{report}"
     );
+    let again = |finding: &&verify::Finding| finding.place.contains("columns 40–45");
+    assert_eq!(report.findings.iter().filter(again).count(), 1);
     assert!(report.error_map[42 * 128 + 42] < -10.0);
 }
 
@@ -88,6 +90,29 @@ fn antithetic_pairs_are_named() {
         let report = assert_verdict(&harness_for(&target), &draws, Verdict::Fail);
         assert!(report.findings[0].text.contains("antithetic"), "{report}");
     }
+}
+
+#[test]
+fn dependence_and_bias_are_not_taken_for_each_other() {
+    let target = Subject::membrane(40, 0.1).unwrap().target;
+    let harness = harness_for(&target);
+    let mut draws = right_draws(&target, 200);
+    let biased: Vec<f64> = draws.iter().map(|x| x + 0.5).collect();
+    let report = assert_verdict(&harness, &biased, Verdict::Fail);
+    assert!(report.findings[0].text.contains("mean off"), "{report}");
+    assert!(
+        report
+            .findings
+            .iter()
+            .all(|finding| !finding.text.contains("successive"))
+    );
+
+    for at in 1600..draws.len() {
+        draws[at] = 0.6 * draws[at - 1600] + 0.8 * draws[at];
+    }
+    let report = assert_verdict(&harness, &draws, Verdict::Fail);
+    assert!(report.findings[0].text.contains("as a chain"), "{report}");
+    assert_eq!(report.kl_lower, Some(0.0));
 }
 
 #[test]
