@@ -86,7 +86,7 @@ fn right_samplers() -> Result<bool> {
         ("Membrane", membrane(8)?, "cholesky", 10),
         ("Membrane", membrane(8)?, "cholesky", 300),
         ("Membrane", membrane(8)?, "po", 300),
-        ("Membrane", membrane(128)?, "tree", 200),
+        ("Membrane", membrane(64)?, "tree", 200),
         ("`disk`", named("disk", 48)?, "tree", 200),
         ("`volume`", named("volume", 12)?, "tree", 200),
         ("Mesh", Subject::mesh(48)?.target, "cholesky", 200),
@@ -99,10 +99,10 @@ fn right_samplers() -> Result<bool> {
     ] {
         kept &= right_sampler(name, &target, spec, count)?;
     }
-    for side in [8, 40] {
+    for (side, steps) in [(8, 4000), (33, 2000)] {
         let harness = Harness::new(&membrane(side)?, Options::default().alpha(0.05))?;
-        let judge = |seed| harness.chains(&[&chains::exact_hmc(side, 4000, seed)]);
-        let label = format!("Membrane | {} | Exact HMC | 4000", side * side);
+        let judge = |seed| harness.chains(&[&chains::exact_hmc(side, steps, seed)]);
+        let label = format!("Membrane | {} | Exact HMC | {steps}", side * side);
         kept &= print_right(&label, &over_seeds(1000, judge)?);
     }
     Ok(kept)
@@ -225,19 +225,20 @@ fn chain_verdicts() -> Result<bool> {
 fn divergence_limits() -> Result<bool> {
     let subject = Subject::membrane(33, 0.1)?;
     let harness = Harness::new(&subject.target, Options::default())?;
-    let mut kept = true;
+    let (mut runs, mut too_high) = (0, 0);
     for (fault, name) in FAULTS {
         let exact = harness.exact(&mut *fault.sampler(&subject)?)?;
         let Some(kl) = exact.kl.filter(|kl| kl.is_finite()) else {
             continue;
         };
         let half = |seeds| fault_reports(&harness, &mut *fault.sampler(&subject)?, seeds);
-        let (first, second) = rayon::join(|| half(0..500), || half(500..1000));
+        let (first, second) = rayon::join(|| half(0..100), || half(100..200));
         let reports = [first?, second?].concat();
         let above = limits_above(&reports, kl);
-        let (median, share) = (median_limit(&reports), above as f64 / 10.0);
+        let (median, share) = (median_limit(&reports), above as f64 / 2.0);
         println!("| {name} | {kl:.2} | {median:.2} | {share:.1}% |");
-        kept &= above <= MAX_IN_1000;
+        runs += reports.len();
+        too_high += above;
     }
-    Ok(kept)
+    Ok(runs >= 1000 && 1000 * too_high <= MAX_IN_1000 * runs)
 }

@@ -44,7 +44,11 @@ pub fn verdict_with_facts(
     let mut opening = vec![verdict.clone()];
     opening.extend(divergence.clone());
     page.facts(&opening);
-    for warning in report.unseen.iter().chain(warnings) {
+    let unseen = report
+        .unseen
+        .as_deref()
+        .map(super::findings::unseen_warning);
+    for warning in unseen.iter().chain(warnings) {
         page.warning(warning);
     }
     let map = error_map_figure("Error at each site", shape, report, WIDE);
@@ -242,7 +246,7 @@ mod tests {
             "&lt;name&gt;",
             "<dt>verdict",
             "≥ 12.0 nats",
-            "Warning:</b> &lt;unseen&gt;",
+            "Warning:</b> the tests left unseen &lt;unseen&gt;",
             "<svg",
             ">&lt;finding&gt;</td>",
             "The evidence",

@@ -126,6 +126,11 @@ fn size_texts(size: f64, (low, high): (f64, f64)) -> [String; 3] {
     })
 }
 
+/// The warning about what the tests could not look at.
+pub(crate) fn unseen_warning(unseen: &str) -> String {
+    format!("the tests left unseen {unseen}")
+}
+
 #[cfg(test)]
 pub(super) mod tests {
     use super::*;

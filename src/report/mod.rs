@@ -26,7 +26,7 @@ mod error_map;
 pub(crate) mod evidence;
 pub(crate) mod export;
 pub(crate) mod facts;
-mod findings;
+pub(crate) mod findings;
 pub(crate) mod posterior;
 pub(crate) mod restoration;
 

@@ -12,6 +12,7 @@ use crate::io::write_npy;
 use crate::report::document::joined;
 use crate::report::evidence::{draws_fact, verdict_with_facts};
 use crate::report::facts::count_range;
+use crate::report::findings::unseen_warning;
 use crate::report::posterior::{SHOWN, Subject, add_posterior, titled_draws};
 use crate::verify::{self, Harness, Report};
 use crate::{Guarantee, Real, Result};
@@ -86,7 +87,7 @@ pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
     let sites = problem.gaussian().sites();
     let (report, first_draws) = judge(&harness, &mut draws, sites, &run)?;
     if let Some(unseen) = &report.unseen {
-        run.warn(unseen);
+        run.warn(&unseen_warning(unseen));
     }
     if !report.error_map.is_empty() {
         write_npy(

@@ -12,6 +12,7 @@ use crate::error::ensure;
 use crate::io::write_atomically;
 use crate::report::comparison::{Section, document};
 use crate::report::export;
+use crate::report::findings::unseen_warning;
 use crate::report::posterior::Subject;
 use crate::{Gaussian, Method, Real, Result, Spec, choose};
 
@@ -137,7 +138,7 @@ fn compare_in<T: Real>(job: &CompareOptions, options: &Options) -> Result<Outcom
 
 fn write(sections: &[Section], mut run: Run) -> Result<Outcome> {
     for unseen in sections.iter().flat_map(Section::unseen) {
-        run.warn(unseen);
+        run.warn(&unseen_warning(unseen));
     }
     let samplers: Vec<Value> = sections.iter().flat_map(Section::json).collect();
     write_atomically(run.path("compare.csv")?, export::csv(&samplers).as_bytes())?;
