@@ -190,7 +190,7 @@ impl Section<'_> {
         page.heading(self.heading());
         page.table(&self.table());
         for unseen in self.unseen() {
-            page.warning(&super::findings::unseen_warning(unseen));
+            page.warning(super::findings::unseen_warning(unseen));
         }
         page.paragraph(LEGEND);
         for note in self.notes() {

@@ -87,7 +87,7 @@ pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
     let sites = problem.gaussian().sites();
     let (report, first_draws) = judge(&harness, &mut draws, sites, &run)?;
     if let Some(unseen) = &report.unseen {
-        run.warn(&unseen_warning(unseen));
+        run.warn(unseen_warning(unseen));
     }
     if !report.error_map.is_empty() {
         write_npy(

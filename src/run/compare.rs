@@ -138,7 +138,7 @@ fn compare_in<T: Real>(job: &CompareOptions, options: &Options) -> Result<Outcom
 
 fn write(sections: &[Section], mut run: Run) -> Result<Outcome> {
     for unseen in sections.iter().flat_map(Section::unseen) {
-        run.warn(&unseen_warning(unseen));
+        run.warn(unseen_warning(unseen));
     }
     let samplers: Vec<Value> = sections.iter().flat_map(Section::json).collect();
     write_atomically(run.path("compare.csv")?, export::csv(&samplers).as_bytes())?;
