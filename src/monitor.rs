@@ -1,9 +1,12 @@
 //! How long work tells its caller what is going on.
 
+use std::cell::RefCell;
 use std::fmt::Debug;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 /// Follows one task. It is called with the steps that are done and, if that is known, the steps
-/// that are planned. A task of unknown length counts its draws. It is dropped when the task ends.
+/// that are planned. A task of unknown length counts its draws or steps. It is dropped when the task ends.
 pub type Progress = Box<dyn Fn(usize, Option<usize>) + Send + Sync>;
 
 /// Hears of progress and warnings, and measures memory. By default each method does nothing.
@@ -32,3 +35,47 @@ pub trait Monitor: Debug + Send + Sync {
 pub(crate) struct Silent;
 
 impl Monitor for Silent {}
+
+/// Work that takes less than this shows no progress of its own.
+const SLOW: Duration = Duration::from_secs(2);
+
+thread_local! {
+    /// A solve lies too deep in a sampler for a monitor to be handed to it.
+    static CURRENT: RefCell<Option<Arc<dyn Monitor>>> = const { RefCell::new(None) };
+}
+
+/// Runs `work`, and lets the slow solves on this thread report to the monitor.
+#[cfg(feature = "run")]
+pub(crate) fn watch<R>(monitor: &Arc<dyn Monitor>, work: impl FnOnce() -> R) -> R {
+    let outer = CURRENT.replace(Some(monitor.clone()));
+    let result = work();
+    CURRENT.set(outer);
+    result
+}
+
+/// A task that the monitor hears of only once it has proved slow.
+pub(crate) struct SlowTask {
+    name: &'static str,
+    due: Instant,
+    progress: Option<Progress>,
+}
+
+impl SlowTask {
+    pub(crate) fn new(name: &'static str) -> Self {
+        Self {
+            name,
+            due: Instant::now() + SLOW,
+            progress: None,
+        }
+    }
+
+    pub(crate) fn report(&mut self, steps: usize) {
+        if self.progress.is_none() && Instant::now() >= self.due {
+            self.progress =
+                CURRENT.with_borrow(|monitor| Some(monitor.as_ref()?.start(self.name, None)));
+        }
+        if let Some(progress) = &self.progress {
+            progress(steps, None);
+        }
+    }
+}

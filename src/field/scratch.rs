@@ -40,6 +40,40 @@ impl<T: Real> Scratch<T> {
             work(&mut room[skipped..][..len], scratch)
         })
     }
+
+    /// Lends this many values of `f64`, whatever the pool's own scalar.
+    pub(crate) fn with_f64<R>(&mut self, len: usize, work: impl FnOnce(&mut [f64]) -> R) -> R {
+        let own = (len * size_of::<f64>()).div_ceil(size_of::<T>());
+        self.with_aligned(own, |room, _| {
+            work(&mut bytemuck::cast_slice_mut(room)[..len])
+        })
+    }
+
+    /// Lets `work` overwrite `out` from `x` in `f64`, with this much room. Only another scalar is
+    /// copied.
+    pub(crate) fn in_f64(
+        &mut self,
+        x: &[T],
+        out: &mut [T],
+        room: usize,
+        work: impl FnOnce(&[f64], &mut [f64], &mut [f64]),
+    ) {
+        if T::NAME == f64::NAME {
+            let (x, out) = (bytemuck::cast_slice(x), bytemuck::cast_slice_mut(out));
+            return self.with_f64(room, |room| work(x, out, room));
+        }
+        self.with_f64(x.len() + out.len() + room, |room| {
+            let (wide_x, room) = room.split_at_mut(x.len());
+            let (wide_out, room) = room.split_at_mut(out.len());
+            for (wide, x) in wide_x.iter_mut().zip(x) {
+                *wide = x.widen();
+            }
+            work(wide_x, wide_out, room);
+            for (out, &wide) in out.iter_mut().zip(&*wide_out) {
+                *out = T::of(wide);
+            }
+        });
+    }
 }
 
 /// A copy starts empty, since the contents mean nothing.

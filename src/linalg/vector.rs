@@ -1,5 +1,7 @@
 //! Loops over whole vectors.
 
+use rayon::prelude::*;
+
 use crate::Real;
 use crate::field::simd::vectorised;
 
@@ -77,4 +79,58 @@ pub(crate) fn scale<T: Real>(y: &mut [T], factor: f64) {
 /// `y[i] *= x[i]`.
 pub(crate) fn multiply<T: Real>(y: &mut [T], x: &[T]) {
     update(y, x, |y, x| y * x);
+}
+
+/// The values that a thread takes at a time. Shorter vectors are not shared out.
+const SHARE: usize = 1 << 15;
+
+fn is_worth_sharing(len: usize) -> bool {
+    len >= 2 * SHARE && rayon::current_num_threads() > 1
+}
+
+/// [`update`], on all threads if the vectors are long.
+pub(crate) fn share_update<Y: Copy + Send, X: Copy + Sync>(
+    y: &mut [Y],
+    x: &[X],
+    new: impl Fn(Y, X) -> Y + Sync + Copy,
+) {
+    share(y, &|first, y| update(y, &x[first..][..y.len()], new));
+}
+
+/// [`update_with`], likewise.
+pub(crate) fn share_update_with<Y: Copy + Send, A: Copy + Sync, B: Copy + Sync>(
+    y: &mut [Y],
+    a: &[A],
+    b: &[B],
+    new: impl Fn(Y, A, B) -> Y + Sync + Copy,
+) {
+    share(y, &|first, y| {
+        update_with(y, &a[first..][..y.len()], &b[first..][..y.len()], new)
+    });
+}
+
+/// Gives `work` each piece of `y`, with its first index.
+fn share<Y: Send>(y: &mut [Y], work: &(dyn Fn(usize, &mut [Y]) + Sync)) {
+    if is_worth_sharing(y.len()) {
+        let pieces = y.par_chunks_mut(SHARE).enumerate();
+        pieces.for_each(|(piece, y)| work(piece * SHARE, y));
+    } else {
+        work(0, y);
+    }
+}
+
+/// [`dot`] by halves, so that the order of the sum does not depend on the threads either.
+pub(crate) fn share_dot<T: Real>(x: &[T], y: &[T]) -> f64 {
+    if x.len() < 2 * SHARE {
+        return dot(x, y);
+    }
+    let half = x.len() / 2;
+    let first = || share_dot(&x[..half], &y[..half]);
+    let second = || share_dot(&x[half..], &y[half..]);
+    let (a, b) = if is_worth_sharing(x.len()) {
+        rayon::join(first, second)
+    } else {
+        (first(), second())
+    };
+    a + b
 }

@@ -37,6 +37,17 @@ impl<T: Real> Model<T> {
     /// Exactly the diagonal of a term, at weight 1.
     fn term_diagonal(&self, index: usize) -> Result<Vec<f64>> {
         let term = &self.terms[index];
+        if let Some(diagonal) = term.pointwise() {
+            return Ok(diagonal);
+        }
+        if term.stencil().is_some() {
+            let alone = Self {
+                terms: vec![term.clone()],
+                weights: vec![1.0],
+                ..self.clone()
+            };
+            return Ok(alone.local()?.rows.diagonal);
+        }
         let Some(spectrum) = term.spectrum(&self.shape).filter(|spectrum| spectrum.exact) else {
             return match term.cheap_sparse(&self.shape) {
                 Some(matrix) => Ok(sparse::diagonal(&matrix)),

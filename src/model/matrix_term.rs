@@ -24,7 +24,8 @@ pub(super) struct MatrixTerm<T> {
 }
 
 enum SquareRoot<T> {
-    Edges(Sparse),
+    /// `R`, with `R Rᵀ = Q`.
+    Sparse(Sparse),
     Dense(Root<T>),
     /// `Q` times a draw from `N(0, Q⁻¹)`.
     Factor(Recursion<T>),
@@ -48,9 +49,14 @@ impl<T: Real> MatrixTerm<T> {
         })
     }
 
+    /// Takes an `R` with `R Rᵀ = Q`, so that none need be found.
+    pub(super) fn set_root(&mut self, root: Sparse) {
+        self.root = OnceLock::from(Ok(SquareRoot::Sparse(root)));
+    }
+
     fn square_root(&self) -> Result<SquareRoot<T>> {
         if let Some(edges) = edge_root(&self.matrix) {
-            return Ok(SquareRoot::Edges(edges));
+            return Ok(SquareRoot::Sparse(edges));
         }
         let size = self.matrix.nrows();
         if size <= MAX_PIVOTED {
@@ -110,9 +116,9 @@ impl<T: Real> QuadraticTerm<T> for MatrixTerm<T> {
     ) -> Result<()> {
         let root = self.root.get_or_init(|| self.square_root());
         match root.as_ref().map_err(Clone::clone)? {
-            SquareRoot::Edges(edges) => scratch.with(edges.ncols(), |white, _| {
+            SquareRoot::Sparse(root) => scratch.with(root.ncols(), |white, _| {
                 noise.fill_normal(white);
-                sparse::add_product(out, scale, edges, white);
+                sparse::add_product(out, scale, root, white);
             }),
             SquareRoot::Dense(root) => scratch.with(root.rank() + out.len(), |room, _| {
                 let (white, draw) = room.split_at_mut(root.rank());
@@ -131,6 +137,21 @@ impl<T: Real> QuadraticTerm<T> for MatrixTerm<T> {
 
     fn rhs(&self) -> Option<&[T]> {
         self.rhs.as_deref()
+    }
+
+    fn needs_a_factor(&self) -> bool {
+        let is_dominant = |site: usize| {
+            let signed = |(other, value): (usize, f64)| {
+                if other == site {
+                    value * (1.0 + ROW_ROUND_OFF)
+                } else {
+                    -value.abs()
+                }
+            };
+            sparse::row(&self.matrix, site).map(signed).sum::<f64>() >= 0.0
+        };
+        let has_root = matches!(self.root.get(), Some(Ok(SquareRoot::Sparse(_))));
+        !has_root && !(0..self.matrix.nrows()).all(is_dominant)
     }
 
     fn centre(&self) -> Option<&[T]> {

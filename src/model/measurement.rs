@@ -142,6 +142,11 @@ impl<T: Real> Measurement<T> {
     }
 }
 
+/// Whether each datum is the value at one site.
+fn picks_sites(symbol: &Symbol) -> bool {
+    symbol.exact && symbol.bands.iter().all(|band| band.filter.is_none())
+}
+
 impl<T: Real> QuadraticTerm<T> for Measurement<T> {
     fn add_apply(
         &self,
@@ -247,11 +252,17 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
         ))
     }
 
+    fn pointwise(&self) -> Option<Vec<f64>> {
+        let symbol = self.operator.symbol().filter(picks_sites)?;
+        Some(self.weighted_bands(&symbol)?.pop()?.weights)
+    }
+
     fn reach(&self, grid: &[usize]) -> Option<usize> {
-        let bands = self
-            .operator
-            .symbol()
-            .map_or(Vec::new(), |symbol| symbol.bands);
+        let symbol = self.operator.symbol();
+        if symbol.as_ref().is_some_and(picks_sites) && self.noise.is_independent() {
+            return Some(0);
+        }
+        let bands = symbol.map_or(Vec::new(), |symbol| symbol.bands);
         let long_filter = bands
             .iter()
             .flat_map(|band| &band.filter)

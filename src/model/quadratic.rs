@@ -35,6 +35,21 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
 
     fn sparse(&self) -> Option<Sparse>;
 
+    /// The diagonal of `Qₖ`, if it has no other entries and that is plain without forming it.
+    fn pointwise(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The odd sides and the entries of the stencil that `Qₖ` is, under the model's boundary.
+    fn stencil(&self) -> Option<(&[usize], &[f64])> {
+        None
+    }
+
+    /// Whether a draw from `N(0, Qₖ)` needs a factor of `Qₖ`.
+    fn needs_a_factor(&self) -> bool {
+        false
+    }
+
     /// The mean `mₖ`, with `bₖ = Qₖ mₖ`, if it was given.
     fn centre(&self) -> Option<&[T]> {
         None

@@ -87,6 +87,14 @@ impl Stencil {
             .map(|at| all[at]())
     }
 
+    /// For `Δ` or `Δ²` plus a ridge: whether it is the square, and the ridge.
+    pub(super) fn as_laplacian(&self) -> Option<(bool, f64)> {
+        match self.0 {
+            Recipe::Laplacian { squared, ridge } => Some((squared, ridge)),
+            Recipe::Entries { .. } => None,
+        }
+    }
+
     /// The shape and entries on a grid of `axes` axes.
     pub(crate) fn entries(&self, axes: usize) -> (Vec<usize>, Vec<f64>) {
         let (squared, ridge) = match &self.0 {

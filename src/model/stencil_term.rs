@@ -3,6 +3,9 @@
 //! On a torus `Q` is circulant, and `N(0, Q)` is drawn by one transform. The other boundaries are
 //! sections of a circulant `C` on a larger torus: with zeros `Q = Eᵀ C E` where `E` pads, and with
 //! mirrors `Q = Eᵀ C E / 2ᴰ` where `E` reflects every axis. So `Eᵀ` of a draw there is a draw here.
+//!
+//! With mirrors, the Laplacian `Δ = DᵀD` and its square have local roots, `Dᵀ` and `Δ`. Those save a
+//! torus of `2ᴰ` times the sites.
 
 use std::sync::OnceLock;
 
@@ -25,6 +28,8 @@ pub(super) struct StencilTerm<T> {
     pub rhs: Option<Vec<T>>,
     pub mean: Option<Vec<T>>,
     embedding: OnceLock<Result<Embedding<T>>>,
+    /// Whether it is `Δ²` and not `Δ`, and the ridge, if it has a local root.
+    laplacian: Option<(bool, f64)>,
 }
 
 struct Embedding<T> {
@@ -48,7 +53,39 @@ impl<T: Real> StencilTerm<T> {
             rhs: None,
             mean: None,
             embedding: OnceLock::new(),
+            laplacian: stencil
+                .as_laplacian()
+                .filter(|_| boundary == Boundary::Reflect),
         })
+    }
+
+    /// `out += scale · Dᵀz`, or `scale · Δ z` if `squared`. `z` and `fluxes` are overwritten.
+    fn add_local_draw(
+        &self,
+        squared: bool,
+        scale: f64,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+        [z, fluxes]: [&mut [T]; 2],
+    ) {
+        let grid = self.convolution.input_shape();
+        if squared {
+            noise.fill_normal(z);
+        }
+        for (&side, stride) in grid.iter().zip(shape::strides(grid)) {
+            // One value for each edge along this axis, kept at the edge's first site.
+            let fluxes = &mut fluxes[..out.len() - stride];
+            if squared {
+                vector::update_with(fluxes, &z[..fluxes.len()], &z[stride..], |_, a, b| a - b);
+            } else {
+                noise.fill_normal(fluxes);
+            }
+            for slab in fluxes.chunks_exact_mut(side * stride) {
+                slab[(side - 1) * stride..].fill(T::zero());
+            }
+            vector::add_scaled(&mut out[..fluxes.len()], scale, fluxes);
+            vector::add_scaled(&mut out[stride..], -scale, fluxes);
+        }
     }
 
     fn embed(&self) -> Result<Embedding<T>> {
@@ -185,6 +222,19 @@ impl<T: Real> QuadraticTerm<T> for StencilTerm<T> {
         out: &mut [T],
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
+        if let Some((squared, ridge)) = self.laplacian {
+            let sites = out.len();
+            scratch.with(sites, |z, scratch| {
+                scratch.with(sites, |fluxes, _| {
+                    self.add_local_draw(squared, scale, noise, out, [z, fluxes])
+                });
+                if ridge > 0.0 {
+                    noise.fill_normal(z);
+                    vector::add_scaled(out, scale * ridge.sqrt(), z);
+                }
+            });
+            return Ok(());
+        }
         let Embedding {
             fft,
             amplitudes,
@@ -216,6 +266,10 @@ impl<T: Real> QuadraticTerm<T> for StencilTerm<T> {
 
     fn sparse(&self) -> Option<Sparse> {
         self.convolution.sparse()
+    }
+
+    fn stencil(&self) -> Option<(&[usize], &[f64])> {
+        Some((&self.sides, &self.weights))
     }
 
     fn centre(&self) -> Option<&[T]> {

@@ -23,6 +23,8 @@ pub struct Term<T> {
     kind: Kind<T>,
     weight: f64,
     centre: Option<Centre<T>>,
+    /// For a precision matrix, an `R` with `R Rᵀ = Q`.
+    root: Option<Sparse>,
 }
 
 #[derive(Clone)]
@@ -47,7 +49,15 @@ impl<T: Real> Term<T> {
             kind,
             weight: 1.0,
             centre: None,
+            root: None,
         }
+    }
+
+    /// Gives a precision matrix its square root, so that perturbing it needs no factor.
+    #[cfg(feature = "io")]
+    pub(crate) fn with_root(self, root: Sparse) -> Self {
+        let root = Some(root);
+        Self { root, ..self }
     }
 
     /// A stationary precision.
@@ -203,6 +213,9 @@ impl<T: Real> Term<T> {
                     Kind::Graph(_) => MatrixTerm::new(&super::graph::laplacian(matrix)?, grid)?,
                     _ => MatrixTerm::new(matrix, grid)?,
                 };
+                if let Some(root) = self.root {
+                    term.set_root(root);
+                }
                 term.rhs = rhs_of(&term)?;
                 term.mean = mean;
                 Arc::new(term)

@@ -1,5 +1,7 @@
 //! Random fields, and sparse measurements of them.
 
+use std::f64::consts::TAU;
+
 use rand::RngExt;
 
 use super::problem::{Problem, values};
@@ -8,7 +10,7 @@ use crate::field::shape;
 use crate::linalg::sparse;
 use crate::model::Model;
 use crate::operator::{BlockMean, Identity};
-use crate::{Boundary, Gaussian, Kernel, Operator, Real, Result, Stencil, Stream, Term, auto};
+use crate::{Boundary, Gaussian, Kernel, Operator, Real, Result, Stencil, Stream, Term, choose};
 
 /// The precision of each measurement.
 const PRECISION: f64 = 100.0;
@@ -57,7 +59,7 @@ impl Prior {
         Ok(match self {
             Self::ThinPlate => Stencil::thin_plate().into(),
             Self::WoodGrain => Stencil::wood_grain().into(),
-            Self::Disk => Term::from_sparse(cut_plate(size)),
+            Self::Disk => cut_plate(size),
             Self::Pores => {
                 let (sides, mut weights) = Stencil::laplacian().entries(3);
                 let centre = weights.len() / 2;
@@ -72,7 +74,12 @@ impl Prior {
     fn draw(self, grid: &[usize]) -> Result<Vec<f64>> {
         let terms = vec![self.term(grid[0])?];
         let prior = Gaussian::flat(Model::new(grid, Boundary::Periodic, terms)?);
-        Ok(auto(&prior)?.draw(&mut Stream::new(SEED, 0))?.into_vec())
+        // Not `auto`, whose fallback would make the data depend on the memory limit.
+        Ok(choose(&prior)
+            .method
+            .build(&prior)?
+            .draw(&mut Stream::new(SEED, 0))?
+            .into_vec())
     }
 }
 
@@ -105,7 +112,7 @@ impl Survey {
 }
 
 /// `L² + 0.01`, where `L` is the Laplacian of the torus without the edges that cross a circle.
-fn cut_plate(size: usize) -> sparse::Sparse {
+fn cut_plate<T: Real>(size: usize) -> Term<T> {
     let sites = size * size;
     let centre = (size as f64 - 1.0) / 2.0;
     let inside = |site: usize| {
@@ -123,7 +130,15 @@ fn cut_plate(size: usize) -> sparse::Sparse {
     });
     let square = sparse::product(&laplacian, |_| 1.0, &laplacian);
     let identity = sparse::diagonal_matrix(sites, |_| 1.0);
-    sparse::weighted_sum(&[&square, &identity], &[1.0, RIDGE])
+    let root = sparse::from_rows(sites, 2 * sites, |site, entries| {
+        entries.extend(sparse::row(&laplacian, site));
+        entries.push((sites + site, RIDGE.sqrt()));
+    });
+    Term::from_sparse(sparse::into_weighted_sum(
+        vec![square, identity],
+        &[1.0, RIDGE],
+    ))
+    .with_root(root)
 }
 
 /// The prior, given noisy measurements of one of its own draws.
@@ -162,6 +177,44 @@ pub(super) fn surveyed<T: Real>(prior: Prior, survey: Survey, size: usize) -> Re
         data.push(y);
     }
     Problem::new(&grid, Boundary::Periodic, terms)?.simulated(data, truth)
+}
+
+/// The biharmonic prior, measured everywhere but in a central square of half the side.
+pub(super) fn hole<T: Real>(size: usize) -> Result<Problem<T>> {
+    let is_measured = |at: &[usize]| !at.iter().all(|at| (size / 4..3 * size / 4).contains(at));
+    waves(&[size; 2], Stencil::biharmonic(), PRECISION, is_measured)
+}
+
+/// The Laplacian prior on three axes, measured precisely at one site in a thousand.
+pub(super) fn wells<T: Real>(size: usize) -> Result<Problem<T>> {
+    let mut rng = design_rng();
+    // The centre is always among them, so that a small grid has data too.
+    let is_measured = |at: &[usize]| rng.random_bool(1e-3) || at == [size / 2; 3];
+    waves(&[size; 3], Stencil::laplacian(), 1e4, is_measured)
+}
+
+/// An intrinsic prior with mirrored edges. It has no draws of its own, so the data are of waves.
+fn waves<T: Real>(
+    grid: &[usize],
+    prior: Stencil,
+    precision: f64,
+    mut is_measured: impl FnMut(&[usize]) -> bool,
+) -> Result<Problem<T>> {
+    shape::checked_len(grid)?;
+    let side = grid[0] as f64;
+    let exact = shape::map(grid, |at| {
+        let wave = |(&at, cycles): (&usize, u8)| (TAU * f64::from(cycles) * at as f64 / side).cos();
+        if is_measured(at) {
+            side.sqrt() * at.iter().zip(1..).map(wave).sum::<f64>()
+        } else {
+            f64::NAN
+        }
+    });
+    let y = noisy(grid, exact, precision, 1)?;
+    let data = Term::measurement(Identity::new(grid), values(y.clone()), precision);
+    let mut problem = Problem::new(grid, Boundary::Reflect, vec![prior.into(), data])?;
+    problem.data = vec![y];
+    Ok(problem)
 }
 
 /// The values, with NaN where they are not measured.

@@ -105,6 +105,10 @@ problems! {
         |size| surveyed(Prior::ThinPlate, Survey::Blocks, size);
     "volume" 32 "a seven-point stencil in 3-D, measured at points, in a plane and in blocks"
         |size| surveyed(Prior::Pores, Survey::Scans, size);
+    "hole" 256 "a biharmonic prior, measured everywhere but in a central square of half the side"
+        fields::hole;
+    "wells" 64 "a Laplacian prior in 3-D, measured precisely at one site in a thousand"
+        fields::wells;
     "matern" 32 "a Matérn covariance, which is not Markov, measured at points"
         |size| surveyed(Prior::Matern, Survey::Points, size);
     "lattice-weak" 10 "the lattice below, with φ = 0.1"

@@ -127,8 +127,7 @@ impl<'a> Run<'a> {
     /// that can be resumed. Stored runs hold a hash of `settings`, so that text must never change.
     pub fn begin(&mut self, settings: &str, files: &[PathBuf]) -> Result<()> {
         self.spare(files)?;
-        let identity = format!("{} {} {settings}", self.command, self.scalar);
-        let fingerprint = checkpoint::fingerprint(&identity, files)?;
+        let fingerprint = self.fingerprint(settings, files)?;
         let marker = json!({
             "format": record::FORMAT,
             "fingerprint": fingerprint,
@@ -154,6 +153,27 @@ impl<'a> Run<'a> {
         }
         self.fingerprint = Some(fingerprint);
         record::write(&self.path(MARKER)?, &marker)
+    }
+
+    fn fingerprint(&self, settings: &str, files: &[PathBuf]) -> Result<String> {
+        checkpoint::fingerprint(
+            &format!("{} {} {settings}", self.command, self.scalar),
+            files,
+        )
+    }
+
+    /// Whether it resumes a run, or merges shards.
+    pub(super) fn was_begun(&self) -> bool {
+        self.earlier.is_some()
+    }
+
+    /// Whether that earlier work had these settings and files.
+    pub(super) fn was_begun_with(&self, settings: &str, files: &[PathBuf]) -> Result<bool> {
+        let fingerprint = self.fingerprint(settings, files)?;
+        Ok(self
+            .earlier
+            .as_ref()
+            .is_some_and(|earlier| earlier["fingerprint"] == fingerprint))
     }
 
     fn shard_json(&self) -> Option<Value> {

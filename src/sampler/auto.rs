@@ -5,7 +5,7 @@ use super::spectral::{embedding, fourier};
 use crate::field::shape;
 use crate::model::Model;
 use crate::model::quadratic::Definition;
-use crate::{Gaussian, Real};
+use crate::{ErrorKind, Gaussian, Real, Result};
 
 /// Up to this size a dense factor takes a few milliseconds.
 const SMALL: usize = 256;
@@ -15,6 +15,21 @@ const MODERATE: usize = 2000;
 
 /// The operations in a factorisation that takes about a minute.
 const MAX_OPERATIONS: f64 = 2e12;
+
+/// The rates of a factorisation, in operations each second, and of its draws, in entries of the
+/// factor. Only their ratio to the cost of `po` matters. `docs/performance.md` has the measurements.
+const FACTOR_RATE: f64 = 1.5e10;
+const DRAW_RATE: f64 = 6e9;
+
+/// The seconds of a draw by `po` with multigrid, for each site and each unit of reach.
+const PO_COST: f64 = 2.5e-7;
+
+/// The set-up of `po`, in draws.
+const PO_SET_UP: f64 = 5.0;
+
+/// Up to this many seconds a factor is taken whatever else is faster, since it is exact and gives the
+/// variances.
+const SHORT: f64 = 2.0;
 
 /// A method, and why it suits a model.
 #[derive(Clone, Debug, PartialEq)]
@@ -52,6 +67,102 @@ pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
     Choice::new(method, reason)
 }
 
+/// Picks the method that should make this many draws soonest, without setting it up.
+///
+/// It is that of [`choose`], unless that is a factor which takes more than a few seconds, and
+/// longer than `po` would.
+///
+/// ```
+/// use gaussdraw::{Gaussian, Grid, Method, Stencil, choose_for};
+///
+/// let prior = Gaussian::<f64, 3>::on(Grid::zero([48; 3])).prior(Stencil::laplacian()).build()?;
+/// assert_eq!(choose_for(&prior, 10).method, Method::Po);
+/// assert_eq!(choose_for(&prior, 100_000).method, Method::Tree);
+/// # Ok::<(), gaussdraw::Error>(())
+/// ```
+pub fn choose_for<T: Real, const D: usize>(gaussian: &Gaussian<T, D>, draws: usize) -> Choice {
+    choices_for(&gaussian.model, Some(draws)).swap_remove(0)
+}
+
+/// The methods to try, in order.
+pub(crate) fn choices_for<T: Real>(model: &Model<T>, draws: Option<usize>) -> Vec<Choice> {
+    let (method, reason) = decide(model);
+    let mut choices = vec![Choice::new(method, reason)];
+    if method == Method::Po || model.has_covariance() {
+        return choices;
+    }
+    if method == Method::Tree
+        && let Some(draws) = draws
+        && !model.terms.iter().any(|term| term.needs_a_factor())
+    {
+        let (by_factor, by_po) = seconds(model, draws as f64);
+        if by_factor > by_po.max(SHORT) {
+            let reason = format!(
+                "a factor would take about {:.1} times as long for {draws} draws",
+                by_factor / by_po
+            );
+            choices.insert(0, Choice::new(Method::Po, reason));
+            choices[1].reason = "`po` could not serve the model".into();
+            return choices;
+        }
+    }
+    choices.push(Choice::new(
+        Method::Po,
+        format!("`{method}` would not fit in memory"),
+    ));
+    choices
+}
+
+/// The first choice that can be set up. If none can, the error is the first one's.
+pub(crate) fn first_that_serves<S>(
+    choices: Vec<Choice>,
+    mut set_up: impl FnMut(Method) -> Result<S>,
+) -> Result<(Choice, S)> {
+    let mut choices = choices.into_iter();
+    let first = choices.next().expect("there is always a choice");
+    let error = match set_up(first.method) {
+        Ok(sampler) => return Ok((first, sampler)),
+        Err(error) => error,
+    };
+    // A factor's other errors are the model's own, but `po` has limits that a factor has not.
+    if error.kind() == ErrorKind::TooLarge || first.method == Method::Po {
+        for choice in choices {
+            if let Ok(sampler) = set_up(choice.method) {
+                return Ok((choice, sampler));
+            }
+        }
+    }
+    Err(error)
+}
+
+/// The longest coupling, unless a term has no sparse matrix.
+fn reach<T: Real>(model: &Model<T>) -> Option<usize> {
+    let mut reaches = model.terms.iter().map(|term| term.reach(&model.shape));
+    reaches.try_fold(0, |longest, reach| Some(reach?.max(longest)))
+}
+
+/// Nested dissection costs a few dense factorisations of its first separator, which has this size.
+fn separator<T: Real>(model: &Model<T>, reach: usize) -> f64 {
+    (reach * model.sites() / model.shape.iter().copied().max().unwrap_or(1)) as f64
+}
+
+/// Rough times for the set-up and the draws on a grid: by a factor, and by `po`.
+fn seconds<T: Real>(model: &Model<T>, draws: f64) -> (f64, f64) {
+    let reach = reach(model).unwrap_or(0).max(1);
+    let (sites, separator) = (model.sites() as f64, separator(model, reach));
+    // On two axes each level of the dissection holds as much as the first. On more, the first few do.
+    let levels = if shape::squeeze(&model.shape).len() == 2 {
+        sites.log2()
+    } else {
+        10.0
+    };
+    let by_factor = 20.0 * separator.powi(3) / FACTOR_RATE
+        + draws * 1.5 * levels * separator.powi(2) / DRAW_RATE;
+    // Each constraint takes two solves.
+    let solves = PO_SET_UP + draws + 2.0 * (model.sites() - model.dimension()) as f64;
+    (by_factor, solves * PO_COST * sites * reach as f64)
+}
+
 fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     let sites = model.sites();
     let grid = shape::squeeze(&model.shape);
@@ -87,15 +198,9 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
         ),
         _ => (Method::Po, reason.to_owned()),
     };
-    let reaches: Option<Vec<_>> = model
-        .terms
-        .iter()
-        .map(|term| term.reach(&model.shape))
-        .collect();
-    let Some(reaches) = reaches else {
+    let Some(reach) = reach(model) else {
         return matrix_free("a term has no sparse matrix, or a very full one");
     };
-    let reach = reaches.into_iter().max().unwrap_or(0);
     let longest = grid.iter().copied().max().unwrap_or(1);
     if grid.len() == 1 || 4 * reach > longest {
         return (
@@ -103,8 +208,7 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
             "the precision is sparse, but follows no grid of several axes".into(),
         );
     }
-    // Nested dissection costs a few dense factorisations of its first separator.
-    if 20.0 * ((reach * sites / longest) as f64).powi(3) > MAX_OPERATIONS {
+    if 20.0 * separator(model, reach).powi(3) > MAX_OPERATIONS {
         return matrix_free(&format!(
             "a factor of this grid with couplings of length {reach} would take minutes"
         ));

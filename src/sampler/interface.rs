@@ -5,7 +5,8 @@ use std::fmt;
 use super::abilities::Abilities;
 use crate::error::{ensure, error};
 use crate::field::shape;
-use crate::{Error, Field, Noise, Real, Result, Stream};
+use crate::linalg::vector;
+use crate::{Error, Field, Noise, Real, Result, Scratch, Stream};
 
 /// What a sampler promises about its draws. The harness holds it to this and no more.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -176,6 +177,11 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         None
     }
 
+    /// For a sampler that solves, the name of the preconditioner that it chose or was given.
+    fn preconditioner_name(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Multiplies `x` by the covariance.
     fn apply_covariance(&mut self, _x: &mut [T]) -> Result<()> {
         Err(unable("multiply by the covariance"))
@@ -206,6 +212,18 @@ pub trait Sampler<T: Real, const D: usize>: Send {
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
         Err(unable("be shared between threads"))
     }
+}
+
+/// Takes noise in the sampler's scalar, for work in `f64`.
+pub(super) fn fill_widened<T: Real>(
+    noise: &mut dyn Noise<T>,
+    out: &mut [f64],
+    scratch: &mut Scratch<T>,
+) {
+    scratch.with(out.len(), |z, _| {
+        noise.fill_normal(z);
+        vector::update(out, z, |_, z| z.widen());
+    });
 }
 
 fn unable(ability: &str) -> Error {

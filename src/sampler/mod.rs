@@ -7,6 +7,7 @@ mod constrained;
 mod direct;
 mod interface;
 mod krylov;
+mod mgmc;
 pub mod multiscale;
 mod options;
 mod perturbation;
@@ -20,7 +21,9 @@ mod wrappers;
 
 pub use crate::linalg::frontal::FactorSize;
 pub use abilities::Abilities;
-pub use auto::{Choice, choose};
+pub use auto::{Choice, choose, choose_for};
+#[cfg(feature = "run")]
+pub(crate) use auto::{choices_for, first_that_serves};
 pub use chains::{Splitting, Sweep};
 pub use constrained::Constrained;
 pub(crate) use constrained::regulariser::{cheap_matrix, pivots};
@@ -30,6 +33,7 @@ pub use direct::{Cholesky, Dense, FixedDense};
 pub use interface::{DrawInfo, Evidence, Guarantee, Sampler};
 pub(crate) use interface::{check_len, whole_draws};
 pub use krylov::SquareRoot;
+use mgmc::Mgmc;
 pub use multiscale::tree::Tree;
 pub(crate) use options::Usage;
 pub use perturbation::{Po, PoOptions, Preconditioner, Rjpo, Start};

@@ -6,8 +6,8 @@ use std::str::FromStr;
 use super::multiscale::{Realised, States};
 use super::options::{Key, Options, Usage};
 use super::{
-    Cholesky, Dense, Embedding, Fourier, Po, Rjpo, Splitting, SquareRoot, Sweep, Tree, chains,
-    krylov, multiscale, perturbation,
+    Cholesky, Dense, Embedding, Fourier, Mgmc, Po, Rjpo, Splitting, SquareRoot, Sweep, Tree,
+    chains, krylov, mgmc, multiscale, perturbation,
 };
 use crate::error::error;
 use crate::{Error, Gaussian, Real, Result, Sampler};
@@ -92,7 +92,7 @@ methods! {
     Embedding "embedding"
         "circulant embedding and kriging; needs a stationary kernel"
         => Embedding::new(gaussian);
-    Lanczos "lanczos" [&[krylov::STEPS]]
+    Lanczos "lanczos" [krylov::KEYS]
         "Lanczos approximation of the inverse square root; needs no matrix"
         => SquareRoot::from_options(gaussian, options);
     Chebyshev "chebyshev"
@@ -134,6 +134,9 @@ methods! {
     PoTruncated "po-truncated" [perturbation::TRUNCATED_KEYS]
         "five plain steps of conjugate gradients; a control that is meant to fail"
         => Po::control(gaussian, options);
+    Mgmc "mgmc" [mgmc::KEYS]
+        "Multigrid Monte Carlo; a chain on a sparse precision that mixes as fast on any grid"
+        => Mgmc::new(gaussian, options);
 }
 
 impl Method {

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::auto::{choices_for, first_that_serves};
 use super::options::{Options, Usage};
 use super::wrappers::shaped;
 use super::{Constrained, Method, choose};
@@ -109,7 +110,10 @@ impl Spec {
         gaussian: &Gaussian<T, 1>,
         usage: Usage,
     ) -> Result<Box<dyn Sampler<T, 1>>> {
-        let method = self.method.unwrap_or_else(|| choose(gaussian).method);
+        let Some(method) = self.method else {
+            let set_up = |method| Self::from(method).build_for(gaussian, usage);
+            return Ok(first_that_serves(choices_for(&gaussian.model, None), set_up)?.1);
+        };
         let set_up = |free: &Gaussian<T, 1>| method.set_up(free, &self.options, usage);
         let sampler = if gaussian.constraints() == 0 {
             set_up(gaussian)
@@ -152,7 +156,7 @@ impl fmt::Display for Spec {
     }
 }
 
-/// The sampler that [`choose`] picks, set up.
+/// The sampler that [`choose`] picks, set up. If that would not fit in memory, it is `po`.
 pub fn auto<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
     Spec::default().build(gaussian)
 }

@@ -49,6 +49,10 @@ macro_rules! pass_on {
             $inner.largest_state()
         }
 
+        fn preconditioner_name(&$self) -> Option<&'static str> {
+            $inner.preconditioner_name()
+        }
+
         fn apply_covariance(&mut $self, x: &mut [T]) -> Result<()> {
             $inner.apply_covariance(x)
         }

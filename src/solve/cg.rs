@@ -226,15 +226,16 @@ pub(crate) fn iterate<T: Real>(
                 return Err(no_curvature());
             }
             let alpha = rz / curvature;
-            vector::add_scaled(x, alpha, p);
-            vector::add_scaled(r, -alpha, work);
+            let step = T::of(alpha);
+            vector::share_update(x, p, move |x, p| x + step * p);
+            vector::share_update(r, work, move |r, product| r - step * product);
 
             // The next direction is `z + β p`, which is `Q`-orthogonal to all earlier ones.
             preconditioner.precondition(r, work, scratch)?;
             let rz_next = q.dot(r, work);
             let beta = rz_next / rz;
             let rounded = T::of(beta);
-            vector::update(p, work, move |p, z| z + rounded * p);
+            vector::share_update(p, work, move |p, z| z + rounded * p);
 
             history.steps.push(Step {
                 alpha,

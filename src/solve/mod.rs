@@ -9,6 +9,7 @@
 //! | [`Identity`] | `I` | A well-conditioned `Q` |
 //! | [`Diagonal`] | The diagonal of `Q` | Sites whose precisions differ widely |
 //! | [`Circulant`] | The nearest circulant | Stationary terms, with data everywhere |
+//! | [`Multigrid`] | One cycle over ever coarser grids | Local terms, with holes or scattered data |
 //! | Your own | Implement [`Precondition`] | |
 //!
 //! [`Po::preconditioned`](crate::Po::preconditioned) and
@@ -18,6 +19,7 @@ mod cg;
 mod chebyshev;
 mod history;
 pub(crate) mod lanczos;
+pub(crate) mod multigrid;
 mod preconditioner;
 mod system;
 
@@ -25,6 +27,6 @@ pub use cg::{ConjugateGradients, Goal, Iterate, Outcome};
 pub(crate) use cg::{iterate, no_curvature};
 pub(crate) use chebyshev::Series;
 pub(crate) use history::History;
-pub(crate) use preconditioner::check_symmetry;
-pub use preconditioner::{Circulant, Diagonal, Identity, Precondition};
+pub use preconditioner::{Circulant, Diagonal, Identity, Multigrid, Precondition};
+pub(crate) use preconditioner::{Holes, check_symmetry};
 pub use system::System;

@@ -15,7 +15,9 @@ use crate::error::ensure;
 use crate::field::kernels::Kernels;
 use crate::field::shape;
 use crate::linalg::vector::{add_scaled, dot, scale, update_with};
-use crate::{Noise, Result, Scratch, Stream};
+use crate::model::Model;
+use crate::solve::{Multigrid, Precondition};
+use crate::{Error, Noise, Real, Result, Scratch, Stream};
 
 /// The error of the mean, in standard deviations, that the solve aims for.
 const MEAN_ERROR: f64 = 1e-4;
@@ -34,6 +36,8 @@ type Named = (String, Vec<f64>);
 
 pub(super) struct Probes {
     solver: Arc<ByPrecision>,
+    /// It serves the solves if the whitening's own root does not. Their residuals come from the terms.
+    multigrid: Option<Multigrid>,
     mean: Vec<f64>,
     round_off: f64,
     names: Vec<String>,
@@ -42,13 +46,16 @@ pub(super) struct Probes {
 }
 
 impl Probes {
-    pub(super) fn new(solver: Arc<ByPrecision>, grid: &[usize]) -> Result<Self> {
+    pub(super) fn new<T: Real>(solver: Arc<ByPrecision>, model: &Model<T>) -> Result<Self> {
+        let grid = &model.shape;
+        let wants_multigrid = !solver.solves() && model.constraints.is_none() && solver.is_slow();
         let sites = shape::len(grid);
         let mut probes = Self {
             mean: match &solver.precision.constraints {
                 Some(constraints) => constraints.solution(),
                 None => vec![0.0; sites],
             },
+            multigrid: wants_multigrid.then(|| Multigrid::of(model).ok()).flatten(),
             solver,
             round_off: 0.0,
             names: Vec::new(),
@@ -65,6 +72,7 @@ impl Probes {
             .scaled_square(&probes.mean, scratch)
             .sqrt();
         let magnified = condition + offset + (condition * sites as f64).sqrt();
+        probes.multigrid = None;
         probes.round_off = 2.0 * solve_error + 4.0 * probes.precision().epsilon * magnified;
         Ok(probes)
     }
@@ -100,10 +108,13 @@ impl Probes {
     ) -> Result<(Vec<f64>, bool)> {
         let precondition = |r: &[f64], scratch: &mut Scratch<f64>| {
             let mut z = r.to_vec();
-            self.solver.precondition(&mut z, scratch);
-            self.free(z)
+            match &self.multigrid {
+                Some(multigrid) => multigrid.precondition(r, &mut z, scratch)?,
+                None => self.solver.precondition(&mut z, scratch),
+            }
+            Ok::<_, Error>(self.free(z))
         };
-        let mut p = precondition(&r, scratch);
+        let mut p = precondition(&r, scratch)?;
         if self.solver.solves() {
             return Ok((p, true));
         }
@@ -124,7 +135,7 @@ impl Probes {
             let alpha = rz / curvature;
             add_scaled(&mut x, alpha, &p);
             add_scaled(&mut r, -alpha, &product);
-            let mut z = precondition(&r, scratch);
+            let mut z = precondition(&r, scratch)?;
             let rz_next = dot(&r, &z);
             add_scaled(&mut z, rz_next / rz, &p);
             p = z;

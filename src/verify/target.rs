@@ -86,7 +86,7 @@ impl Target {
     ) -> Result<Self> {
         let by_covariance = by_covariance.filter(ByCovariance::is_whole);
         let by_precision = Arc::new(ByPrecision::new(model, by_covariance.is_none())?);
-        let probes = Probes::new(by_precision.clone(), &model.shape)?;
+        let probes = Probes::new(by_precision.clone(), model)?;
         let mut target = Self::new(model, Arc::new(probes));
         let is_list = shape::squeeze(&target.grid).len() == 1;
         if target.mesh.is_some() || (is_list && cheap_matrix(model).is_none()) {

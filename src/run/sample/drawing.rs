@@ -11,7 +11,7 @@ use crate::io::NpyWriter;
 use crate::run::checkpoint::Pace;
 use crate::run::folder::DRAWS_STATE;
 use crate::run::lifecycle::Run;
-use crate::{DrawInfo, Guarantee, Real, Result, Sampler};
+use crate::{DrawInfo, Guarantee, Real, Result, Sampler, monitor};
 
 /// The values in a block: enough work to be worth sharing out, in a buffer that stays in cache.
 const BLOCK_VALUES: usize = 1 << 18;
@@ -21,6 +21,9 @@ const MAX_BLOCK_DRAWS: usize = 256;
 
 /// A batch with more values than this would take more memory than the factor.
 const MAX_BATCH_VALUES: usize = 1 << 26;
+
+/// Beyond this, multigrid keeps the threads busy on one draw, and a fork would only add its buffers.
+const MANY_SITES: usize = 1 << 21;
 
 /// The draws that are made in one call. Blocks start at multiples of this, so their round-off
 /// depends on neither threads nor shards.
@@ -47,13 +50,15 @@ pub fn gather<T: Real>(
     let state = run.path(DRAWS_STATE)?;
     let [sites] = sampler.shape();
     let seed = run.seed;
+    let watcher = &run.options.monitor;
     let total = job.draws;
     let share = run.share(total);
     let block = block_len(sites, sampler.batch());
     let is_chain = sampler.guarantee() == Guarantee::Chain;
 
     let mut forks = Vec::new();
-    if !is_chain {
+    let shares_each_draw = sites > MANY_SITES && sampler.preconditioner_name() == Some("multigrid");
+    if !is_chain && !shares_each_draw {
         for _ in 1..rayon::current_num_threads().min(share.len().div_ceil(block)) {
             forks.push(sampler.fork()?);
         }
@@ -78,7 +83,8 @@ pub fn gather<T: Real>(
         let blocks = buffer[..(end - first) * sites].par_chunks_mut(block * sites);
         let infos: Vec<DrawInfo> = (workers.par_iter_mut().zip(blocks).enumerate())
             .map(|(index, (worker, out))| {
-                worker.draw_range(seed, (first + index * block) as u64, out)
+                let from = (first + index * block) as u64;
+                monitor::watch(watcher, || worker.draw_range(seed, from, out))
             })
             .collect::<Result<_>>()?;
         for (mut info, from) in infos.into_iter().zip((first..).step_by(block)) {

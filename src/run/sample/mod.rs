@@ -12,13 +12,14 @@ use self::results::{Setup, Summary};
 use self::tally::Tally;
 use super::lifecycle::{Outcome, Run};
 use super::options::{Options, Scalar};
-use super::tuning::resolve;
 use crate::compare::trial::if_able;
 use crate::error::ensure;
 use crate::inference::RaoBlackwell;
+use crate::problems::Problem;
 use crate::report::posterior::Subject;
+use crate::sampler::{choices_for, first_that_serves};
 use crate::verify::Verdict;
-use crate::{Guarantee, Real, Result, choose};
+use crate::{Choice, Guarantee, Method, Real, Result, Spec, monitor};
 
 /// Draws from a Gaussian, and writes `draws.npy`, `mean.npy`, `sd.npy` and the page.
 pub fn sample(job: &SampleOptions, options: &Options) -> Result<Outcome> {
@@ -34,13 +35,24 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
     let problem = job.source.load::<T>()?;
     let gaussian = problem.gaussian();
     let start = Instant::now();
-    let (named, reason) = resolve(&job.sampler, || choose(gaussian));
+    let set_up = |named: &Spec| {
+        let spec = job.preconditioned(named)?;
+        job.tuning.check(std::slice::from_ref(&spec))?;
+        let tuned = job.tuning.apply(spec)?;
+        monitor::watch(&options.monitor, || tuned.build(gaussian))
+    };
+    let (named, reason, mut sampler) = if job.sampler.method().is_some() {
+        (job.sampler.clone(), None, set_up(&job.sampler)?)
+    } else {
+        let choices = choices(job, &problem, &run)?;
+        let (choice, sampler) = first_that_serves(choices, |method| set_up(&method.into()))?;
+        (choice.method.into(), Some(choice.reason), sampler)
+    };
     let spec = job.preconditioned(&named)?;
-    job.tuning.check(std::slice::from_ref(&spec))?;
-    let mut sampler = job.tuning.apply(spec.clone())?.build(gaussian)?;
     let setup = Setup {
         sampler: named.to_string(),
         reason,
+        preconditioner: sampler.preconditioner_name(),
         guarantee: sampler.guarantee(),
         constraints: gaussian.constraints(),
         seconds: start.elapsed().as_secs_f64(),
@@ -73,4 +85,24 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
     let subject = Subject::new(&job.source.name(), &problem);
     let shown = tally.titled_draws(run.share(job.draws).start);
     run.finish(summary.document(&subject, &shown), Verdict::Pass)
+}
+
+/// The samplers that `auto` may take, in order. A run that was begun keeps its own.
+fn choices<T: Real>(job: &SampleOptions, problem: &Problem<T>, run: &Run) -> Result<Vec<Choice>> {
+    let gaussian = problem.gaussian();
+    let choices = choices_for(&gaussian.model, Some(job.draws));
+    if !run.was_begun() {
+        return Ok(choices);
+    }
+    let others = Method::ALL
+        .iter()
+        .map(|&method| Choice::new(method, "the run was begun with it"));
+    for choice in choices.iter().cloned().chain(others) {
+        if let Ok(spec) = job.preconditioned(&choice.method.into())
+            && run.was_begun_with(&job.identity(problem, &spec), problem.files())?
+        {
+            return Ok(vec![choice]);
+        }
+    }
+    Ok(choices)
 }

@@ -19,6 +19,7 @@ pub struct Setup {
     pub sampler: String,
     /// Why `auto` chose it.
     pub reason: Option<String>,
+    pub preconditioner: Option<&'static str>,
     pub guarantee: Guarantee,
     pub constraints: usize,
     pub seconds: f64,
@@ -116,6 +117,7 @@ impl Summary {
             "shape": subject.shape,
             "sampler": self.setup.sampler,
             "reason": self.setup.reason,
+            "preconditioner": self.setup.preconditioner,
             "guarantee": self.setup.guarantee.to_string(),
             "constraints": self.setup.constraints,
             "draws": self.draws,
@@ -156,6 +158,11 @@ impl Summary {
         if setup.constraints > 0 {
             facts.push(("constraints", setup.constraints.to_string()));
         }
+        facts.extend(
+            setup
+                .preconditioner
+                .map(|name| ("preconditioner", name.into())),
+        );
         if self.steps() > 0.0 {
             facts.push(("steps a draw", number(self.steps())));
         }

@@ -257,6 +257,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
         Ok(())
     }
 
+    fn preconditioner_name(&self) -> Option<&'static str> {
+        self.inner.preconditioner_name()
+    }
+
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
         Ok(Box::new(Self {
             shape: self.shape,

@@ -11,6 +11,9 @@ use crate::{DrawInfo, Real, Result, Scratch};
 /// Enough for a condition number of about 10⁷.
 const MAX_STEPS: usize = 1 << 15;
 
+/// Takes a basis vector and its row of `T`, and says whether to go on.
+pub(super) type Visit<'a, T> = dyn FnMut(&[T], Row) -> bool + 'a;
+
 /// The workspace of one draw.
 #[derive(Clone, Default)]
 pub(super) struct Projection {
@@ -45,7 +48,22 @@ impl Projection {
             return Ok(DrawInfo::default());
         }
         vector::scale(z, length.recip());
+        self.add_from(
+            &mut |visit| lanczos::run(a, z, scratch, visit),
+            length,
+            tolerance,
+            out,
+        )
+    }
 
+    /// The same in any inner product. `run` makes the basis from `z`, which has this length.
+    pub(super) fn add_from<T: Real>(
+        &mut self,
+        run: &mut dyn FnMut(&mut Visit<T>) -> Result<()>,
+        length: f64,
+        tolerance: f64,
+        out: &mut [T],
+    ) -> Result<DrawInfo> {
         // The first pass finds `T`. Its pivots give the residual of conjugate gradients on
         // `A y = z`.
         let mut residual = length;
@@ -53,7 +71,7 @@ impl Projection {
         self.rows.clear();
         // Enough that the usual draw allocates nothing after the first.
         self.rows.reserve(1024);
-        lanczos::run(a, z, scratch, |_, (alpha, beta)| {
+        run(&mut |_, (alpha, beta)| {
             let pivot = alpha - eliminated;
             residual = residual * beta / pivot.abs();
             eliminated = beta * beta / pivot;
@@ -73,7 +91,7 @@ impl Projection {
 
         // The second pass makes the same basis again, and sums it.
         let mut done = 0;
-        lanczos::run(a, z, scratch, |v, _| {
+        run(&mut |v, _| {
             vector::add_scaled(out, length * self.entries[done].coefficient, v);
             done += 1;
             done < self.entries.len()

@@ -1,7 +1,8 @@
 //! Samplers that approximate a square root of the covariance in a Krylov space.
 
 mod lanczos;
+mod multigrid;
 mod square_root;
 
-pub(super) use square_root::STEPS;
+pub(super) use square_root::KEYS;
 pub use square_root::SquareRoot;

@@ -7,9 +7,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::lanczos::Projection;
+use super::multigrid::Cycle;
 use crate::error::ensure;
 use crate::linalg::vector;
 use crate::model::Model;
+use crate::sampler::interface::fill_widened;
 use crate::sampler::options::{Allowed, Key, Options};
 use crate::sampler::{check_len, reliable};
 use crate::solve::{Series, lanczos};
@@ -17,7 +19,12 @@ use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
 };
 
-pub(in crate::sampler) const STEPS: Key = Key::new("steps", Allowed::From(1));
+const STEPS: Key = Key::new("steps", Allowed::From(1));
+const PRECONDITIONER: Key = Key::new(
+    "preconditioner",
+    Allowed::Words(&["auto", "diagonal", "multigrid"]),
+);
+pub(in crate::sampler) const KEYS: &[Key] = &[STEPS, PRECONDITIONER];
 
 /// The error of a draw in the `Q`-norm, the same as `po` has by default.
 const TOLERANCE: f64 = 0.01;
@@ -36,13 +43,24 @@ const ALLOWED: f64 = TOLERANCE / 2.0;
 ///   gives. It runs twice instead of storing a basis.
 ///
 /// Either takes about `√κ` products with `Q`, and is within 0.01 standard deviations of an exact
-/// draw.
+/// draw. Where `po` would choose multigrid, `lanczos` is preconditioned by it too.
 #[derive(Clone)]
 pub struct SquareRoot<T, const D: usize> {
     shape: [usize; D],
     plan: Arc<Plan<T>>,
     projection: Projection,
-    scratch: Scratch<T>,
+    /// One for the work, and one for its noise.
+    scratch: [Scratch<T>; 2],
+}
+
+/// The polynomial and the preconditioner that were asked for.
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Chebyshev,
+    Diagonal,
+    Multigrid,
+    /// Lanczos, with either preconditioner.
+    Auto,
 }
 
 struct Plan<T> {
@@ -52,17 +70,20 @@ struct Plan<T> {
     mean: Vec<T>,
     /// The polynomial, if all draws share one.
     series: Option<Series>,
+    /// It takes the place of `S`.
+    cycle: Option<Cycle>,
+    kind: Kind,
 }
 
 impl<T: Real, const D: usize> SquareRoot<T, D> {
     /// With one polynomial for all draws.
     pub fn chebyshev(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        Self::new(gaussian, true)
+        Self::new(gaussian, Kind::Chebyshev)
     }
 
     /// With a polynomial for each draw.
     pub fn lanczos(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        Self::new(gaussian, false)
+        Self::new(gaussian, Kind::Auto)
     }
 
     /// Lanczos's method with a basis of only this many vectors. The sampler is then approximate.
@@ -72,7 +93,7 @@ impl<T: Real, const D: usize> SquareRoot<T, D> {
             Invalid,
             "Lanczos's method needs at least one step"
         );
-        let mut sampler = Self::lanczos(gaussian)?;
+        let mut sampler = Self::new(gaussian, Kind::Diagonal)?;
         sampler.projection.steps = Some(steps);
         Ok(sampler)
     }
@@ -81,25 +102,45 @@ impl<T: Real, const D: usize> SquareRoot<T, D> {
         gaussian: &Gaussian<T, D>,
         options: &Options,
     ) -> Result<Self> {
-        match options.count(STEPS) {
-            Some(steps) => Self::truncated(gaussian, steps),
-            None => Self::lanczos(gaussian),
-        }
+        let steps = options.count(STEPS);
+        let kind = match options.word(PRECONDITIONER) {
+            Some("multigrid") => Kind::Multigrid,
+            Some("diagonal") => Kind::Diagonal,
+            // The preconditioner is part of a truncated method's law, so it is not left to a trial.
+            _ if steps.is_some() => Kind::Diagonal,
+            _ => Kind::Auto,
+        };
+        let mut sampler = Self::new(gaussian, kind)?;
+        sampler.projection.steps = steps;
+        Ok(sampler)
     }
 
-    fn new(gaussian: &Gaussian<T, D>, fixed: bool) -> Result<Self> {
+    fn new(gaussian: &Gaussian<T, D>, kind: Kind) -> Result<Self> {
         Ok(Self {
             shape: gaussian.shape(),
-            plan: Arc::new(Plan::new(gaussian.free_model()?, fixed)?),
+            plan: Arc::new(Plan::new(gaussian.free_model()?, kind)?),
             projection: Projection::default(),
-            scratch: Scratch::new(),
+            scratch: Default::default(),
         })
     }
 }
 
 impl<T: Real> Plan<T> {
-    fn new(model: &Model<T>, fixed: bool) -> Result<Self> {
-        let mean = reliable(model)?.mean()?.into_vec();
+    fn new(model: &Model<T>, kind: Kind) -> Result<Self> {
+        let mut solver = reliable(model)?;
+        let mean = solver.mean()?.into_vec();
+        let suits_multigrid = solver.preconditioner_name() == Some("multigrid");
+        drop(solver);
+        if kind == Kind::Multigrid || (kind == Kind::Auto && suits_multigrid) {
+            return Ok(Self {
+                model: model.clone(),
+                scales: Vec::new(),
+                mean,
+                series: None,
+                cycle: Some(Cycle::new(model)?),
+                kind,
+            });
+        }
         let diagonal = model.whole_rough_diagonal()?;
         let mut plan = Self {
             model: model.clone(),
@@ -109,6 +150,8 @@ impl<T: Real> Plan<T> {
                 .collect(),
             mean,
             series: None,
+            cycle: None,
+            kind,
         };
         // The ends of the spectrum, to 5%.
         let product =
@@ -122,7 +165,7 @@ impl<T: Real> Plan<T> {
             "round-off in {} would leave an error of about {round_off:.1e}; use f64",
             T::NAME
         );
-        if fixed {
+        if kind == Kind::Chebyshev {
             // The noise is longer than `√N + 7` less than once in 10¹⁰ draws. The low end of the
             // spectrum converges more slowly, so it is widened more.
             let relative_error = ALLOWED / (length + 7.0);
@@ -150,9 +193,18 @@ impl<T: Real> Plan<T> {
         noise: &mut dyn Noise<T>,
         out: &mut [T],
         projection: &mut Projection,
-        scratch: &mut Scratch<T>,
+        [scratch, for_noise]: &mut [Scratch<T>; 2],
     ) -> Result<DrawInfo> {
         check_len(out, self.mean.len())?;
+        if let Some(cycle) = &self.cycle {
+            return scratch.with_f64(out.len() + cycle.room(), |room| {
+                let (e, room) = room.split_at_mut(out.len());
+                let white = &mut |z: &mut [f64]| fill_widened(noise, z, for_noise);
+                let info = cycle.draw(white, ALLOWED, e, projection, room)?;
+                vector::update_with(out, e, &self.mean, |_, e, mean| mean + T::of(e));
+                Ok(info)
+            });
+        }
         let product =
             |x: &[T], out: &mut [T], scratch: &mut Scratch<T>| self.apply(x, out, scratch);
         let info = scratch.with(out.len(), |z, scratch| {
@@ -203,8 +255,16 @@ impl<T: Real, const D: usize> Sampler<T, D> for SquareRoot<T, D> {
 
     fn reweight(&mut self, weights: &[f64]) -> Result<()> {
         let model = self.plan.model.reweighted(weights)?;
-        self.plan = Arc::new(Plan::new(&model, self.plan.series.is_some())?);
+        self.plan = Arc::new(Plan::new(&model, self.plan.kind)?);
         Ok(())
+    }
+
+    fn preconditioner_name(&self) -> Option<&'static str> {
+        Some(if self.plan.cycle.is_some() {
+            "multigrid"
+        } else {
+            "diagonal"
+        })
     }
 
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {

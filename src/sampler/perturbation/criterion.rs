@@ -18,7 +18,7 @@ use crate::linalg::fft::{Fft, Pattern, complex, complex_mut, narrowed};
 use crate::linalg::vector;
 use crate::model::Model;
 use crate::model::quadratic::{Spectrum, WeightedBand};
-use crate::solve::System;
+use crate::solve::{Multigrid, System};
 use crate::{Noise, Real, Result, Scratch};
 
 /// With more sites in a period of the weights, two transforms are cheaper than summing the aliases.
@@ -32,6 +32,8 @@ pub(super) struct Criterion<T> {
     spectral: Arc<[Option<SpectralTerm<T>>]>,
     /// The eigenvalues of the weighted sum of the circulant parts.
     circulant: Vec<T>,
+    /// A hierarchy for these very weights. Its first level multiplies faster than the terms do.
+    pub assembled: Option<Multigrid>,
 }
 
 /// `Qₖ = circulant + Σ bands`, at weight 1.
@@ -82,12 +84,16 @@ impl<T: Real> Criterion<T> {
             spectral: spectral.collect(),
             basis,
             circulant: Vec::new(),
+            assembled: None,
         };
         criterion.sum_circulants();
         criterion
     }
 
     pub(super) fn reweight(&mut self, weights: &[f64]) -> Result<()> {
+        if weights != self.model.weights {
+            self.assembled = None;
+        }
         self.model = self.model.reweighted(weights)?;
         self.sum_circulants();
         Ok(())
@@ -280,6 +286,10 @@ impl<T: Real> System<T> for Criterion<T> {
     }
 
     fn multiply(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+        if let Some(multigrid) = &self.assembled {
+            scratch.in_f64(x, out, 0, |x, out, _| multigrid.matrix().multiply(x, out));
+            return Ok(());
+        }
         match &self.basis {
             Basis::Sites(_) => self.model.apply(x, out, scratch),
             Basis::Fourier(fft) => self.multiply_spectrum(fft, x, out, scratch),
@@ -287,7 +297,10 @@ impl<T: Real> System<T> for Criterion<T> {
     }
 
     fn dot(&self, x: &[T], y: &[T]) -> f64 {
-        self.basis.dot(x, y)
+        match self.assembled {
+            Some(_) => vector::share_dot(x, y),
+            None => self.basis.dot(x, y),
+        }
     }
 }
 

@@ -9,6 +9,7 @@
 //! | `basis.rs`, `preconditioning.rs`, `initial_guess.rs` | What makes Step O fast |
 
 mod basis;
+mod candidates;
 mod criterion;
 mod initial_guess;
 mod options;

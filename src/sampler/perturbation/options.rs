@@ -8,7 +8,7 @@ use crate::solve::Goal;
 const TOLERANCE: Key = Key::new("tolerance", Allowed::Between(0.0, f64::INFINITY));
 const PRECONDITIONER: Key = Key::new(
     "preconditioner",
-    Allowed::Words(&["auto", "none", "diagonal", "circulant"]),
+    Allowed::Words(&["auto", "none", "diagonal", "circulant", "multigrid"]),
 );
 const STEPS: Key = Key::new("steps", Allowed::From(1));
 const START: Key = Key::new("start", Allowed::Words(&["zero", "previous"]));
@@ -22,7 +22,9 @@ pub(in crate::sampler) const RJPO_KEYS: &[Key] = &[PRECONDITIONER, STEPS];
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Preconditioner {
-    /// Circulant if every term is a filter. Otherwise whichever is faster in a trial.
+    /// The one that the model's structure suggests if it is fast in a trial, and otherwise the
+    /// fastest of all. A truncated solve takes the circulant if every term is a filter, or else the
+    /// diagonal.
     #[default]
     Auto,
     /// Each term's nearest circulant. The solve then runs in the Fourier domain.
@@ -31,6 +33,8 @@ pub enum Preconditioner {
     Diagonal,
     /// Plain conjugate gradients.
     None,
+    /// One [multigrid](crate::solve::Multigrid) cycle. Every term must be local.
+    Multigrid,
 }
 
 /// Where a truncated solve starts.
@@ -106,6 +110,7 @@ impl PoOptions {
             Some("none") => Preconditioner::None,
             Some("diagonal") => Preconditioner::Diagonal,
             Some("circulant") => Preconditioner::Circulant,
+            Some("multigrid") => Preconditioner::Multigrid,
             Some(_) => Preconditioner::Auto,
             None => self.preconditioner,
         };

@@ -269,6 +269,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Po<T, D> {
         Ok(())
     }
 
+    fn preconditioner_name(&self) -> Option<&'static str> {
+        Some(self.algorithm.solver.preconditioner_name())
+    }
+
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
         Ok(Box::new(self.clone()))
     }

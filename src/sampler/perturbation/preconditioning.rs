@@ -1,13 +1,10 @@
-//! The preconditioner of Step O, and the basis that goes with it.
+//! The preconditioner of Step O.
 
 use std::sync::Arc;
 
-use super::basis::Basis;
-use super::criterion::Criterion;
 use super::options::Preconditioner;
-use crate::linalg::fft::Fft;
 use crate::model::Model;
-use crate::solve::{Circulant, Diagonal, Identity, Precondition, check_symmetry};
+use crate::solve::{Circulant, Diagonal, Holes, Identity, Multigrid, Precondition};
 use crate::{Real, Result, Scratch};
 
 /// A preconditioner that acts in the criterion's basis.
@@ -16,55 +13,10 @@ pub(super) enum Preconditioning<T> {
     None(Identity<T>),
     Diagonal(Diagonal<T>),
     Circulant(Circulant<T>),
+    Holes(Holes<T>),
+    Multigrid(Multigrid),
     /// The user's, with the diagonal against which it is checked.
     Custom(Arc<dyn Precondition<T>>, Diagonal<T>),
-}
-
-/// A criterion and a preconditioner in the same basis.
-pub(super) type Candidate<T> = (Criterion<T>, Preconditioning<T>);
-
-/// Each preconditioner that is worth a trial.
-pub(super) fn candidates<T: Real>(
-    model: &Model<T>,
-    kind: Preconditioner,
-) -> Result<Vec<Candidate<T>>> {
-    model.require_precision()?;
-    let spectra = model.spectra();
-    let sites = || Criterion::new(model, &spectra, Basis::Sites(model.sites()));
-    let fourier = |fft| Criterion::new(model, &spectra, Basis::Fourier(fft));
-    let diagonal =
-        || -> Result<_> { Ok((sites(), Preconditioning::Diagonal(Diagonal::of(model)?))) };
-    let circulant = || -> Result<_> {
-        let fft = Fft::new(&model.shape);
-        let circulant = Circulant::of(model, &spectra, fft.clone())?;
-        Ok((fourier(fft), Preconditioning::Circulant(circulant)))
-    };
-    let all_filters = spectra.iter().all(Option::is_some);
-    Ok(match kind {
-        Preconditioner::Auto if !all_filters => vec![diagonal()?, circulant()?],
-        Preconditioner::Auto | Preconditioner::Circulant => vec![circulant()?],
-        Preconditioner::Diagonal => vec![diagonal()?],
-        Preconditioner::None => {
-            let identity = Preconditioning::None(Identity::fitted(&model.weights));
-            if all_filters && spectra.iter().flatten().all(|spectrum| spectrum.exact) {
-                vec![(fourier(Fft::new(&model.shape)), identity)]
-            } else {
-                vec![(sites(), identity)]
-            }
-        }
-    })
-}
-
-/// The user's preconditioner, which acts on the sites.
-pub(super) fn custom<T: Real>(
-    model: &Model<T>,
-    preconditioner: Arc<dyn Precondition<T>>,
-) -> Result<Candidate<T>> {
-    let diagonal = Diagonal::of(model)?;
-    check_symmetry(&*preconditioner, model.sites())?;
-    let no_spectra = vec![None; model.terms.len()];
-    let criterion = Criterion::new(model, &no_spectra, Basis::Sites(model.sites()));
-    Ok((criterion, Preconditioning::Custom(preconditioner, diagonal)))
 }
 
 impl<T: Real> Preconditioning<T> {
@@ -73,15 +25,39 @@ impl<T: Real> Preconditioning<T> {
         match self {
             Self::None(_) | Self::Diagonal(_) => true,
             Self::Circulant(circulant) => !circulant.has_margins(),
-            Self::Custom(..) => false,
+            Self::Holes(_) | Self::Multigrid(_) | Self::Custom(..) => false,
         }
     }
 
-    pub(super) fn fit(&mut self, weights: &[f64]) {
+    pub(super) fn fit(&mut self, model: &Model<T>) -> Result<()> {
+        let weights = &model.weights;
         match self {
             Self::None(identity) => *identity = Identity::fitted(weights),
             Self::Diagonal(diagonal) | Self::Custom(_, diagonal) => diagonal.fit(weights),
             Self::Circulant(circulant) => circulant.fit(weights),
+            Self::Holes(holes) => holes.fit(weights)?,
+            Self::Multigrid(multigrid) => *multigrid = Multigrid::of(model)?,
+        }
+        Ok(())
+    }
+
+    pub(super) fn is(&self, kind: Preconditioner) -> bool {
+        matches!(
+            (self, kind),
+            (Self::Diagonal(_), Preconditioner::Diagonal)
+                | (Self::Circulant(_), Preconditioner::Circulant)
+                | (Self::Multigrid(_), Preconditioner::Multigrid)
+        )
+    }
+
+    pub(super) fn name(&self) -> &'static str {
+        match self {
+            Self::None(_) => "none",
+            Self::Diagonal(_) => "diagonal",
+            Self::Circulant(_) => "circulant",
+            Self::Holes(_) => "circulant with holes",
+            Self::Multigrid(_) => "multigrid",
+            Self::Custom(..) => "custom",
         }
     }
 
@@ -90,16 +66,24 @@ impl<T: Real> Preconditioning<T> {
         match self {
             Self::Circulant(circulant) if circulant.has_margins() => 3,
             Self::Circulant(_) => 2,
+            Self::Holes(_) | Self::Multigrid(_) => 6,
             _ => 1,
         }
     }
 
-    /// Multiplies by `√M`. The user's `M` has no known root, so the diagonal stands in for it.
+    /// Multiplies by `√M`. If that is not known, it takes the root of a matrix that is at least `M`,
+    /// or for the user's `M` that of the diagonal.
     pub(super) fn multiply_by_root(&self, x: &mut [T]) {
         match self {
             Self::None(identity) => identity.multiply_by_root(x),
             Self::Diagonal(diagonal) | Self::Custom(_, diagonal) => diagonal.multiply_by_root(x),
             Self::Circulant(circulant) => circulant.multiply_by_root(x),
+            Self::Holes(holes) => holes.circulant.multiply_by_root(x),
+            Self::Multigrid(multigrid) => {
+                for (x, sum) in x.iter_mut().zip(multigrid.matrix().row_sums(f64::abs)) {
+                    *x *= T::of(sum.sqrt());
+                }
+            }
         }
     }
 }
@@ -113,6 +97,11 @@ impl<T: Real> Precondition<T> for Preconditioning<T> {
                 circulant.precondition_spectrum(r, z, scratch);
                 Ok(())
             }
+            Self::Holes(holes) => {
+                holes.precondition_spectrum(r, z, scratch);
+                Ok(())
+            }
+            Self::Multigrid(multigrid) => multigrid.precondition(r, z, scratch),
             Self::Custom(custom, _) => custom.precondition(r, z, scratch),
         }
     }

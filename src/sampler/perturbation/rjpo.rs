@@ -299,6 +299,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Rjpo<T, D> {
         self.chain.threshold = threshold;
     }
 
+    fn preconditioner_name(&self) -> Option<&'static str> {
+        Some(self.chain.solver.preconditioner_name())
+    }
+
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
         Ok(Box::new(self.clone()))
     }

@@ -9,13 +9,15 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use super::candidates::{Candidate, Candidates};
 use super::criterion::Criterion;
 use super::initial_guess::InitialGuess;
 use super::options::{PoOptions, Preconditioner};
-use super::preconditioning::{self, Candidate, Preconditioning};
+use super::preconditioning::Preconditioning;
 use crate::error::{ensure, error};
 use crate::linalg::vector;
 use crate::model::{Model, drift, singular};
+use crate::monitor::SlowTask;
 use crate::solve::{self, Goal, History, Outcome, Precondition, System};
 use crate::{DrawInfo, Real, Result, Scratch, Stream};
 
@@ -26,6 +28,9 @@ const MAX_DRIFT: f64 = 2.0;
 /// The calibration shrinks a typical eigenvector's part of the residual by this factor. One
 /// eigenvector in ten thousand starts with so small a part that it could hide.
 const CALIBRATION_DEPTH: f64 = 1e-4;
+
+/// A circulant or a diagonal that calibrates in this many steps leaves no other much to gain.
+const FAST_STEPS: usize = 50;
 
 /// After this many steps, rounding may have spoilt the orthogonality that makes `δᵀQ δ` a sum.
 const MAX_ORTHOGONAL_STEPS: usize = 30;
@@ -53,22 +58,35 @@ impl<T: Real> Solver<T> {
     ) -> Result<Self> {
         options.check()?;
         let scratch = &mut Scratch::new();
-        let mut candidates = match custom {
-            Some(custom) => vec![preconditioning::custom(model, custom)?],
-            None => preconditioning::candidates(model, options.preconditioner)?,
+        let candidates = Candidates::new(model)?;
+        let is_open = custom.is_none() && options.preconditioner == Preconditioner::Auto;
+        let mut solver = if is_open && options.truncation.is_none() {
+            Self::fastest(&candidates, options, scratch)?
+        } else {
+            let candidate = match custom {
+                Some(custom) => candidates.custom(custom)?,
+                None => candidates.named(options.preconditioner)?,
+            };
+            let mut solver = Self::uncalibrated(candidate, options);
+            if options.truncation.is_some() {
+                solver.start_from(solver.criterion.basis.zeros(), scratch)?;
+                return Ok(solver);
+            }
+            solver.calibrate(usize::MAX, scratch)?;
+            solver
         };
-        if options.truncation.is_some() {
-            let mut solver = Self::uncalibrated(candidates.swap_remove(0), options);
-            solver.start_from(solver.criterion.basis.zeros(), scratch)?;
-            return Ok(solver);
-        }
-        let mut solver = Self::fastest(candidates, options, scratch)?;
+        drop(candidates);
         // A trial draw shows whether the scalar has enough digits for the tolerance.
+        let needs_trial = !solver.has_digits_to_spare();
         let mut trial = solver.criterion.basis.zeros();
         solver
             .criterion
             .perturb(&mut Stream::new(0, 1), &mut trial, scratch)?;
-        solver.solve_and_verify(trial, scratch)?;
+        if needs_trial {
+            solver.solve_and_verify(trial, scratch)?;
+        } else {
+            drop(trial);
+        }
         solver.start_from_mean(scratch)?;
         Ok(solver)
     }
@@ -77,7 +95,10 @@ impl<T: Real> Solver<T> {
     /// many steps.
     pub(super) fn rough(model: &Model<T>, kind: Preconditioner, lasting: bool) -> Result<Self> {
         let scratch = &mut Scratch::new();
-        let candidate = preconditioning::candidates(model, kind)?.swap_remove(0);
+        let candidate = match kind {
+            Preconditioner::Auto => Candidates::new(model)?.likeliest()?,
+            _ => Candidates::new(model)?.named(kind)?,
+        };
         let mut solver = Self::uncalibrated(candidate, PoOptions::default());
         let mut point = solver.criterion.basis.zeros();
         // For a single step, only `f32` is so short of digits that a good guess is worth a solve.
@@ -103,16 +124,43 @@ impl<T: Real> Solver<T> {
         }
     }
 
-    /// Calibrates each candidate, but gives up on one when it has cost more than the best so far.
+    /// Takes the likeliest candidate if it is fast. Otherwise it calibrates each, but gives up on one
+    /// when it has cost more than the best so far.
     fn fastest(
-        candidates: Vec<Candidate<T>>,
+        candidates: &Candidates<T>,
         options: PoOptions,
         scratch: &mut Scratch<T>,
     ) -> Result<Self> {
+        let mut likeliest = Self::uncalibrated(candidates.likeliest()?, options);
+        let is_plain = likeliest.preconditioner.step_cost() <= 3;
+        if likeliest
+            .calibrate(if is_plain { FAST_STEPS } else { 3 * FAST_STEPS }, scratch)
+            .is_ok()
+        {
+            return Ok(likeliest);
+        }
+        let mut trials = Vec::new();
+        for kind in candidates.kinds() {
+            let is_built = likeliest.preconditioner.is(kind);
+            match kind {
+                _ if is_built => trials.push(likeliest.clone()),
+                // A term that is not local only rules this one out.
+                Preconditioner::Multigrid => {
+                    trials.extend(
+                        candidates
+                            .named(kind)
+                            .map(|built| Self::uncalibrated(built, options)),
+                    );
+                }
+                _ => trials.push(Self::uncalibrated(candidates.named(kind)?, options)),
+            }
+        }
+        if matches!(likeliest.preconditioner, Preconditioning::Holes(_)) {
+            trials.insert(0, likeliest);
+        }
         let mut best = Err(None);
         let mut budget = usize::MAX;
-        for candidate in candidates {
-            let mut solver = Self::uncalibrated(candidate, options);
+        for mut solver in trials {
             let step_cost = solver.preconditioner.step_cost();
             match solver.calibrate(budget / step_cost, scratch) {
                 Ok(steps) => {
@@ -133,7 +181,7 @@ impl<T: Real> Solver<T> {
         let (least, most) = drift(weights, &self.fitted_at);
         let drifted = most > MAX_DRIFT * least;
         if drifted || self.preconditioner.follows_weights() {
-            self.preconditioner.fit(weights);
+            self.preconditioner.fit(&self.criterion.model)?;
         }
         if drifted && self.mu.is_some() {
             self.calibrate(usize::MAX, scratch)?;
@@ -151,20 +199,26 @@ impl<T: Real> Solver<T> {
         let mut r = basis.zeros();
         // With `r ~ N(0, M)`, each eigenvector holds about `1/√len` of the residual.
         basis.fill_white(&mut Stream::new(0, 0), &mut r);
-        self.preconditioner.multiply_by_root(&mut r);
-        let mut factor = CALIBRATION_DEPTH / (r.len() as f64).sqrt();
-        if matches!(self.preconditioner, Preconditioning::Custom(..)) {
+        let factor = CALIBRATION_DEPTH / (r.len() as f64).sqrt();
+        let goal = match self.preconditioner {
             // Here `r` has another covariance, so the parts are uneven.
-            factor *= CALIBRATION_DEPTH;
-        }
+            Preconditioning::Custom(..) => Goal::RelativeResidual(factor * CALIBRATION_DEPTH),
+            // Here its covariance is greater, so that no part is smaller than the noise's own.
+            Preconditioning::Holes(_) | Preconditioning::Multigrid(_) => {
+                Goal::Residual(factor * basis.dot(&r, &r).sqrt())
+            }
+            _ => Goal::RelativeResidual(factor),
+        };
+        self.preconditioner.multiply_by_root(&mut r);
         let max_steps = max_steps.min(self.options.max_iterations);
-        let outcome = self.iterate(
-            &mut x,
-            &mut r,
-            (Goal::RelativeResidual(factor), max_steps),
-            scratch,
-        )?;
-        if self.history.looks_singular(T::EPS) {
+        let outcome = self.iterate(&mut x, &mut r, (goal, max_steps), scratch)?;
+        let mut is_singular = self.history.looks_singular(T::EPS);
+        if let Goal::Residual(_) = goal {
+            // An exact solve on a coarse level inverts even a curvature that is only round-off.
+            self.preconditioner.multiply_by_root(&mut x);
+            is_singular |= self.history.progress() <= 4.0 * T::EPS * self.criterion.dot(&x, &x);
+        }
+        if is_singular {
             return Err(singular::explain(
                 solve::no_curvature(),
                 &self.criterion.model,
@@ -183,6 +237,21 @@ impl<T: Real> Solver<T> {
         self.fitted_at = self.criterion.model.weights.clone();
         self.mu = Some(self.history.least_ritz_value() / 2.0);
         Ok(outcome.steps)
+    }
+
+    /// Whether a calibration with multigrid has just shown round-off to be far below the tolerance.
+    ///
+    /// Its `rᵀQ⁻¹r` is about `t = tr(D Q⁻¹)`, for a diagonal `D` above `Q`. Rounding a draw then moves
+    /// it by `ε √t`, and rounding its residual by `ε t/√N`.
+    fn has_digits_to_spare(&self) -> bool {
+        let trace = self.history.progress();
+        let error = T::EPS * (trace.sqrt() + trace / (self.criterion.size() as f64).sqrt());
+        matches!(self.preconditioner, Preconditioning::Multigrid(_))
+            && 100.0 * error < self.options.tolerance
+    }
+
+    pub(super) fn preconditioner_name(&self) -> &'static str {
+        self.preconditioner.name()
     }
 
     /// `μ` at today's weights. Since the calibration, `Q` has shrunk by at most the least factor of
@@ -352,7 +421,11 @@ impl<T: Real> Solver<T> {
         scratch: &mut Scratch<T>,
     ) -> Result<Outcome> {
         let system = (&self.criterion as _, &self.preconditioner as _);
-        let go_on = &mut |_: &solve::Iterate<'_, T>| ControlFlow::Continue(());
+        let mut task = SlowTask::new("solving");
+        let go_on = &mut |iterate: &solve::Iterate<'_, T>| {
+            task.report(iterate.steps);
+            ControlFlow::Continue(())
+        };
         solve::iterate(system, x, r, stop, &mut self.history, scratch, go_on)
             .map_err(|cause| singular::explain(cause, &self.criterion.model))
     }

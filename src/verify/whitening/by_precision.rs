@@ -217,6 +217,15 @@ impl ByPrecision {
         self.root.solve(x, scratch);
     }
 
+    /// Whether a solve with [`precondition`](Self::precondition) may take more than a few dozen steps.
+    pub(in crate::verify) fn is_slow(&self) -> bool {
+        self.images.is_empty()
+            || self
+                .series
+                .as_ref()
+                .is_some_and(|series| series.degree() > 64)
+    }
+
     /// Whether [`precondition`](Self::precondition) is a confirmed solve.
     pub(in crate::verify) fn solves(&self) -> bool {
         !self.images.is_empty() && self.series.is_none() && self.free.is_none()

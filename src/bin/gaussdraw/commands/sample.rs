@@ -14,8 +14,8 @@ pub struct Arguments {
     /// The sampler, with any options, as in `sor:omega=1.8`; `gaussdraw list` shows them all
     #[arg(long, value_name = "SPEC", default_value = "auto")]
     sampler: Spec,
-    /// For po, rjpo and po-truncated: the preconditioner of conjugate gradients
-    #[arg(long, value_name = "NAME", value_parser = ["auto", "none", "diagonal", "circulant"])]
+    /// For po, rjpo, po-truncated and lanczos: the preconditioner
+    #[arg(long, value_name = "NAME", value_parser = ["auto", "none", "diagonal", "circulant", "multigrid"])]
     preconditioner: Option<String>,
     /// The number of draws
     #[arg(long, value_name = "K", default_value_t = 16)]
