@@ -25,8 +25,9 @@ const MAX_IN_1000: usize = 86;
 type Table = fn() -> Result<bool>;
 
 fn main() -> Result<()> {
-    let tables: [(&str, Table); 6] = [
+    let tables: [(&str, Table); 7] = [
         ("right", right_samplers),
+        ("mesh", right_on_a_mesh),
         ("faults", faults),
         ("kernels", kernel_faults),
         ("chains", chain_verdicts),
@@ -89,7 +90,6 @@ fn right_samplers() -> Result<bool> {
         ("Membrane", membrane(64)?, "tree", 200),
         ("`disk`", named("disk", 48)?, "tree", 200),
         ("`volume`", named("volume", 12)?, "tree", 200),
-        ("Mesh", Subject::mesh(48)?.target, "cholesky", 200),
         ("`matern`", named("matern", 36)?, "dense", 200),
         ("Membrane", membrane(8)?, "gauss-seidel", 200),
         ("Membrane", membrane(8)?, "gauss-seidel", 2000),
@@ -106,6 +106,10 @@ fn right_samplers() -> Result<bool> {
         kept &= print_right(&label, &over_seeds(1000, judge)?);
     }
     Ok(kept)
+}
+
+fn right_on_a_mesh() -> Result<bool> {
+    right_sampler("Mesh", &Subject::mesh(36)?.target, "cholesky", 200)
 }
 
 fn right_sampler<T: Real>(

@@ -1,8 +1,12 @@
 //! Marginal variances from a few draws.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::Moments;
+use crate::field::widen;
+use crate::linalg::rows::Rows;
+use crate::linalg::vector;
 use crate::model::Model;
 use crate::sampler::whole_draws;
 use crate::{Gaussian, Real, Result, Scratch, Values};
@@ -15,12 +19,29 @@ use crate::{Gaussian, Real, Result, Scratch, Values};
 /// independent.
 #[derive(Clone)]
 pub struct RaoBlackwell<T> {
-    model: Model<T>,
+    precision: Precision<T>,
     mean: Vec<T>,
-    diagonal: Vec<f64>,
+    shape: Vec<usize>,
     /// The moments of the squared conditional means.
     squares: Moments,
     scratch: Scratch<T>,
+}
+
+#[derive(Clone)]
+enum Precision<T> {
+    /// The terms, and the diagonal of their sum.
+    Terms(Model<T>, Vec<f64>),
+    /// Stencils and data at sites, whose product needs no buffers.
+    Assembled(Arc<Rows>),
+}
+
+impl<T> Precision<T> {
+    fn diagonal(&self) -> &[f64] {
+        match self {
+            Self::Terms(_, diagonal) => diagonal,
+            Self::Assembled(rows) => &rows.diagonal,
+        }
+    }
 }
 
 impl<T: Real> RaoBlackwell<T> {
@@ -32,12 +53,20 @@ impl<T: Real> RaoBlackwell<T> {
     ) -> Result<Self> {
         let model = gaussian.free_model()?.clone();
         let mean = mean.into().finite(&model.shape, "the mean")?;
-        let diagonal = model.diagonal()?;
+        let shape = model.shape.clone();
+        let mut terms = model.terms.iter();
+        let precision = if terms.all(|term| term.stencil().is_some() || term.pointwise().is_some())
+        {
+            Precision::Assembled(Arc::new(model.local()?.rows))
+        } else {
+            let diagonal = model.diagonal()?;
+            Precision::Terms(model, diagonal)
+        };
         Ok(Self {
             squares: Moments::new(mean.len()),
-            model,
+            precision,
             mean,
-            diagonal,
+            shape,
             scratch: Scratch::new(),
         })
     }
@@ -53,11 +82,25 @@ impl<T: Real> RaoBlackwell<T> {
                 .zip(&self.mean)
                 .map(|(&x, &mean)| x - mean)
                 .collect();
-            let mut qd = vec![T::zero(); sites];
-            self.model.apply(&d, &mut qd, &mut self.scratch)?;
-            let squares: Vec<f64> = (0..sites)
-                .map(|i| (d[i].widen() - qd[i].widen() / self.diagonal[i]).powi(2))
-                .collect();
+            let mut squares = match &self.precision {
+                Precision::Terms(model, _) => {
+                    let mut qd = vec![T::zero(); sites];
+                    model.apply(&d, &mut qd, &mut self.scratch)?;
+                    widen(&qd)
+                }
+                Precision::Assembled(rows) => {
+                    let mut qd = vec![0.0; sites];
+                    self.scratch
+                        .in_f64(&d, &mut [], 0, |d, _, _| rows.multiply(d, &mut qd));
+                    qd
+                }
+            };
+            vector::update_with(
+                &mut squares,
+                &d,
+                self.precision.diagonal(),
+                |qd, d, entry| (d.widen() - qd / entry).powi(2),
+            );
             self.squares.add(&squares)?;
         }
         Ok(())
@@ -74,7 +117,7 @@ impl<T: Real> RaoBlackwell<T> {
         self.squares
             .mean()
             .iter()
-            .zip(&self.diagonal)
+            .zip(self.precision.diagonal())
             .map(|(square, entry)| square + 1.0 / entry)
             .collect()
     }
@@ -93,7 +136,7 @@ impl<T: Real> RaoBlackwell<T> {
 impl<T> fmt::Debug for RaoBlackwell<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("RaoBlackwell")
-            .field("shape", &self.model.shape)
+            .field("shape", &self.shape)
             .field("draws", &self.squares.count())
             .finish_non_exhaustive()
     }

@@ -16,7 +16,7 @@ pub fn write_atomically(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
 }
 
 /// Replaces `path` with what `fill` writes.
-pub(super) fn replace(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
+pub(crate) fn replace(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
     // Threads and processes that write to one path must not share a temporary file.
     static WRITES: AtomicU64 = AtomicU64::new(0);
     let serial = WRITES.fetch_add(1, Ordering::Relaxed);

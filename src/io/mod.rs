@@ -32,6 +32,8 @@ mod table;
 mod text;
 
 pub use array::Array;
+#[cfg(feature = "run")]
+pub(crate) use atomic::replace;
 pub use atomic::write_atomically;
 pub use image::Image;
 pub use npy_writer::{NpyWriter, write_npy};

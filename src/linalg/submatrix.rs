@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::frontal::{Recursion, Sharing, Structure, eliminate};
+use super::frontal::{Recursion, Sharing, eliminate};
 use super::ordering::minimum_degree;
 use super::sparse::{self, Sparse};
 use crate::error::ensure;
@@ -10,8 +10,7 @@ use crate::{Result, Scratch};
 
 /// The factor of a matrix whose rows and columns are these sites.
 pub(crate) struct Submatrix {
-    pub sites: Arc<[usize]>,
-    order: Arc<Structure>,
+    pub sites: Vec<usize>,
     factor: Recursion<f64>,
 }
 
@@ -25,18 +24,8 @@ impl Submatrix {
             "a factor takes {operations:.0e} operations"
         );
         Ok(Self {
-            sites: sites.into(),
+            sites,
             factor: eliminate(&order, matrix, Sharing::None)?.0,
-            order,
-        })
-    }
-
-    /// The same for another matrix of that pattern.
-    pub(crate) fn refactored(&self, matrix: &Sparse) -> Result<Self> {
-        Ok(Self {
-            sites: self.sites.clone(),
-            order: self.order.clone(),
-            factor: eliminate(&self.order, matrix, Sharing::None)?.0,
         })
     }
 

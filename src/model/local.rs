@@ -46,13 +46,13 @@ impl<T: Real> Model<T> {
                     term_name(index)
                 )
             };
-            let kind = usize::from(term.has_data());
             let reach = if self.has_covariance() {
                 None
             } else {
                 term.reach(&self.shape)
             };
-            reaches[kind] = reaches[kind].max(reach.ok_or_else(unfit)?);
+            let reach = reach.ok_or_else(unfit)?;
+            let mut kind = 0;
             if let Some((sides, weights)) = term.stencil() {
                 let lag = |(&at, side): (&usize, &usize)| at as isize - (side / 2) as isize;
                 let lags = shape::map(sides, |at| at.iter().zip(sides).map(lag).collect());
@@ -61,9 +61,12 @@ impl<T: Real> Model<T> {
                     .zip(weights.iter().map(|value| weight * value));
                 taps.extend(all.filter(|tap| tap.1 != 0.0));
             } else {
-                matrices[kind].0.push(term.sparse().ok_or_else(unfit)?);
+                let matrix = term.sparse().ok_or_else(unfit)?;
+                kind = usize::from(term.has_data() && averages(&matrix));
+                matrices[kind].0.push(matrix);
                 matrices[kind].1.push(weight);
             }
+            reaches[kind] = reaches[kind].max(reach);
         }
         let [priors, wide_data] = matrices.map(|(matrices, weights)| {
             (!matrices.is_empty()).then(|| sparse::into_weighted_sum(matrices, &weights))
@@ -81,6 +84,15 @@ impl<T: Real> Model<T> {
             wide_data,
         })
     }
+}
+
+/// Whether the entries off the diagonal add up to no less than 0. Data that are differences act as a
+/// prior does, and a model file states a penalty as such data.
+fn averages(matrix: &Sparse) -> bool {
+    let couplings = matrix
+        .triplet_iter()
+        .filter(|(row, column, _)| row != column);
+    couplings.map(|entry| entry.2).sum::<f64>() >= 0.0
 }
 
 fn assemble(grid: &[usize], boundary: Boundary, taps: &Taps, matrices: &[&Sparse]) -> Result<Rows> {

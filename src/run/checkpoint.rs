@@ -1,10 +1,10 @@
 //! Stored state, and the fingerprint that ties it to one job.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use crate::io::write_atomically;
+use crate::io::replace;
 use crate::{Error, ErrorKind, Result};
 
 /// Starts a state file, and gives its format's version. Lists of numbers follow, each after its
@@ -44,13 +44,29 @@ pub fn fingerprint(settings: &str, files: &[PathBuf]) -> Result<String> {
 }
 
 pub fn write(path: &Path, lists: &[&[f64]]) -> Result<()> {
-    let mut bytes = MAGIC.to_vec();
-    for list in lists {
-        bytes.extend((list.len() as u64).to_le_bytes());
-        bytes.extend(list.iter().flat_map(|value| value.to_le_bytes()));
-    }
-    bytes.extend(digest(OFFSET_BASIS, &bytes).to_le_bytes());
-    write_atomically(path, &bytes)
+    write_each(path, lists)
+}
+
+/// Takes the lists one at a time, so that only one need be in memory.
+pub fn write_each(path: &Path, lists: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Result<()> {
+    replace(path, |file| {
+        let mut hash = OFFSET_BASIS;
+        let mut put = |bytes: &[u8]| {
+            hash = digest(hash, bytes);
+            file.write_all(bytes)
+        };
+        put(MAGIC)?;
+        for list in lists {
+            put(&(list.as_ref().len() as u64).to_le_bytes())?;
+            for values in list.as_ref().chunks(1 << 14) {
+                put(&values
+                    .iter()
+                    .flat_map(|value| value.to_le_bytes())
+                    .collect::<Vec<_>>())?;
+            }
+        }
+        file.write_all(&hash.to_le_bytes())
+    })
 }
 
 pub fn read(path: &Path) -> Result<Vec<Vec<f64>>> {

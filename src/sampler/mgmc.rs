@@ -73,8 +73,10 @@ impl<T: Real> Plan<T> {
                 Some(_) => [Spline::Cubic; 2],
                 None => [Spline::Linear, Spline::Cubic],
             },
-            // Plain data are left as they are, for comparison with the low-rank sweep.
-            avoids_data: options.word(DATA).is_none(),
+            // The published method, which any of these options asks for, has plain splines.
+            avoids_data: data.is_none()
+                && options.word(DATA).is_none()
+                && options.word(PROLONGATION).is_none(),
             coarsest: 1,
         };
         let hierarchy = Hierarchy::new(rest.local()?, design)?;

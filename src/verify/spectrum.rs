@@ -4,6 +4,9 @@
 //! `eᵀQ g(D⁻¹Q) e` the law of `Σ g(λⱼ) χ²₁`, and white noise gives `zᵀg(A) z` the same law. So each
 //! draw is paired with fresh noise, and no eigenvalue need be known. The polynomials are smoothed
 //! steps, made from Chebyshev moments as in the kernel polynomial method.
+//!
+//! `D` is the diagonal of `Q`, up to a factor, or else a multiple of the identity. A solver's error
+//! follows one spectrum or the other, as it was scaled or not.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -34,13 +37,29 @@ pub(super) struct Spectrum {
 }
 
 impl Spectrum {
-    pub(super) fn new(solver: Arc<ByPrecision>) -> Self {
-        let bound = solver.precision_bound.iter();
-        Self {
-            scales: bound.map(|entry| entry.sqrt().recip()).collect(),
-            filters: (0..BANDS).map(filter).collect(),
-            solver,
+    /// The spectrum of `Q` scaled by its diagonal, and that of `Q` itself.
+    pub(super) fn both(solver: &Arc<ByPrecision>) -> Result<Vec<Self>> {
+        let precision = &solver.precision;
+        // The power method comes close enough that a seventh more is above the spectrum.
+        let mut x = vec![0.0; precision.sites()];
+        Stream::new(u64::MAX, 105).fill_normal(&mut x);
+        let mut product = x.clone();
+        let mut greatest = 0.0;
+        for _ in 0..40 {
+            precision.apply(&x, &mut product, &mut Scratch::new())?;
+            greatest = dot(&product, &product).sqrt();
+            vector::update(&mut x, &product, |_, value| value / greatest);
         }
+        let bounds = [
+            solver.precision_bound.clone(),
+            vec![1.15 * greatest; x.len()],
+        ];
+        let spectrum = |bound: &Vec<f64>| Self {
+            scales: bound.iter().map(|entry| entry.sqrt().recip()).collect(),
+            filters: (0..BANDS).map(filter).collect(),
+            solver: solver.clone(),
+        };
+        Ok(bounds.iter().map(spectrum).collect())
     }
 
     /// Two rows for each band: the energy of each residual in it, and that of its noise. The noise

@@ -246,8 +246,8 @@ impl<'a> Tally<'a> {
         let mut part_energies = Vec::new();
         if let Some(batch) = batch {
             part_energies = self.add_images(residuals, &projection.energies, batch)?;
-            if let Some(spectrum) = &target.spectrum {
-                part_energies = spectrum.energies(residuals, !self.seed, self.draws)?;
+            for spectrum in &target.spectra {
+                part_energies.extend(spectrum.energies(residuals, !self.seed, self.draws)?);
             }
             let sums = &mut self.sums[batch];
             sums.count += count;

@@ -32,8 +32,8 @@ pub(super) struct Target {
     pub precision_bound: Vec<f64>,
     pub whitening: Option<Arc<dyn Whitening>>,
     pub mesh: Option<Mesh>,
-    /// It stands in for the Fourier transform where the order of the sites means nothing.
-    pub spectrum: Option<Spectrum>,
+    /// They stand in for the Fourier transform where the order of the sites means nothing.
+    pub spectra: Vec<Spectrum>,
     /// What no test looks at.
     pub unseen: Option<String>,
 }
@@ -90,7 +90,7 @@ impl Target {
         let mut target = Self::new(model, Arc::new(probes));
         let is_list = shape::squeeze(&target.grid).len() == 1;
         if target.mesh.is_some() || (is_list && cheap_matrix(model).is_none()) {
-            target.spectrum = Some(Spectrum::new(by_precision.clone()));
+            target.spectra = Spectrum::both(&by_precision)?;
         }
         if let Some(whitening) = by_covariance {
             target.whitening = Some(Arc::new(whitening));
@@ -122,7 +122,7 @@ impl Target {
             directions,
             whitening: None,
             mesh: matrix.as_ref().map(Mesh::new),
-            spectrum: None,
+            spectra: Vec::new(),
             unseen: None,
         }
     }

@@ -16,6 +16,8 @@ mod harness;
 mod imaging;
 mod inference;
 mod models;
+#[cfg(feature = "io")]
+mod multigrid;
 mod noise;
 mod operators;
 mod proposition;

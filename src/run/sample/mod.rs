@@ -80,7 +80,7 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
 
     let progress = run.progress("finding the moments", None);
     let summary = Summary::new(setup, &mut *sampler, mean, &tally)?;
-    drop(progress);
+    drop((progress, sampler));
     summary.write_arrays::<T>(problem.shape(), &mut run)?;
     let subject = Subject::new(&job.source.name(), &problem);
     let shown = tally.titled_draws(run.share(job.draws).start);

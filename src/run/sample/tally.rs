@@ -9,6 +9,9 @@ use crate::report::posterior::{SHOWN, titled_draws};
 use crate::run::checkpoint;
 use crate::{DrawInfo, Real, Result};
 
+/// A larger model shows fewer draws on its page, and at least one.
+const MAX_SHOWN_VALUES: usize = 1 << 24;
+
 /// What is kept of the draws as they pass.
 pub struct Tally<T> {
     pub moments: Moments,
@@ -59,7 +62,8 @@ impl<T: Real> Tally<T> {
     }
 
     fn show(&mut self, values: impl Iterator<Item = f64>) {
-        let room = SHOWN * self.sites() - self.shown.len();
+        let shown = (MAX_SHOWN_VALUES / self.sites()).clamp(1, SHOWN);
+        let room = (shown * self.sites()).saturating_sub(self.shown.len());
         self.shown.extend(values.take(room));
     }
 
@@ -70,13 +74,15 @@ impl<T: Real> Tally<T> {
             self.info.error.unwrap_or(f64::NAN),
             self.seconds,
         ];
-        let moments = self.moments.snapshot();
-        let rao_blackwell = match &mut self.rao_blackwell {
-            Some(estimator) => estimator.moments_mut().snapshot(),
-            None => Vec::new(),
-        };
-        let last = widen(&self.last);
-        checkpoint::write(path, &[&work, &moments, &rao_blackwell, &self.shown, &last])
+        let lists = (0..5).map(|list| match (list, &mut self.rao_blackwell) {
+            (0, _) => work.to_vec(),
+            (1, _) => self.moments.snapshot(),
+            (2, Some(estimator)) => estimator.moments_mut().snapshot(),
+            (2, None) => Vec::new(),
+            (3, _) => self.shown.clone(),
+            _ => widen(&self.last),
+        });
+        checkpoint::write_each(path, lists)
     }
 
     /// Adds the draws of a tally that was saved.

@@ -35,7 +35,7 @@ impl<T: Real> Preconditioning<T> {
             Self::None(identity) => *identity = Identity::fitted(weights),
             Self::Diagonal(diagonal) | Self::Custom(_, diagonal) => diagonal.fit(weights),
             Self::Circulant(circulant) => circulant.fit(weights),
-            Self::Holes(holes) => holes.fit(weights)?,
+            Self::Holes(holes) => holes.fit(model),
             Self::Multigrid(multigrid) => *multigrid = Multigrid::of(model)?,
         }
         Ok(())

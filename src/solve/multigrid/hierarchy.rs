@@ -84,10 +84,7 @@ impl Hierarchy {
             if steps.is_empty() {
                 break;
             }
-            let limit: usize = std::env::var("GD_S").map_or(1, |v| v.parse().unwrap());
-            let scales = (design.avoids_data && hierarchy.transfers.len() < limit)
-                .then(|| scales(fine))
-                .flatten();
+            let scales = design.avoids_data.then(|| scales(fine)).flatten();
             let mut coarse = scales
                 .as_ref()
                 .map(|scales| fine.scaled(scales))

@@ -1,7 +1,7 @@
 //! The circulant preconditioner, corrected where a blurred image has no data.
 //!
 //! A circulant `C` that takes the data to be everywhere is right away from the holes. Let `S` be the
-//! sites in them and just around them. Then `M⁻¹ = C⁻¹ + Q_SS⁻¹` is an additive Schwarz
+//! sites in them. Then `M⁻¹ = C⁻¹ + Q_SS⁻¹` is an additive Schwarz
 //! preconditioner, whose second part is an exact solve on `S`.
 
 use std::sync::Arc;
@@ -14,14 +14,11 @@ use crate::linalg::submatrix::{Submatrix, select};
 use crate::linalg::vector;
 use crate::model::Model;
 use crate::model::quadratic::{Spectrum, WeightedBand};
-use crate::{Real, Result, Scratch};
+use crate::{Real, Scratch};
 
-/// `S` reaches this many sites beyond a hole.
-const OVERLAP: usize = 2;
-
-/// In `Q_SS`, a filter loses its entries below this share of its greatest. They would fill the
-/// factor, and hardly change the steps.
-const NEGLIGIBLE: f64 = 0.02;
+/// In `Q_SS` a filter loses its smallest entries, which would fill the factor. The error of its
+/// gain, squared and weighted, may be this share of the least eigenvalue of `C`.
+const NEGLIGIBLE: f64 = 0.5;
 
 /// The factor may take this many operations for each site of the model.
 const MAX_OPERATIONS: f64 = 2e5;
@@ -30,8 +27,6 @@ const MAX_OPERATIONS: f64 = 2e5;
 pub(crate) struct Holes<T> {
     pub circulant: Circulant<T>,
     fft: Fft<T>,
-    /// Each term's share of `Q_SS`, at weight 1.
-    terms: Arc<[Sparse]>,
     factor: Arc<Submatrix>,
 }
 
@@ -39,58 +34,66 @@ impl<T: Real> Holes<T> {
     /// `None` unless the data are filters that leave holes, and the priors are sparse.
     pub(crate) fn of(model: &Model<T>, spectra: &[Option<Spectrum>], fft: &Fft<T>) -> Option<Self> {
         let grid = shape::squeeze(&model.shape);
+        let mut filled: Vec<Spectrum> = spectra.iter().cloned().collect::<Option<_>>()?;
+        let is_uneven = |term: usize| {
+            model.terms[term].has_data() && spectra[term].iter().any(|own| !own.bands.is_empty())
+        };
+        let (data, others): (Vec<usize>, Vec<usize>) =
+            (0..spectra.len()).partition(|&term| is_uneven(term));
+        let bands = |term: usize| spectra[term].iter().flat_map(|spectrum| &spectrum.bands);
         let mut measured = vec![false; model.sites()];
-        for (term, spectrum) in model.terms.iter().zip(spectra) {
-            let bands = &spectrum.as_ref()?.bands;
-            if term.has_data() && bands.is_empty() {
-                return None;
-            }
-            for band in bands.iter().filter(|_| term.has_data()) {
-                vector::update(&mut measured, &band.weights, |seen, weight| {
-                    seen || weight > 0.0
-                });
-            }
+        for band in data.iter().flat_map(|&term| bands(term)) {
+            vector::update(&mut measured, &band.weights, |seen, weight| {
+                seen || weight > 0.0
+            });
         }
         let holes = find_holes(&grid, &measured)?;
-        let overlap = std::env::var("GD_O").map_or(OVERLAP, |v| v.parse().unwrap());
-        let around = grow(&grid, &holes, overlap);
-        let sites: Vec<usize> = (0..around.len()).filter(|&site| around[site]).collect();
+        let sites: Vec<usize> = (0..holes.len()).filter(|&site| holes[site]).collect();
 
-        let mut filled = spectra.to_vec();
-        let mut terms = Vec::new();
-        for (term, spectrum) in model.terms.iter().zip(filled.iter_mut().flatten()) {
-            if !term.has_data() {
-                terms.push(select(&term.cheap_sparse(&model.shape)?, &sites));
-                continue;
-            }
-            let shares = spectrum
-                .bands
-                .iter()
-                .map(|band| band_at(band, &grid, &sites));
-            let weights = vec![1.0; spectrum.bands.len()];
-            terms.push(sparse::into_weighted_sum(shares.collect(), &weights));
-            let outside = holes.iter().filter(|&&is_hole| !is_hole).count() as f64;
-            for band in &mut spectrum.bands {
+        let outside = (holes.len() - sites.len()) as f64;
+        let mut data_weight = 0.0;
+        for &term in &data {
+            for band in &mut filled[term].bands {
                 let mean = band.weights.iter().sum::<f64>() / outside;
                 band.weights.fill(mean);
+                data_weight += model.weights[term] * mean;
             }
         }
-        let matrix = sparse::weighted_sum(&terms.iter().collect::<Vec<_>>(), &model.weights);
+        let filled: Vec<_> = filled.into_iter().map(Some).collect();
+        let circulant = Circulant::of(model, &filled, fft.clone()).ok()?;
+        let inverses = circulant.inverse_eigenvalues().iter();
+        let least = inverses
+            .fold(0.0, |most, inverse| inverse.widen().max(most))
+            .recip();
+        let negligible = (NEGLIGIBLE * least / data_weight).sqrt();
+
+        let (mut matrices, mut weights) = (Vec::new(), Vec::new());
+        for &term in &others {
+            matrices.push(select(
+                &model.terms[term].cheap_sparse(&model.shape)?,
+                &sites,
+            ));
+            weights.push(model.weights[term]);
+        }
+        for &term in &data {
+            matrices.extend(bands(term).map(|band| band_at(band, &grid, &sites, negligible)));
+            weights.resize(matrices.len(), model.weights[term]);
+        }
+        let matrix = sparse::into_weighted_sum(matrices, &weights);
         let factor = Submatrix::new(sites, &matrix, MAX_OPERATIONS * model.sites() as f64).ok()?;
         Some(Self {
-            circulant: Circulant::of(model, &filled, fft.clone()).ok()?,
+            circulant,
             fft: fft.clone(),
-            terms: terms.into(),
             factor: Arc::new(factor),
         })
     }
 
-    /// Follows the terms to new weights, at the cost of a factorisation.
-    pub(crate) fn fit(&mut self, weights: &[f64]) -> Result<()> {
-        let matrix = sparse::weighted_sum(&self.terms.iter().collect::<Vec<_>>(), weights);
-        self.factor = Arc::new(self.factor.refactored(&matrix)?);
-        self.circulant.fit(weights);
-        Ok(())
+    /// Follows the terms to new weights, at the cost of a factorisation. If that has become too
+    /// costly, it stays as it is.
+    pub(crate) fn fit(&mut self, model: &Model<T>) {
+        if let Some(fitted) = Self::of(model, &model.spectra(), &self.fft) {
+            *self = fitted;
+        }
     }
 
     /// `z ← M⁻¹r`, where both are spectra.
@@ -169,8 +172,9 @@ fn grow(grid: &[usize], marks: &[bool], radius: usize) -> Vec<bool> {
     grown
 }
 
-/// The rows and columns of `Hᵀ diag(weights) H` at these sites.
-fn band_at(band: &WeightedBand, grid: &[usize], sites: &[usize]) -> Sparse {
+/// The rows and columns of `Hᵀ diag(weights) H` at these sites. The filter loses entries whose sizes
+/// add up to `negligible`.
+fn band_at(band: &WeightedBand, grid: &[usize], sites: &[usize], negligible: f64) -> Sparse {
     let len = band.weights.len();
     let mut response = vec![0.0; len];
     match &band.filter {
@@ -181,12 +185,13 @@ fn band_at(band: &WeightedBand, grid: &[usize], sites: &[usize]) -> Sparse {
         }
         None => response[0] = 1.0,
     }
-    let negligible = std::env::var("GD_N").map_or(NEGLIGIBLE, |v| v.parse().unwrap());
-    let least = negligible
-        * response
-            .iter()
-            .fold(0.0, |most, value| value.abs().max(most));
-    let kept = (0..len).filter(|&lag| response[lag].abs() >= least);
+    let mut lags: Vec<usize> = (0..len).collect();
+    lags.sort_unstable_by(|&a, &b| response[a].abs().total_cmp(&response[b].abs()));
+    let mut dropped = 0.0;
+    let kept = lags.into_iter().skip_while(|&lag| {
+        dropped += response[lag].abs();
+        dropped <= negligible
+    });
     let taps: Vec<_> = kept
         .map(|lag| (shape::coordinates(grid, lag), response[lag]))
         .collect();

@@ -13,6 +13,10 @@ use crate::{Gaussian, Real, Result, Scratch};
 /// A solve on this many sites costs less than going further down.
 const COARSEST: usize = 100;
 
+/// The steps of the smoother before the coarse correction, and after it. With one, a solve takes
+/// twice as many cycles, and three save less than they cost.
+const DEGREE: usize = 2;
+
 /// `M⁻¹` is one multigrid cycle, so the steps of a solve hardly grow with the grid.
 ///
 /// It serves any model whose terms are stencils or sparse matrices, however the data are spread. On
@@ -36,9 +40,8 @@ struct Cycle {
     hierarchy: Hierarchy,
     smoothers: Vec<Smoother>,
     last: Option<Factor>,
-    /// The steps of the smoother before the coarse correction, and after it.
-    degree: usize,
-    /// The level from which on each coarser one is visited twice.
+    /// The level from which on each coarser one is visited twice. With one visit, the steps under a
+    /// prior of fourth order grow with the number of levels.
     twice_from: usize,
 }
 
@@ -51,12 +54,8 @@ impl Multigrid {
     pub(crate) fn of<T: Real>(model: &Model<T>) -> Result<Self> {
         let mut local = model.local()?;
         let wide_data = local.wide_data.take();
-        let env = |name: &str, default: usize| {
-            std::env::var(name).map_or(default, |v| v.parse().unwrap())
-        };
-        let all = [Spline::Linear, Spline::Quadratic, Spline::Cubic];
         let design = Design {
-            splines: [all[env("GD_P2", 0)], all[env("GD_P4", 1)]],
+            splines: [Spline::Linear, Spline::Quadratic],
             avoids_data: true,
             coarsest: COARSEST,
         };
@@ -67,8 +66,11 @@ impl Multigrid {
         Ok(Self(Arc::new(Cycle {
             smoothers: smoothers.collect(),
             last: hierarchy.factor_last(None),
-            degree: env("GD_D", if hierarchy.is_of_fourth_order { 3 } else { 2 }),
-            twice_from: env("GD_W", if hierarchy.is_algebraic { 0 } else { 99 }),
+            twice_from: match (hierarchy.is_algebraic, hierarchy.is_of_fourth_order) {
+                (true, _) => 0,
+                (_, true) => 1,
+                _ => usize::MAX,
+            },
             hierarchy,
         })))
     }
@@ -104,7 +106,7 @@ impl Cycle {
         let (mut now, room) = room.split_at_mut(x.len());
         let mut other = x;
         smoother.start(b, now);
-        for k in 1..self.degree {
+        for k in 1..DEGREE {
             smoother.step(rows, (k, k > 1), b, now, other);
             std::mem::swap(&mut now, &mut other);
         }
@@ -117,7 +119,7 @@ impl Cycle {
             self.correct(level + 1, coarse_b, e, room);
             transfer.add_prolonged(e, now, other, room);
         }
-        for k in 0..self.degree {
+        for k in 0..DEGREE {
             smoother.step(rows, (k, k > 0), b, now, other);
             std::mem::swap(&mut now, &mut other);
         }

@@ -6,6 +6,7 @@ use super::statistic::{Batches, Statistic};
 use crate::Scratch;
 use crate::field::shape;
 use crate::verify::allowance::Allowance;
+use crate::verify::spectrum::BANDS;
 use crate::verify::tally::Sums;
 use crate::verify::target::Target;
 use crate::verify::whitening::Layout;
@@ -147,7 +148,7 @@ impl<'a> Layers<'a> {
             ..*self.batches
         };
         let rows = rows.as_chunks::<2>().0;
-        if self.target.spectrum.is_some() {
+        for rows in rows.chunks(BANDS).take(self.target.spectra.len()) {
             let mut cells = Cells::zeros(&[rows.len()], 1 + 2 * batches.counts.len());
             let mut below = vec![0.0];
             for (band, [own, null]) in rows.iter().enumerate() {
@@ -160,7 +161,7 @@ impl<'a> Layers<'a> {
             let total = below[rows.len()];
             let space = Space::Bands(below.iter().map(|share| share / total).collect());
             let image = self.target.images().len();
-            return visit(
+            visit(
                 self.layer(FREQUENCIES, Statistic::Paired, space, cells, image),
                 &batches,
             );

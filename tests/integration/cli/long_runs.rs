@@ -152,7 +152,7 @@ fn what_would_not_fit_is_refused_with_an_estimate_and_a_way_out() {
     ] {
         desk.refuses("sample points --sampler cholesky --max-memory 20M", words);
     }
-    desk.refuses("sample points --max-memory 2MB", "Use `po`");
+    desk.refuses("sample points --sampler tree --max-memory 2MB", "Use `po`");
     desk.json("sample points --sampler po --draws 1 --max-memory 2MB");
     desk.refuses(
         "sample lattice --size 16384 --max-memory 20G",
@@ -176,6 +176,27 @@ fn what_would_not_fit_is_refused_with_an_estimate_and_a_way_out() {
         "%%MatrixMarket matrix coordinate real general\n1000000 1000000 1000000000000\n1 1 1\n",
     )
     .refuses("sample huge.mtx", "huge.mtx");
+}
+
+#[test]
+fn auto_takes_what_is_fastest_and_fits_and_a_resumed_run_keeps_it() {
+    let desk = Desk::new();
+    let volume = desk.json("sample volume --size 40 --draws 2 --no-draws");
+    assert!(
+        volume["sampler"] == "po" && volume["preconditioner"] == "multigrid",
+        "{volume}"
+    );
+
+    let line = "sample points --draws 2 --seed 1";
+    assert_eq!(desk.json(line)["sampler"], "tree");
+    let short_of_memory = desk.json(&format!("{line} --max-memory 2MB --out a"));
+    assert_eq!(short_of_memory["sampler"], "po");
+    let draws = desk.bytes("a/draws.npy");
+    assert_eq!(
+        desk.json(&format!("{line} --resume --out a"))["sampler"],
+        "po"
+    );
+    assert!(desk.bytes("a/draws.npy") == draws);
 }
 
 #[test]
