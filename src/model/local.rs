@@ -28,6 +28,16 @@ type Taps = Vec<(Vec<isize>, f64)>;
 impl<T: Real> Model<T> {
     /// It is an error of kind `Unsupported` if a term has no sparse matrix, or a very full one.
     pub(crate) fn local(&self) -> Result<Local> {
+        self.assembled(false)
+    }
+
+    /// The same, but a matrix may be full.
+    pub(crate) fn local_or_full(&self) -> Result<Local> {
+        self.require_precision()?;
+        self.assembled(true)
+    }
+
+    fn assembled(&self, may_be_full: bool) -> Result<Local> {
         let mut taps = Taps::new();
         let mut diagonal: Option<Vec<f64>> = None;
         // Those of priors, and those of data.
@@ -51,7 +61,9 @@ impl<T: Real> Model<T> {
             } else {
                 term.reach(&self.shape)
             };
-            let reach = reach.ok_or_else(unfit)?;
+            let reach = reach
+                .or(may_be_full.then_some(self.sites()))
+                .ok_or_else(unfit)?;
             let mut kind = 0;
             if let Some((sides, weights)) = term.stencil() {
                 let lag = |(&at, side): (&usize, &usize)| at as isize - (side / 2) as isize;

@@ -72,7 +72,9 @@ impl<T: Real> StencilTerm<T> {
         if squared {
             noise.fill_normal(z);
         }
-        for (&side, stride) in grid.iter().zip(shape::strides(grid)) {
+        let mut stride = out.len();
+        for &side in grid {
+            stride /= side;
             // One value for each edge along this axis, kept at the edge's first site.
             let fluxes = &mut fluxes[..out.len() - stride];
             if squared {

@@ -79,7 +79,7 @@ impl<T: Real> Plan<T> {
                 && options.word(PROLONGATION).is_none(),
             coarsest: 1,
         };
-        let hierarchy = Hierarchy::new(rest.local()?, design)?;
+        let hierarchy = Hierarchy::new(rest.local_or_full()?, design)?;
         let mut exact = reliable(model)?;
         let visits = if options.word(CYCLE) == Some("w") {
             2

@@ -46,7 +46,7 @@ fn shifted_laplacian<const D: usize>(n: usize, squared: bool) -> Gaussian<f64, D
             }
         }
     }
-    let operator = SparseMatrix::new(&CsrMatrix::from(&interpolation)).unwrap();
+    let operator = SparseMatrix::new(CsrMatrix::from(&interpolation)).unwrap();
     let prior = Gaussian::on(Grid::zero([side; D])).prior(Term::precision(&a));
     prior
         .observe(operator, vec![1.0, 2.0, 3.0, 4.0], 1e6)
