@@ -11,6 +11,7 @@ from pathlib import Path
 import factors
 import fields
 import imaging
+import multigrid
 import ourselves
 import perturbation
 import scaling
@@ -23,6 +24,7 @@ CONTESTS: dict[str, Callable[[], Iterator[Result]]] = {
     "fourier": fields.periodic,
     "kernel": fields.kernel,
     "rto": perturbation.deblurring,
+    "amg": multigrid.contests,
     "superres": imaging.superres,
     "notebook": imaging.notebook,
     "wiener": imaging.wiener,

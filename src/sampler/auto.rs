@@ -17,7 +17,7 @@ const MODERATE: usize = 2000;
 const MAX_OPERATIONS: f64 = 2e12;
 
 /// The rates of a factorisation, in operations each second, and of its draws, in entries of the
-/// factor. Only their ratio to the cost of `po` matters. `docs/performance.md` has the measurements.
+/// factor. Only their ratio to the cost of `po` matters. `docs/multigrid.md` has the measurements.
 const FACTOR_RATE: f64 = 1.5e10;
 const DRAW_RATE: f64 = 6e9;
 

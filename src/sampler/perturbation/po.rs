@@ -145,7 +145,7 @@ impl<T: Real, const D: usize> Po<T, D> {
         Self::with(gaussian, PoOptions::default())
     }
 
-    /// A sampler with other settings. Set-up costs about four draws.
+    /// A sampler with other settings. Set-up costs about five draws.
     pub fn with(gaussian: &Gaussian<T, D>, options: PoOptions) -> Result<Self> {
         Self::set_up(gaussian, options, None)
     }

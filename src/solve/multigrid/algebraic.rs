@@ -1,4 +1,4 @@
-//! Coarsening with no grid, by smoothed aggregation (Vaněk, Mandel and Brezina, 1996).
+//! Coarsening with no grid, by smoothed aggregation.
 
 use crate::linalg::rows::Rows;
 use crate::linalg::sparse::{self, Sparse};

@@ -1,4 +1,4 @@
-//! Chebyshev's smoother of the fourth kind (Lottes, 2023). It needs only products, so it runs on
+//! Chebyshev's smoother of the fourth kind. It needs only products, so it runs on
 //! vector instructions and threads.
 //!
 //! It is a polynomial in `D⁻¹A`, where `D` has the sum of the sizes of each row. That is at least

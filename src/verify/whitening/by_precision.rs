@@ -63,6 +63,10 @@ impl ByPrecision {
     /// Takes the first root that is confirmed.
     fn find_root<T: Real>(&mut self, model: &Model<T>) -> Result<()> {
         let matrix = cheap_matrix(model);
+        // In `f32` the terms round their entries, and the assembled ones would not agree with them.
+        if matrix.is_some() && T::EPS <= f64::EPSILON {
+            self.precision.assembled = model.local().ok().map(|local| local.rows);
+        }
         if matrix.is_some()
             && let Some(choice) = Choice::symmetric(&self.precision)
             && self.complete(choice).is_ok()

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use crate::error::ensure;
 use crate::field::{narrow, widen};
+use crate::linalg::rows::Rows;
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
 use crate::model::{Constraints, Model, floating_islands};
@@ -19,6 +20,8 @@ type Product = dyn Fn(&[f64], &mut [f64], &mut Scratch<f64>) -> Result<()> + Sen
 
 pub(in crate::verify) struct Precision {
     product: Box<Product>,
+    /// A faster product for the polynomial, whose result is confirmed by the other.
+    pub(super) assembled: Option<Rows>,
     /// The precision of the scalar in which that product is computed.
     pub epsilon: f64,
     /// `b`.
@@ -65,6 +68,7 @@ impl Precision {
         });
         Ok(Self {
             product: product_of(model.clone()),
+            assembled: None,
             epsilon: T::EPS,
             rhs: model
                 .rhs()
@@ -98,6 +102,14 @@ impl Precision {
         out: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) -> Result<()> {
+        if let Some(rows) = self
+            .assembled
+            .as_ref()
+            .filter(|_| self.constraints.is_none())
+        {
+            rows.multiply(x, out);
+            return Ok(());
+        }
         scratch.with(x.len(), |free, scratch| {
             free.copy_from_slice(x);
             for &site in &self.fixed {
