@@ -65,5 +65,5 @@ def contests() -> Iterator[Result]:
     measured[64:192, 64:192] = False
     edges = gradient(measured.shape)
     yield from contest("256² with a hole", "biharmonic", edges.T @ edges, measured, 100.0)
-    measured = np.random.default_rng(0).random((64, 64, 64)) < 1e-3
-    yield from contest("64³ with wells", "laplacian", gradient(measured.shape), measured, 1e4)
+    wells = np.random.default_rng(0).random((64, 64, 64)) < 1e-3
+    yield from contest("64³ with wells", "laplacian", gradient(wells.shape), wells, 1e4)
