@@ -79,3 +79,37 @@ impl SlowTask {
         }
     }
 }
+
+#[cfg(all(test, feature = "run"))]
+mod tests {
+    use std::sync::Mutex;
+
+    use super::*;
+
+    #[derive(Debug)]
+    struct Listener(Arc<Mutex<Vec<usize>>>);
+
+    impl Monitor for Listener {
+        fn start(&self, _: &str, _: Option<usize>) -> Progress {
+            let heard = self.0.clone();
+            Box::new(move |done, _| heard.lock().unwrap().push(done))
+        }
+    }
+
+    #[test]
+    fn a_task_shows_its_steps_only_once_it_is_slow_and_watched() {
+        let heard = Arc::new(Mutex::new(Vec::new()));
+        let monitor: Arc<dyn Monitor> = Arc::new(Listener(heard.clone()));
+        let work = || {
+            let mut task = SlowTask::new("solving");
+            task.due = Instant::now() + Duration::from_secs(3600);
+            task.report(1);
+            task.due = Instant::now();
+            task.report(2);
+            task.report(3);
+        };
+        watch(&monitor, work);
+        work();
+        assert_eq!(*heard.lock().unwrap(), [2, 3]);
+    }
+}

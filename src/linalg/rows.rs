@@ -35,8 +35,10 @@ pub(crate) struct Rows {
     runs: Vec<(u32, u32)>,
     /// Each block's first run.
     blocks: Vec<usize>,
-    /// Where each class starts in `offsets` and `values`, and where the last one ends.
+    /// Where each class starts in `values`, and where the last one ends.
     starts: Vec<usize>,
+    /// Where each class starts in `offsets`. Classes that differ only in their values share these.
+    patterns: Vec<usize>,
     offsets: Vec<i32>,
     values: Vec<f64>,
 }
@@ -71,7 +73,8 @@ impl Rows {
     #[inline(always)]
     fn class(&self, class: u32) -> (&[i32], &[f64]) {
         let span = self.starts[class as usize]..self.starts[class as usize + 1];
-        (&self.offsets[span.clone()], &self.values[span])
+        let offsets = &self.offsets[self.patterns[class as usize]..][..span.len()];
+        (offsets, &self.values[span])
     }
 
     /// The columns and values of a row of this class, without its diagonal.
@@ -239,7 +242,9 @@ fn multiply_row((offsets, values): (&[i32], &[f64]), x: &[f64], row: usize) -> f
 /// Makes [`Rows`] a row at a time.
 pub(crate) struct Builder {
     rows: Rows,
+    /// Classes by the hash of their entries, and by that of their offsets alone.
     recent: Vec<u32>,
+    recent_patterns: Vec<u32>,
 }
 
 impl Builder {
@@ -257,10 +262,12 @@ impl Builder {
                 blocks: Vec::new(),
                 // Class 0 has no entries.
                 starts: vec![0, 0],
+                patterns: vec![0],
                 offsets: Vec::new(),
                 values: Vec::new(),
             },
             recent: vec![0; RECENT.min(len.max(1))],
+            recent_patterns: vec![0; RECENT.min(len.max(1))],
         })
     }
 
@@ -288,11 +295,21 @@ impl Builder {
         if rows.values.len() + entries.len() > rows.values.capacity() {
             crate::memory::require(24.0 * rows.values.len() as f64, "the matrix")?;
         }
-        rows.offsets.extend(entries.iter().map(|entry| entry.0));
+        let class = rows.patterns.len() as u32;
+        let offsets = entries.iter().map(|entry| entry.0);
+        let pattern_slot = hash(offsets.clone().map(|offset| offset as u64)) % self.recent.len();
+        let alike = &mut self.recent_patterns[pattern_slot];
+        if offsets.clone().eq(rows.class(*alike).0.iter().copied()) {
+            rows.patterns.push(rows.patterns[*alike as usize]);
+        } else {
+            *alike = class;
+            rows.patterns.push(rows.offsets.len());
+            rows.offsets.extend(offsets);
+        }
         rows.values.extend(entries.iter().map(|entry| entry.1));
-        self.recent[slot] = rows.starts.len() as u32 - 1;
         rows.starts.push(rows.values.len());
-        Ok(self.recent[slot])
+        self.recent[slot] = class;
+        Ok(class)
     }
 
     /// The class and the diagonal of a row. Its entries may come in any order, and repeats are

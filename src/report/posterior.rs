@@ -54,6 +54,8 @@ pub struct Moment {
     pub values: Vec<f64>,
     /// `exact`, `approximate`, or `estimated` from the draws.
     pub source: &'static str,
+    /// How far an iterative solve may have left it, in standard deviations.
+    tolerance: f64,
 }
 
 impl Moment {
@@ -63,13 +65,18 @@ impl Moment {
             Guarantee::Approximate => "approximate",
             _ => "exact",
         };
-        Self { values, source }
+        Self {
+            values,
+            source,
+            tolerance: guarantee.tolerance(),
+        }
     }
 
     pub fn estimated(values: Vec<f64>) -> Self {
         Self {
             values,
             source: "estimated",
+            tolerance: 0.0,
         }
     }
 
@@ -124,7 +131,12 @@ pub fn add_posterior(
         ));
     }
     if let Some(mean) = mean {
-        figures.push(grey(&format!("Mean ({})", mean.source), &mean.values));
+        let title = if mean.tolerance > 0.0 {
+            format!("Mean ({} sd)", Guarantee::Tolerance(mean.tolerance))
+        } else {
+            format!("Mean ({})", mean.source)
+        };
+        figures.push(grey(&title, &mean.values));
     }
     if let Some(sd) = sd {
         let (min, max) = range_of(&[&sd.values]);

@@ -14,7 +14,7 @@ use crate::report::comparison::{Section, document};
 use crate::report::export;
 use crate::report::findings::unseen_warning;
 use crate::report::posterior::Subject;
-use crate::{Gaussian, Method, Real, Result, Spec, choose};
+use crate::{Gaussian, Method, Real, Result, Spec, choose, monitor};
 
 /// The four families, with the dense factor and the control that is meant to fail.
 const USUAL: [Method; 6] = [
@@ -122,7 +122,9 @@ fn compare_in<T: Real>(job: &CompareOptions, options: &Options) -> Result<Outcom
         let problem = source.load::<T>()?;
         run.spare(problem.files())?;
         let entrants = job.entrants(problem.gaussian())?;
-        let comparison = compare::compare(problem.gaussian(), entrants, &settings)?;
+        let comparison = monitor::watch(&options.monitor, || {
+            compare::compare(problem.gaussian(), entrants, &settings)
+        })?;
         results.push((source.name(), problem, comparison));
     }
     let mut sections = Vec::new();

@@ -84,7 +84,7 @@ impl Monitor for Console {
                 state.set_len(planned as u64);
                 state.set_pos(done as u64);
             }),
-            None => bar.set_prefix(format!("{done} draws")),
+            None => bar.set_prefix(format!("{done} so far")),
         })
     }
 

@@ -173,10 +173,11 @@ impl Summary {
             facts.push(("log det Q", self.digits(log_det)));
         }
         if let (Some(trace), Some(sd)) = (self.trace, &self.sd) {
-            facts.push((
-                "trace of Q⁻¹",
-                format!("{} ({})", self.digits(trace), sd.source),
-            ));
+            let digits = match self.setup.guarantee {
+                Guarantee::Exact if sd.source == "exact" => self.digits(trace),
+                _ => number(trace),
+            };
+            facts.push(("trace of Q⁻¹", format!("{digits} ({})", sd.source)));
         }
         facts
     }

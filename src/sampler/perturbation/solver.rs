@@ -421,7 +421,7 @@ impl<T: Real> Solver<T> {
         scratch: &mut Scratch<T>,
     ) -> Result<Outcome> {
         let system = (&self.criterion as _, &self.preconditioner as _);
-        let mut task = SlowTask::new("solving");
+        let mut task = SlowTask::new("taking the steps of a solve");
         let go_on = &mut |iterate: &solve::Iterate<'_, T>| {
             task.report(iterate.steps);
             ControlFlow::Continue(())
