@@ -36,13 +36,17 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    is_round_off: bool,
 }
 
 impl Error {
     /// An error of the given kind, for operators and samplers written outside the crate.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let message = message.into();
-        Self { kind, message }
+        Self {
+            kind,
+            message: message.into(),
+            is_round_off: false,
+        }
     }
 
     /// The class of this error.
@@ -50,14 +54,29 @@ impl Error {
         self.kind
     }
 
+    /// Whether the target is proper, but too ill-conditioned for the scalar. The kind is then
+    /// [`NotPositiveDefinite`](ErrorKind::NotPositiveDefinite), as it is for an improper target.
+    pub fn is_round_off(&self) -> bool {
+        self.is_round_off
+    }
+
+    pub(crate) fn round_off(message: String) -> Self {
+        Self {
+            is_round_off: true,
+            ..Self::new(ErrorKind::NotPositiveDefinite, message)
+        }
+    }
+
     /// Puts the place where it happened, such as a file or a term, before the message.
     pub fn context(self, place: impl fmt::Display) -> Self {
-        Self::new(self.kind, format!("{place}: {}", self.message))
+        let message = format!("{place}: {}", self.message);
+        Self { message, ..self }
     }
 
     /// Adds a line of advice after the message.
     pub fn advice(self, advice: impl fmt::Display) -> Self {
-        Self::new(self.kind, format!("{}\n  {advice}", self.message))
+        let message = format!("{}\n  {advice}", self.message);
+        Self { message, ..self }
     }
 }
 

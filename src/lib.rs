@@ -72,6 +72,7 @@ mod linalg;
 mod memory;
 mod model;
 mod monitor;
+mod once;
 pub mod operator;
 #[cfg(feature = "io")]
 pub mod problems;
@@ -88,7 +89,7 @@ pub mod texture;
 pub mod verify;
 
 pub use error::{Error, ErrorKind, Result};
-pub use field::{AnyMatrix, Boundary, Field, Grid, Real, Scratch, Values};
+pub use field::{AnyMatrix, Boundary, DoubleDouble, Field, Grid, Real, Scratch, Values};
 pub use memory::set_memory_limit;
 pub use model::{Builder, Constraint, Gaussian, Kernel, NoiseLaw, Stencil, Term};
 pub use monitor::{Monitor, Progress};

@@ -15,6 +15,8 @@ use crate::{
 pub struct Trial {
     /// What the sampler promises.
     pub guarantee: Guarantee,
+    /// Its own estimate of its [round-off](Sampler::round_off).
+    pub round_off: Option<f64>,
     /// What the harness found.
     pub report: Report,
     /// The time for the set-up.
@@ -87,6 +89,7 @@ impl<T: Real> Bench<'_, T> {
             draw_seconds: timed.seconds / timed.draws as f64,
             iterations: timed.info.iterations as f64 / timed.draws as f64,
             memory_bytes,
+            round_off: sampler.round_off(),
             largest_state: sampler.largest_state(),
             draw: widen(&draw),
         };

@@ -16,6 +16,9 @@ type Pair<Forward, Inverse> = (Arc<Forward>, Arc<Inverse>);
 
 /// Nobody outside the crate can name this trait, which also seals [`Real`](super::Real).
 pub trait Kernels: Sized {
+    /// Whether it has more digits than `f64`, so that a detour through `f64` would lose some.
+    const IS_EXTENDED: bool = false;
+
     /// `c ← α a b`, or `c += α a b`.
     fn product(
         c: MatMut<Self>,

@@ -1,9 +1,11 @@
 //! Scalars, grids and fields.
 
 mod convert;
+mod double_double;
 mod grid;
 pub(crate) mod kernels;
 mod matrix;
+mod plain_kernels;
 mod real;
 mod scratch;
 pub(crate) mod shape;
@@ -11,9 +13,10 @@ pub(crate) mod simd;
 pub(crate) mod transpose;
 mod values;
 
+pub use double_double::DoubleDouble;
 pub use grid::{Boundary, Grid};
 pub use matrix::AnyMatrix;
 pub use real::Real;
-pub(crate) use real::{narrow, widen};
+pub(crate) use real::{narrow, root_of, widen};
 pub use scratch::Scratch;
 pub use values::{Field, Values};

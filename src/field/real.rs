@@ -5,10 +5,11 @@ use std::iter::Sum;
 
 use num_traits::{Float, NumAssign};
 
+use super::DoubleDouble;
 use super::kernels::Kernels;
 use super::simd::Registers;
 
-/// `f32` or `f64`: the type in which fields are stored and samplers compute.
+/// `f32`, `f64` or [`DoubleDouble`]: the type in which fields are stored and samplers compute.
 ///
 /// Weights, tolerances and summary figures are always `f64`.
 pub trait Real:
@@ -23,7 +24,7 @@ pub trait Real:
     + Kernels
     + Registers
 {
-    /// `"f32"` or `"f64"`.
+    /// `"f32"`, `"f64"` or `"double-double"`.
     const NAME: &'static str;
     /// The gap between 1 and the next larger value.
     const EPS: f64;
@@ -31,8 +32,18 @@ pub trait Real:
     /// The nearest value of this type.
     fn of(value: f64) -> Self;
 
-    /// The same value as an `f64`.
+    /// The nearest `f64`.
     fn widen(self) -> f64;
+
+    /// The nearest value of this type.
+    fn from_double_double(value: DoubleDouble) -> Self {
+        Self::of(value.high())
+    }
+
+    /// The same value, with all its digits.
+    fn to_double_double(self) -> DoubleDouble {
+        self.widen().into()
+    }
 }
 
 macro_rules! real {
@@ -56,6 +67,38 @@ macro_rules! real {
 
 real!(f32);
 real!(f64);
+
+impl Real for DoubleDouble {
+    const NAME: &'static str = "double-double";
+    const EPS: f64 = f64::EPSILON * f64::EPSILON;
+
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value.into()
+    }
+
+    #[inline(always)]
+    fn widen(self) -> f64 {
+        self.high()
+    }
+
+    fn from_double_double(value: DoubleDouble) -> Self {
+        value
+    }
+
+    fn to_double_double(self) -> DoubleDouble {
+        self
+    }
+}
+
+/// `√value`, to the digits of `T`.
+pub(crate) fn root_of<T: Real>(value: f64) -> T {
+    if T::IS_EXTENDED {
+        T::of(value).sqrt()
+    } else {
+        T::of(value.sqrt())
+    }
+}
 
 pub(crate) fn widen<T: Real>(values: &[T]) -> Vec<f64> {
     values.iter().map(|value| value.widen()).collect()

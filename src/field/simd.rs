@@ -1,7 +1,9 @@
-//! Vector registers for either scalar, for the few loops that compilers do not vectorise well.
+//! Vector registers for each scalar, for the few loops that compilers do not vectorise well.
 
 use bytemuck::Pod;
 use pulp::{Simd, WithSimd};
+
+use super::DoubleDouble;
 
 /// Arithmetic on the registers of an instruction set. Like [`Kernels`](super::kernels::Kernels), it
 /// is sealed.
@@ -104,6 +106,35 @@ registers!(
     mul_add_e_f64s,
     negate_mul_add_e_f64s
 );
+
+/// No instruction set has registers for it, so one value stands in.
+impl Registers for DoubleDouble {
+    type Register<S: Simd> = Self;
+
+    fn splat<S: Simd>(_: S, value: Self) -> Self {
+        value
+    }
+
+    fn sum_of<S: Simd>(_: S, a: Self, b: Self) -> Self {
+        a + b
+    }
+
+    fn gap_of<S: Simd>(_: S, a: Self, b: Self) -> Self {
+        a - b
+    }
+
+    fn product_of<S: Simd>(_: S, a: Self, b: Self) -> Self {
+        a * b
+    }
+
+    fn add_product<S: Simd>(_: S, c: Self, [a, b]: [Self; 2]) -> Self {
+        c + a * b
+    }
+
+    fn sub_product<S: Simd>(_: S, c: Self, [a, b]: [Self; 2]) -> Self {
+        c - a * b
+    }
+}
 
 /// Runs `work` on the widest registers of at most 32 bytes.
 pub(crate) fn on_narrow_registers<Work: WithSimd>(work: Work) -> Work::Output {

@@ -123,6 +123,7 @@ impl<T: Real> Resampling<T> {
 }
 
 impl<T: Real> Operator<T> for Resampling<T> {
+    crate::operator::built_in!();
     fn input_shape(&self) -> &[usize] {
         &self.input
     }

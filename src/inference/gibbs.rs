@@ -7,9 +7,9 @@ use rand::Rng;
 use rand_distr::Distribution;
 use rayon::prelude::*;
 
-use super::{Chain, Posterior, Step};
+use super::{Chain, Posterior, Step, constrained};
 use crate::error::{ensure, error};
-use crate::model::{Model, term_name};
+use crate::model::{Constraints, Model, term_name};
 use crate::{Gaussian, Method, Real, Result, Sampler, Spec};
 
 /// The prior `p(w) ∝ w^(shape − 1) exp(−rate · w)` of a weight.
@@ -57,12 +57,19 @@ pub(crate) struct Unknown {
     pub name: String,
     pub prior: Gamma,
     pub rank: usize,
+    /// The least energy that the constraints allow a prior.
+    pub least_energy: f64,
 }
 
 impl Unknown {
     /// The shape of its conditional law.
     pub(crate) fn shape(&self) -> f64 {
         self.prior.shape + self.rank as f64 / 2.0
+    }
+
+    /// The rate of that law, less half the term's energy.
+    pub(crate) fn rate(&self) -> f64 {
+        self.prior.rate - self.least_energy / 2.0
     }
 }
 
@@ -80,6 +87,10 @@ pub(super) enum Source<T> {
 /// measurement's number of data. A sweep draws the field given the weights, then each weight from
 /// `Gamma(a + rₖ/2, b + Eₖ/2)`, and then runs the extra [`Step`]s. (Orieux et al. print the shape
 /// `1 + rₖ/2` for a Jeffreys prior, which is one too many.)
+///
+/// Under constraints, a prior's `rₖ` is its rank along them, and its `Eₖ` is counted from the least
+/// that they allow. Constraints that tie two priors together are refused, since no Gamma law is then
+/// right. Exact data are data, and change neither.
 ///
 /// If the sampler has a cheap [`evidence`](Sampler::evidence), the weights are instead drawn first,
 /// with the field integrated out. That removes the slow mixing of a prior's weight.
@@ -118,15 +129,21 @@ impl<T: Real> Gibbs<T> {
             )
             .advice(advice)
         })?;
-        let rank = if self.model.terms[term].has_data() {
-            rank
-        } else {
-            rank.min(self.model.dimension())
+        let rank = match self.constraints_on(term) {
+            Some(constraints) => constrained::rank_of_prior(&self.model, constraints, term, rank)?,
+            None => rank,
         };
         self.unknown_of_rank(term, name, prior, rank)
     }
 
-    /// The same, for a term whose rank you know.
+    /// The constraints that are part of this term's law. A measurement's law has none.
+    fn constraints_on(&self, term: usize) -> Option<&Constraints> {
+        let constraints = self.model.constraints.as_ref()?.of_the_prior();
+        constraints.filter(|_| !self.model.terms[term].has_data())
+    }
+
+    /// The same, for a term whose rank you know. Under constraints it is the rank along them, and
+    /// nothing checks that they leave the priors apart.
     pub fn unknown_of_rank(
         mut self,
         term: usize,
@@ -149,7 +166,18 @@ impl<T: Real> Gibbs<T> {
             "{} has rank 0, so the field says nothing of its weight",
             term_name(term)
         );
+        ensure!(
+            rank > 0 || self.model.terms[term].exact_data().is_none(),
+            Invalid,
+            "the data of {} are exact, so it has no precision to learn",
+            term_name(term)
+        );
+        let least_energy = match self.constraints_on(term) {
+            Some(constraints) => constrained::least_energy(&self.model, constraints, term)?,
+            None => 0.0,
+        };
         self.unknowns.push(Unknown {
+            least_energy,
             term,
             name: name.into(),
             prior,

@@ -40,7 +40,7 @@ pub(super) fn update(
         };
         let prior_rate: f64 = unknowns
             .iter()
-            .map(|unknown| unknown.prior.rate * weights[unknown.term])
+            .map(|unknown| unknown.rate() * weights[unknown.term])
             .sum();
         rate = misfit / 2.0 + prior_rate;
         let powers: f64 = unknowns

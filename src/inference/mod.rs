@@ -24,6 +24,7 @@
 
 pub(crate) mod autocorrelation;
 mod chain;
+mod constrained;
 mod density;
 mod diagnostics;
 mod gibbs;

@@ -180,6 +180,11 @@ fn header<T>(shape: &[usize]) -> Result<Vec<u8>> {
         Shape,
         "a .npy file has at most {MAX_AXES} axes"
     );
+    ensure!(
+        size_of::<T>() <= size_of::<f64>(),
+        Unsupported,
+        "a .npy file has no type for double-double values; write their high and low parts"
+    );
     let lengths: Vec<String> = shape.iter().map(usize::to_string).collect();
     let tuple = lengths.join(", ") + if shape.len() == 1 { "," } else { "" };
     let size = size_of::<T>();

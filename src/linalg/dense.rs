@@ -5,6 +5,7 @@
 
 use faer::{Accum, MatMut, MatRef, Par};
 
+use super::vector;
 use crate::error::ensure;
 use crate::field::kernels::threads_for;
 use crate::{Real, Result};
@@ -16,38 +17,66 @@ pub(crate) struct Root<T> {
     columns: Vec<T>,
     /// The row in which each column has its pivot. In this order of rows, `R` is lower triangular.
     pivots: Vec<usize>,
+    /// The greatest share of a variance that was left out as round-off.
+    pub left_out: f64,
 }
 
 impl<T: Real> Root<T> {
     /// The root of a symmetric positive semidefinite matrix. `what` names it in the error.
     pub(crate) fn new(matrix: &[T], size: usize, what: &str) -> Result<Self> {
+        Self::of_rounded(matrix, size, T::EPS, what)
+    }
+
+    /// The same, for entries that were rounded to the relative precision `epsilon`.
+    pub(super) fn of_rounded(matrix: &[T], size: usize, epsilon: f64, what: &str) -> Result<Self> {
+        let round_off = pivot_round_off::<T>(size).max(4.0 * (size as f64).sqrt() * epsilon);
+        let mut left_out = 0.0;
         let mut columns = matrix.to_vec();
         let mut pivots: Vec<usize> = (0..size).collect();
         // The blocked factorisation is much faster, but cannot tell a small pivot from a zero one.
         let lower = MatMut::from_column_major_slice_mut(&mut columns, size, size);
         let factored = T::cholesky(lower, threads_for(size.pow(3) / 3)).is_ok();
         // A squared pivot below √ε of its variance has lost half its digits, and is not trusted.
-        let clear = |at: usize| columns[at].widen().powi(2) > T::EPS.sqrt() * matrix[at].widen();
+        let least = T::EPS.sqrt().max(round_off);
+        let clear = |at: usize| columns[at].widen().powi(2) > least * matrix[at].widen();
         if factored && (0..size * size).step_by(size + 1).all(clear) {
             for column in 0..size {
                 columns[column * size..][..column].fill(T::zero());
             }
         } else {
-            let rank = pivoted_root(
+            let rank;
+            (rank, left_out) = pivoted_root(
                 matrix,
                 &mut columns,
                 &mut pivots,
                 &mut vec![T::zero(); size],
+                round_off,
                 what,
             )?;
             columns.truncate(rank * size);
             pivots.truncate(rank);
         }
-        Ok(Self {
+        Ok(Self::from_parts(size, columns, pivots, left_out))
+    }
+
+    pub(super) fn from_parts(
+        size: usize,
+        columns: Vec<T>,
+        pivots: Vec<usize>,
+        left_out: f64,
+    ) -> Self {
+        Self {
             size,
             columns,
             pivots,
-        })
+            left_out,
+        }
+    }
+
+    /// The same root in another scalar, through `f64`.
+    pub(super) fn converted<U: Real>(self) -> Root<U> {
+        let columns = self.columns.into_iter().map(|value| U::of(value.widen()));
+        Root::from_parts(self.size, columns.collect(), self.pivots, self.left_out)
     }
 
     pub(crate) fn rank(&self) -> usize {
@@ -77,15 +106,16 @@ impl<T: Real> Root<T> {
         )
     }
 
+    /// The row and the value of each column's pivot.
+    pub(crate) fn pivots(&self) -> impl Iterator<Item = (usize, T)> {
+        let rows = self.pivots.iter().enumerate();
+        rows.map(|(column, &row)| (row, self.matrix()[(row, column)]))
+    }
+
     /// `log det C`, if `C` is invertible.
     pub(crate) fn log_det(&self) -> Option<f64> {
-        let pivots = self
-            .pivots
-            .iter()
-            .enumerate()
-            .map(|(column, &row)| self.matrix()[(row, column)]);
-        self.is_invertible()
-            .then(|| 2.0 * pivots.map(|pivot| pivot.widen().ln()).sum::<f64>())
+        let logarithms = self.pivots().map(|(_, pivot)| pivot.widen().ln());
+        self.is_invertible().then(|| 2.0 * logarithms.sum::<f64>())
     }
 
     /// `R⁻¹`, if `C` is invertible. It turns `N(0, C)` into white noise.
@@ -110,21 +140,26 @@ impl<T: Real> Root<T> {
     }
 }
 
+/// A sum of `size` products is good to about `size` ε. The factor 4 is a margin.
+pub(crate) fn pivot_round_off<T: Real>(size: usize) -> f64 {
+    4.0 * size as f64 * T::EPS
+}
+
 /// Cholesky factorisation with diagonal pivoting (Higham, 1990), which allocates nothing.
 ///
-/// Fills the first `rank` columns of `root` and returns `rank`. A variable counts as determined by
-/// the others when what is left of its variance is round-off against its own variance.
+/// Fills the first `rank` columns of `root`. A variable counts as determined by the others when no
+/// more than the share `round_off` of its variance is left. Returns `rank`, and the greatest share
+/// that was left.
 pub(crate) fn pivoted_root<T: Real>(
     matrix: &[T],
     root: &mut [T],
     order: &mut [usize],
     remaining: &mut [T],
+    round_off: f64,
     what: &str,
-) -> Result<usize> {
+) -> Result<(usize, f64)> {
     let size = order.len();
     let variance = |row: usize| matrix[row * size + row].widen();
-    // A sum of `size` products is good to about `size` ε. The factor 4 is a margin.
-    let round_off = 4.0 * size as f64 * T::EPS;
     for row in 0..size {
         ensure!(
             variance(row) >= 0.0,
@@ -161,8 +196,10 @@ pub(crate) fn pivoted_root<T: Real>(
     }
     // If C is semidefinite, all of C − R Rᵀ is now round-off. A wider margin spares borderline
     // cases.
+    let mut left_out = 0.0f64;
     for &column in &order[rank..] {
         schur_column(matrix, &root[..rank * size], column, remaining);
+        left_out = left_out.max(remaining[column].widen().abs() / variance(column));
         for &row in &order[rank..] {
             ensure!(
                 remaining[row].widen().abs()
@@ -174,18 +211,15 @@ pub(crate) fn pivoted_root<T: Real>(
             );
         }
     }
-    Ok(rank)
+    Ok((rank, left_out))
 }
 
 /// One column of `C − R Rᵀ`.
-fn schur_column<T: Real>(matrix: &[T], root: &[T], column: usize, out: &mut [T]) {
+pub(super) fn schur_column<T: Real>(matrix: &[T], root: &[T], column: usize, out: &mut [T]) {
     let size = out.len();
     out.copy_from_slice(&matrix[column * size..][..size]);
     for earlier in root.chunks_exact(size) {
-        let factor = earlier[column];
-        for (out, &value) in out.iter_mut().zip(earlier) {
-            *out -= factor * value;
-        }
+        vector::add_multiple(out, -earlier[column], earlier);
     }
 }
 
@@ -194,4 +228,28 @@ pub(crate) fn multiply<T: Real>(y: &mut [T], matrix: MatRef<T>, x: &[T]) {
     let y = MatMut::from_column_major_slice_mut(y, matrix.nrows(), 1);
     let x = MatRef::from_column_major_slice(x, matrix.ncols(), 1);
     T::product(y, Accum::Replace, matrix, x, T::one(), Par::Seq);
+}
+
+/// `x ← (L Lᵀ)⁻¹ x`.
+pub(crate) fn solve_factored<T: Real>(lower: MatRef<T>, x: &mut [T]) {
+    let size = x.len();
+    T::solve_lower(
+        lower,
+        MatMut::from_column_major_slice_mut(x, size, 1),
+        Par::Seq,
+    );
+    let x = MatMut::from_column_major_slice_mut(x, size, 1);
+    T::solve_upper(lower.transpose(), x, Par::Seq);
+}
+
+pub(crate) fn square<T>(values: &mut [T], side: usize) -> MatMut<'_, T> {
+    MatMut::from_column_major_slice_mut(values, side, side)
+}
+
+pub(crate) fn identity<T: Real>(side: usize) -> Vec<T> {
+    let mut values = vec![T::zero(); side * side];
+    for value in values.iter_mut().step_by(side + 1) {
+        *value = T::one();
+    }
+    values
 }

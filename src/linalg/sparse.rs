@@ -3,8 +3,7 @@
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use crate::error::{ensure, error};
-use crate::{Real, Result};
+use crate::Real;
 
 pub(crate) type Sparse = CsrMatrix<f64>;
 
@@ -158,7 +157,7 @@ pub(crate) fn row_dot<M: Real, T: Real>(matrix: &CsrMatrix<M>, at: usize, x: &[T
         .sum()
 }
 
-/// `y += factor · matrix · x`, summed in `f64`.
+/// `y += factor · matrix · x`, summed with at least the digits of `f64`.
 pub(crate) fn add_product<M: Real, T: Real>(
     y: &mut [T],
     factor: f64,
@@ -166,16 +165,15 @@ pub(crate) fn add_product<M: Real, T: Real>(
     x: &[T],
 ) {
     for (at, y) in y.iter_mut().enumerate() {
-        *y += T::of(factor * row_dot(matrix, at, x));
+        *y += if T::IS_EXTENDED {
+            let term = |(column, value): (usize, M)| {
+                T::from_double_double(value.to_double_double()) * x[column]
+            };
+            T::of(factor) * row(matrix, at).map(term).sum()
+        } else {
+            T::of(factor * row_dot(matrix, at, x))
+        };
     }
-}
-
-/// The relative asymmetry that is taken for round-off.
-///
-/// Inverses and long sums of products lose a few digits, hence `64 ε`. Text files drop more, hence
-/// `1e-9`. Wider limits would let a wrong entry pass.
-pub(crate) fn symmetry_tolerance(epsilon: f64) -> f64 {
-    (64.0 * epsilon).max(1e-9)
 }
 
 /// The greatest distance along any axis of `grid`, the shorter way round, between two columns of
@@ -212,45 +210,4 @@ pub(crate) fn reach(matrix: &Sparse, grid: &[usize], square: bool) -> usize {
         .map(along)
         .max()
         .unwrap_or(0)
-}
-
-/// The symmetric part of a square, finite matrix that is symmetric up to round-off in `epsilon`.
-///
-/// An entry is judged against its two diagonal entries, so the units of each variable drop out.
-pub(crate) fn symmetric_part(matrix: &Sparse, epsilon: f64, what: &str) -> Result<Sparse> {
-    let rows = matrix.nrows();
-    let columns = matrix.ncols();
-    ensure!(
-        rows == columns,
-        Shape,
-        "{what} is not square: it is {rows}×{columns}"
-    );
-    if let Some((row, column, value)) = matrix.triplet_iter().find(|entry| !entry.2.is_finite()) {
-        return Err(error!(
-            NotFinite,
-            "{what} is not finite: entry ({row}, {column}), counting from 0, is {value}"
-        ));
-    }
-    let transposed = matrix.transpose();
-    let scales = diagonal(matrix);
-    if transposed == *matrix {
-        return Ok(transposed);
-    }
-    let tolerance = symmetry_tolerance(epsilon);
-    for (row, column, gap) in weighted_sum(&[matrix, &transposed], &[1.0, -1.0]).triplet_iter() {
-        let entry = |matrix: &Sparse| {
-            matrix
-                .get_entry(row, column)
-                .map_or(0.0, |entry| entry.into_value())
-        };
-        ensure!(
-            gap.abs() <= tolerance * scales[row].abs().sqrt() * scales[column].abs().sqrt(),
-            NotSymmetric,
-            "{what} is not symmetric: entry ({row}, {column}), counting from 0, is {:e} but \
-             ({column}, {row}) is {:e}",
-            entry(matrix),
-            entry(&transposed)
-        );
-    }
-    Ok(weighted_sum(&[matrix, &transposed], &[0.5, 0.5]))
 }

@@ -28,6 +28,15 @@ pub(crate) fn dot<T: Real>(x: &[T], y: &[T]) -> f64 {
     sums.into_iter().chain(rest).sum()
 }
 
+/// `xᵀy`, to all the digits of `T`.
+pub(crate) fn own_dot<T: Real>(x: &[T], y: &[T]) -> T {
+    if T::IS_EXTENDED {
+        x.iter().zip(y).map(|(&x, &y)| x * y).sum()
+    } else {
+        T::of(dot(x, y))
+    }
+}
+
 /// `y[i] ← update(y[i], x[i])`.
 #[inline]
 pub(crate) fn update<Y: Copy, X: Copy>(y: &mut [Y], x: &[X], update: impl Fn(Y, X) -> Y) {
@@ -63,7 +72,11 @@ pub(crate) fn update_with<Y: Copy, A: Copy, B: Copy>(
 
 /// `y += factor · x`.
 pub(crate) fn add_scaled<T: Real>(y: &mut [T], factor: f64, x: &[T]) {
-    let factor = T::of(factor);
+    add_multiple(y, T::of(factor), x);
+}
+
+/// The same, for a factor with all the digits of `T`.
+pub(crate) fn add_multiple<T: Real>(y: &mut [T], factor: T, x: &[T]) {
     update(y, x, move |y, x| y + factor * x);
 }
 

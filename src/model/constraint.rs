@@ -7,7 +7,7 @@ use crate::error::ensure;
 use crate::field::widen;
 use crate::linalg::dense::Root;
 use crate::linalg::sparse::{self, Sparse};
-use crate::{AnyMatrix, Real, Result, Values};
+use crate::{AnyMatrix, Noise, Real, Result, Stream, Values};
 
 /// Constraints that share sites are compared densely. With this many, `C Cᵀ` takes 128 MB.
 const MAX_OVERLAPPING: usize = 4000;
@@ -64,9 +64,25 @@ pub(crate) struct Constraints {
     pub values: Vec<f64>,
     /// `(C Cᵀ)⁻¹`, unless that is the identity.
     inverse_gram: Option<DMatrix<f64>>,
+    /// Whether some are exact data, and whether some are the sums of a graph's islands.
+    pub has_data: bool,
+    pub has_islands: bool,
+    /// If some are exact data, the others.
+    pub without_data: Option<Box<Self>>,
 }
 
 impl Constraints {
+    fn of_rows(matrix: Sparse, values: Vec<f64>, inverse_gram: Option<DMatrix<f64>>) -> Self {
+        Self {
+            matrix,
+            values,
+            inverse_gram,
+            has_data: false,
+            has_islands: false,
+            without_data: None,
+        }
+    }
+
     pub(super) fn new(given: &[Constraint], sites: usize) -> Result<Option<Self>> {
         let mut rows: Vec<(Vec<(usize, f64)>, f64)> = Vec::new();
         for Constraint { matrix, values } in given {
@@ -115,11 +131,7 @@ impl Constraints {
         let values = rows.iter().map(|row| row.1).collect::<Vec<_>>();
         // Rows that share no site are orthonormal, so `C Cᵀ = I`.
         if gram.nnz() == count {
-            return Ok((count > 0).then_some(Self {
-                matrix,
-                values,
-                inverse_gram: None,
-            }));
+            return Ok((count > 0).then(|| Self::of_rows(matrix, values, None)));
         }
         ensure!(
             count <= MAX_OVERLAPPING,
@@ -130,16 +142,9 @@ impl Constraints {
         // The pivots of `C Cᵀ` are a set of independent rows that implies the rest.
         let (kept, _) = Root::new(gram.as_slice(), count, "the constraints")?.pivot_triangle();
         let inverse_gram = gram.select_rows(&kept).select_columns(&kept).try_inverse();
-        let independent = Self {
-            matrix: assemble(&kept),
-            values: kept.iter().map(|&row| values[row]).collect(),
-            inverse_gram,
-        };
-        let all = Self {
-            matrix,
-            values,
-            inverse_gram: None,
-        };
+        let kept_values = kept.iter().map(|&row| values[row]).collect();
+        let independent = Self::of_rows(assemble(&kept), kept_values, inverse_gram);
+        let all = Self::of_rows(matrix, values, None);
         ensure!(
             all.misfit(&independent.solution()) < MAX_MISFIT,
             Invalid,
@@ -150,6 +155,43 @@ impl Constraints {
 
     pub(crate) fn len(&self) -> usize {
         self.values.len()
+    }
+
+    /// Those that belong to the prior, which exact data do not.
+    pub(crate) fn of_the_prior(&self) -> Option<&Self> {
+        if self.has_data {
+            self.without_data.as_deref()
+        } else {
+            Some(self)
+        }
+    }
+
+    /// The site and its value, for each row of one entry.
+    pub(crate) fn single_sites(&self) -> impl Iterator<Item = (usize, f64)> {
+        let rows = self.matrix.row_iter().zip(&self.values);
+        let single = rows.filter(|(row, _)| row.nnz() == 1);
+        single.map(|(row, value)| (row.col_indices()[0], value / row.values()[0]))
+    }
+
+    /// Whether they leave each site any freedom. A site that they fix is zero in every free
+    /// direction, and so in two random ones.
+    pub(crate) fn moving_sites(&self) -> Vec<bool> {
+        let free = |number| {
+            let mut values = vec![0.0; self.matrix.ncols()];
+            Stream::new(u64::MAX, number).fill_normal(&mut values);
+            self.project(&mut values);
+            values
+        };
+        let pairs = free(103).into_iter().zip(free(104));
+        pairs.map(|(a, b)| a.hypot(b) > 1e-7).collect()
+    }
+
+    /// `log det (C Cᵀ)`.
+    pub(crate) fn log_det_of_gram(&self) -> f64 {
+        let factor = self.inverse_gram.clone().map(DMatrix::cholesky);
+        factor.map_or(0.0, |factor| {
+            factor.map_or(f64::NAN, |factor| -factor.ln_determinant())
+        })
     }
 
     /// The worst residual, against the size of its own terms.

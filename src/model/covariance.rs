@@ -5,12 +5,13 @@ use std::sync::OnceLock;
 use faer::MatRef;
 use nalgebra::DMatrix;
 
+use super::part::Part;
 use super::quadratic::{Definition, QuadraticTerm};
 use crate::error::{ensure, error};
-use crate::field::narrow;
 use crate::linalg::dense::{self, Root};
 use crate::linalg::sparse::{self, Sparse};
-use crate::linalg::vector;
+use crate::linalg::{semidefinite, stored, vector};
+use crate::once::once;
 use crate::{Noise, Real, Result, Scratch};
 
 const WHAT: &str = "the covariance matrix";
@@ -19,17 +20,24 @@ pub(crate) struct CovarianceTerm<T> {
     pub matrix: DMatrix<f64>,
     pub mean: Vec<T>,
     pub root: Root<T>,
+    warnings: Vec<String>,
     /// `W` with `Wᵀ W` the precision, and the right-hand side. The dense sampler needs neither.
     information: OnceLock<(Vec<T>, Vec<T>)>,
 }
 
 impl<T: Real> CovarianceTerm<T> {
-    pub(super) fn new(matrix: &DMatrix<T>, mean: Vec<T>) -> Result<Self> {
-        let matrix = DMatrix::from(&sparse::symmetric_part(
-            &sparse::from_dense(matrix),
-            T::EPS,
-            WHAT,
-        )?);
+    /// `epsilon` is the precision of the scalar that the matrix came in.
+    pub(super) fn new(mut matrix: DMatrix<f64>, epsilon: f64, mean: Vec<T>) -> Result<Self> {
+        let mut warnings = Vec::new();
+        if !(matrix.iter().all(|entry| entry.is_finite()) && matrix == matrix.transpose()) {
+            let stored = sparse::from_dense(&matrix);
+            matrix = DMatrix::from(&stored::symmetric_part(
+                &stored,
+                epsilon,
+                WHAT,
+                &mut warnings,
+            )?);
+        }
         let size = matrix.nrows();
         let sites = mean.len();
         ensure!(
@@ -37,11 +45,12 @@ impl<T: Real> CovarianceTerm<T> {
             Shape,
             "{WHAT} is {size}×{size}, but the field has {sites} unknowns"
         );
-        let root = Root::new(&narrow(matrix.as_slice()), size, WHAT)?;
+        let root = semidefinite::root(matrix.as_slice(), size, epsilon, WHAT, &mut warnings)?;
         Ok(Self {
             matrix,
             mean,
             root,
+            warnings,
             information: OnceLock::new(),
         })
     }
@@ -59,8 +68,14 @@ impl<T: Real> CovarianceTerm<T> {
         ))
     }
 
+    /// For each pivot of the root, the share of its site's variance that the earlier ones leave.
+    pub(crate) fn pivot_shares(&self) -> impl Iterator<Item = f64> {
+        let pivots = self.root.pivots();
+        pivots.map(|(row, pivot)| pivot.widen().powi(2) / self.matrix[(row, row)])
+    }
+
     fn information(&self) -> &(Vec<T>, Vec<T>) {
-        self.information.get_or_init(|| {
+        once(&self.information, || {
             let size = self.mean.len();
             let whitener = self
                 .root
@@ -139,6 +154,14 @@ impl<T: Real> QuadraticTerm<T> for CovarianceTerm<T> {
             whitener[(row, column)].widen()
         });
         Some(sparse::from_dense(&(whitener.transpose() * whitener)))
+    }
+
+    fn part(&self, _: &[usize]) -> Option<Part> {
+        None
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     fn definition(&self) -> Definition<'_, T> {

@@ -72,7 +72,7 @@ impl<T: Real, const D: usize> Builder<T, D> {
         self
     }
 
-    /// Checks every term: shapes, finiteness, symmetry and adjoints.
+    /// Checks every term: shapes, finiteness, symmetry, and the forms of each operator.
     pub fn build(self) -> Result<Gaussian<T, D>> {
         let shape = self.grid.shape();
         Ok(Gaussian {
@@ -202,18 +202,31 @@ impl<T: Real, const D: usize> Gaussian<T, D> {
         Ok(perturbation)
     }
 
-    /// The number of independent constraints, with those that make a graph's islands sum to zero.
+    /// The number of independent constraints, with exact data and with those that make a graph's
+    /// islands sum to zero.
     pub fn constraints(&self) -> usize {
         self.sites() - self.model.dimension()
     }
 
+    /// What was taken for round-off in its matrices, and where it may not mean what was meant.
+    pub fn warnings(&self) -> &[String] {
+        &self.model.warnings
+    }
+
     /// The model, for a sampler that knows nothing of constraints.
     pub(crate) fn free_model(&self) -> Result<&Model<T>> {
-        if self.model.constraints.is_some() {
-            let advice = "Set the sampler up by `Method::build`, or wrap it in `Constrained`.";
-            return Err(error!(Unsupported, "the model has constraints").advice(advice));
-        }
-        Ok(&self.model)
+        let Some(constraints) = &self.model.constraints else {
+            return Ok(&self.model);
+        };
+        let cause = if constraints.has_islands {
+            "the graph has an island whose level nothing fixes, and which must sum to zero"
+        } else if constraints.has_data {
+            "the model has exact data"
+        } else {
+            "the model has constraints"
+        };
+        let advice = "Set the sampler up by `Method::build`, or wrap it in `Constrained`.";
+        Err(error!(Unsupported, "{cause}").advice(advice))
     }
 }
 

@@ -4,6 +4,7 @@ use super::rank::floating_islands;
 use super::{Constraint, Constraints, Model};
 use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
+use crate::linalg::stored;
 use crate::{Real, Result};
 
 /// A sum counts as zero up to this fraction of its terms' size: a few thousand roundings of `f64`.
@@ -13,7 +14,7 @@ const ROUND_OFF: f64 = 1e-12;
 /// ignored.
 ///
 /// A matrix with no positive entry off its diagonal is taken to be the Laplacian already.
-pub(super) fn laplacian(adjacency: &Sparse) -> Result<Sparse> {
+pub(super) fn laplacian(adjacency: &Sparse, warnings: &mut Vec<String>) -> Result<Sparse> {
     let (rows, columns) = (adjacency.nrows(), adjacency.ncols());
     ensure!(
         rows == columns,
@@ -49,7 +50,20 @@ pub(super) fn laplacian(adjacency: &Sparse) -> Result<Sparse> {
         );
         entries.push((node, -entries.iter().map(|entry| entry.1).sum::<f64>()));
     });
-    sparse::symmetric_part(&matrix, f64::EPSILON, "the graph")
+    let pairs = sparse::diagonal(adjacency)
+        .into_iter()
+        .zip(sparse::diagonal(&matrix));
+    // A Laplacian's own diagonal may have been rounded to a few digits.
+    let is_lost =
+        |(given, used): &(f64, f64)| *given != 0.0 && (given.abs() - used).abs() > 1e-4 * used;
+    if let Some((node, (given, used))) = (1..).zip(pairs).find(|(_, pair)| is_lost(pair)) {
+        warnings.push(format!(
+            "a graph's diagonal is ignored: node {node}, counting from 1, has {given} there and \
+             gets {used}, the sum of its weights. If this is a precision matrix, give it as \
+             `matrix` and not as `graph`."
+        ));
+    }
+    stored::symmetric_part(&matrix, f64::EPSILON, "the graph", warnings)
 }
 
 /// A sum of zero for each island of a graph term whose level no other term or constraint fixes.
@@ -57,6 +71,7 @@ pub(super) fn island_sums<T: Real>(
     model: &Model<T>,
     term: usize,
     given: Option<&Constraints>,
+    warnings: &mut Vec<String>,
 ) -> Result<Constraint> {
     let islands = model.terms[term]
         .sparse()
@@ -109,5 +124,31 @@ pub(super) fn island_sums<T: Real>(
                 .collect();
         }
     }
+    // A connected graph on its own is known to sum to zero.
+    if !free.is_empty() && (islands.len() > 1 || model.terms.len() > 1) {
+        warnings.push(island_warning(&free));
+    }
     Constraint::new(&indicators(&free), vec![0.0; free.len()])
+}
+
+fn island_warning(free: &[&Vec<usize>]) -> String {
+    const NAMED: usize = 5;
+    let name = |island: &&Vec<usize>| match island.len() {
+        1 => format!("node {}", island[0] + 1),
+        len => format!("the {len} nodes connected with node {}", island[0] + 1),
+    };
+    let mut names = free
+        .iter()
+        .take(NAMED)
+        .map(name)
+        .collect::<Vec<_>>()
+        .join(", ");
+    if free.len() > NAMED {
+        names += &format!(" and {} more islands", free.len() - NAMED);
+    }
+    format!(
+        "nothing fixes the level of {names} of the graph, counting from 1. Each such island is \
+         made to sum to zero, so a node with no neighbours is fixed at 0. To avoid that, give it a \
+         datum, a neighbour or a constraint."
+    )
 }

@@ -7,15 +7,17 @@ use nalgebra::DMatrix;
 use statrs::function::gamma::ln_gamma;
 
 use super::CovarianceTerm;
+use super::part::Part;
 use super::quadratic::{Definition, QuadraticTerm};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::linalg::sparse::Sparse;
+use crate::once::try_once;
 use crate::{Noise, Real, Result, Scratch};
 
 /// Up to this size, a prior is inverted densely for a sampler that needs its other form. The matrix
 /// then takes 128 MB.
-pub(super) const MAX_INVERTED: usize = 4096;
+pub(crate) const MAX_INVERTED: usize = 4096;
 
 /// A stationary covariance: a function of the lag between two sites, which does not wrap around.
 ///
@@ -62,6 +64,37 @@ impl Kernel {
         );
         Ok(Self::new(move |lag| {
             profile(lag.iter().map(|lag| lag * lag).sum::<f64>().sqrt() / range)
+        }))
+    }
+
+    /// The sum of kernels, each times a variance: the covariance of a sum of independent fields.
+    ///
+    /// Separate terms would add their precisions instead.
+    ///
+    /// ```
+    /// use gaussdraw::Kernel;
+    ///
+    /// let sum = Kernel::sum([(0.6, Kernel::exponential(3.0)?), (0.4, Kernel::gaussian(9.0)?)])?;
+    /// assert_eq!(sum.at(&[0.0]), 1.0);
+    /// # Ok::<(), gaussdraw::Error>(())
+    /// ```
+    pub fn sum(parts: impl IntoIterator<Item = (f64, Self)>) -> Result<Self> {
+        let parts: Vec<(f64, Self)> = parts.into_iter().collect();
+        ensure!(
+            !parts.is_empty(),
+            Invalid,
+            "a sum needs at least one kernel"
+        );
+        for &(variance, _) in &parts {
+            ensure!(
+                variance > 0.0 && variance.is_finite(),
+                Invalid,
+                "a kernel's variance must be positive, not {variance}"
+            );
+        }
+        Ok(Self::new(move |lag| {
+            let terms = parts.iter().map(|(variance, part)| variance * part.at(lag));
+            terms.sum()
         }))
     }
 
@@ -154,12 +187,10 @@ impl<T: Real> KernelTerm<T> {
             );
             let table = super::Covariance::of_kernel(&self.kernel, &self.grid, 1.0)?;
             let at = shape::map(&self.grid, <[usize]>::to_vec);
-            CovarianceTerm::new(
-                &DMatrix::from_fn(sites, sites, |a, b| T::of(table.between(&at[a], &at[b]))),
-                self.mean.clone(),
-            )
+            let matrix = DMatrix::from_fn(sites, sites, |a, b| table.between(&at[a], &at[b]));
+            CovarianceTerm::new(matrix, f64::EPSILON, self.mean.clone())
         };
-        self.dense.get_or_init(form).as_ref().map_err(Clone::clone)
+        try_once(&self.dense, form)
     }
 }
 
@@ -198,6 +229,10 @@ impl<T: Real> QuadraticTerm<T> for KernelTerm<T> {
 
     fn sparse(&self) -> Option<Sparse> {
         self.dense().ok()?.sparse()
+    }
+
+    fn part(&self, _: &[usize]) -> Option<Part> {
+        None
     }
 
     fn definition(&self) -> Definition<'_, T> {

@@ -10,14 +10,18 @@ use super::rank::{MAX_PIVOTED, ROW_ROUND_OFF};
 use crate::error::ensure;
 use crate::field::{narrow, shape};
 use crate::linalg::dense::{self, Root};
-use crate::linalg::frontal::{Recursion, Sharing, eliminate};
+use crate::linalg::frontal::{Recursion, Sharing, eliminate, eliminate_split};
 use crate::linalg::ordering::minimum_degree;
 use crate::linalg::sparse::{self, Sparse};
-use crate::linalg::vector;
+use crate::linalg::{stored, vector};
+use crate::once::try_once;
 use crate::{Noise, Real, Result, Scratch};
+
+const WHAT: &str = "the precision matrix";
 
 pub(super) struct MatrixTerm<T> {
     matrix: Sparse,
+    warnings: Vec<String>,
     pub rhs: Option<Vec<T>>,
     pub mean: Option<Vec<T>>,
     root: OnceLock<Result<SquareRoot<T>>>,
@@ -32,8 +36,8 @@ enum SquareRoot<T> {
 }
 
 impl<T: Real> MatrixTerm<T> {
-    pub(super) fn new(matrix: &Sparse, grid: &[usize]) -> Result<Self> {
-        let matrix = sparse::symmetric_part(matrix, T::EPS, "the precision matrix")?;
+    pub(super) fn new(matrix: &Sparse, grid: &[usize], mut warnings: Vec<String>) -> Result<Self> {
+        let mut matrix = stored::symmetric_part(matrix, T::EPS, WHAT, &mut warnings)?;
         let size = matrix.nrows();
         let sites = shape::len(grid);
         ensure!(
@@ -41,8 +45,10 @@ impl<T: Real> MatrixTerm<T> {
             Shape,
             "the precision matrix is {size}×{size}, but the field has {sites} unknowns"
         );
+        restore_row_sums(&mut matrix, &mut warnings);
         Ok(Self {
             matrix,
+            warnings,
             rhs: None,
             mean: None,
             root: OnceLock::new(),
@@ -55,24 +61,69 @@ impl<T: Real> MatrixTerm<T> {
     }
 
     fn square_root(&self) -> Result<SquareRoot<T>> {
-        if let Some(edges) = edge_root(&self.matrix) {
+        // The edges' roots have only the digits of `f64`.
+        if !T::IS_EXTENDED
+            && let Some(edges) = edge_root(&self.matrix)
+        {
             return Ok(SquareRoot::Sparse(edges));
         }
         let size = self.matrix.nrows();
         if size <= MAX_PIVOTED {
             let dense = narrow::<T>(nalgebra::DMatrix::from(&self.matrix).as_slice());
-            return Root::new(&dense, size, "the precision matrix").map(SquareRoot::Dense);
+            return Root::new(&dense, size, WHAT).map(SquareRoot::Dense);
         }
         let tree = Arc::new(minimum_degree(&self.matrix)?);
-        let (recursion, _) = eliminate(&tree, &self.matrix, Sharing::None).map_err(|error| {
+        let factor = if T::IS_EXTENDED {
+            // Raising the diagonal by its own round-off gives an intrinsic prior a factor too.
+            let diagonal = sparse::diagonal(&self.matrix);
+            let raise = sparse::diagonal_matrix(size, |site| 100.0 * T::EPS * diagonal[site]);
+            eliminate_split(&tree, &self.matrix, &raise)
+        } else {
+            eliminate(&tree, &self.matrix, Sharing::None)
+        };
+        let (recursion, _) = factor.map_err(|error| {
             let need = "perturbing a large matrix needs it to be positive definite or diagonally \
                         dominant";
-            let advice = "State the term as an operator, or use `cholesky`, which needs only the \
-                          sum of the terms to be definite.";
+            let advice = "State the term as an operator. A factor would need only the sum of the \
+                          terms to be definite.";
             error.context(need).advice(advice)
         })?;
         Ok(SquareRoot::Factor(recursion))
     }
+}
+
+/// If the rows sum to zero but for the digits that were stored, makes them do so in `f64`. Otherwise
+/// those digits would decide whether the level is free, loosely held, or of negative variance.
+fn restore_row_sums(matrix: &mut Sparse, warnings: &mut Vec<String>) {
+    let precision = stored::precision(matrix.values());
+    if precision <= f64::EPSILON {
+        return;
+    }
+    let mut sums = Vec::with_capacity(matrix.nrows());
+    let mut has_negative = false;
+    for row in matrix.row_iter() {
+        let sum: f64 = row.values().iter().sum();
+        let size: f64 = row.values().iter().map(|value| value.abs()).sum();
+        if sum.abs() > 2.0 * precision * size {
+            return;
+        }
+        has_negative |= sum < -ROW_ROUND_OFF * size;
+        sums.push(sum);
+    }
+    // Sums that are all positive may be a small ridge.
+    if !has_negative {
+        return;
+    }
+    for (row, column, value) in matrix.triplet_iter_mut() {
+        if row == column {
+            *value -= sums[row];
+        }
+    }
+    let most = sums.iter().fold(0.0, |most, sum| sum.abs().max(most));
+    warnings.push(format!(
+        "the rows of {WHAT} sum to zero, but for errors of up to {most:.1e}. Those were taken for \
+         the round-off of its stored digits, and taken off the diagonal."
+    ));
 }
 
 /// `R` with `R Rᵀ = matrix`: a column for each off-diagonal pair, and one for each diagonal's
@@ -114,8 +165,7 @@ impl<T: Real> QuadraticTerm<T> for MatrixTerm<T> {
         out: &mut [T],
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
-        let root = self.root.get_or_init(|| self.square_root());
-        match root.as_ref().map_err(Clone::clone)? {
+        match try_once(&self.root, || self.square_root())? {
             SquareRoot::Sparse(root) => scratch.with(root.ncols(), |white, _| {
                 noise.fill_normal(white);
                 sparse::add_product(out, scale, root, white);
@@ -156,6 +206,10 @@ impl<T: Real> QuadraticTerm<T> for MatrixTerm<T> {
 
     fn centre(&self) -> Option<&[T]> {
         self.mean.as_deref()
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     fn sparse(&self) -> Option<Sparse> {

@@ -7,13 +7,14 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use super::part::{Part, extend};
 use super::quadratic::{Definition, QuadraticTerm, Spectrum, WeightedBand};
-use super::{NoiseLaw, Whitener};
+use super::{Constraint, NoiseLaw, Whitener};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
-use crate::operator::{Symbol, check_adjoint};
+use crate::operator::{Symbol, check_adjoint, check_forms};
 use crate::{Noise, Operator, Real, Result, Scratch, Values};
 
 /// Correlated noise fills `Qₖ`, so beyond this many data no matrix is offered. The dense whitener
@@ -32,13 +33,14 @@ pub(super) struct Measurement<T> {
     pub is_prior: bool,
     target: Vec<T>,
     rhs: Option<Vec<T>>,
+    exact: Option<Constraint>,
 }
 
 impl<T: Real> Measurement<T> {
     pub(super) fn new(
         operator: Arc<dyn Operator<T>>,
         data: Option<Values<T>>,
-        noise: NoiseLaw<T>,
+        mut noise: NoiseLaw<T>,
         grid: &[usize],
     ) -> Result<Self> {
         let (input, output) = (operator.input_shape(), operator.output_shape());
@@ -50,6 +52,7 @@ impl<T: Real> Measurement<T> {
             shape::text(grid)
         );
         check_adjoint(&*operator)?;
+        check_forms(&*operator)?;
         let mut target = match data {
             Some(data) => data.shaped(output, "the data")?,
             None => vec![T::zero(); operator.output_len()],
@@ -62,8 +65,10 @@ impl<T: Real> Measurement<T> {
                 T::NAME
             ));
         }
+        let exact = noise.take_exact(&target);
         let noise = Arc::new(noise.prepare(&mut target, output)?);
         let mut measurement = Self {
+            exact: equations(&*operator, &target, &exact)?,
             operator,
             noise,
             is_prior: false,
@@ -142,6 +147,35 @@ impl<T: Real> Measurement<T> {
     }
 }
 
+/// `M x = target` in these rows, if there are any.
+fn equations<T: Real>(
+    operator: &dyn Operator<T>,
+    target: &[T],
+    rows: &[usize],
+) -> Result<Option<Constraint>> {
+    if rows.is_empty() {
+        return Ok(None);
+    }
+    let sites = operator.input_len();
+    let mut entries: Vec<Vec<(usize, f64)>> = Vec::with_capacity(rows.len());
+    if let Some(matrix) = operator.sparse() {
+        entries.extend(rows.iter().map(|&row| sparse::row(&matrix, row).collect()));
+    } else {
+        crate::memory::require(32.0 * rows.len() as f64 * sites as f64, "the exact data")?;
+        let (mut unit, mut row) = (vec![T::zero(); target.len()], vec![T::zero(); sites]);
+        for &datum in rows {
+            unit[datum] = T::one();
+            operator.try_apply_adjoint(&unit, &mut row, &mut Scratch::new())?;
+            unit[datum] = T::zero();
+            let all = row.iter().map(|value| value.widen()).enumerate();
+            entries.push(all.filter(|entry| entry.1 != 0.0).collect());
+        }
+    }
+    let matrix = sparse::from_rows(rows.len(), sites, |at, row| row.append(&mut entries[at]));
+    let values: Vec<f64> = rows.iter().map(|&row| target[row].widen()).collect();
+    Constraint::new(&matrix, values).map(Some)
+}
+
 /// Whether each datum is the value at one site.
 fn picks_sites(symbol: &Symbol) -> bool {
     symbol.exact && symbol.bands.iter().all(|band| band.filter.is_none())
@@ -176,6 +210,39 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
             self.noise.whiten(data, true, scratch);
             Ok(())
         })
+    }
+
+    fn add_residual(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+        self.add_adjoint(-1.0, out, scratch, |misfit, scratch| {
+            self.operator.try_apply(x, misfit, scratch)?;
+            vector::add_scaled(misfit, -1.0, &self.target);
+            self.noise.weigh(misfit, scratch);
+            Ok(())
+        })
+    }
+
+    fn part(&self, grid: &[usize]) -> Option<Part> {
+        // A long filter's matrix is worth its memory only for the sake of the extra digits.
+        if !T::IS_EXTENDED {
+            self.reach(grid)?;
+        }
+        let precisions = (0..self.target.len()).map(|datum| self.noise.precision(datum));
+        Some(Part::Data {
+            precisions: precisions.collect::<Option<_>>()?,
+            m: self.operator.sparse()?,
+            target: extend(&self.target),
+        })
+    }
+
+    fn exact_data(&self) -> Option<&Constraint> {
+        self.exact.as_ref()
+    }
+
+    fn warnings(&self) -> &[String] {
+        match &*self.noise {
+            Whitener::Full { warnings, .. } => warnings,
+            _ => &[],
+        }
     }
 
     fn rhs(&self) -> Option<&[T]> {
@@ -216,6 +283,11 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
         if self.is_prior {
             return Ok(None);
         }
+        ensure!(
+            self.exact.is_none(),
+            Unsupported,
+            "exact data cannot be simulated afresh, since they would never change"
+        );
         let mut simulated = self.clone();
         let mut error = self.target.clone();
         self.operator

@@ -8,6 +8,7 @@ use crate::error::{ensure, error};
 use crate::field::{narrow, shape, widen};
 use crate::linalg::dense::{self, Root};
 use crate::linalg::fft::Fft;
+use crate::linalg::stored::symmetric_part;
 use crate::linalg::{sparse, vector};
 use crate::operator::{Convolution, DenseMatrix, Extent, Operator};
 use crate::{AnyMatrix, Boundary, Field, Real, Result, Scratch, Values};
@@ -30,6 +31,8 @@ enum Covariance<T> {
 
 impl<T: Real> NoiseLaw<T> {
     /// White noise of variance `1/precision`. The precision becomes the term's weight.
+    ///
+    /// An infinite precision makes the data exact, and leaves the weight at 1.
     pub fn precision(precision: f64) -> Self {
         Self {
             covariance: Covariance::White(precision),
@@ -37,7 +40,8 @@ impl<T: Real> NoiseLaw<T> {
         }
     }
 
-    /// Independent noise with a precision for each datum. Zero means not measured.
+    /// Independent noise with a precision for each datum. Zero means not measured, and infinity
+    /// exact.
     pub fn precisions(precisions: impl Into<Values<T>>) -> Self {
         Self {
             covariance: Covariance::Diagonal(precisions.into()),
@@ -78,11 +82,27 @@ impl<T: Real> NoiseLaw<T> {
 
     /// The factor that this law contributes to its term's weight.
     pub(super) fn weight(&self) -> f64 {
-        if let Covariance::White(precision) = self.covariance {
-            precision
-        } else {
-            1.0
+        match self.covariance {
+            Covariance::White(precision) if precision != f64::INFINITY => precision,
+            _ => 1.0,
         }
+    }
+
+    /// Finds the measured data of infinite precision, and leaves them a precision of zero.
+    pub(super) fn take_exact(&mut self, data: &[T]) -> Vec<usize> {
+        if matches!(self.covariance, Covariance::White(f64::INFINITY)) {
+            self.covariance = Covariance::Diagonal(vec![T::infinity(); data.len()].into());
+        }
+        let mut exact = Vec::new();
+        if let Covariance::Diagonal(precisions) = &mut self.covariance {
+            for (at, (precision, datum)) in precisions.values.iter_mut().zip(data).enumerate() {
+                if *precision == T::infinity() {
+                    *precision = T::zero();
+                    exact.extend((!datum.is_nan()).then_some(at));
+                }
+            }
+        }
+        exact
     }
 
     /// Takes the noise's mean off `data`, and sets the unmeasured data to zero.
@@ -130,6 +150,7 @@ pub(crate) enum Whitener<T> {
     Full {
         covariance: DMatrix<f64>,
         inverse_root: Vec<T>,
+        warnings: Vec<String>,
     },
     Circulant {
         covariance: Convolution<f64>,
@@ -154,7 +175,7 @@ impl<T: Real> Whitener<T> {
             ensure!(
                 valid,
                 Invalid,
-                "the precision of datum {} is {precision}; it must be finite and not negative",
+                "the precision of datum {} is {precision}; it must be a number, and not negative",
                 shape::site_text(shape, at)
             );
         }
@@ -163,11 +184,9 @@ impl<T: Real> Whitener<T> {
 
     fn full(matrix: &DMatrix<T>, size: usize) -> Result<Self> {
         let what = "the noise's covariance";
-        let covariance = DMatrix::from(&sparse::symmetric_part(
-            &sparse::from_dense(matrix),
-            T::EPS,
-            what,
-        )?);
+        let mut warnings = Vec::new();
+        let stored = sparse::from_dense(matrix);
+        let covariance = DMatrix::from(&symmetric_part(&stored, T::EPS, what, &mut warnings)?);
         ensure!(
             matrix.nrows() == size,
             Shape,
@@ -185,6 +204,7 @@ impl<T: Real> Whitener<T> {
         Ok(Self::Full {
             covariance,
             inverse_root: narrow(&inverse),
+            warnings,
         })
     }
 
@@ -229,7 +249,7 @@ impl<T: Real> Whitener<T> {
     }
 
     /// `values ← W values`, or `Wᵀ values`.
-    pub(super) fn whiten(&self, values: &mut [T], transposed: bool, scratch: &mut Scratch<T>) {
+    pub(crate) fn whiten(&self, values: &mut [T], transposed: bool, scratch: &mut Scratch<T>) {
         match self {
             Self::White => {}
             Self::Diagonal { precisions } => {

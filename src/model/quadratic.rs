@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{CovarianceTerm, KernelTerm, Whitener};
+use super::part::{Part, extend};
+use super::{Constraint, CovarianceTerm, KernelTerm, Whitener};
 use crate::field::shape;
 use crate::linalg::fft::Fft;
 use crate::linalg::sparse::Sparse;
@@ -21,6 +22,18 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
         scratch: &mut Scratch<T>,
     ) -> Result<()>;
 
+    /// `out += bₖ − Qₖ x`, with the difference taken as early as the term's form allows.
+    fn add_residual(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+        if let Some(centre) = self.centre() {
+            let offset: Vec<T> = centre.iter().zip(x).map(|(&m, &x)| m - x).collect();
+            return self.add_apply(&offset, 1.0, out, scratch);
+        }
+        if let Some(rhs) = self.rhs() {
+            vector::add_scaled(out, 1.0, rhs);
+        }
+        self.add_apply(x, -1.0, out, scratch)
+    }
+
     /// Adds `scale` times a draw from `N(0, Qₖ)` to `out`.
     fn add_perturbation(
         &self,
@@ -34,6 +47,26 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
     fn rhs(&self) -> Option<&[T]>;
 
     fn sparse(&self) -> Option<Sparse>;
+
+    /// The term for double-double arithmetic, if it has a sparse form.
+    fn part(&self, _grid: &[usize]) -> Option<Part> {
+        let rhs = self.rhs().filter(|_| self.centre().is_none());
+        Some(Part::Matrix {
+            q: self.sparse()?,
+            centre: extend(self.centre().unwrap_or_default()),
+            rhs: extend(rhs.unwrap_or_default()),
+        })
+    }
+
+    /// The data of infinite precision, as equations. They play no other part in the term.
+    fn exact_data(&self) -> Option<&Constraint> {
+        None
+    }
+
+    /// What was taken for round-off, or ignored, when the term was built.
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
 
     /// The diagonal of `Qₖ`, if it has no other entries and that is plain without forming it.
     fn pointwise(&self) -> Option<Vec<f64>> {

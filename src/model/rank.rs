@@ -21,7 +21,7 @@ pub(super) const ROW_ROUND_OFF: f64 = 16.0 * f64::EPSILON;
 const DEFINITE_MARGIN: f64 = 1e-12;
 
 /// The rank, if the matrix is like a graph's Laplacian, small, or plainly definite.
-pub(super) fn rank(matrix: &Sparse) -> Option<usize> {
+pub(crate) fn rank(matrix: &Sparse) -> Option<usize> {
     let size = matrix.nrows();
     if let Some(islands) = floating_islands(matrix) {
         return Some(size - islands.len());

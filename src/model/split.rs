@@ -203,6 +203,19 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
     Ok((Covariance::Dense { grid, matrix }, mean))
 }
 
+/// Every constraint as a datum with no noise, less what the prior mean predicts.
+pub(crate) fn constraints_of<T: Real>(model: &Model<T>, mean: &[f64]) -> Vec<Datum> {
+    let Some(constraints) = &model.constraints else {
+        return Vec::new();
+    };
+    let datum = |(row, value): (usize, &f64)| Datum {
+        row: sparse::row(&constraints.matrix, row).collect(),
+        value: value - sparse::row_dot(&constraints.matrix, row, mean),
+        precision: f64::INFINITY,
+    };
+    constraints.values.iter().enumerate().map(datum).collect()
+}
+
 /// Every measured datum, less what the prior mean predicts.
 pub(crate) fn data_of<T: Real>(model: &Model<T>, mean: &[f64]) -> Result<Vec<Datum>> {
     let mut data = Vec::new();

@@ -17,6 +17,7 @@ use crate::field::shape;
 use crate::linalg::fft::{Fft, complex_mut, fast_len};
 use crate::linalg::sparse::Sparse;
 use crate::linalg::vector;
+use crate::once::try_once;
 use crate::operator::{Convolution, Extent};
 use crate::{Boundary, Noise, Operator, Real, Result, Scratch};
 
@@ -241,11 +242,7 @@ impl<T: Real> QuadraticTerm<T> for StencilTerm<T> {
             fft,
             amplitudes,
             sites,
-        } = self
-            .embedding
-            .get_or_init(|| self.embed())
-            .as_ref()
-            .map_err(Clone::clone)?;
+        } = try_once(&self.embedding, || self.embed())?;
         scratch.with(2 * fft.frequencies() + fft.sites(), |room, scratch| {
             let (spectrum, draw) = room.split_at_mut(2 * fft.frequencies());
             fft.fill_white(noise, spectrum);

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::kernel::MAX_INVERTED;
 use super::quadratic::{Definition, QuadraticTerm, Spectrum};
-use super::{Constraint, Constraints, CovarianceTerm, Term, graph};
+use super::{Constraint, Constraints, CovarianceTerm, Term, graph, warnings};
 use crate::error::{ensure, error};
-use crate::field::shape;
+use crate::field::{root_of, shape};
 use crate::linalg::sparse::Sparse;
 use crate::linalg::vector;
 use crate::{Boundary, Noise, Real, Result, Scratch};
@@ -19,6 +19,8 @@ pub(crate) struct Model<T> {
     pub terms: Vec<Arc<dyn QuadraticTerm<T>>>,
     pub weights: Vec<f64>,
     pub constraints: Option<Arc<Constraints>>,
+    /// Where it may not be the model that the user meant.
+    pub warnings: Arc<[String]>,
 }
 
 impl<T: Real> Model<T> {
@@ -30,7 +32,7 @@ impl<T: Real> Model<T> {
         shape: &[usize],
         boundary: Boundary,
         terms: Vec<Term<T>>,
-        mut constraints: Vec<Constraint>,
+        constraints: Vec<Constraint>,
     ) -> Result<Self> {
         shape::checked_len(shape)?;
         ensure!(
@@ -60,21 +62,54 @@ impl<T: Real> Model<T> {
             terms,
             weights,
             constraints: None,
+            warnings: Arc::default(),
         };
         model.check_weights(&model.weights)?;
-        let mut all = Constraints::new(&constraints, model.sites())?;
+        let mut warnings = warnings::of_terms(&model.terms);
+        let all = model.gather(constraints, graph, &mut warnings)?;
+        Ok(Self {
+            constraints: all.map(Arc::new),
+            warnings: warnings.into(),
+            ..model
+        })
+    }
+
+    /// The user's constraints, with the exact data and the sums of a graph's free islands.
+    fn gather(
+        &self,
+        mut of_prior: Vec<Constraint>,
+        graph: Option<usize>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<Constraints>> {
+        let exact = self.terms.iter().filter_map(|term| term.exact_data());
+        let exact: Vec<Constraint> = exact.cloned().collect();
+        let with_data = |of_prior: &[Constraint]| {
+            let all = Constraints::new(&[of_prior, &exact].concat(), self.sites());
+            match all {
+                Err(error) if !exact.is_empty() => Err(error.advice(
+                    "Exact data are constraints. Data that disagree need a finite precision.",
+                )),
+                all => all,
+            }
+        };
+        let mut all = with_data(&of_prior)?;
+        let count = all.as_ref().map_or(0, Constraints::len);
         if let Some(term) = graph {
-            constraints.push(graph::island_sums(&model, term, all.as_ref())?);
-            all = Constraints::new(&constraints, model.sites()).map_err(|error| {
+            of_prior.push(graph::island_sums(self, term, all.as_ref(), warnings)?);
+            all = with_data(&of_prior).map_err(|error| {
                 error.advice(
                     "Each free island of the graph sums to zero, unless you give one constraint for each island.",
                 )
             })?;
         }
-        Ok(Self {
-            constraints: all.map(Arc::new),
-            ..model
-        })
+        if let Some(all) = &mut all {
+            all.has_islands = all.len() > count;
+            all.has_data = !exact.is_empty();
+            if all.has_data {
+                all.without_data = Constraints::new(&of_prior, self.sites())?.map(Box::new);
+            }
+        }
+        Ok(all)
     }
 
     pub(crate) fn reweighted(&self, weights: &[f64]) -> Result<Self> {
@@ -110,6 +145,11 @@ impl<T: Real> Model<T> {
     pub(crate) fn replace(&mut self, index: usize, term: Term<T>) -> Result<()> {
         self.check_term(index)?;
         let (term, weight) = term.build(&self.shape, self.boundary)?;
+        ensure!(
+            term.exact_data().is_none() && self.terms[index].exact_data().is_none(),
+            Unsupported,
+            "a term with exact data cannot be exchanged for another"
+        );
         let mut weights = self.weights.clone();
         weights[index] = weight;
         self.check_weights(&weights)?;
@@ -198,7 +238,16 @@ impl<T: Real> Model<T> {
     ) -> Result<()> {
         out.fill(T::zero());
         for (term, weight) in self.weighted_terms() {
-            term.add_perturbation(noise, weight.sqrt(), out, scratch)?;
+            if !T::IS_EXTENDED {
+                term.add_perturbation(noise, weight.sqrt(), out, scratch)?;
+                continue;
+            }
+            scratch.with(out.len(), |share, scratch| {
+                share.fill(T::zero());
+                term.add_perturbation(noise, 1.0, share, scratch)?;
+                vector::add_multiple(out, root_of(weight), share);
+                Ok(())
+            })?;
         }
         Ok(())
     }
@@ -251,7 +300,9 @@ impl<T: Real> Model<T> {
         let mut matrix = vec![T::zero(); sites * sites];
         let mut unit = vec![T::zero(); sites];
         for (term, weight) in self.weighted_terms() {
-            if let Some(sparse) = term.cheap_sparse(&self.shape) {
+            if !T::IS_EXTENDED
+                && let Some(sparse) = term.cheap_sparse(&self.shape)
+            {
                 for (row, column, value) in sparse.triplet_iter() {
                     matrix[row * sites + column] += T::of(weight * value);
                 }
@@ -314,6 +365,17 @@ impl<T: Real> Model<T> {
                 .any(|term| matches!(term.definition(), Definition::Kernel(_)))
     }
 
+    /// Refuses a scalar whose digits a method that rests on transforms would not keep.
+    pub(crate) fn require_transforms(&self) -> Result<()> {
+        ensure!(
+            !T::IS_EXTENDED,
+            Unsupported,
+            "transforms have only the digits of f64, and not those of {}",
+            T::NAME
+        );
+        Ok(())
+    }
+
     /// Refuses a model with a singular covariance or a large kernel, since it has no `Q`.
     pub(crate) fn require_precision(&self) -> Result<()> {
         for (_, term) in self.covariances()? {
@@ -322,7 +384,7 @@ impl<T: Real> Model<T> {
         Ok(())
     }
 
-    fn covariances(&self) -> Result<Vec<(usize, &CovarianceTerm<T>)>> {
+    pub(crate) fn covariances(&self) -> Result<Vec<(usize, &CovarianceTerm<T>)>> {
         let mut found = Vec::new();
         for (index, term) in self.terms.iter().enumerate() {
             match term.definition() {

@@ -11,7 +11,7 @@ use super::measurement::Measurement;
 use super::quadratic::QuadraticTerm;
 use super::stencil_term::StencilTerm;
 use super::{CovarianceTerm, Kernel, KernelTerm, NoiseLaw, Stencil};
-use crate::error::ensure;
+use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{AnyMatrix, Boundary, Operator, Real, Result, Scratch, Values};
@@ -118,7 +118,8 @@ impl<T: Real> Term<T> {
         Self::new(Kind::Kernel(kernel))
     }
 
-    /// The measurement `data = M x + noise`. A NaN datum was not measured.
+    /// The measurement `data = M x + noise`. A NaN datum was not measured, and one of infinite
+    /// precision is exact.
     pub fn measurement(
         operator: impl Operator<T> + 'static,
         data: impl Into<Values<T>>,
@@ -202,6 +203,16 @@ impl<T: Real> Term<T> {
             Ok(Some(rhs))
         };
         let term: Arc<dyn QuadraticTerm<T>> = match self.kind {
+            // A stencil's own square root comes from a transform, which has only the digits of `f64`.
+            Kind::Stencil(stencil) if T::IS_EXTENDED => {
+                let matrix = StencilTerm::<f64>::new(&stencil, grid, boundary)?.sparse();
+                let matrix =
+                    matrix.ok_or_else(|| error!(TooLarge, "the stencil's matrix is too large"))?;
+                let mut term = MatrixTerm::new(&matrix, grid, Vec::new())?;
+                term.rhs = rhs_of(&term)?;
+                term.mean = mean;
+                Arc::new(term)
+            }
             Kind::Stencil(stencil) => {
                 let mut term = StencilTerm::new(&stencil, grid, boundary)?;
                 term.rhs = rhs_of(&term)?;
@@ -209,11 +220,15 @@ impl<T: Real> Term<T> {
                 Arc::new(term)
             }
             Kind::Precision(ref matrix) | Kind::Graph(ref matrix) => {
+                let mut warnings = Vec::new();
                 let mut term = match self.kind {
-                    Kind::Graph(_) => MatrixTerm::new(&super::graph::laplacian(matrix)?, grid)?,
-                    _ => MatrixTerm::new(matrix, grid)?,
+                    Kind::Graph(_) => {
+                        let laplacian = super::graph::laplacian(matrix, &mut warnings)?;
+                        MatrixTerm::new(&laplacian, grid, warnings)?
+                    }
+                    _ => MatrixTerm::new(matrix, grid, warnings)?,
                 };
-                if let Some(root) = self.root {
+                if let Some(root) = self.root.filter(|_| !T::IS_EXTENDED) {
                     term.set_root(root);
                 }
                 term.rhs = rhs_of(&term)?;
@@ -221,7 +236,8 @@ impl<T: Real> Term<T> {
                 Arc::new(term)
             }
             Kind::Covariance(matrix) => Arc::new(CovarianceTerm::new(
-                &matrix.into_dense()?,
+                matrix.into_dense()?.map(T::widen),
+                T::EPS.max(f64::EPSILON),
                 mean.unwrap_or_else(|| vec![T::zero(); sites]),
             )?),
             Kind::Kernel(kernel) => Arc::new(KernelTerm::new(

@@ -66,6 +66,7 @@ impl<T: Real> BlockMean<T> {
 }
 
 impl<T: Real> Operator<T> for BlockMean<T> {
+    crate::operator::built_in!();
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {

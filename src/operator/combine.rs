@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use nalgebra_sparse::CsrMatrix;
 
-use super::{Convolution, Operator, Symbol, shapes};
+use super::{Convolution, Operator, Sealed, Symbol, shapes};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::linalg::{sparse, vector};
@@ -40,6 +40,10 @@ impl<T: Real> Composition<T> {
 
 impl<T: Real> Operator<T> for Composition<T> {
     shapes!(input => output);
+
+    fn is_built_in(&self, sealed: Sealed) -> bool {
+        self.first.is_built_in(sealed) && self.second.is_built_in(sealed)
+    }
 
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {
         if self.try_apply(x, y, scratch).is_err() {
@@ -155,6 +159,10 @@ impl<T: Real> Stack<T> {
 
 impl<T: Real> Operator<T> for Stack<T> {
     shapes!(input => output);
+
+    fn is_built_in(&self, sealed: Sealed) -> bool {
+        self.parts.iter().all(|part| part.is_built_in(sealed))
+    }
 
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {
         if self.try_apply(x, y, scratch).is_err() {

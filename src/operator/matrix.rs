@@ -29,6 +29,7 @@ impl<T: Real> Identity<T> {
 }
 
 impl<T: Real> Operator<T> for Identity<T> {
+    crate::operator::built_in!();
     shapes!(shape => shape);
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {
@@ -68,6 +69,7 @@ impl<T: Real> Diagonal<T> {
 }
 
 impl<T: Real> Operator<T> for Diagonal<T> {
+    crate::operator::built_in!();
     shapes!(shape => shape);
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {
@@ -135,6 +137,7 @@ impl<T: Real> DenseMatrix<T> {
 }
 
 impl<T: Real> Operator<T> for DenseMatrix<T> {
+    crate::operator::built_in!();
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {
@@ -180,6 +183,7 @@ impl<T: Real> SparseMatrix<T> {
 }
 
 impl<T: Real> Operator<T> for SparseMatrix<T> {
+    crate::operator::built_in!();
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {

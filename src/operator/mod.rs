@@ -15,6 +15,7 @@ mod block_mean;
 mod closures;
 mod combine;
 mod convolution;
+mod forms;
 mod matrix;
 mod selection;
 pub(crate) mod symbol;
@@ -30,6 +31,7 @@ pub use closures::Closures;
 pub use combine::{Composition, Stack};
 pub use convolution::Convolution;
 pub(crate) use convolution::{Extent, laplacian_kernel};
+pub(crate) use forms::check_forms;
 pub use matrix::{DenseMatrix, Diagonal, Identity, SparseMatrix};
 pub use selection::Selection;
 pub use symbol::Symbol;
@@ -71,13 +73,13 @@ pub trait Operator<T: Real>: Send + Sync {
         Ok(())
     }
 
-    /// `M` as a sparse matrix, if it has one.
+    /// `M` as a sparse matrix, if it has one. Building a model compares it with `apply`.
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
         None
     }
 
-    /// `M` in the Fourier domain, if it filters its input. Samplers trust it: nothing compares it
-    /// with `apply`.
+    /// `M` in the Fourier domain, if it filters its input. Building a model compares it with
+    /// `apply`.
     fn symbol(&self) -> Option<Symbol> {
         None
     }
@@ -85,6 +87,12 @@ pub trait Operator<T: Real>: Send + Sync {
     /// The rank of `M`, if its structure gives it.
     fn rank(&self) -> Option<usize> {
         None
+    }
+
+    /// Whether it is made of this crate's operators alone, whose forms need no comparing.
+    #[doc(hidden)]
+    fn is_built_in(&self, _: Sealed) -> bool {
+        false
     }
 
     /// The number of columns of `M`.
@@ -172,6 +180,10 @@ macro_rules! forward_through {
             fn rank(&self) -> Option<usize> {
                 (**self).rank()
             }
+
+            fn is_built_in(&self, sealed: Sealed) -> bool {
+                (**self).is_built_in(sealed)
+            }
         }
     };
 }
@@ -192,4 +204,22 @@ macro_rules! shapes {
     };
 }
 
+/// Marks an operator of this crate that holds no other.
+macro_rules! built_in {
+    () => {
+        fn is_built_in(&self, _: $crate::operator::Sealed) -> bool {
+            true
+        }
+    };
+}
+
+pub(crate) use built_in;
 use shapes;
+
+mod sealed {
+    /// Nobody outside the crate can name it, and so nobody can override a method that takes it.
+    #[derive(Clone, Copy, Debug)]
+    pub struct Sealed;
+}
+
+pub(crate) use sealed::Sealed;

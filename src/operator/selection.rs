@@ -80,6 +80,7 @@ impl<T: Real> Selection<T> {
 }
 
 impl<T: Real> Operator<T> for Selection<T> {
+    crate::operator::built_in!();
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], _: &mut Scratch<T>) {

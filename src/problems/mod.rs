@@ -1,6 +1,7 @@
 //! Ready-made Gaussians: the named problems, model files and matrix files.
 
 mod fields;
+mod kernels;
 mod matrix_file;
 mod model_file;
 mod named;

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::kernels::{KERNEL_KEYS, kernel_term};
 use super::matrix_file::{MatrixRole, matrix_term};
 use super::problem::{Problem, values};
 use super::section::{Section, suggestion};
@@ -13,7 +14,7 @@ use crate::linalg::sparse;
 use crate::model::{Model, term_name};
 use crate::operator::{BlockMean, Convolution, Extent, Identity, SparseMatrix};
 use crate::{
-    Boundary, Constraint, Gaussian, Kernel, NoiseLaw, Operator, Real, Result, Stencil, Term,
+    Boundary, Constraint, Gaussian, NoiseLaw, Operator, Real, Result, Stencil, Term, Values,
 };
 
 const BOUNDARIES: [(&str, Boundary); 3] = [
@@ -21,11 +22,9 @@ const BOUNDARIES: [(&str, Boundary); 3] = [
     ("reflect", Boundary::Reflect),
     ("zero", Boundary::Zero),
 ];
-const KERNELS: [&str; 3] = ["matern", "exponential", "gaussian"];
 
 // The keys of a term, in groups.
 const PRIORS: [&str; 5] = ["stencil", "matrix", "graph", "covariance", "kernel"];
-const KERNEL_KEYS: [&str; 3] = ["range", "smoothness", "variance"];
 const CENTRES: [&str; 2] = ["mean", "rhs"];
 const OPERATORS: [&str; 3] = ["convolve", "operator", "block_mean"];
 const MEASURED: [&str; 2] = ["data", "precision"];
@@ -56,6 +55,8 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
         shape: &shape,
         boundary,
         data: Vec::new(),
+        uses_boundary: false,
+        warnings: Vec::new(),
     };
     let term_keys = [
         &PRIORS[..],
@@ -80,8 +81,17 @@ fn parse<T: Real>(text: &str, folder: &Path) -> Result<Problem<T>> {
         constraints.push(constraint);
         files.extend(files_named_in(table, folder));
     }
+    let mut model = Model::constrained(&shape, boundary, terms, constraints)?;
+    if top.has("boundary") && !reader.uses_boundary {
+        reader.warnings.push(
+            "`boundary` has no effect. It applies to a `stencil` and to `convolve`, and not to a \
+             kernel, which never wraps around, nor to a matrix or a graph."
+                .into(),
+        );
+    }
+    model.warnings = [&reader.warnings[..], &model.warnings].concat().into();
     Ok(Problem {
-        gaussian: Gaussian::flat(Model::constrained(&shape, boundary, terms, constraints)?),
+        gaussian: Gaussian::flat(model),
         data: reader.data,
         truth: None,
         files,
@@ -122,6 +132,8 @@ struct Reader<'a> {
     shape: &'a [usize],
     boundary: Boundary,
     data: Vec<Array>,
+    uses_boundary: bool,
+    warnings: Vec<String>,
 }
 
 impl Reader<'_> {
@@ -133,6 +145,7 @@ impl Reader<'_> {
                 "`{key}` goes with `kernel` only"
             );
         }
+        self.uses_boundary |= section.has("stencil") || section.has("convolve");
         let measured = section
             .one_of(&OPERATORS)?
             .or(MEASURED.into_iter().find(|key| section.has(key)));
@@ -158,23 +171,43 @@ impl Reader<'_> {
                 error!(File, "`{key}` goes with a prior only").advice("A measurement has `data`.")
             );
         }
-        if let Some(path) = section.path("mean")? {
-            term = term.with_mean(values(read_array(path)?));
+        if let Some(mean) = self.field(section, "mean")? {
+            term = term.with_mean(mean);
         }
-        if let Some(path) = section.path("rhs")? {
-            term = term.with_rhs(values(read_array(path)?));
+        if let Some(rhs) = self.field(section, "rhs")? {
+            term = term.with_rhs(rhs);
+        }
+        let is_exact =
+            section.is_number("precision") && section.number("precision")? == Some(f64::INFINITY);
+        if is_exact && section.has("weight") {
+            self.warnings
+                .push("`weight` has no effect on exact data".into());
         }
         Ok(term.weighted(section.number("weight")?.unwrap_or(1.0)))
     }
 
+    /// The array in a file, or one number for every site.
+    fn field<T: Real>(&self, section: &Section, key: &str) -> Result<Option<Values<T>>> {
+        if section.is_number(key) {
+            let value = T::of(section.number(key)?.unwrap_or_default());
+            let sites = shape::len(self.shape);
+            crate::memory::require((sites * size_of::<T>()) as f64, "the field")?;
+            return Ok(Some(vec![value; sites].into()));
+        }
+        let array = section.path(key)?.map(read_array).transpose()?;
+        Ok(array.map(values))
+    }
+
     fn prior<T: Real>(&self, section: &Section, key: &str) -> Result<Term<T>> {
+        if key == "kernel" {
+            return kernel_term(section);
+        }
         let name = section.text(key)?.unwrap_or_default();
         let path = section.path(key)?.unwrap_or_default();
         match key {
             "matrix" => matrix_term(read_matrix(path)?, MatrixRole::Precision),
             "covariance" => matrix_term(read_matrix(path)?, MatrixRole::Covariance),
             "graph" => Ok(Term::graph(&read_graph(path)?)),
-            "kernel" => kernel_term(section, name),
             _ => Ok(self.stencil(name, &path)?.into()),
         }
     }
@@ -260,36 +293,6 @@ impl Reader<'_> {
         self.data.push(data);
         Ok(Term::measurement(operator, fitted, noise))
     }
-}
-
-fn kernel_term<T: Real>(section: &Section, name: &str) -> Result<Term<T>> {
-    let needed = |key: &str| {
-        section
-            .number(key)?
-            .ok_or_else(|| error!(File, "the kernel `{name}` needs `{key}`"))
-    };
-    ensure!(
-        name == "matern" || !section.has("smoothness"),
-        File,
-        "`smoothness` goes with the kernel `matern` only"
-    );
-    let kernel = match name {
-        "matern" => Kernel::matern(needed("smoothness")?, needed("range")?),
-        "exponential" => Kernel::exponential(needed("range")?),
-        "gaussian" => Kernel::gaussian(needed("range")?),
-        _ => Err(error!(
-            File,
-            "unknown kernel `{name}`{}",
-            suggestion(name, KERNELS.into_iter())
-        )),
-    };
-    let variance = section.number("variance")?.unwrap_or(1.0);
-    ensure!(
-        variance > 0.0,
-        Invalid,
-        "`variance` must be positive, not {variance}"
-    );
-    Ok(Term::kernel(kernel?).weighted(1.0 / variance))
 }
 
 fn constraint(table: &toml::Table, folder: &Path) -> Result<Constraint> {

@@ -24,6 +24,19 @@ impl<'a> Section<'a> {
         Ok(Self { table, folder })
     }
 
+    /// A table within this one.
+    pub(super) fn inner(&self, table: &'a Table, known: &[&str]) -> Result<Self> {
+        Self::new(table, self.folder, known)
+    }
+
+    pub(super) fn has_tables(&self, key: &str) -> bool {
+        matches!(self.table.get(key), Some(Value::Array(_) | Value::Table(_)))
+    }
+
+    pub(super) fn is_number(&self, key: &str) -> bool {
+        self.table.get(key).and_then(number).is_some()
+    }
+
     pub(super) fn has(&self, key: &str) -> bool {
         self.table.contains_key(key)
     }

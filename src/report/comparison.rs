@@ -179,6 +179,7 @@ impl Section<'_> {
                 },
                 "iterations": trial.iterations,
                 "largest_state": trial.largest_state,
+                "round_off": trial.round_off,
                 "memory_bytes": trial.memory_bytes,
             });
             joined([head, figures, report_json(&trial.report)])

@@ -39,6 +39,18 @@ impl Page {
         self.body += &format!("<p class=\"warning\"><b>Warning:</b> {text}</p>\n");
     }
 
+    /// Puts those warnings at the top that the page does not show yet.
+    #[cfg(feature = "run")]
+    pub(crate) fn lead_with(&mut self, warnings: &[String]) {
+        let rest = std::mem::take(&mut self.body);
+        for warning in warnings {
+            if !rest.contains(&escape(warning).to_string()) {
+                self.warning(warning);
+            }
+        }
+        self.body += &rest;
+    }
+
     /// Adds a list of keys and values.
     pub fn facts(&mut self, facts: &[(&str, String)]) {
         self.body += "<dl>\n";

@@ -10,6 +10,7 @@ mod findings;
 mod notebook;
 mod orieux;
 mod proposition;
+mod scalars;
 mod setting;
 mod truncation;
 mod truquet;

@@ -2,9 +2,10 @@
 //! has it.
 
 use nalgebra::{DMatrix, DVector};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::findings::Findings;
+use super::scalars::{Errors, errors};
 use super::setting::Setting;
 use crate::error::error;
 use crate::imaging::Psf;
@@ -13,10 +14,16 @@ use crate::problems::Problem;
 use crate::report::evidence::{figure_text, profile_figures, report_json, verdict_cell};
 use crate::report::{Table, number};
 use crate::verify::{Harness, Options, Report, Verdict};
-use crate::{DrawInfo, Grid, Guarantee, Noise, Operator, Po, PoOptions, Result, Sampler};
+use crate::{
+    DoubleDouble, DrawInfo, Grid, Guarantee, Noise, Operator, Po, PoOptions, Result, Sampler,
+};
 
 /// The side of the scene. The exact check needs dense matrices.
 const SIDE: usize = 16;
+
+/// The scene's values are about 10³ of their standard deviations, so round-off stays below this many
+/// times the scalar's precision.
+const MAX_ROUNDINGS: f64 = 1e5;
 
 const SHIFTS: [[usize; 2]; 5] = [[0, 0], [0, 1], [1, 0], [1, 1], [0, 0]];
 
@@ -143,13 +150,53 @@ fn readings(problem: &Problem<f64>) -> Result<[(&'static str, [Factor; 2]); 4]> 
     ])
 }
 
+fn in_each_scalar(factors: &[Factor; 2]) -> Result<[Errors; 3]> {
+    let rows = factors.iter().flat_map(|factor| factor.operator.row_iter());
+    let operator = DMatrix::from_rows(&rows.collect::<Vec<_>>());
+    let means = factors
+        .iter()
+        .flat_map(|factor| factor.mean.iter().copied());
+    let means: Vec<f64> = means.collect();
+    Ok([
+        errors::<f32>(&operator, &means)?,
+        errors::<f64>(&operator, &means)?,
+        errors::<DoubleDouble>(&operator, &means)?,
+    ])
+}
+
+fn add_scalars(findings: &mut Findings, by_scalar: &[Errors]) {
+    let headings = ["scalar", "precision", "mean error", "covariance error"];
+    let mut table = Table::new(headings).align_right(1..4);
+    let mut rows = Vec::new();
+    for errors in by_scalar {
+        let [epsilon, mean, covariance] = [errors.epsilon, errors.mean, errors.covariance];
+        let figures = [epsilon, mean, covariance].map(|figure| format!("{figure:.1e}"));
+        table.row([errors.scalar.to_owned()].into_iter().chain(figures));
+        rows.push(json!({
+            "scalar": errors.scalar,
+            "precision": epsilon,
+            "mean_error": mean,
+            "covariance_error": covariance,
+        }));
+        let is_round_off = |error: f64| error <= MAX_ROUNDINGS * epsilon;
+        findings.failed |= !(is_round_off(mean) && is_round_off(covariance));
+    }
+    findings.table(
+        "Algorithm 1 in three scalars. Its errors fall with the precision, so they are round-off.",
+        table,
+    );
+    findings.value("scalars", rows);
+}
+
 pub fn run(setting: Setting) -> Result<Findings> {
     let small = Problem::<f64>::named("orieux-2012", Some(SIDE))?;
     let full = Problem::<f64>::named("orieux-2012", None)?;
     let options = Options::default().seed(setting.seed);
     let harness = Harness::new(small.gaussian(), options)?;
     let mut trials: Vec<(&str, Verdict, usize, Report)> = Vec::new();
-    for (index, (name, factors)) in readings(&small)?.into_iter().enumerate() {
+    let readings = readings(&small)?;
+    let by_scalar = in_each_scalar(&readings[0].1)?;
+    for (index, (name, factors)) in readings.into_iter().enumerate() {
         let expected = if index == 0 {
             Verdict::Pass
         } else {
@@ -226,6 +273,7 @@ pub fn run(setting: Setting) -> Result<Findings> {
         "The harness's verdicts. At full size the errors are those of a finite sample.",
         table,
     );
+    add_scalars(&mut findings, &by_scalar);
     for (name, .., report) in [&trials[0], &trials[2]] {
         findings.figure(
             format!(

@@ -71,6 +71,7 @@ pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
     let problem = job.source.load::<f64>()?;
     run.spare(problem.files())?;
     run.spare(&job.draws)?;
+    run.warn_of(problem.gaussian());
     let settings = verify::Options::default().alpha(job.alpha);
     let harness = Harness::new(problem.gaussian(), settings)?;
     let request = Request {

@@ -111,7 +111,7 @@ fn compare_in<T: Real>(job: &CompareOptions, options: &Options) -> Result<Outcom
         Invalid,
         "there is no problem to compare samplers on"
     );
-    let run = Run::new("compare", T::NAME, options)?;
+    let mut run = Run::new("compare", T::NAME, options)?;
     let settings = compare::Options {
         seed: run.seed,
         draws: job.draws,
@@ -121,10 +121,20 @@ fn compare_in<T: Real>(job: &CompareOptions, options: &Options) -> Result<Outcom
     for source in &job.sources {
         let problem = source.load::<T>()?;
         run.spare(problem.files())?;
+        run.warn_of(problem.gaussian());
+        for flag in job.tuning.overridden(&job.specs(problem.gaussian())?) {
+            run.warn(format!(
+                "{flag} has no effect, since each SPEC sets that option itself"
+            ));
+        }
         let entrants = job.entrants(problem.gaussian())?;
         let comparison = monitor::watch(&options.monitor, || {
             compare::compare(problem.gaussian(), entrants, &settings)
         })?;
+        for row in &comparison.rows {
+            let round_off = row.trial.as_ref().ok().and_then(|trial| trial.round_off);
+            run.warn_of_round_off(&row.name, round_off);
+        }
         results.push((source.name(), problem, comparison));
     }
     let mut sections = Vec::new();

@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::folder::{self, BASE, MARKER, RECORD};
-use super::options::Options;
+use super::options::{Options, Scalar};
 use super::shard::Shard;
 use super::{checkpoint, record};
 use crate::error::{ensure, error};
 use crate::report::Document;
 use crate::report::document::joined;
 use crate::verify::Verdict;
-use crate::{Progress, Result};
+use crate::{Gaussian, Progress, ROUND_OFF_WARNING, Real, Result};
 
 /// The commands that can be resumed and sharded.
 const LONG: [&str; 3] = ["sample", "superres", "deconvolve"];
@@ -89,7 +89,7 @@ impl<'a> Run<'a> {
             Invalid,
             "--shard needs --seed, so that all shards are parts of one run"
         );
-        Ok(Self {
+        let mut run = Self {
             options,
             // Small enough for any reader of JSON to keep every digit.
             seed: seed.unwrap_or_else(|| rand::random::<u32>().into()),
@@ -101,7 +101,13 @@ impl<'a> Run<'a> {
             fingerprint: None,
             folder: None,
             warnings: Vec::new(),
-        })
+        };
+        if options.scalar == Scalar::F32 && scalar != f32::NAME {
+            run.warn(format!(
+                "--scalar has no effect on `{command}`, which works in {scalar}"
+            ));
+        }
+        Ok(run)
     }
 
     /// Refuses to go on if one of these files would be removed as an old result.
@@ -202,6 +208,29 @@ impl<'a> Run<'a> {
         self.warnings.push(message);
     }
 
+    /// Passes on the warnings of a model.
+    pub fn warn_of<T: Real>(&mut self, gaussian: &Gaussian<T, 1>) {
+        for warning in gaussian.warnings() {
+            self.warn(warning);
+        }
+    }
+
+    /// Warns if a sampler's round-off is more than a user would expect of exact draws.
+    pub fn warn_of_round_off(&mut self, sampler: &str, round_off: Option<f64>) {
+        let Some(round_off) = round_off.filter(|&error| error > ROUND_OFF_WARNING) else {
+            return;
+        };
+        let advice = match self.options.scalar {
+            Scalar::F32 => "`--scalar f64` avoids that.",
+            Scalar::F64 => {
+                "The target is ill-conditioned, or its values are large beside their standard deviations."
+            }
+        };
+        self.warn(format!(
+            "round-off may move the draws of `{sampler}` by about {round_off:.1e} standard deviations. {advice}"
+        ));
+    }
+
     /// The folder for the results, which is made on first use.
     pub fn folder(&mut self) -> Result<PathBuf> {
         if let Some(folder) = &self.folder {
@@ -229,7 +258,8 @@ impl<'a> Run<'a> {
     }
 
     /// Writes the page and then `run.json`, which marks the run as complete.
-    pub fn finish(mut self, document: Document, verdict: Verdict) -> Result<Outcome> {
+    pub fn finish(mut self, mut document: Document, verdict: Verdict) -> Result<Outcome> {
+        document.page.lead_with(&self.warnings);
         let out = self.folder()?;
         let page = out.join("report.html");
         document.write_page(&page)?;

@@ -45,10 +45,9 @@ impl Tuning {
         Ok(())
     }
 
-    /// The SPEC with those options that it takes and has not set itself.
-    pub(super) fn apply(&self, mut spec: Spec) -> Result<Spec> {
+    fn options(&self) -> [(&'static str, Option<String>); 4] {
         let strides: Vec<String> = self.thin.iter().map(usize::to_string).collect();
-        let options = [
+        [
             (
                 "tolerance",
                 self.tolerance.map(|value| format!("{value:?}")),
@@ -56,8 +55,26 @@ impl Tuning {
             ("thin", (!strides.is_empty()).then(|| strides.join("x"))),
             ("overlap", self.overlap.map(|pixels| pixels.to_string())),
             ("width", self.width.map(|pixels| pixels.to_string())),
-        ];
-        for (key, value) in options {
+        ]
+    }
+
+    /// The flags that were given, but that every SPEC which takes them sets for itself.
+    pub(super) fn overridden(&self, specs: &[Spec]) -> Vec<String> {
+        let is_idle = |key| {
+            specs
+                .iter()
+                .all(|spec| !takes(spec, key) || spec.option(key).is_some())
+        };
+        let given = self
+            .options()
+            .into_iter()
+            .filter(|(key, value)| value.is_some() && is_idle(key));
+        given.map(|(key, _)| format!("--{key}")).collect()
+    }
+
+    /// The SPEC with those options that it takes and has not set itself.
+    pub(super) fn apply(&self, mut spec: Spec) -> Result<Spec> {
+        for (key, value) in self.options() {
             if let Some(value) = value
                 && takes(&spec, key)
                 && spec.option(key).is_none()

@@ -88,6 +88,18 @@ pub fn choose_for<T: Real, const D: usize>(gaussian: &Gaussian<T, D>, draws: usi
 pub(crate) fn choices_for<T: Real>(model: &Model<T>, draws: Option<usize>) -> Vec<Choice> {
     let (method, reason) = decide(model);
     let mut choices = vec![Choice::new(method, reason)];
+    if model.has_covariance() {
+        // Each of the two reaches kernels and data that the other cannot.
+        let other = if method == Method::Dense {
+            Method::Embedding
+        } else {
+            Method::Dense
+        };
+        choices.push(Choice::new(
+            other,
+            format!("`{method}` could not serve the model"),
+        ));
+    }
     if method == Method::Po || model.has_covariance() {
         return choices;
     }
@@ -124,8 +136,9 @@ pub(crate) fn first_that_serves<S>(
         Ok(sampler) => return Ok((first, sampler)),
         Err(error) => error,
     };
-    // A factor's other errors are the model's own, but `po` has limits that a factor has not.
-    if error.kind() == ErrorKind::TooLarge || first.method == Method::Po {
+    // A factor's other errors are the model's own, but these two have limits that a factor has not.
+    if error.kind() == ErrorKind::TooLarge || matches!(first.method, Method::Po | Method::Embedding)
+    {
         for choice in choices {
             if let Ok(sampler) = set_up(choice.method) {
                 return Ok((choice, sampler));
@@ -158,8 +171,11 @@ fn seconds<T: Real>(model: &Model<T>, draws: f64) -> (f64, f64) {
     };
     let by_factor = 20.0 * separator.powi(3) / FACTOR_RATE
         + draws * 1.5 * levels * separator.powi(2) / DRAW_RATE;
-    // Each constraint takes two solves.
-    let solves = PO_SET_UP + draws + 2.0 * (model.sites() - model.dimension()) as f64;
+    // Each constraint takes two solves, but for exact data at single sites.
+    let known = model
+        .known_sites()
+        .map_or(0, |known| known.iter().flatten().count());
+    let solves = PO_SET_UP + draws + 2.0 * (model.sites() - model.dimension() - known) as f64;
     (by_factor, solves * PO_COST * sites * reach as f64)
 }
 
@@ -167,9 +183,11 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     let sites = model.sites();
     let grid = shape::squeeze(&model.shape);
     let prior = model.only(|term| !term.has_data());
-    let one_kernel =
-        matches!(&prior.terms[..], [term] if matches!(term.definition(), Definition::Kernel(_)));
-    if sites > 1024 && one_kernel && (model.has_large_kernel() || embedding::can_krige(model)) {
+    if sites > 1024
+        && let [term] = &prior.terms[..]
+        && let Definition::Kernel(term) = term.definition()
+        && (model.has_large_kernel() || embedding::suits(model, &term.kernel))
+    {
         return (Method::Embedding, "the prior is a stationary kernel".into());
     }
     if model.has_covariance() {
@@ -178,7 +196,7 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     // The Fourier sampler can regularise only the level of an intrinsic prior, which is all that
     // one constraint can fix.
     match fourier::period(model).map(|period| shape::len(&period)) {
-        _ if model.dimension() + 1 < sites => {}
+        _ if model.dimension() + 1 < sites || model.known_sites().is_some() => {}
         Ok(1) => return (Method::Fourier, "every term is circulant".into()),
         Ok(aliases) => {
             return (

@@ -112,6 +112,14 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         Abilities::UNSTATED
     }
 
+    /// For an exact sampler: its estimate of how far round-off moves a draw, in standard deviations.
+    ///
+    /// Above [`ROUND_OFF_WARNING`](crate::ROUND_OFF_WARNING) the user should be told. This crate's
+    /// samplers refuse to be set up, or reweighted, above 0.1.
+    fn round_off(&self) -> Option<f64> {
+        None
+    }
+
     /// A draw in a new field.
     fn draw(&mut self, noise: &mut dyn Noise<T>) -> Result<Field<T, D>> {
         let mut field = Field::zeros(self.shape());
@@ -126,8 +134,8 @@ pub trait Sampler<T: Real, const D: usize>: Send {
     fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
         let sites = shape::len(&self.shape());
         let mut info = DrawInfo::default();
-        whole_draws(out, sites)?;
-        for (out, draw) in out.chunks_exact_mut(sites).zip(first..) {
+        let numbers = draw_numbers(first, out, sites)?;
+        for (out, draw) in out.chunks_exact_mut(sites).zip(numbers) {
             info.merge(self.draw_into(&mut Stream::new(seed, draw), out)?);
         }
         Ok(info)
@@ -188,6 +196,8 @@ pub trait Sampler<T: Real, const D: usize>: Send {
     }
 
     /// Changes the weights of the model's terms, keeping whatever does not depend on them.
+    ///
+    /// The law is then that of a sampler built with these weights. After an error it is the old one.
     fn reweight(&mut self, _weights: &[f64]) -> Result<()> {
         Err(unable("be reweighted"))
     }
@@ -238,6 +248,34 @@ pub(crate) fn check_len<T>(buffer: &[T], sites: usize) -> Result<()> {
         buffer.len()
     );
     Ok(())
+}
+
+/// Checks the state of a chain.
+pub(crate) fn check_state<T: Real>(state: &[T], sites: usize) -> Result<()> {
+    check_len(state, sites)?;
+    match state.iter().position(|value| !value.is_finite()) {
+        Some(at) => Err(error!(
+            NotFinite,
+            "entry {at} of the state is {}", state[at]
+        )),
+        None => Ok(()),
+    }
+}
+
+/// The numbers of the draws that fill `buffer`, from `first` on.
+pub(crate) fn draw_numbers<T>(
+    first: u64,
+    buffer: &[T],
+    sites: usize,
+) -> Result<impl Iterator<Item = u64> + use<T>> {
+    let count = whole_draws(buffer, sites)? as u64;
+    ensure!(
+        first.checked_add(count.saturating_sub(1)).is_some(),
+        Invalid,
+        "{count} draws from number {first} on would pass the last number, {}",
+        u64::MAX
+    );
+    Ok((0..count).map(move |at| first + at))
 }
 
 /// The number of draws that fill `buffer`.

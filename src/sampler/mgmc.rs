@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::chains::OMEGA;
 use super::interface::fill_widened;
 use super::options::{Allowed, Key, Options};
-use super::{check_len, reliable};
+use super::{check_len, check_state, reliable};
 use crate::field::widen;
 use crate::linalg::sparse;
 use crate::model::Model;
@@ -185,7 +185,7 @@ impl<T: Real> Sampler<T, 1> for Mgmc<T> {
     }
 
     fn restart(&mut self, state: &[T]) -> Result<()> {
-        check_len(state, self.state.len())?;
+        check_state(state, self.state.len())?;
         self.state.copy_from_slice(state);
         Ok(())
     }

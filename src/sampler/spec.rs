@@ -4,16 +4,19 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::auto::{choices_for, first_that_serves};
+use super::constrained::Given;
 use super::options::{Options, Usage};
+use super::spectral::embedding::has_only_short_constraints;
 use super::wrappers::shaped;
-use super::{Constrained, Method, choose};
+use super::{Constrained, Method};
 use crate::error::{ensure, error};
+use crate::model::MAX_INVERTED;
 use crate::{Error, ErrorKind, Gaussian, Real, Result, Sampler};
 
 /// A sampler's name with its options, such as `sor:omega=1.8` or `po:tolerance=1e-4`.
 ///
 /// The command line calls this text a SPEC. The default is `auto`, which stands for the method
-/// that [`choose`] picks. [`Method::options`] lists the options of each method.
+/// that [`choose`](crate::choose) picks. [`Method::options`] lists the options of each method.
 ///
 /// ```
 /// use gaussdraw::{Gaussian, Grid, Guarantee, Spec, Stencil};
@@ -101,10 +104,20 @@ impl Spec {
         &self,
         gaussian: &Gaussian<T, D>,
     ) -> Result<Box<dyn Sampler<T, D>>> {
-        let sampler = self.build_for(&gaussian.flattened(), Usage::Alone)?;
+        let flat = gaussian.flattened();
+        let outcome = self.build_for(&flat, Usage::Alone);
+        let sampler = outcome.map_err(|error| self.name_another(&flat, error))?;
         Ok(shaped(sampler, gaussian.shape()))
     }
 
+    pub(crate) fn name_another<T: Real>(&self, gaussian: &Gaussian<T, 1>, error: Error) -> Error {
+        match self.method {
+            Some(method) => name_another(method, gaussian, error),
+            None => error,
+        }
+    }
+
+    /// The same, but an error names no other sampler, which would take a trial of it.
     pub(crate) fn build_for<T: Real>(
         &self,
         gaussian: &Gaussian<T, 1>,
@@ -115,12 +128,75 @@ impl Spec {
             return Ok(first_that_serves(choices_for(&gaussian.model, None), set_up)?.1);
         };
         let set_up = |free: &Gaussian<T, 1>| method.set_up(free, &self.options, usage);
-        let sampler = if gaussian.constraints() == 0 {
-            set_up(gaussian)
-        } else {
-            Constrained::new(gaussian, set_up).map(|sampler| Box::new(sampler) as _)
-        };
-        sampler.map_err(|error| method.refusal(gaussian, error))
+        with_constraints(method, gaussian, &set_up).map_err(|error| method.own_limit(error))
+    }
+}
+
+type SetUp<'a, T> = dyn Fn(&Gaussian<T, 1>) -> Result<Box<dyn Sampler<T, 1>>> + 'a;
+
+/// Takes in the constraints and the exact data by the cheapest means that the method allows.
+fn with_constraints<T: Real>(
+    method: Method,
+    gaussian: &Gaussian<T, 1>,
+    set_up: &SetUp<T>,
+) -> Result<Box<dyn Sampler<T, 1>>> {
+    let model = &gaussian.model;
+    let takes_them_itself = match method {
+        Method::Dense => model.has_covariance(),
+        Method::Embedding => has_only_short_constraints(model),
+        _ => false,
+    };
+    if gaussian.constraints() == 0 || takes_them_itself {
+        return set_up(gaussian);
+    }
+    // Known sites break the pattern that a transform needs.
+    let keeps_grid = method != Method::Fourier && !model.has_covariance();
+    if let Some(known) = model.known_sites().filter(|_| keeps_grid) {
+        let set_up = |given: &Gaussian<T, 1>| with_constraints(method, given, set_up);
+        return Ok(Box::new(Given::new(model, known, &set_up)?));
+    }
+    Ok(Box::new(Constrained::new(gaussian, set_up)?))
+}
+
+/// Up to this size, trying other samplers takes seconds.
+const MAX_TRIED_SITES: usize = 300_000;
+
+/// Names a sampler that has just been set up for this model, if the error leaves hope of one.
+fn name_another<T: Real>(refused: Method, gaussian: &Gaussian<T, 1>, error: Error) -> Error {
+    let is_own = matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge);
+    if !(is_own || error.is_round_off()) {
+        return error;
+    }
+    let model = &gaussian.model;
+    if model.sites() > MAX_TRIED_SITES {
+        return error.advice("With no sampler named, `auto` looks for one that can.");
+    }
+    let choices = choices_for(model, Some(1)).into_iter();
+    let mut methods: Vec<Method> = choices.map(|choice| choice.method).collect();
+    let further = [
+        Method::Embedding,
+        Method::Cholesky,
+        Method::Dense,
+        Method::Po,
+    ];
+    let is_quick = |method: &Method| *method != Method::Dense || model.sites() <= MAX_INVERTED;
+    for method in further.into_iter().filter(is_quick) {
+        if !methods.contains(&method) && (is_own || model.has_covariance()) {
+            methods.push(method);
+        }
+    }
+    let serves = |method: &Method| {
+        Spec::from(*method)
+            .build_for(gaussian, Usage::Alone)
+            .is_ok()
+    };
+    match methods
+        .into_iter()
+        .filter(|&method| method != refused)
+        .find(serves)
+    {
+        Some(other) => error.advice(format_args!("Use `{other}`.")),
+        None => error,
     }
 }
 
@@ -156,7 +232,7 @@ impl fmt::Display for Spec {
     }
 }
 
-/// The sampler that [`choose`] picks, set up. If that would not fit in memory, it is `po`.
+/// The sampler that [`choose`](crate::choose) picks, set up. If that would not fit in memory, it is `po`.
 pub fn auto<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Result<Box<dyn Sampler<T, D>>> {
     Spec::default().build(gaussian)
 }
@@ -170,25 +246,22 @@ impl Method {
         Spec::from(self).build(gaussian)
     }
 
-    /// If the error is this method's own limit, adds its name and that of another to try.
+    /// If the error is this method's own limit, adds its name, and that of another which does serve
+    /// the model. That one is set up to make sure.
     pub fn refusal<T: Real, const D: usize>(
         self,
         gaussian: &Gaussian<T, D>,
         error: Error,
     ) -> Error {
-        if !matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge) {
-            return error;
-        }
-        // The one sampler that needs no matrix is the way out when the usual choice is too large.
-        let usual = choose(gaussian).method;
-        let other = if usual == self { Self::Po } else { usual };
-        let error = error.context(format_args!("`{self}` cannot serve this problem"));
-        let futile =
-            other == self || (other != Self::Embedding && gaussian.model.has_large_kernel());
-        if futile {
-            error
-        } else {
-            error.advice(format_args!("Use `{other}`."))
+        name_another(self, &gaussian.flattened(), self.own_limit(error))
+    }
+
+    fn own_limit(self, error: Error) -> Error {
+        match error.kind() {
+            ErrorKind::Unsupported | ErrorKind::TooLarge => {
+                error.context(format_args!("`{self}` cannot serve this problem"))
+            }
+            _ => error,
         }
     }
 }

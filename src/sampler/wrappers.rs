@@ -12,6 +12,10 @@ macro_rules! pass_on {
             $inner.guarantee()
         }
 
+        fn round_off(&$self) -> Option<f64> {
+            $inner.round_off()
+        }
+
         fn abilities(&$self) -> Abilities {
             $inner.abilities()
         }

@@ -291,7 +291,7 @@ fn not_converged(steps: usize, error: Option<f64>) -> Error {
         NotConverged,
         "conjugate gradients did not converge in {steps} steps{left}"
     )
-    .advice("The posterior may be improper. If not, allow more steps or use a direct sampler.")
+    .advice("The posterior may be improper, or very ill-conditioned. If not, allow more steps.")
 }
 
 pub(crate) fn no_curvature() -> Error {

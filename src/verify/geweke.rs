@@ -115,8 +115,8 @@ fn simulate<T: Real>(
             state.model.terms[term] = simulated;
             state.stale = true;
         } else if let Some(unknown) = gibbs.unknowns.iter().find(|unknown| unknown.term == term) {
-            let energy = weight * state.model.energy(term, &state.field, scratch)?;
-            let level = chi_square_tails(energy, unknown.rank as f64).0;
+            let energy = state.model.energy(term, &state.field, scratch)? - unknown.least_energy;
+            let level = chi_square_tails(weight * energy.max(0.0), unknown.rank as f64).0;
             levels.push((format!("the energy under {}", unknown.name), level));
         }
     }

@@ -13,6 +13,7 @@ use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::model::Model;
 use crate::model::quadratic::Definition;
+use crate::once::try_once;
 use crate::sampler::{flat, whole_draws};
 use crate::{Gaussian, Guarantee, Real, Result, Sampler};
 
@@ -204,19 +205,19 @@ impl<T: Real> Harness<T> {
     }
 
     fn reference(&self) -> Result<&Arc<Reference>> {
-        once(&self.reference, || {
+        try_once(&self.reference, || {
             Reference::new(&self.model).map(Arc::new)
         })
     }
 
     fn dense(&self) -> Result<&Target> {
-        once(&self.dense, || {
+        try_once(&self.dense, || {
             Ok(Target::dense(&self.model, self.reference()?.clone()))
         })
     }
 
     fn large(&self) -> Result<&Target> {
-        once(&self.large, || Target::at_scale(&self.model))
+        try_once(&self.large, || Target::at_scale(&self.model))
     }
 
     fn test_sampler(
@@ -279,15 +280,6 @@ fn steps_for<T: Real>(target: &Target, count: usize, read: &mut Read<T>) -> Resu
         }
         pilot *= 2;
     }
-}
-
-/// Builds a value unless it is there. The building may use threads, so it holds no lock.
-fn once<V>(cell: &OnceLock<Result<V>>, build: impl FnOnce() -> Result<V>) -> Result<&V> {
-    let outcome = cell.get().unwrap_or_else(|| {
-        let built = build();
-        cell.get_or_init(|| built)
-    });
-    outcome.as_ref().map_err(Clone::clone)
 }
 
 impl<T> fmt::Debug for Harness<T> {

@@ -1,21 +1,29 @@
-//! The exact posterior as dense matrices, in `f64`, by nalgebra alone.
+//! The exact posterior as dense matrices, by algebra that no sampler shares.
 //!
-//! Each term is rebuilt from its definition, using only the forward map of its operator.
+//! It is found in `f64` where that is accurate, and otherwise in double-double arithmetic. Either
+//! way it is stored in `f64`, as a mean and a square root, which rounding does little harm.
 
 use nalgebra::{DMatrix, DMatrixView, DVector};
 
 use super::directions::{Directions, Projection, precision_bound};
-use crate::error::{ensure, error};
-use crate::field::widen;
-use crate::model::quadratic::{Definition, QuadraticTerm};
-use crate::model::{CovarianceTerm, Model, Whitener};
-use crate::{Error, Operator, Real, Result, Scratch};
+use super::extended::{Factor, Wide, product, rounded, widened};
+use super::information::{System, WideSystem, improper, information, wide_information};
+use crate::error::ensure;
+use crate::field::{root_of, widen};
+use crate::linalg::semidefinite;
+use crate::model::part::extend;
+use crate::model::{CovarianceTerm, Model};
+use crate::{DoubleDouble, Real, Result, Scratch};
 
 /// The eigenvectors of a matrix of this side take about a minute.
 const MAX_SITES: usize = 2500;
 
-/// A matrix and its right-hand side.
-type System = (DMatrix<f64>, DVector<f64>);
+/// Where `f64` might leave a greater error, in standard deviations, double-double takes over.
+const MAX_ERROR: f64 = 1e-8;
+
+/// No more than this is put down to a sampler's condition number. Exact samplers must do better, or
+/// refuse.
+const MAX_CONDITIONING: f64 = 0.02;
 
 pub(super) struct Reference {
     pub mean: DVector<f64>,
@@ -29,6 +37,58 @@ pub(super) struct Reference {
     pub covariance_round_off: f64,
     /// What it may do to a draw, in standard deviations.
     pub mean_round_off: f64,
+    /// A bound on the reference's own error, if it were found in `f64`.
+    own_error: f64,
+}
+
+/// `Q` and `b`.
+enum Precision {
+    Plain(System),
+    Wide(WideSystem),
+}
+
+impl Precision {
+    fn diagonal(&self) -> DVector<f64> {
+        match self {
+            Self::Plain((q, _)) => q.diagonal(),
+            Self::Wide((q, _)) => q.diagonal().map(DoubleDouble::high),
+        }
+    }
+
+    /// Those of `u`, where `x = start + basis u`.
+    fn along(&self, start: &DVector<f64>, basis: &DMatrix<f64>) -> Self {
+        match self {
+            Self::Plain((q, b)) => Self::Plain((
+                basis.transpose() * q * basis,
+                basis.tr_mul(&(b - q * start)),
+            )),
+            Self::Wide((q, b)) => {
+                let [start, basis] =
+                    [start.as_slice(), basis.as_slice()].map(|x| widened(x, b.len()));
+                let residual = b - product(q, &start);
+                let adjoint = basis.transpose();
+                Self::Wide((
+                    product(&product(&adjoint, q), &basis),
+                    product(&adjoint, &residual),
+                ))
+            }
+        }
+    }
+
+    /// The mean, and `L` with `L Lᵀ = Q`.
+    fn factor(&self) -> Option<(DVector<f64>, DMatrix<f64>)> {
+        match self {
+            Self::Plain((q, b)) => {
+                let factor = q.clone().cholesky()?;
+                Some((factor.solve(b), factor.unpack()))
+            }
+            Self::Wide((q, b)) => {
+                let factor = Factor::new(q.clone())?;
+                let mean = widen(factor.solve(b.clone()).as_slice());
+                Some((mean.into(), rounded(factor.lower())))
+            }
+        }
+    }
 }
 
 impl Reference {
@@ -45,32 +105,53 @@ impl Reference {
                 DVector::from_column_slice(&given.values),
             )
         });
-        match (model.split_covariance()?, constraints) {
-            (Some((term, weight, rest)), constraints) => {
-                Self::from_covariance(term, weight, information(&rest)?, constraints)
-            }
-            (None, Some(constraints)) => {
-                Self::on_subspace(information(model)?, constraints, T::EPS)
-            }
-            (None, None) => Self::from_information(information(model)?, T::EPS),
+        // Whitening is in `f64`, so no finer scalar can be told from it.
+        let epsilon = T::EPS.max(f64::EPSILON);
+        let in_basis = |precision: &Precision| match &constraints {
+            Some(constraints) => Self::on_subspace(precision, constraints, epsilon),
+            None => Self::from_information(precision, epsilon),
+        };
+        let Some((term, weight, rest)) = model.split_covariance()? else {
+            return match in_basis(&Precision::Plain(information(model)?)) {
+                Ok(reference) if reference.own_error <= MAX_ERROR => Ok(reference),
+                _ => in_basis(&Precision::Wide(wide_information(model)?)),
+            };
+        };
+        let prior = &term.matrix / weight;
+        let (precision, rhs) = information(&rest)?;
+        let information = prior.abs().dot(&precision.abs());
+        let offset = rhs.dot(&(&prior * &rhs)).abs().sqrt();
+        let has_data = model.constraints.as_ref().is_some_and(|all| all.has_data);
+        if f64::EPSILON * information * (1.0 + offset) <= MAX_ERROR && !has_data {
+            return Self::from_covariance(term, &prior, (precision, rhs), constraints, epsilon);
         }
+        // Moments would hide the directions that precise data pin, but a precision shows them.
+        let share = least_share(term);
+        if share > epsilon.sqrt() {
+            let mut reference = in_basis(&Precision::Wide(wide_information(model)?))?;
+            // A sampler factors the prior, and subtracts numbers of the prior's size.
+            let root = (sites as f64 / share).sqrt();
+            let error = 8.0 * epsilon * root * (root + information.sqrt());
+            for allowed in [
+                &mut reference.covariance_round_off,
+                &mut reference.mean_round_off,
+            ] {
+                *allowed = allowed.max(error.min(MAX_CONDITIONING));
+            }
+            return Ok(reference);
+        }
+        let (mean, covariance) = wide_moments(term, weight, wide_information(&rest)?, constraints)?;
+        Ok(Self::from_moments(mean, covariance, &prior, epsilon))
     }
 
     /// The same Gaussian in a basis of the directions that the constraints leave free.
-    fn on_subspace(
-        (precision, rhs): System,
-        (matrix, values): System,
-        epsilon: f64,
-    ) -> Result<Self> {
-        let (sites, typical) = (
-            rhs.len(),
-            Some(precision.diagonal().mean())
-                .filter(|&mean| mean > 0.0)
-                .unwrap_or(1.0),
-        );
-        let scales = precision
-            .diagonal()
-            .map(|entry| if entry > 0.0 { entry } else { typical }.sqrt());
+    fn on_subspace(precision: &Precision, (matrix, values): &System, epsilon: f64) -> Result<Self> {
+        let diagonal = precision.diagonal();
+        let sites = diagonal.len();
+        let typical = Some(diagonal.mean())
+            .filter(|&mean| mean > 0.0)
+            .unwrap_or(1.0);
+        let scales = diagonal.map(|entry| if entry > 0.0 { entry } else { typical }.sqrt());
         let normals = DMatrix::from_fn(sites, values.len(), |site, row| {
             matrix[(row, site)] / scales[site]
         })
@@ -80,7 +161,7 @@ impl Reference {
         let start = (across
             * normals
                 .r()
-                .tr_solve_upper_triangular(&values)
+                .tr_solve_upper_triangular(values)
                 .ok_or_else(improper)?)
         .component_div(&scales);
         let along = rotation.rows(values.len(), sites - values.len());
@@ -92,21 +173,14 @@ impl Reference {
         let basis = along
             .transpose()
             .map_with_location(|site, _, value| value / scales[site]);
-        let inner = Self::from_information(
-            (
-                basis.transpose() * &precision * &basis,
-                basis.tr_mul(&(rhs - &precision * &start)),
-            ),
-            epsilon,
-        )?;
+        let inner = Self::from_information(&precision.along(&start, &basis), epsilon)?;
         let whitener =
             &inner.whitener * along.map_with_location(|_, site, value| value * scales[site]);
         // Samplers pin and condition, which costs a few more roundings than a plain factor.
-        let (covariance_round_off, offset) = (
-            8.0 * inner.covariance_round_off,
-            8.0 * epsilon * start.component_mul(&scales).norm(),
-        );
-        let mean_round_off = 8.0 * (inner.mean_round_off + offset);
+        let more = |error: f64| (8.0 * error).min(MAX_CONDITIONING.max(error));
+        let offset = 8.0 * start.component_mul(&scales).norm();
+        let covariance_round_off = more(inner.covariance_round_off);
+        let mean_round_off = more(inner.mean_round_off + epsilon * offset);
         Ok(Self {
             mean: start + &basis * &inner.mean,
             root: basis * &inner.root,
@@ -114,16 +188,14 @@ impl Reference {
             pinned: DMatrix::zeros(0, sites),
             covariance_round_off,
             mean_round_off,
+            own_error: inner.own_error + f64::EPSILON * offset,
         })
     }
 
-    fn from_information(
-        (precision, rhs): (DMatrix<f64>, DVector<f64>),
-        epsilon: f64,
-    ) -> Result<Self> {
-        let (sites, scales) = (rhs.len(), precision.diagonal().map(f64::sqrt));
-        let factor = precision.cholesky().ok_or_else(improper)?;
-        let (mean, lower) = (factor.solve(&rhs), factor.unpack());
+    fn from_information(precision: &Precision, epsilon: f64) -> Result<Self> {
+        let scales = precision.diagonal().map(f64::sqrt);
+        let sites = scales.len();
+        let (mean, lower) = precision.factor().ok_or_else(improper)?;
         // Any rotation of `Lᵀ` whitens. This one sorts the rows along the eigenvectors of `Q`.
         let (_, rotation) = ascending_eigen(lower.transpose() * &lower);
         let whitener = (&lower * &rotation).transpose();
@@ -136,7 +208,12 @@ impl Reference {
             })
         };
         let condition = (norm(&scaled(&lower, -1)) * norm(&scaled(&root, 1))).powi(2);
-        if condition.is_nan() || condition * f64::EPSILON > 0.1 {
+        // A root in `f64` whitens to about `ε √κ`, and a factor found in `f64` to `ε κ`.
+        let error = match precision {
+            Precision::Plain(_) => f64::EPSILON * condition,
+            Precision::Wide(_) => 1e3 * f64::EPSILON * condition.sqrt(),
+        };
+        if error.is_nan() || error > 0.1 {
             return Err(improper());
         }
         let offset = mean.component_mul(&scales).norm();
@@ -147,6 +224,7 @@ impl Reference {
             pinned: DMatrix::zeros(0, sites),
             covariance_round_off: 0.0,
             mean_round_off: 0.0,
+            own_error: 0.0,
         }
         .allowing(epsilon, condition, offset))
     }
@@ -154,18 +232,15 @@ impl Reference {
     /// A prior of covariance `C`, updated by information `(Q, b)`, has covariance `(I + C Q)⁻¹ C`.
     fn from_covariance<T: Real>(
         term: &CovarianceTerm<T>,
-        weight: f64,
+        prior: &DMatrix<f64>,
         (precision, rhs): System,
         constraints: Option<System>,
+        epsilon: f64,
     ) -> Result<Self> {
-        let (sites, prior, centre) = (
-            rhs.len(),
-            &term.matrix / weight,
-            DVector::from_vec(widen(&term.mean)),
-        );
-        let mut covariance = (DMatrix::identity(sites, sites) + &prior * &precision)
+        let (sites, centre) = (rhs.len(), DVector::from_vec(widen(&term.mean)));
+        let mut covariance = (DMatrix::identity(sites, sites) + prior * &precision)
             .lu()
-            .solve(&prior)
+            .solve(prior)
             .ok_or_else(improper)?;
         let mut mean = &centre + &covariance * (rhs - &precision * &centre);
         if let Some((matrix, values)) = constraints {
@@ -177,7 +252,7 @@ impl Reference {
             mean += &gain * (values - &matrix * &mean);
             covariance -= gain * (matrix * &covariance);
         }
-        Ok(Self::from_moments(mean, covariance, &prior, T::EPS))
+        Ok(Self::from_moments(mean, covariance, prior, epsilon))
     }
 
     /// Round-off is judged against the `prior` covariance, from which this one was got by subtraction.
@@ -223,6 +298,7 @@ impl Reference {
             pinned,
             covariance_round_off: 0.0,
             mean_round_off: 0.0,
+            own_error: 0.0,
         }
         .allowing(epsilon, condition, offset)
     }
@@ -230,14 +306,68 @@ impl Reference {
     /// A stable factorisation changes each entry of the scaled matrix by a few `ε`. Whitening magnifies
     /// that by the condition number in the covariance, and by its root in a mean of this scaled length.
     fn allowing(self, epsilon: f64, condition: f64, offset: f64) -> Self {
-        let covariance_round_off =
-            8.0 * epsilon * (condition + 4.0 * (self.mean.len() as f64).sqrt());
+        let arithmetic = 32.0 * (self.mean.len() as f64).sqrt();
+        let of_mean = 8.0 * condition.sqrt() * offset;
+        // Rounding a draw to the scalar is no fault, however large its effect.
+        let unavoidable = epsilon * (arithmetic + 8.0 * condition.sqrt());
+        let covariance_round_off = (8.0 * epsilon * condition).min(MAX_CONDITIONING) + unavoidable;
+        let stored = (epsilon * of_mean).min(MAX_CONDITIONING.max(8.0 * epsilon * offset));
         Self {
             covariance_round_off,
-            mean_round_off: covariance_round_off + 8.0 * epsilon * condition.sqrt() * offset,
+            mean_round_off: covariance_round_off + stored,
+            own_error: f64::EPSILON * (condition + of_mean),
             ..self
         }
     }
+}
+
+/// The least share of a site's variance that the sites before it leave.
+fn least_share<T: Real>(term: &CovarianceTerm<T>) -> f64 {
+    if !term.root.is_invertible() {
+        return 0.0;
+    }
+    term.pivot_shares().fold(1.0, f64::min)
+}
+
+/// The posterior's mean and covariance. With the prior's root `R`, the covariance is `V Vᵀ`, where
+/// `V = R L⁻ᵀ` and `L Lᵀ = I + Rᵀ Q R`. Constraints are then met by kriging.
+fn wide_moments<T: Real>(
+    term: &CovarianceTerm<T>,
+    weight: f64,
+    (q, b): WideSystem,
+    constraints: Option<System>,
+) -> Result<(DVector<f64>, DMatrix<f64>)> {
+    let sites = b.len();
+    let matrix = term.matrix.as_slice();
+    let root = semidefinite::root::<DoubleDouble>(
+        matrix,
+        sites,
+        T::EPS,
+        "the covariance",
+        &mut Vec::new(),
+    )?;
+    let root = Wide::from_column_slice(sites, root.rank(), root.columns())
+        / root_of::<DoubleDouble>(weight);
+    let adjoint = root.transpose();
+    let inner = Wide::identity(root.ncols(), root.ncols()) + product(&product(&adjoint, &q), &root);
+    let mut v_t = Factor::new(inner)
+        .ok_or_else(improper)?
+        .solve_lower(adjoint);
+    let centre = Wide::from_vec(sites, 1, extend(&term.mean));
+    let mut mean = product(
+        &v_t.transpose(),
+        &product(&v_t, &(b - product(&q, &centre))),
+    ) + centre;
+    if let Some((matrix, values)) = constraints {
+        let c = widened(matrix.as_slice(), values.len());
+        let seen = product(&v_t, &c.transpose());
+        let factor = Factor::new(product(&seen.transpose(), &seen)).ok_or_else(improper)?;
+        let misfit = widened(values.as_slice(), values.len()) - product(&c, &mean);
+        mean += product(&v_t.transpose(), &product(&seen, &factor.solve(misfit)));
+        v_t -= product(&seen, &factor.solve(product(&seen.transpose(), &v_t)));
+    }
+    let v_t = rounded(&v_t);
+    Ok((widen(mean.as_slice()).into(), v_t.transpose() * v_t))
 }
 
 impl Directions for Reference {
@@ -291,84 +421,6 @@ impl Directions for Reference {
             strains,
         })
     }
-}
-
-fn improper() -> Error {
-    error!(
-        NotPositiveDefinite,
-        "the target's precision matrix is not positive definite, so it is no distribution"
-    )
-}
-
-/// `Q` and `b`.
-fn information<T: Real>(model: &Model<T>) -> Result<(DMatrix<f64>, DVector<f64>)> {
-    let sites = model.sites();
-    let (mut precision, mut rhs) = (DMatrix::zeros(sites, sites), DVector::zeros(sites));
-    for (term, weight) in model.weighted_terms() {
-        let (matrix, share) = term_information(term, sites)?;
-        precision += matrix * weight;
-        rhs += share * weight;
-    }
-    Ok((precision, rhs))
-}
-
-fn term_information<T: Real>(
-    term: &dyn QuadraticTerm<T>,
-    sites: usize,
-) -> Result<(DMatrix<f64>, DVector<f64>)> {
-    let factor = |matrix: DMatrix<f64>| matrix.cholesky().ok_or_else(improper);
-    let vector = |values: &[T]| DVector::from_vec(widen(values));
-    let (operator, weighed, target) = match term.definition() {
-        Definition::Precision => {
-            return Ok((
-                DMatrix::from(&term.sparse().ok_or_else(improper)?),
-                term.rhs().map_or(DVector::zeros(sites), vector),
-            ));
-        }
-        Definition::Covariance(term) => (
-            DMatrix::identity(sites, sites),
-            factor(term.matrix.clone())?.inverse(),
-            vector(&term.mean),
-        ),
-        Definition::Kernel(term) => return term_information(term.dense()?, sites),
-        Definition::Measurement {
-            operator,
-            noise,
-            target,
-        } => {
-            let matrix = matrix_of(operator)?;
-            let weighed = match noise {
-                Whitener::White => matrix.clone(),
-                Whitener::Diagonal { precisions } => {
-                    matrix.map_with_location(|row, _, value| value * precisions[row].widen())
-                }
-                Whitener::Full { covariance, .. } => factor(covariance.clone())?.solve(&matrix),
-                Whitener::Circulant { covariance, .. } => {
-                    factor(DMatrix::from(&covariance.sparse().ok_or_else(improper)?))?
-                        .solve(&matrix)
-                }
-            };
-            (matrix, weighed, vector(target))
-        }
-    };
-    Ok((operator.transpose() * &weighed, weighed.tr_mul(&target)))
-}
-
-fn matrix_of<T: Real>(operator: &dyn Operator<T>) -> Result<DMatrix<f64>> {
-    let (rows, columns, mut scratch) =
-        (operator.output_len(), operator.input_len(), Scratch::new());
-    let (mut matrix, mut unit, mut image) = (
-        DMatrix::zeros(rows, columns),
-        vec![T::zero(); columns],
-        vec![T::zero(); rows],
-    );
-    for column in 0..columns {
-        unit[column] = T::one();
-        operator.try_apply(&unit, &mut image, &mut scratch)?;
-        unit[column] = T::zero();
-        matrix.column_mut(column).copy_from_slice(&widen(&image));
-    }
-    Ok(matrix)
 }
 
 /// The eigenvalues of a symmetric matrix in ascending order, and its eigenvectors as columns.

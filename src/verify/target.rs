@@ -15,7 +15,7 @@ use crate::linalg::sparse;
 use crate::model::quadratic::Definition;
 use crate::model::{Constraints, Model};
 use crate::sampler::cheap_matrix;
-use crate::{Noise, Real, Result, Stream};
+use crate::{Real, Result};
 
 /// The number of shapes of box grows threefold with each axis. Beyond this many, sites are taken
 /// in their order.
@@ -117,7 +117,10 @@ impl Target {
             fft: Fft::new(&grid),
             grid,
             constraints: model.constraints.clone(),
-            moving: moving_sites(model.constraints.as_deref(), sites),
+            moving: match &model.constraints {
+                Some(constraints) => constraints.moving_sites(),
+                None => vec![true; sites],
+            },
             precision_bound: directions.precision_bound(),
             directions,
             whitening: None,
@@ -147,19 +150,4 @@ impl Target {
 
 pub(super) fn local_faults_unseen(obstacle: &str) -> String {
     format!("faults at single places or frequencies, since {obstacle}")
-}
-
-/// A site that the constraints fix is zero in every free direction, and so in two random ones.
-fn moving_sites(constraints: Option<&Constraints>, sites: usize) -> Vec<bool> {
-    let Some(constraints) = constraints else {
-        return vec![true; sites];
-    };
-    let free = |number| {
-        let mut values = vec![0.0; sites];
-        Stream::new(u64::MAX, number).fill_normal(&mut values);
-        constraints.project(&mut values);
-        values
-    };
-    let pairs = free(103).into_iter().zip(free(104));
-    pairs.map(|(a, b)| a.hypot(b) > 1e-7).collect()
 }

@@ -6,7 +6,9 @@
 mod cli;
 mod comparisons;
 mod conformance;
+mod constrained_weights;
 mod constraints;
+mod contracts;
 mod conversions;
 #[cfg(feature = "io")]
 mod extending;
@@ -29,6 +31,7 @@ mod refusals;
 mod release_1;
 #[cfg(feature = "io")]
 mod rivals;
+mod round_off;
 #[cfg(feature = "run")]
 mod runs;
 mod support;

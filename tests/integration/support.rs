@@ -77,6 +77,49 @@ pub fn law_of<const D: usize>(sampler: &mut dyn Sampler<f64, D>) -> (DVector<f64
     (mean, covariance)
 }
 
+/// Hands out zeros, but for one value.
+struct Spike {
+    at: usize,
+    height: f64,
+    used: usize,
+}
+
+impl<T: Real> Noise<T> for Spike {
+    fn fill_normal(&mut self, out: &mut [T]) {
+        for out in out {
+            *out = T::of(f64::from(self.used == self.at) * self.height);
+            self.used += 1;
+        }
+    }
+}
+
+/// `m` and the columns of `B`, for a sampler `x = m + B z` in any scalar.
+pub fn columns_of<T: Real, const D: usize>(
+    sampler: &mut dyn Sampler<T, D>,
+) -> (Vec<T>, Vec<Vec<T>>) {
+    // Noise this large hides the rounding of the mean. A solve would have to go that much further.
+    let height = if sampler.round_off().is_some() {
+        65536.0
+    } else {
+        1.0
+    };
+    let mut respond = |at: usize| {
+        let mut noise = Spike {
+            at,
+            height,
+            used: 0,
+        };
+        (sampler.draw(&mut noise).unwrap().into_vec(), noise.used)
+    };
+    let (mean, used) = respond(usize::MAX);
+    let column = |at: usize| {
+        let pairs = respond(at).0.into_iter().zip(&mean);
+        pairs.map(|(x, &mean)| (x - mean) / T::of(height)).collect()
+    };
+    let columns = (0..used).map(column).collect();
+    (mean, columns)
+}
+
 #[track_caller]
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64, what: &str) {
     assert_eq!(found.len(), expected.len(), "{what}");

@@ -119,6 +119,11 @@ impl<T: Real> Chain<T> {
             .map_or(Guarantee::Chain, |sampler| sampler.guarantee())
     }
 
+    /// The sampler's [round-off](Sampler::round_off) in the last sweep.
+    pub fn round_off(&self) -> Option<f64> {
+        self.sampler.as_ref()?.round_off()
+    }
+
     /// The state after the last sweep.
     pub fn state(&self) -> &State<T> {
         &self.state
@@ -185,7 +190,7 @@ impl<T: Real> Chain<T> {
                 Some(&energy) => energy,
                 None => model.energy(unknown.term, field, &mut self.scratch)?,
             };
-            let rate = unknown.prior.rate + energy / 2.0;
+            let rate = unknown.rate() + energy / 2.0;
             model.weights[unknown.term] = draw_gamma(rng, unknown.shape(), rate)?;
         }
         for (step, parameters) in self.gibbs.steps.iter().zip(&mut self.parameters) {
@@ -205,7 +210,9 @@ impl<T: Real> Chain<T> {
             None => Usage::FirstSweep,
         };
         let mut sampler = match &self.source {
-            Source::Spec(spec) => spec.build_for(&gaussian, usage)?,
+            Source::Spec(spec) => spec
+                .build_for(&gaussian, usage)
+                .map_err(|error| spec.name_another(&gaussian, error))?,
             Source::Custom(set_up) => set_up(&gaussian)?,
         };
         if !sampler.abilities().contains(Abilities::UNSTATED) {

@@ -25,7 +25,7 @@ pub(super) fn classify(
 ) -> (Vec<usize>, Vec<Vec<usize>>) {
     let mut class_of = vec![0; tree.len()];
     let mut classes = Vec::<Vec<usize>>::new();
-    let mut entries = Entries::new(tree, matrix);
+    let mut entries = Entries::new(tree);
     let mut known = HashMap::<Vec<u64>, usize>::new();
     let mut inputs = Vec::new();
     for &node in tree.postorder() {
@@ -38,7 +38,7 @@ pub(super) fn classify(
                 inputs.push(class_of[child] as u64);
                 inputs.extend(tree.slots(child).iter().map(|&slot| u64::from(slot)));
             }
-            let entries = entries.of(node);
+            let entries = entries.of(matrix, node);
             entries.sort_unstable_by_key(|entry| entry.0);
             inputs.extend(
                 entries
@@ -64,31 +64,29 @@ pub(super) fn classify(
 /// Finds the entries of the matrix that belong to a node.
 pub(super) struct Entries<'a> {
     tree: &'a Structure,
-    matrix: &'a Sparse,
     /// Each site's place in the current front, counting from one. It is zero outside the front.
     places: Vec<u32>,
     found: Vec<(usize, f64)>,
 }
 
 impl<'a> Entries<'a> {
-    pub(super) fn new(tree: &'a Structure, matrix: &'a Sparse) -> Self {
+    pub(super) fn new(tree: &'a Structure) -> Self {
         Self {
             tree,
-            matrix,
             places: vec![0; tree.size()],
             found: Vec::new(),
         }
     }
 
     /// The entries on and below the diagonal, by their place in the node's column-major panel.
-    pub(super) fn of(&mut self, node: usize) -> &mut [(usize, f64)] {
+    pub(super) fn of(&mut self, matrix: &Sparse, node: usize) -> &mut [(usize, f64)] {
         let front = self.tree.front(node);
         for (&site, place) in front.iter().zip(1..) {
             self.places[site as usize] = place;
         }
         self.found.clear();
         for (column, &site) in front[..self.tree.sizes(node).0].iter().enumerate() {
-            for (other, value) in sparse::row(self.matrix, site as usize) {
+            for (other, value) in sparse::row(matrix, site as usize) {
                 let place = self.places[other] as usize;
                 if place > column {
                     self.found.push((column * front.len() + place - 1, value));

@@ -45,6 +45,24 @@ pub(crate) fn eliminate<T: Real>(
     matrix: &Sparse,
     sharing: Sharing,
 ) -> Result<(Recursion<T>, f64)> {
+    eliminate_sum(tree, matrix, None, sharing)
+}
+
+/// The same for the matrix `high + low`, which has more digits than `f64`.
+pub(crate) fn eliminate_split<T: Real>(
+    tree: &Arc<Structure>,
+    high: &Sparse,
+    low: &Sparse,
+) -> Result<(Recursion<T>, f64)> {
+    eliminate_sum(tree, high, Some(low), Sharing::None)
+}
+
+fn eliminate_sum<T: Real>(
+    tree: &Arc<Structure>,
+    matrix: &Sparse,
+    low: Option<&Sparse>,
+    sharing: Sharing,
+) -> Result<(Recursion<T>, f64)> {
     let (stage_of, classes) = classify(tree, matrix, sharing);
     let mut stages = Vec::with_capacity(classes.len());
     let mut total = 0;
@@ -68,7 +86,7 @@ pub(crate) fn eliminate<T: Real>(
     let values = total as f64 + 3.0 * (tree.largest_front() as f64).powi(2);
     memory::require(size_of::<T>() as f64 * values, "the factor")?;
     let mut coefficients = vec![T::zero(); total];
-    let log_det = Sweep::new(tree, matrix, &stages, &stage_of, &mut coefficients).run()?;
+    let log_det = Sweep::new(tree, (matrix, low), &stages, &stage_of, &mut coefficients).run()?;
     Ok((
         Recursion {
             tree: tree.clone(),
@@ -98,6 +116,7 @@ struct Task<'a, T> {
 struct Sweep<'a, T> {
     tree: &'a Structure,
     matrix: &'a Sparse,
+    low: Option<&'a Sparse>,
     stage_of: &'a [usize],
     tasks: Vec<Task<'a, T>>,
     pool: Pool<T>,
@@ -106,7 +125,7 @@ struct Sweep<'a, T> {
 impl<'a, T: Real> Sweep<'a, T> {
     fn new(
         tree: &'a Structure,
-        matrix: &'a Sparse,
+        (matrix, low): (&'a Sparse, Option<&'a Sparse>),
         stages: &'a [Stage],
         stage_of: &'a [usize],
         mut coefficients: &'a mut [T],
@@ -132,6 +151,7 @@ impl<'a, T: Real> Sweep<'a, T> {
         Self {
             tree,
             matrix,
+            low,
             stage_of,
             tasks,
             pool: Pool::default(),
@@ -155,7 +175,7 @@ impl<'a, T: Real> Sweep<'a, T> {
             .collect();
         // First the small fronts: a thread climbs from its leaves while it finds parents ready.
         let climb = |leaves: &[usize]| {
-            let mut entries = Entries::new(self.tree, self.matrix);
+            let mut entries = Entries::new(self.tree);
             let mut ready = leaves.to_vec();
             ready.reverse();
             while let Some(task) = ready.pop() {
@@ -174,7 +194,7 @@ impl<'a, T: Real> Sweep<'a, T> {
                 .for_each(climb),
         }
         // Then the rest in order, each with all the threads.
-        let mut entries = Entries::new(self.tree, self.matrix);
+        let mut entries = Entries::new(self.tree);
         let mut log_det = 0.0;
         for (index, task) in self.tasks.iter().enumerate() {
             // Every earlier stage has succeeded, so this one can run. The first bad pivot does not
@@ -225,8 +245,13 @@ impl<'a, T: Real> Sweep<'a, T> {
         let (own, boundary) = self.tree.sizes(node);
         let height = own + boundary;
         // [F₁₁; F₂₁]: the node's columns of Q, and its children's messages.
-        for &(place, value) in entries.of(node).iter() {
+        for &(place, value) in entries.of(self.matrix, node).iter() {
             panel[place] = T::of(value);
+        }
+        if let Some(low) = self.low {
+            for &(place, value) in entries.of(low, node).iter() {
+                panel[place] += T::of(value);
+            }
         }
         self.extend_add(node, panel, 0..own, par);
 

@@ -23,7 +23,7 @@ mod whiten;
 
 pub(crate) use batch::BATCH;
 pub(crate) use classes::Sharing;
-pub(crate) use eliminate::eliminate;
+pub(crate) use eliminate::{eliminate, eliminate_split};
 pub use recursion::FactorSize;
 pub(crate) use recursion::Recursion;
 pub(crate) use structure::{Front, Structure};

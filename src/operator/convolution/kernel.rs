@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::padding::Padding;
 use crate::Boundary;
 use crate::field::shape;
+use crate::once::once;
 use crate::operator::symbol::Filter;
 
 /// With more non-zero entries than this, a kernel is applied by transforms. The rule of thumb is
@@ -52,7 +53,7 @@ impl Kernel {
     /// The filter on a torus of the input's shape, which must be the same at every call.
     pub(super) fn filter(&self, input: &[usize]) -> Arc<Filter> {
         let build = || Arc::new(self.on_torus(input, |axis| self.margin(axis)));
-        self.filter.get_or_init(build).clone()
+        once(&self.filter, build).clone()
     }
 
     /// The least box in which no output wraps around.

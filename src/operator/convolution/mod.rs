@@ -23,6 +23,7 @@ use crate::error::ensure;
 use crate::field::{shape, widen};
 use crate::linalg::fft::Fft;
 use crate::linalg::sparse;
+use crate::once::once;
 use crate::{Boundary, Field, Grid, Real, Result, Scratch, Values};
 
 /// `y[i] = Σₐ kernel[a] · x[i − a + centre]`, where the centre is element `⌊size/2⌋` on each axis.
@@ -134,8 +135,9 @@ impl<T: Real> Convolution<T> {
     }
 
     fn plan(&self) -> &Plan<T> {
-        self.plan
-            .get_or_init(|| Plan::new(&self.kernel, &self.input, &self.output))
+        once(&self.plan, || {
+            Plan::new(&self.kernel, &self.input, &self.output)
+        })
     }
 }
 
@@ -151,6 +153,7 @@ pub(crate) fn laplacian_kernel(axes: usize) -> Vec<f64> {
 }
 
 impl<T: Real> Operator<T> for Convolution<T> {
+    crate::operator::built_in!();
     shapes!(input => output);
 
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {

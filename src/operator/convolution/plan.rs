@@ -48,10 +48,12 @@ impl<T: Real> Method<T> {
 
 impl<T: Real> Plan<T> {
     pub(super) fn new(kernel: &Kernel, input: &[usize], output: &[usize]) -> Self {
+        // A transform has only the digits of `f64`.
+        let is_direct = T::IS_EXTENDED || kernel.is_short();
         // A torus needs no margin, since the transform wraps around too.
-        let in_place = !kernel.is_short() && kernel.extent == Extent::Same(Boundary::Periodic);
+        let in_place = !is_direct && kernel.extent == Extent::Same(Boundary::Periodic);
         let mut padded = kernel.padded_shape(output);
-        let method = if kernel.is_short() {
+        let method = if is_direct {
             Method::direct(kernel, &padded)
         } else if in_place {
             padded = input.to_vec();

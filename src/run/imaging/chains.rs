@@ -24,6 +24,8 @@ pub struct Record {
     pub reason: Option<String>,
     pub guarantee: Guarantee,
     pub marginal: bool,
+    /// The greatest of the samplers' own estimates, in the chains' last sweeps.
+    pub round_off: Option<f64>,
     /// The number, in the whole run, of this process's first chain.
     pub first_chain: usize,
     pub width_range: Option<(f64, f64)>,
@@ -38,6 +40,7 @@ impl Record {
             reason: None,
             guarantee: Guarantee::Exact,
             marginal: false,
+            round_off: None,
             first_chain,
             width_range: None,
             setup_seconds: 0.0,
@@ -113,6 +116,8 @@ impl<T: Real> Chains<'_, T> {
                 .map(|(chain, place)| self.finish(chain, place, is_shard))
                 .collect::<Result<_>>()?;
             record.sweep_seconds += seconds.into_iter().fold(0.0, f64::max);
+            let round_offs = chains.iter().filter_map(Chain::round_off);
+            record.round_off = round_offs.chain(record.round_off).reduce(f64::max);
             let finished = chains.into_iter().map(Chain::into_posterior);
             pooled = Some(Posterior::join(pooled.into_iter().chain(finished))?);
         }

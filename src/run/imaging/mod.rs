@@ -131,6 +131,7 @@ fn restore_in<T: Real>(mut run: Run, input: &Input, job: &ImagingOptions) -> Res
         channels.push(Channel::new(&restoration, posterior, input.truth.as_ref())?);
     }
     drop(counter);
+    run.warn_of_round_off(&record.sampler, record.round_off);
     results::write_arrays::<T>(&channels, &mut run)?;
     results::finish(input, &channels, &record, T::NAME, run)
 }

@@ -118,6 +118,7 @@ pub fn finish(
         "shape": shape,
         "sampler": record.sampler,
         "reason": record.reason,
+        "round_off": record.round_off,
         "guarantee": record.guarantee.to_string(),
         "marginal": record.marginal,
         "chains": first.chains(),

@@ -17,7 +17,7 @@ use crate::error::ensure;
 use crate::inference::RaoBlackwell;
 use crate::problems::Problem;
 use crate::report::posterior::Subject;
-use crate::sampler::{choices_for, first_that_serves};
+use crate::sampler::{Usage, choices_for, first_that_serves};
 use crate::verify::Verdict;
 use crate::{Choice, Guarantee, Method, Real, Result, Spec, monitor};
 
@@ -34,12 +34,17 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
     let progress = run.progress("setting up", None);
     let problem = job.source.load::<T>()?;
     let gaussian = problem.gaussian();
+    run.warn_of(gaussian);
     let start = Instant::now();
     let set_up = |named: &Spec| {
         let spec = job.preconditioned(named)?;
         job.tuning.check(std::slice::from_ref(&spec))?;
         let tuned = job.tuning.apply(spec)?;
-        monitor::watch(&options.monitor, || tuned.build(gaussian))
+        monitor::watch(&options.monitor, || match job.sampler.method() {
+            Some(_) => tuned.build(gaussian),
+            // `auto` tries the others itself.
+            None => tuned.build_for(gaussian, Usage::Alone),
+        })
     };
     let (named, reason, mut sampler) = if job.sampler.method().is_some() {
         (job.sampler.clone(), None, set_up(&job.sampler)?)
@@ -54,10 +59,17 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
         reason,
         preconditioner: sampler.preconditioner_name(),
         guarantee: sampler.guarantee(),
+        round_off: sampler.round_off(),
         constraints: gaussian.constraints(),
         seconds: start.elapsed().as_secs_f64(),
     };
     drop(progress);
+    run.warn_of_round_off(&setup.sampler, setup.round_off);
+    for flag in job.idle_flags(&named) {
+        run.warn(format!(
+            "{flag} has no effect, since the SPEC `{named}` sets that option itself"
+        ));
+    }
     if setup.guarantee == Guarantee::Approximate {
         run.warn(format!(
             "`{named}` is approximate; `gaussdraw compare` measures its error"

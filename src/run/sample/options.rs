@@ -54,6 +54,15 @@ impl SampleOptions {
         Ok(spec.clone())
     }
 
+    /// The flags that the SPEC overrides.
+    pub(super) fn idle_flags(&self, spec: &Spec) -> Vec<String> {
+        let mut flags = self.tuning.overridden(std::slice::from_ref(spec));
+        if self.preconditioner.is_some() && spec.option("preconditioner").is_some() {
+            flags.push("--preconditioner".into());
+        }
+        flags
+    }
+
     /// The text that identifies a stored run. For a SPEC without options it must never change.
     pub(super) fn identity<T: Real>(&self, problem: &Problem<T>, spec: &Spec) -> String {
         // A file is known by its content, so it may be moved.

@@ -21,6 +21,7 @@ pub struct Setup {
     pub reason: Option<String>,
     pub preconditioner: Option<&'static str>,
     pub guarantee: Guarantee,
+    pub round_off: Option<f64>,
     pub constraints: usize,
     pub seconds: f64,
 }
@@ -119,6 +120,7 @@ impl Summary {
             "reason": self.setup.reason,
             "preconditioner": self.setup.preconditioner,
             "guarantee": self.setup.guarantee.to_string(),
+            "round_off": self.setup.round_off,
             "constraints": self.setup.constraints,
             "draws": self.draws,
             "iterations": self.steps(),
@@ -155,6 +157,9 @@ impl Summary {
                 format!("{} in {}", self.draws, duration(self.draw_seconds)),
             ),
         ];
+        if let Some(round_off) = setup.round_off {
+            facts.push(("round-off", format!("about {round_off:.0e} sd")));
+        }
         if setup.constraints > 0 {
             facts.push(("constraints", setup.constraints.to_string()));
         }

@@ -16,6 +16,7 @@
 
 use super::eigenvalues::{MAX_PRECISE_SITES, eigenvalue_bounds};
 use super::sweeps::Direction;
+use crate::error::ensure;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::vector;
 use crate::{Real, Result, Scratch};
@@ -23,6 +24,9 @@ use crate::{Real, Result, Scratch};
 /// A draw takes enough steps to keep at most this share of its start. A smaller share makes draws
 /// less correlated, and dearer.
 const MEMORY: f64 = 0.05;
+
+/// This many steps serve a condition number of about 10¹¹.
+const MAX_STEPS: f64 = 1e6;
 
 /// The extreme eigenvalues of `M⁻¹ Q`, with `M` the SSOR matrix.
 pub(super) struct Chebyshev {
@@ -40,10 +44,21 @@ impl Chebyshev {
             // A rough estimate may be too low, but no eigenvalue of SSOR exceeds 1.
             1.0
         };
-        Ok(Self {
+        let chebyshev = Self {
             lambda_min,
             lambda_max,
-        })
+        };
+        ensure!(
+            (0.0..=MAX_STEPS).contains(&chebyshev.steps()),
+            NotConverged,
+            "the target is so ill-conditioned that a draw would take more than {MAX_STEPS} steps"
+        );
+        Ok(chebyshev)
+    }
+
+    /// After `k` steps, at most `2 σᵏ` of the start is left.
+    fn steps(&self) -> f64 {
+        ((MEMORY / 2.0).ln() / self.rate().ln()).ceil()
     }
 
     /// The factor `σ` by which a step shrinks the error, in the long run.
@@ -60,8 +75,7 @@ impl Chebyshev {
         relax: &mut dyn FnMut(&mut [T], f64, Direction),
         scratch: &mut Scratch<T>,
     ) -> usize {
-        // After k steps, at most 2 σᵏ of the start is left.
-        let steps = ((MEMORY / 2.0).ln() / self.rate().ln()).ceil().max(1.0) as usize;
+        let steps = self.steps().max(1.0) as usize;
         let delta = ((self.lambda_max - self.lambda_min) / 4.0).powi(2);
         let tau = 2.0 / (self.lambda_max + self.lambda_min);
         let mut alpha = 1.0;

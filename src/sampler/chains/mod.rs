@@ -30,7 +30,7 @@ use self::chebyshev::Chebyshev;
 use self::eigenvalues::eigenvalue_bounds;
 use self::sweeps::{Conditionals, Direction};
 use super::options::{Allowed, Key};
-use super::{check_len, reliable};
+use super::{check_len, check_state, reliable};
 use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
 use crate::model::Model;
@@ -285,7 +285,7 @@ impl<T: Real, const D: usize> Sampler<T, D> for Splitting<T, D> {
     }
 
     fn restart(&mut self, state: &[T]) -> Result<()> {
-        check_len(state, self.state.len())?;
+        check_state(state, self.state.len())?;
         self.state.copy_from_slice(state);
         Ok(())
     }

@@ -41,6 +41,8 @@ pub(super) struct Correction {
     pub shift: Vec<f64>,
     pub variances: Vec<f64>,
     pub log_det: f64,
+    /// About how much it magnifies the errors of the solves.
+    pub amplification: f64,
 }
 
 impl Correction {
@@ -79,8 +81,7 @@ impl Correction {
         let improper = || {
             error!(
                 NotPositiveDefinite,
-                "the constraints leave a direction of the intrinsic prior free, so the posterior \
-                 is improper"
+                "the constraints leave a direction of the intrinsic prior free, to round-off"
             )
         };
         let mut correction = Self {
@@ -88,6 +89,7 @@ impl Correction {
             shift: vec![0.0; mean.len()],
             variances: vec![0.0; mean.len()],
             log_det: 0.0,
+            amplification: 1.0,
         };
         for ((component, sigma_c), sigma_e) in components.into_iter().zip(sigma_c).zip(sigma_e) {
             let Component {
@@ -113,6 +115,12 @@ impl Correction {
             if !pivots.iter().all(|pivot| pivot * pivot > accuracy) {
                 return Err(improper());
             }
+            // The share of each constraint's variance that the earlier ones leave.
+            let shares = factor.l_dirty().diagonal().map(|pivot| pivot * pivot);
+            let shares = shares.component_div(&c_t.tr_mul(&sigma_c).diagonal());
+            let least = |shares: &DVector<f64>| shares.iter().copied().fold(1.0, f64::min);
+            let amplification = (least(&shares) * least(&pivots).powi(2)).recip();
+            correction.amplification = correction.amplification.max(amplification);
             let w_t = m.l().solve_lower_triangular(&conditioned_e.transpose());
             let w = w_t.ok_or_else(improper)?.transpose();
 

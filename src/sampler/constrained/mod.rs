@@ -13,15 +13,19 @@
 
 mod components;
 mod correction;
+mod given;
 pub(super) mod regulariser;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use self::correction::Correction;
+pub(super) use self::given::Given;
 use self::regulariser::{Regulariser, cheap_matrix};
 use crate::error::{ensure, error};
 use crate::field::widen;
-use crate::model::{Constraints, Model};
+use crate::model::{Constraints, Model, singular};
+use crate::sampler::round_off::measure::Measure;
+use crate::sampler::round_off::{NEGLIGIBLE, RoundOff, of_storing};
 use crate::{
     Abilities, DrawInfo, ErrorKind, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler,
     Scratch,
@@ -75,6 +79,7 @@ struct Plan<T> {
     constraints: Arc<Constraints>,
     regulariser: Arc<Regulariser>,
     correction: Correction,
+    round_off: Option<f64>,
 }
 
 impl<T: Real, const D: usize> Constrained<T, D> {
@@ -149,13 +154,81 @@ impl<T: Real> Plan<T> {
             &rows,
             &widen(&mean),
             accuracy,
-        )?;
-        Ok(Self {
+        )
+        .map_err(|error| match error.kind() {
+            ErrorKind::NotPositiveDefinite if !model.has_covariance() => {
+                singular::diagnosed(error, &model)
+            }
+            _ => error,
+        })?;
+        let mut plan = Self {
             model,
             constraints,
             regulariser,
             correction,
-        })
+            round_off: None,
+        };
+        if let Some(of_inner) = inner.round_off() {
+            plan.round_off = Some(plan.find_round_off(inner, of_inner, mean)?);
+        }
+        Ok(plan)
+    }
+
+    /// Measures the error where its bound is not negligible, and refines the mean through the shift.
+    fn find_round_off(
+        &mut self,
+        inner: &mut dyn Sampler<T, 1>,
+        of_inner: f64,
+        free_mean: Vec<T>,
+    ) -> Result<f64> {
+        let mut mean = free_mean.clone();
+        self.finish(&mut mean);
+        // The correction is in `f64`.
+        let bound = of_inner.max(T::EPS).max(f64::EPSILON) * self.correction.amplification;
+        if self.model.has_covariance() {
+            let round_off = RoundOff {
+                conditioning: bound,
+                ..RoundOff::default()
+            };
+            return round_off.accept::<T>();
+        }
+        let mut diagonal = self.model.whole_rough_diagonal()?;
+        for (site, _) in self.constraints.single_sites() {
+            diagonal[site] = 0.0;
+        }
+        let mut solve = |x: &mut [T]| self.apply_covariance(inner, x);
+        let mut soft = singular::probe(diagonal.iter().copied());
+        if bound > NEGLIGIBLE {
+            solve(&mut soft)?;
+        }
+        let measure = Measure {
+            model: &self.model,
+            extended: &OnceLock::new(),
+            diagonal: &diagonal,
+            bound,
+            solve: &mut solve,
+        };
+        let mut refined = mean.clone();
+        let mut round_off = measure.run(&mut refined, soft)?;
+        for (shift, (&new, &old)) in self
+            .correction
+            .shift
+            .iter_mut()
+            .zip(refined.iter().zip(&mean))
+        {
+            *shift += (new - old).widen();
+        }
+        // Each draw passes through the inner sampler's mean, which may be far larger.
+        round_off.storage = round_off.storage.max(of_storing(&free_mean, &diagonal));
+        round_off.accept::<T>()
+    }
+
+    fn apply_covariance(&self, inner: &mut dyn Sampler<T, 1>, x: &mut [T]) -> Result<()> {
+        let given = x.to_vec();
+        inner.apply_covariance(x)?;
+        self.correction.add_extra_covariance(&given, x);
+        self.correction.condition(&self.constraints, 0.0, x);
+        Ok(())
     }
 
     /// Adds the shift, and conditions on `C x = e`. The shift lies along the constraints, so it may
@@ -175,6 +248,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         self.inner.guarantee()
+    }
+
+    fn round_off(&self) -> Option<f64> {
+        self.plan.round_off
     }
 
     fn abilities(&self) -> Abilities {
@@ -226,32 +303,26 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
     }
 
     fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {
-        let given = x.to_vec();
-        self.inner.apply_covariance(x)?;
-        self.plan.correction.add_extra_covariance(&given, x);
-        self.plan
-            .correction
-            .condition(&self.plan.constraints, 0.0, x);
-        Ok(())
+        self.plan.apply_covariance(&mut *self.inner, x)
     }
 
     fn reweight(&mut self, weights: &[f64]) -> Result<()> {
-        let inner = &mut *self.inner;
         let old = &*self.plan;
         let model = old.model.reweighted(weights)?;
-        let plan = inner
-            .reweight(&old.regulariser.added_to(&model).weights)
-            .and_then(|()| {
-                Plan::for_sampler(
-                    inner,
-                    model,
-                    old.constraints.clone(),
-                    old.regulariser.clone(),
-                )
-            });
-        // With the new weights inside and the old correction, later draws would be wrong.
-        if plan.is_err() {
-            inner.reweight(&old.regulariser.added_to(&old.model).weights)?;
+        let inner_weights = old.regulariser.added_to(&model).weights;
+        // A copy takes the new weights where it can, so that a failure changes nothing.
+        let mut copy = self.inner.fork().ok();
+        let inner = copy.as_deref_mut().unwrap_or(&mut *self.inner);
+        let plan = inner.reweight(&inner_weights).and_then(|()| {
+            let (constraints, regulariser) = (old.constraints.clone(), old.regulariser.clone());
+            Plan::for_sampler(inner, model, constraints, regulariser)
+        });
+        match (copy, &plan) {
+            (Some(copy), Ok(_)) => self.inner = copy,
+            (None, Err(_)) => self
+                .inner
+                .reweight(&old.regulariser.added_to(&old.model).weights)?,
+            _ => {}
         }
         self.plan = Arc::new(plan?);
         Ok(())

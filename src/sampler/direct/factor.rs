@@ -8,13 +8,15 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::field::transpose::{deinterleave, interleave};
-use crate::field::widen;
-use crate::linalg::frontal::{BATCH, Recursion, Sharing, Structure, eliminate};
+use crate::linalg::frontal::{BATCH, Recursion, Sharing, Structure, eliminate, eliminate_split};
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
 use crate::model::Model;
+use crate::model::extended::Extended;
 use crate::model::singular;
-use crate::sampler::{DrawInfo, check_len, whole_draws};
+use crate::once::{once, try_once};
+use crate::sampler::round_off::measure::Measure;
+use crate::sampler::{DrawInfo, check_len, draw_numbers};
 use crate::{Noise, Real, Result, Scratch, Stream};
 
 /// Fewer draws than this are made sooner one by one than in a batch with idle lanes.
@@ -27,6 +29,8 @@ const CHUNK: usize = 256;
 struct Symbolic {
     /// Each term's matrix, kept from the first reweighting on.
     terms: OnceLock<Result<Vec<Sparse>>>,
+    /// The terms for measuring round-off, kept from the first time that is needed.
+    extended: OnceLock<Extended>,
     tree: Arc<Structure>,
     sharing: Sharing,
 }
@@ -37,6 +41,7 @@ struct Numeric<T> {
     log_det: f64,
     /// Absent if `b` is zero.
     mean: Option<Vec<T>>,
+    round_off: f64,
 }
 
 #[derive(Clone)]
@@ -59,6 +64,7 @@ impl<T: Real> Factor<T> {
         let symbolic = Symbolic {
             tree: Arc::new(order(&matrix)?),
             terms: OnceLock::new(),
+            extended: OnceLock::new(),
             sharing,
         };
         let numeric = Arc::new(symbolic.factor(model, &matrix)?);
@@ -72,11 +78,7 @@ impl<T: Real> Factor<T> {
 
     pub(in crate::sampler) fn reweight(&mut self, weights: &[f64]) -> Result<()> {
         let model = self.model.reweighted(weights)?;
-        let terms = self
-            .symbolic
-            .terms
-            .get_or_init(|| model.sparse_terms())
-            .clone()?;
+        let terms = try_once(&self.symbolic.terms, || model.sparse_terms())?.clone();
         self.numeric = Arc::new(
             self.symbolic
                 .factor(&model, &sparse::into_weighted_sum(terms, weights))?,
@@ -95,6 +97,10 @@ impl<T: Real> Factor<T> {
 
     pub(in crate::sampler) fn log_det(&self) -> f64 {
         self.numeric.log_det
+    }
+
+    pub(in crate::sampler) fn round_off(&self) -> f64 {
+        self.numeric.round_off
     }
 
     pub(in crate::sampler) fn mean(&self) -> Vec<T> {
@@ -133,13 +139,13 @@ impl<T: Real> Factor<T> {
         out: &mut [T],
     ) -> Result<DrawInfo> {
         let sites = self.model.sites();
-        whole_draws(out, sites)?;
-        for (batch, first) in out.chunks_mut(BATCH * sites).zip((first..).step_by(BATCH)) {
+        let firsts = draw_numbers(first, out, sites)?.step_by(BATCH);
+        for (batch, first) in out.chunks_mut(BATCH * sites).zip(firsts) {
             if batch.len() >= MIN_BATCH * sites {
                 self.draw_batch(seed, first, batch);
                 continue;
             }
-            for (out, draw) in batch.chunks_exact_mut(sites).zip(first..) {
+            for (out, draw) in batch.chunks_exact_mut(sites).zip(first..=u64::MAX) {
                 self.draw(&mut Stream::new(seed, draw), out)?;
             }
         }
@@ -188,21 +194,49 @@ impl<T: Real> Factor<T> {
 impl Symbolic {
     fn factor<T: Real>(&self, model: &Model<T>, matrix: &Sparse) -> Result<Numeric<T>> {
         let explain = |cause| singular::explain(cause, model);
-        let (recursion, log_det) = eliminate(&self.tree, matrix, self.sharing).map_err(explain)?;
+        let split = T::IS_EXTENDED
+            .then(|| once(&self.extended, || Extended::new(model)))
+            .and_then(|extended| extended.matrix(&model.weights, model.sites()));
+        let ((recursion, log_det), epsilon) = match &split {
+            Some([high, low]) => (
+                eliminate_split(&self.tree, high, low).map_err(explain)?,
+                T::EPS,
+            ),
+            None => (
+                eliminate(&self.tree, matrix, self.sharing).map_err(explain)?,
+                T::EPS.max(f64::EPSILON),
+            ),
+        };
+        let diagonal = sparse::diagonal(matrix);
+        let solved = |mut x: Vec<T>| {
+            recursion.solve(&mut x, &mut Scratch::new());
+            x
+        };
         // Round-off can leave every pivot of a singular matrix positive, but a solve reveals it.
         let check_definite = || {
-            let mut probe = singular::probe(sparse::diagonal(matrix).into_iter());
-            recursion.solve(&mut probe, &mut Scratch::new());
-            singular::refuse(&probe, |row| sparse::row(matrix, row))
+            let probe = singular::probe(diagonal.iter().copied());
+            let soft = solved(probe.clone());
+            let condition = singular::refuse(&soft, &probe, |row| sparse::row(matrix, row))?;
+            Ok((condition, soft))
         };
-        let find_mean = || {
-            model
-                .rhs()
-                .map(|rhs| solve_for_mean(&recursion, matrix, &rhs))
+        // `Q⁻¹ b`: Fieguth's estimates `ẑ` of (6).
+        let find_mean = || model.rhs().map(solved);
+        let (definite, mut mean) = both(matrix.nrows(), check_definite, find_mean);
+        let (condition, soft) = definite.map_err(explain)?;
+        let mut scratch = Scratch::new();
+        let measure = Measure {
+            model,
+            extended: &self.extended,
+            diagonal: &diagonal,
+            bound: epsilon * condition,
+            solve: &mut |x| {
+                recursion.solve(x, &mut scratch);
+                Ok(())
+            },
         };
-        let (definite, mean) = both(matrix.nrows(), check_definite, find_mean);
-        definite.map_err(explain)?;
+        let round_off = measure.run(mean.as_deref_mut().unwrap_or_default(), soft)?;
         Ok(Numeric {
+            round_off: round_off.accept::<T>()?,
             recursion,
             log_det,
             mean,
@@ -224,22 +258,6 @@ pub(in crate::sampler) fn both<A: Send, B: Send>(
     } else {
         (a(), b())
     }
-}
-
-/// `Q⁻¹ b`: Fieguth's estimates `ẑ` of (6). In `f32`, it takes one step of iterative refinement.
-fn solve_for_mean<T: Real>(recursion: &Recursion<T>, matrix: &Sparse, rhs: &[T]) -> Vec<T> {
-    let mut mean = rhs.to_vec();
-    let mut scratch = Scratch::new();
-    recursion.solve(&mut mean, &mut scratch);
-    // A mean far from zero needs more digits than `f32` factors have. The matrix has them.
-    if T::EPS > f64::EPSILON {
-        let mut residual = widen(rhs);
-        sparse::add_product(&mut residual, -1.0, matrix, &widen(&mean));
-        let mut correction = crate::field::narrow(&residual);
-        recursion.solve(&mut correction, &mut scratch);
-        vector::add_scaled(&mut mean, 1.0, &correction);
-    }
-    mean
 }
 
 /// Implements [`Sampler`](crate::Sampler) for a struct of a `shape` and a `factor`.
@@ -267,6 +285,10 @@ macro_rules! factored_sampler {
 
             fn guarantee(&self) -> $crate::Guarantee {
                 $crate::Guarantee::Exact
+            }
+
+            fn round_off(&self) -> Option<f64> {
+                Some(self.factor.round_off())
             }
 
             fn abilities(&self) -> $crate::Abilities {

@@ -7,9 +7,10 @@
 use nalgebra::{SMatrix, SVector};
 
 use crate::error::ensure;
-use crate::linalg::dense::pivoted_root;
-use crate::linalg::sparse::symmetry_tolerance;
+use crate::linalg::dense::{pivot_round_off, pivoted_root};
+use crate::linalg::stored::symmetry_tolerance;
 use crate::sampler::check_len;
+use crate::sampler::round_off::RoundOff;
 use crate::{Abilities, DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler};
 
 /// Exact draws of `N` values, `x = mean + R z`, with no allocation in set-up or in a draw.
@@ -27,12 +28,15 @@ pub struct FixedDense<T, const N: usize> {
     mean: [T; N],
     /// The columns of `R`.
     root: [[T; N]; N],
+    round_off: f64,
 }
 
 impl<T: Real, const N: usize> FixedDense<T, N> {
     /// `N(mean, covariance)`. The covariance may be singular.
     pub fn from_covariance(mean: SVector<T, N>, covariance: SMatrix<T, N, N>) -> Result<Self> {
-        Ok(Self::factor(mean, covariance, "the covariance matrix")?.0)
+        Self::factor(mean, covariance, "the covariance matrix")?
+            .0
+            .with_round_off(0.0)
     }
 
     /// `N(mean, precision⁻¹)`.
@@ -56,7 +60,35 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
                 column[order[row]] = (identity - known) / lower[order[row]];
             }
         }
-        Ok(Self { root, ..factor })
+        let sampler = Self { root, ..factor };
+        // The trace of the inverse bounds the condition number, once the diagonal is 1.
+        let scaled = |row: usize| sampler.variance(row).widen() * precision[(row, row)].widen();
+        sampler.with_round_off(T::EPS * (0..N).map(scaled).sum::<f64>())
+    }
+
+    fn variance(&self, row: usize) -> T {
+        self.root
+            .iter()
+            .map(|column| column[row] * column[row])
+            .sum()
+    }
+
+    fn with_round_off(self, conditioning: f64) -> Result<Self> {
+        let mut round_off = RoundOff {
+            conditioning,
+            ..RoundOff::default()
+        };
+        for (row, mean) in self.mean.iter().enumerate() {
+            let sd = self.variance(row).widen().sqrt();
+            if sd > 0.0 {
+                let error = T::EPS * (1.0 + mean.widen().abs() / sd);
+                round_off.storage = round_off.storage.max(error);
+            }
+        }
+        Ok(Self {
+            round_off: round_off.accept::<T>()?,
+            ..self
+        })
     }
 
     /// A root of `matrix`, the order of its pivots, and its rank.
@@ -91,17 +123,19 @@ impl<T: Real, const N: usize> FixedDense<T, N> {
         }
         let mut root = [[T::zero(); N]; N];
         let mut order = [0; N];
-        let rank = pivoted_root(
+        let (rank, _) = pivoted_root(
             matrix.as_slice(),
             root.as_flattened_mut(),
             &mut order,
             &mut [T::zero(); N],
+            pivot_round_off::<T>(N),
             what,
         )?;
         Ok((
             Self {
                 mean: mean.into(),
                 root,
+                round_off: 0.0,
             },
             order,
             rank,
@@ -131,6 +165,10 @@ impl<T: Real, const N: usize> Sampler<T, 1> for FixedDense<T, N> {
         Guarantee::Exact
     }
 
+    fn round_off(&self) -> Option<f64> {
+        Some(self.round_off)
+    }
+
     fn abilities(&self) -> Abilities {
         Abilities::MEAN | Abilities::VARIANCES | Abilities::FORK
     }
@@ -146,12 +184,7 @@ impl<T: Real, const N: usize> Sampler<T, 1> for FixedDense<T, N> {
     }
 
     fn variances(&mut self) -> Result<Field<T, 1>> {
-        Ok(Field::from_fn([N], |[row]| {
-            self.root
-                .iter()
-                .map(|column| column[row] * column[row])
-                .sum()
-        }))
+        Ok(Field::from_fn([N], |[row]| self.variance(row)))
     }
 
     fn fork(&self) -> Result<Box<dyn Sampler<T, 1>>> {

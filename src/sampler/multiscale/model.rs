@@ -16,7 +16,7 @@ use nalgebra::{DMatrix, DVector};
 use crate::Result;
 use crate::error::{ensure, error};
 use crate::linalg::dense::Root;
-use crate::linalg::sparse;
+use crate::linalg::{sparse, stored};
 
 /// One node as the user states it. It is checked when the [`TreeModel`] is made.
 #[derive(Clone, Debug)]
@@ -139,7 +139,15 @@ fn square_root(covariance: &DMatrix<f64>, size: usize, what: &str) -> Result<Roo
         Shape,
         "{what} is {rows}×{columns}, where {size}×{size} is needed"
     );
-    let symmetric = sparse::symmetric_part(&sparse::from_dense(covariance), f64::EPSILON, what)?;
+    // A tree model cannot carry a warning, so it takes no liberty that would need one.
+    let mut doubts = Vec::new();
+    let matrix = sparse::from_dense(covariance);
+    let symmetric = stored::symmetric_part(&matrix, f64::EPSILON, what, &mut doubts)?;
+    ensure!(
+        doubts.is_empty(),
+        NotSymmetric,
+        "{what} is not symmetric; if that is round-off, give the mean of it and its transpose"
+    );
     Root::new(DMatrix::from(&symmetric).as_slice(), size, what)
 }
 

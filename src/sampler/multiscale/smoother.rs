@@ -8,7 +8,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::model::TreeModel;
 use super::posterior::{Posterior, gather};
+use crate::error::ensure;
 use crate::sampler::check_len;
+use crate::sampler::round_off::RoundOff;
 use crate::{Abilities, DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler, Scratch};
 
 /// Exact draws of all the states of a [`TreeModel`] given all its data: Fieguth's (18) to (25).
@@ -37,6 +39,7 @@ use crate::{Abilities, DrawInfo, Field, Guarantee, Noise, Real, Result, Sampler,
 pub struct Smoother<T> {
     model: TreeModel,
     posterior: Arc<Posterior<T>>,
+    round_off: f64,
     scratch: Scratch<T>,
 }
 
@@ -51,9 +54,16 @@ impl<T> std::fmt::Debug for Smoother<T> {
 impl<T: Real> Smoother<T> {
     /// Sweeps up the tree, and down again for the estimates.
     pub fn new(model: &TreeModel) -> Result<Self> {
+        ensure!(
+            !T::IS_EXTENDED,
+            Unsupported,
+            "the sweeps of a tree model have only the digits of f64"
+        );
+        let posterior = Posterior::new(model)?;
         Ok(Self {
             model: model.clone(),
-            posterior: Arc::new(Posterior::new(model)?),
+            round_off: round_off(model, &posterior).accept::<T>()?,
+            posterior: Arc::new(posterior),
             scratch: Scratch::new(),
         })
     }
@@ -99,6 +109,33 @@ impl<T: Real> Smoother<T> {
     }
 }
 
+/// The sweeps square no matrix, so they lose no digits to a condition number. What is left is the
+/// rounding of each value, and of the parent's values that it is made from.
+fn round_off<T: Real>(model: &TreeModel, posterior: &Posterior<T>) -> RoundOff {
+    let variances = posterior.error_model.variances();
+    let sd = |site: u32| variances[site as usize].widen().sqrt();
+    let size = |site: u32| posterior.z_hat[site as usize].abs() + sd(site);
+    let mut round_off = RoundOff::default();
+    for (s, node) in model.nodes.iter().enumerate() {
+        let own = &posterior.sites[model.span(s)];
+        let parents = node
+            .parent
+            .map_or(&[][..], |ps| &posterior.sites[model.span(ps)]);
+        for (a, row) in node.a.row_iter().zip(node.own()) {
+            let inherited: f64 = a
+                .iter()
+                .zip(parents)
+                .map(|(a, &ps)| a.abs() * size(ps))
+                .sum();
+            if sd(own[row]) > 0.0 {
+                let error = T::EPS * size(own[row]).max(inherited) / sd(own[row]);
+                round_off.storage = round_off.storage.max(error);
+            }
+        }
+    }
+    round_off
+}
+
 impl<T: Real> Sampler<T, 1> for Smoother<T> {
     fn shape(&self) -> [usize; 1] {
         [self.model.size()]
@@ -106,6 +143,10 @@ impl<T: Real> Sampler<T, 1> for Smoother<T> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Exact
+    }
+
+    fn round_off(&self) -> Option<f64> {
+        Some(self.round_off)
     }
 
     fn abilities(&self) -> Abilities {

@@ -38,7 +38,14 @@ impl<'a, T: Real> Candidates<'a, T> {
     }
 
     fn spectra(&self) -> &[Option<Spectrum>] {
-        self.spectra.get_or_init(|| self.model.spectra())
+        // Eigenvalues have only the digits of `f64`.
+        self.spectra.get_or_init(|| {
+            if T::IS_EXTENDED {
+                vec![None; self.model.terms.len()]
+            } else {
+                self.model.spectra()
+            }
+        })
     }
 
     fn all_filters(&self) -> bool {
@@ -70,6 +77,7 @@ impl<'a, T: Real> Candidates<'a, T> {
                 Ok(self.on_sites(Preconditioning::Diagonal(Diagonal::of(model)?)))
             }
             Preconditioner::Circulant => {
+                model.require_transforms()?;
                 let fft = Fft::new(&model.shape);
                 let circulant = Circulant::of(model, self.spectra(), fft.clone())?;
                 Ok(self.on_frequencies(fft, Preconditioning::Circulant(circulant)))
@@ -77,7 +85,7 @@ impl<'a, T: Real> Candidates<'a, T> {
             Preconditioner::Multigrid => {
                 let multigrid = Multigrid::of(model)?;
                 let mut candidate = self.on_sites(Preconditioning::Multigrid(multigrid.clone()));
-                candidate.0.assembled = Some(multigrid);
+                candidate.0.assembled = (!T::IS_EXTENDED).then_some(multigrid);
                 Ok(candidate)
             }
             Preconditioner::None => {
@@ -109,7 +117,9 @@ impl<'a, T: Real> Candidates<'a, T> {
                 return Ok(multigrid);
             }
             let fft = Fft::new(&self.model.shape);
-            if let Some(holes) = Holes::of(self.model, self.spectra(), &fft) {
+            if !T::IS_EXTENDED
+                && let Some(holes) = Holes::of(self.model, self.spectra(), &fft)
+            {
                 return Ok(self.on_frequencies(fft, Preconditioning::Holes(holes)));
             }
         }
@@ -123,7 +133,7 @@ impl<'a, T: Real> Candidates<'a, T> {
         multigrid
             .into_iter()
             .chain(diagonal)
-            .chain([Preconditioner::Circulant])
+            .chain((!T::IS_EXTENDED).then_some(Preconditioner::Circulant))
             .collect()
     }
 

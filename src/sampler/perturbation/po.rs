@@ -7,8 +7,8 @@ use super::options::{PoOptions, Preconditioner, Start};
 use super::solver::Solver;
 use crate::error::error;
 use crate::linalg::vector;
-use crate::sampler::check_len;
 use crate::sampler::options::Options;
+use crate::sampler::{check_len, check_state};
 use crate::solve::{Precondition, System};
 use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
@@ -258,7 +258,7 @@ impl<T: Real, const D: usize> Sampler<T, D> for Po<T, D> {
 
     fn restart(&mut self, state: &[T]) -> Result<()> {
         let criterion = &self.algorithm.solver.criterion;
-        check_len(state, criterion.model.sites())?;
+        check_state(state, criterion.model.sites())?;
         let Some(previous) = &mut self.algorithm.previous else {
             return Err(error!(
                 Unsupported,

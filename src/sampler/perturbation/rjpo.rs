@@ -7,8 +7,8 @@ use super::options::{PoOptions, Preconditioner, Start};
 use super::po::Po;
 use super::solver::Solver;
 use crate::linalg::vector;
-use crate::sampler::check_len;
 use crate::sampler::options::{Options, Usage};
+use crate::sampler::{check_len, check_state};
 use crate::solve::{Precondition, System};
 use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream,
@@ -282,7 +282,7 @@ impl<T: Real, const D: usize> Sampler<T, D> for Rjpo<T, D> {
         let Chain {
             solver, x, scratch, ..
         } = &mut self.chain;
-        check_len(state, solver.criterion.model.sites())?;
+        check_state(state, solver.criterion.model.sites())?;
         solver.criterion.basis.forward(state, x, scratch);
         Ok(())
     }

@@ -25,6 +25,10 @@ use crate::{DrawInfo, Real, Result, Scratch, Stream};
 /// lowered by as much as this factor, which costs a step or so.
 const MAX_DRIFT: f64 = 2.0;
 
+/// How far all weights may move together before round-off is checked again. The mean grows by the
+/// root of this, in standard deviations.
+const MAX_SCALING: f64 = 4.0;
+
 /// The calibration shrinks a typical eigenvector's part of the residual by this factor. One
 /// eigenvector in ten thousand starts with so small a part that it could hide.
 const CALIBRATION_DEPTH: f64 = 1e-4;
@@ -76,19 +80,22 @@ impl<T: Real> Solver<T> {
             solver
         };
         drop(candidates);
-        // A trial draw shows whether the scalar has enough digits for the tolerance.
-        let needs_trial = !solver.has_digits_to_spare();
-        let mut trial = solver.criterion.basis.zeros();
-        solver
-            .criterion
+        solver.verify(scratch)?;
+        Ok(solver)
+    }
+
+    /// Shows by a trial draw and by the mean that the scalar has enough digits for the tolerance.
+    fn verify(&mut self, scratch: &mut Scratch<T>) -> Result<()> {
+        let needs_trial = !self.has_digits_to_spare();
+        let mut trial = self.criterion.basis.zeros();
+        self.criterion
             .perturb(&mut Stream::new(0, 1), &mut trial, scratch)?;
         if needs_trial {
-            solver.solve_and_verify(trial, scratch)?;
+            self.solve_and_verify(trial, scratch)?;
         } else {
             drop(trial);
         }
-        solver.start_from_mean(scratch)?;
-        Ok(solver)
+        self.start_from_mean(scratch)
     }
 
     /// A solver for [`solve_roughly`](Self::solve_roughly) alone. It is `lasting` if it will serve
@@ -176,19 +183,26 @@ impl<T: Real> Solver<T> {
         })
     }
 
+    /// Weights far from the last ones get the checks of a set-up. A failure changes nothing.
     pub(super) fn reweight(&mut self, weights: &[f64], scratch: &mut Scratch<T>) -> Result<()> {
-        self.criterion.reweight(weights)?;
+        self.criterion.model.check_weights(weights)?;
         let (least, most) = drift(weights, &self.fitted_at);
-        let drifted = most > MAX_DRIFT * least;
-        if drifted || self.preconditioner.follows_weights() {
-            self.preconditioner.fit(&self.criterion.model)?;
+        if most <= MAX_DRIFT * least && most <= MAX_SCALING && least >= MAX_SCALING.recip() {
+            self.criterion.reweight(weights)?;
+            if self.preconditioner.follows_weights() {
+                self.preconditioner.fit(&self.criterion.model)?;
+            }
+            return Ok(());
         }
-        if drifted && self.mu.is_some() {
-            self.calibrate(usize::MAX, scratch)?;
-            self.start_from_mean(scratch)?;
-        } else if drifted {
-            self.fitted_at = weights.to_vec();
+        let mut new = self.clone();
+        new.criterion.reweight(weights)?;
+        new.preconditioner.fit(&new.criterion.model)?;
+        new.fitted_at = weights.to_vec();
+        if new.mu.is_some() {
+            new.calibrate(usize::MAX, scratch)?;
+            new.verify(scratch)?;
         }
+        *self = new;
         Ok(())
     }
 
@@ -317,7 +331,12 @@ impl<T: Real> Solver<T> {
             T::NAME,
             self.options.tolerance
         );
-        Err(error.advice("Use f64 or a wider tolerance, or take the data's offset away."))
+        Err(error.advice(if T::EPS > f64::EPSILON {
+            "Use f64 or a wider tolerance, or take the data's offset away."
+        } else {
+            "Use a wider tolerance, take the data's offset away, or state very precise data as \
+             exact, with `precision = inf`."
+        }))
     }
 
     pub(super) fn require_convergence(&self) -> Result<()> {

@@ -4,7 +4,7 @@
 //! 1. Wrap the kernel around a torus that holds every lag of the grid. There its covariance is
 //!    circulant, and a transform of the kernel gives its eigenvalues `λ` (`embed`).
 //! 2. Scale the spectrum of white noise by `√λ`, transform back, and keep the grid's corner. That
-//!    is a draw `u ~ N(0, Σ)` (`Plan::draw`).
+//!    is a draw `u ~ N(0, Σ)` (`Plan::draw_error`).
 //! 3. Condition by kriging, with the gain `K` of `kriging.rs` and a fresh draw `v` of the data's
 //!    noise:
 //!
@@ -19,15 +19,17 @@ use std::sync::Arc;
 
 use super::kriging::{self, Kriging};
 use crate::error::{ensure, error};
-use crate::field::shape;
+use crate::field::{shape, widen};
 use crate::linalg::fft::{Fft, complex, complex_mut, fast_len};
 use crate::linalg::vector;
 use crate::model::quadratic::Definition;
-use crate::model::{Covariance, Model, data_of, wrapped};
+use crate::model::{Covariance, Model, constraints_of, data_of, wrapped};
 use crate::sampler::check_len;
+use crate::sampler::round_off::kriging::Conditioned;
+use crate::sampler::round_off::{NEGLIGIBLE, RoundOff};
 use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Kernel, Noise, Real, Result, Sampler, Scratch,
-    memory,
+    Stream, memory,
 };
 
 /// A torus of this many sites takes about 4 GB to set up.
@@ -35,6 +37,12 @@ const MAX_SITES: usize = 1 << 27;
 
 /// The data's covariance is factored densely, and for this many it takes 800 MB.
 const MAX_DATA: usize = 10_000;
+
+/// The covariance of two data costs the product of the numbers of their sites.
+const MAX_CONSTRAINT_SITES: usize = 256;
+
+/// Standard deviations from this many draws are rarely too small by more than a factor of 3.
+const TRIAL_DRAWS: u64 = 8;
 
 /// The torus may grow to this many times its least size. More would suit longer ranges, but would
 /// take longer to refuse a kernel that never embeds.
@@ -84,22 +92,50 @@ struct Plan<T> {
     amplitudes: Vec<T>,
     kriging: Kriging,
     mean: Vec<T>,
+    /// The sites that exact data fix.
+    known: Vec<usize>,
+    round_off: f64,
 }
 
 impl<T: Real, const D: usize> Embedding<T, D> {
-    /// The prior must be one kernel, and the measurements sparse with independent noise.
+    /// The prior must be one kernel, and the measurements sparse with independent noise. Exact data
+    /// and constraints may each read up to 256 sites.
     pub fn new(gaussian: &Gaussian<T, D>) -> Result<Self> {
+        let model = if has_only_short_constraints(&gaussian.model) {
+            &gaussian.model
+        } else {
+            gaussian.free_model()?
+        };
         Ok(Self {
             shape: gaussian.shape(),
-            plan: Arc::new(Plan::new(gaussian.free_model()?)?),
+            plan: Arc::new(Plan::new(model)?),
             scratch: Default::default(),
         })
     }
 }
 
-/// Whether the measurements are sparse, independent and few enough.
-pub(in crate::sampler) fn can_krige<T: Real>(model: &Model<T>) -> bool {
-    data_of(model, &vec![0.0; model.sites()]).is_ok_and(|data| data.len() <= MAX_DATA)
+/// Whether every constraint can be kriged as a datum with no noise.
+pub(in crate::sampler) fn has_only_short_constraints<T: Real>(model: &Model<T>) -> bool {
+    let mut rows = model
+        .constraints
+        .iter()
+        .flat_map(|all| all.matrix.row_iter());
+    rows.all(|row| row.nnz() <= MAX_CONSTRAINT_SITES)
+}
+
+/// Whether the measurements are sparse, independent and few enough, and the kernel has died away
+/// within a few sides of the grid. Otherwise the torus would grow for long, and perhaps in vain.
+pub(in crate::sampler) fn suits<T: Real>(model: &Model<T>, kernel: &Kernel) -> bool {
+    let lag = |sides: f64| -> Vec<f64> {
+        model
+            .shape
+            .iter()
+            .map(|&side| sides * (side - 1) as f64)
+            .collect()
+    };
+    !T::IS_EXTENDED
+        && kernel.at(&lag(4.0)).abs() <= 1e-3 * kernel.at(&lag(0.0))
+        && data_of(model, &vec![0.0; model.sites()]).is_ok_and(|data| data.len() <= MAX_DATA)
 }
 
 /// The torus, and the eigenvalues on it.
@@ -153,6 +189,7 @@ fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Ve
 
 impl<T: Real> Plan<T> {
     fn new(model: &Model<T>) -> Result<Self> {
+        model.require_transforms()?;
         let prior = model.only(|term| !term.has_data());
         let definitions: Vec<_> = prior.terms.iter().map(|term| term.definition()).collect();
         let [Definition::Kernel(term)] = definitions[..] else {
@@ -162,7 +199,9 @@ impl<T: Real> Plan<T> {
             ));
         };
         let grid = &model.shape;
-        let data = data_of(model, &crate::field::widen(&term.mean))?;
+        let centre = widen(&term.mean);
+        let data = [constraints_of(model, &centre), data_of(model, &centre)?];
+        let data = kriging::merged(data.into_iter().flatten());
         ensure!(
             data.len() <= MAX_DATA,
             TooLarge,
@@ -171,6 +210,7 @@ impl<T: Real> Plan<T> {
         );
         memory::require(8.0 * data.len().pow(2) as f64, "the covariance of the data")?;
         let (torus, eigenvalues) = embed(&term.kernel, grid, prior.weights[0])?;
+        let variance = term.kernel.at(&vec![0.0; grid.len()]) / prior.weights[0];
         let count = data.len();
         let sites = shape::len(&torus) as f64;
         let mut lower = Vec::new();
@@ -192,16 +232,83 @@ impl<T: Real> Plan<T> {
         kriging.update(&mut mean, &mut Scratch::new(), |datum, _| {
             kriging.data[datum].value
         });
-        Ok(Self {
+        let mut known = Vec::new();
+        for (site, value) in model.constraints.iter().flat_map(|all| all.single_sites()) {
+            mean[site] = T::of(value);
+            known.push(site);
+        }
+        let mut plan = Self {
             model: model.clone(),
             fft: Fft::new(&torus),
             amplitudes: eigenvalues.iter().map(amplitude).collect(),
             kriging,
             mean,
-        })
+            known,
+            round_off: 0.0,
+        };
+        plan.round_off = plan.find_round_off(variance.sqrt())?.accept::<T>()?;
+        Ok(plan)
     }
 
-    fn draw(
+    /// The data's covariance and the transforms each stand for the kernel, but with round-off of
+    /// their own. The dual weights magnify the difference.
+    fn find_round_off(&self, prior_sd: f64) -> Result<RoundOff> {
+        let kriging = &self.kriging;
+        let [of_mean, of_draw] = kriging.pulls().map(|pull| prior_sd * pull);
+        let pull = of_mean.max(of_draw);
+        let mean = widen(&self.mean);
+        let arithmetic = 4.0 * T::EPS + f64::EPSILON * 2.0 * pull;
+        // No site's standard deviation is less than the prior's over this.
+        let gain = (1.0 + prior_sd.powi(2) * kriging.information()).sqrt();
+        let largest = mean.iter().fold(0.0, |most, mean| mean.abs().max(most));
+        let bound = RoundOff {
+            storage: (T::EPS * largest / prior_sd + arithmetic) * gain,
+            covariance: ROUND_OFF * gain * (pull + gain),
+            ..RoundOff::default()
+        };
+        if bound.total() <= NEGLIGIBLE || kriging.data.is_empty() {
+            return Ok(bound);
+        }
+        let mut sd = vec![0.0; mean.len()];
+        let mut error = vec![T::zero(); mean.len()];
+        let scratch = &mut Default::default();
+        for trial in 0..TRIAL_DRAWS {
+            self.draw_error(&mut Stream::new(0, trial), &mut error, scratch);
+            vector::update(&mut sd, &error, |sum, error| sum + error.widen().powi(2));
+        }
+        for sd in &mut sd {
+            *sd = (*sd / TRIAL_DRAWS as f64).sqrt();
+        }
+        // A draw would hide a standard deviation that is below its own round-off.
+        for datum in &kriging.data {
+            if let [(site, weight)] = datum.row[..] {
+                sd[site] = sd[site].min((datum.precision.sqrt() * weight.abs()).recip());
+            }
+        }
+        let conditioned = Conditioned {
+            prior_sd: &vec![prior_sd; mean.len()],
+            sd: &sd,
+            mean: &mean,
+            pull,
+            error: 2.0 * f64::EPSILON,
+            arithmetic,
+            constraints: self.model.constraints.as_deref(),
+            may_be_singular: false,
+        };
+        let mut round_off = conditioned.round_off::<T>(&mut |v| {
+            let mut explained = vec![0.0; v.len()];
+            kriging.update(&mut explained, &mut scratch.1, |datum, _| {
+                kriging.measure(datum, v)
+            });
+            Ok(explained)
+        })?;
+        // Along the direction that the data's covariance resolves least.
+        round_off.conditioning = f64::EPSILON * pull * of_draw;
+        Ok(round_off)
+    }
+
+    /// A draw, less the mean.
+    fn draw_error(
         &self,
         noise: &mut dyn Noise<T>,
         out: &mut [T],
@@ -230,7 +337,9 @@ impl<T: Real> Plan<T> {
                 v - kriging.measure(datum, u)
             });
         });
-        vector::add_scaled(out, 1.0, &self.mean);
+        for &site in &self.known {
+            out[site] = T::zero();
+        }
     }
 }
 
@@ -243,13 +352,18 @@ impl<T: Real, const D: usize> Sampler<T, D> for Embedding<T, D> {
         Guarantee::Exact
     }
 
+    fn round_off(&self) -> Option<f64> {
+        Some(self.plan.round_off)
+    }
+
     fn abilities(&self) -> Abilities {
         Abilities::MEAN | Abilities::APPLY_COVARIANCE | Abilities::REWEIGHT | Abilities::FORK
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
         check_len(out, self.plan.mean.len())?;
-        self.plan.draw(noise, out, &mut self.scratch);
+        self.plan.draw_error(noise, out, &mut self.scratch);
+        vector::add_scaled(out, 1.0, &self.plan.mean);
         Ok(DrawInfo::default())
     }
 
@@ -263,11 +377,9 @@ impl<T: Real, const D: usize> Sampler<T, D> for Embedding<T, D> {
         check_len(x, plan.mean.len())?;
         // (I − K C) Σ x.
         let kriging = &plan.kriging;
-        kriging.convolve(
-            crate::field::widen(x).into_iter().enumerate(),
-            scratch,
-            |site, value| x[site] = T::of(value),
-        );
+        kriging.convolve(widen(x).into_iter().enumerate(), scratch, |site, value| {
+            x[site] = T::of(value)
+        });
         kriging.update(x, scratch, |datum, x| -kriging.measure(datum, x));
         Ok(())
     }

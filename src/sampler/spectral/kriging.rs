@@ -5,14 +5,15 @@
 //! with `K` costs `O(m²)` and two transforms. All of it is in `f64`, since kriging sums large terms
 //! of both signs.
 
+use std::collections::HashMap;
+
 use faer::{MatMut, MatRef, Par};
 
-use crate::error::error;
 use crate::field::kernels::{Kernels, threads_for};
 use crate::linalg::fft::Fft;
-use crate::linalg::vector;
+use crate::linalg::{dense, vector};
 use crate::model::Datum;
-use crate::{Real, Result, Scratch};
+use crate::{Error, Noise, Real, Result, Scratch, Stream};
 
 pub(super) struct Kriging {
     pub fft: Fft<f64>,
@@ -29,14 +30,69 @@ pub(super) struct Kriging {
 pub(super) fn factor(covariance: &mut [f64], count: usize) -> Result<()> {
     let matrix = MatMut::from_column_major_slice_mut(covariance, count, count);
     f64::cholesky(matrix, threads_for(count.pow(3) / 3)).map_err(|datum| {
-        error!(
-            NotPositiveDefinite,
-            "datum {datum} is so precise that round-off hides its noise"
-        )
+        let message = format!(
+            "the target is too ill-conditioned for kriging: datum {datum} is so precise that \
+             round-off hides its noise"
+        );
+        Error::round_off(message)
+            .advice("Give the data more noise, or make the kernel rougher or shorter.")
     })
 }
 
+/// Replaces data that read the field alike by their weighted mean. Precise copies would make the
+/// data's covariance singular to round-off.
+pub(super) fn merged(data: impl Iterator<Item = Datum>) -> Vec<Datum> {
+    let mut merged: Vec<Datum> = Vec::new();
+    let mut places = HashMap::new();
+    for datum in data {
+        let row = datum
+            .row
+            .iter()
+            .map(|&(site, weight)| (site, weight.to_bits()));
+        let place = *places
+            .entry(row.collect::<Vec<_>>())
+            .or_insert(merged.len());
+        let Some(earlier) = merged.get_mut(place) else {
+            merged.push(datum);
+            continue;
+        };
+        // Exact data come first, and stay as they are.
+        earlier.precision += datum.precision;
+        earlier.value += datum.precision / earlier.precision * (datum.value - earlier.value);
+    }
+    merged
+}
+
 impl Kriging {
+    fn lower(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(&self.lower, self.data.len(), self.data.len())
+    }
+
+    /// The sum of the precisions, each for the most that its datum can see of a field of variance 1.
+    pub(super) fn information(&self) -> f64 {
+        let of_datum = |datum: &Datum| datum.precision * gain_of(datum).powi(2);
+        self.data.iter().map(of_datum).sum()
+    }
+
+    /// The lengths of the dual weights of the mean, and of a typical draw.
+    pub(super) fn pulls(&self) -> [f64; 2] {
+        let count = self.data.len();
+        let mut of_mean: Vec<f64> = self.data.iter().map(|datum| datum.value).collect();
+        dense::solve_factored(self.lower(), &mut of_mean);
+        // A draw's residuals have the covariance `L Lᵀ`.
+        let mut of_draw = vec![0.0; count];
+        Stream::new(0, 0).fill_normal(&mut of_draw);
+        let white = MatMut::from_column_major_slice_mut(&mut of_draw, count, 1);
+        f64::solve_upper(self.lower().transpose(), white, Par::Seq);
+        [of_mean, of_draw].map(|dual| {
+            let pulls = dual
+                .iter()
+                .zip(&self.data)
+                .map(|(dual, datum)| dual * gain_of(datum));
+            pulls.map(|pull| pull * pull).sum::<f64>().sqrt()
+        })
+    }
+
     /// `x += K r`, where `residual(datum, x)` gives each entry of `r`.
     pub(super) fn update<T: Real>(
         &self,
@@ -53,17 +109,7 @@ impl Kriging {
             for (datum, value) in dual.iter_mut().enumerate() {
                 *value = residual(datum, x);
             }
-            let lower = MatRef::from_column_major_slice(&self.lower, count, count);
-            f64::solve_lower(
-                lower,
-                MatMut::from_column_major_slice_mut(dual, count, 1),
-                Par::Seq,
-            );
-            f64::solve_upper(
-                lower.transpose(),
-                MatMut::from_column_major_slice_mut(dual, count, 1),
-                Par::Seq,
-            );
+            dense::solve_factored(self.lower(), dual);
             // x += Σ Cᵀ dual.
             let entries = self.data.iter().zip(&*dual).flat_map(|(datum, dual)| {
                 datum
@@ -103,4 +149,8 @@ impl Kriging {
         let row = self.data[datum].row.iter();
         row.map(|&(site, weight)| weight * x[site].widen()).sum()
     }
+}
+
+fn gain_of(datum: &Datum) -> f64 {
+    datum.row.iter().map(|entry| entry.1.abs()).sum()
 }

@@ -56,8 +56,12 @@ impl ByCovariance {
                 places.push(datum.row[datum.row.len() / 2].0);
             }
             let greatest = precision_bound.iter().copied().fold(0.0, f64::max);
-            // Kriging subtracts numbers of the prior's size.
-            let error = covariance_error(&kriging, greatest * kriging.prior_at(&[0])[(0, 0)]);
+            // The data's covariance magnifies its own errors, and those of the mean are in the
+            // prior's units.
+            let variance = kriging.prior_at(&[0])[(0, 0)];
+            let condition = variance * kriging.inverse_norm();
+            let of_mean = (greatest * variance * condition / kriging.mean.len() as f64).sqrt();
+            let error = covariance_error(&kriging, (condition + of_mean).min(greatest * variance));
             images.push(Image {
                 layout: Layout::Data(places),
                 precision_bound,

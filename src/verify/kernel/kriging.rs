@@ -10,9 +10,9 @@ use crate::error::{ensure, error};
 use crate::field::kernels::{Kernels, threads_for};
 use crate::field::shape;
 use crate::linalg::fft::{Fft, complex, fast_len};
-use crate::linalg::{sparse, vector};
-use crate::model::{Covariance, Datum, Model, Split};
-use crate::{Real, Result, Scratch};
+use crate::linalg::vector;
+use crate::model::{Covariance, Datum, Model, Split, constraints_of};
+use crate::{Noise, Real, Result, Scratch, Stream};
 
 /// Their covariance is factored densely, in 800 MB.
 const MAX_DATA: usize = 10_000;
@@ -44,15 +44,7 @@ struct Convolution {
 impl Kriging {
     pub(in crate::verify) fn new<T: Real>(model: &Model<T>) -> Result<Self> {
         let mut split = Split::new(model)?;
-        if let Some(constraints) = &model.constraints {
-            for (row, value) in constraints.values.iter().enumerate() {
-                split.data.push(Datum {
-                    row: sparse::row(&constraints.matrix, row).collect(),
-                    value: value - sparse::row_dot(&constraints.matrix, row, &split.mean),
-                    precision: f64::INFINITY,
-                });
-            }
-        }
+        split.data.extend(constraints_of(model, &split.mean));
         Self::from_split(&model.shape, split)
     }
 
@@ -149,6 +141,18 @@ impl Kriging {
             MatMut::from_column_major_slice_mut(x, count, columns),
             Par::Seq,
         );
+    }
+
+    /// About the greatest eigenvalue of `(L Lᵀ)⁻¹`, by the power method.
+    pub(super) fn inverse_norm(&self) -> f64 {
+        let mut x = DVector::zeros(self.data.len());
+        Stream::new(u64::MAX, 105).fill_normal(x.as_mut_slice());
+        for _ in 0..10 {
+            x.normalize_mut();
+            self.solve_lower(x.as_mut_slice());
+            self.solve_upper(x.as_mut_slice());
+        }
+        1.5 * x.norm()
     }
 
     /// `field += Σ Cᵀ weights`.

@@ -9,6 +9,7 @@ mod reproduce;
 mod sample;
 mod specs;
 mod texture;
+mod warnings;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};

@@ -17,15 +17,18 @@ use num_complex::Complex;
 
 use super::modes::Modes;
 use super::pencil::{Mode, Pencil};
-use super::precision::Spectral;
+use super::precision::{Sizes, Spectral, root_mean_square};
 use crate::linalg::fft::{Fft, complex_mut};
 use crate::linalg::vector;
 use crate::model::{Model, singular};
-use crate::{Noise, Real, Result, Scratch};
+use crate::{Noise, ROUND_OFF_WARNING, Real, Result, Scratch};
 
 /// `β` is good to `ε`, and `λ` magnifies that error by the ratio of the scales. The modes are found
 /// afresh once that would lose this share of the digits. A smaller share would do so more often.
 const MAX_LOST_DIGITS: f64 = 0.3;
+
+/// Round-off that is already worth a warning may grow by this factor before it is estimated afresh.
+const MAX_GROWTH: f64 = 1.25;
 
 /// What is computed at the first weights.
 struct Plan<T> {
@@ -36,6 +39,7 @@ struct Plan<T> {
     /// `g`, likewise: the second term's share of `b − Q mean`. It is zero unless there are two
     /// terms.
     residual: Vec<Complex<T>>,
+    round_off: f64,
 }
 
 #[derive(Clone)]
@@ -43,34 +47,43 @@ pub(super) struct Blocks<T> {
     plan: Arc<Plan<T>>,
     /// `s` and `t`: the weights of the two terms, over the first ones.
     scales: [f64; 2],
+    round_off: f64,
 }
 
 impl<T: Real> Blocks<T> {
     pub(super) fn new(model: &Model<T>, fft: &Fft<T>, period: &[usize]) -> Result<Self> {
         let modes =
             Modes::new(model, fft, period).map_err(|cause| singular::explain(cause, model))?;
-        let mut spectrum = match model.rhs() {
-            Some(rhs) => fft.spectrum_of(&rhs),
-            None => vec![T::zero(); 2 * fft.frequencies()],
-        };
+        let rhs = model.rhs().unwrap_or_else(|| vec![T::zero(); fft.sites()]);
+        let mut spectrum = fft.spectrum_of(&rhs);
         // Q⁻¹ = V Vᴴ, so the mean's coefficients are Vᴴ b.
         let mean = modes.coefficients(&spectrum);
+        let mut field = vec![T::zero(); fft.sites()];
+        modes.synthesise(&mut mean.clone(), &mut spectrum);
+        fft.inverse(&mut spectrum, &mut field, &mut Scratch::new());
         let mut residual = vec![Complex::default(); mean.len()];
         if model.terms.len() == 2 {
-            let mut field = vec![T::zero(); fft.sites()];
-            modes.synthesise(&mut mean.clone(), &mut spectrum);
-            fft.inverse(&mut spectrum, &mut field, &mut Scratch::new());
             residual = modes.coefficients(&fft.spectrum_of(&model.residual(1, &field)?));
         }
+        let sizes = Sizes {
+            least: modes.least,
+            typical: modes.greatest / 4.0,
+            rhs: root_mean_square(&rhs),
+            mean: root_mean_square(&field),
+            relative: (modes.error + f64::EPSILON * modes.greatest) / modes.least,
+        };
+        let round_off = sizes.accept::<T>(fft.sites())?;
         let plan = Plan {
             modes,
             weights: model.weights.clone(),
             mean,
             residual,
+            round_off,
         };
         Ok(Self {
             plan: Arc::new(plan),
             scales: [1.0; 2],
+            round_off,
         })
     }
 
@@ -84,8 +97,13 @@ impl<T: Real> Spectral<T> for Blocks<T> {
     fn reweight(&mut self, model: &Model<T>) -> Result<()> {
         if model.terms.len() == 2 {
             let scales = [0, 1].map(|term| model.weights[term] / self.plan.weights[term]);
-            if (scales[0] / scales[1]).ln().abs() < -MAX_LOST_DIGITS * T::EPS.ln() {
-                self.scales = scales;
+            let (least, most) = (scales[0].min(scales[1]), scales[0].max(scales[1]));
+            // No error grows by more than this. Where that could matter, a fresh start decides.
+            let growth = (most / least).max(most / least.sqrt());
+            let round_off = growth * self.plan.round_off;
+            let is_harmless = round_off <= ROUND_OFF_WARNING || growth <= MAX_GROWTH;
+            if is_harmless && (most / least).ln() < -MAX_LOST_DIGITS * T::EPS.ln() {
+                (self.scales, self.round_off) = (scales, round_off);
                 return Ok(());
             }
         }
@@ -145,6 +163,10 @@ impl<T: Real> Spectral<T> for Blocks<T> {
         let modes = &self.plan.modes;
         let (self_conjugate, paired) = modes.betas.split_at(modes.self_conjugate);
         modes.log_det + sum(self_conjugate) + 2.0 * sum(paired)
+    }
+
+    fn round_off(&self) -> f64 {
+        self.round_off
     }
 
     fn pencil(&self, model: &Model<T>, mean: &[T]) -> Result<Pencil> {

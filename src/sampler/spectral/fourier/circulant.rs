@@ -12,7 +12,7 @@
 use std::sync::Arc;
 
 use super::pencil::{Mode, Pencil};
-use super::precision::Spectral;
+use super::precision::{Sizes, Spectral, root_mean_square};
 use crate::error::error;
 use crate::linalg::fft::{Fft, Synthesis, complex, complex_mut};
 use crate::linalg::vector;
@@ -25,6 +25,9 @@ struct TermSpectrum<T> {
     eigenvalues: Vec<f64>,
     /// The spectrum of `bₖ`.
     rhs: Option<Vec<T>>,
+    /// The greatest eigenvalue, and the root mean square of `bₖ`.
+    peak: f64,
+    rhs_size: f64,
 }
 
 /// What depends on the weights.
@@ -35,6 +38,7 @@ struct Weighted<T> {
     /// Empty for a mean of zero.
     mean: Vec<T>,
     synthesis: Synthesis<T>,
+    round_off: f64,
 }
 
 #[derive(Clone)]
@@ -49,6 +53,8 @@ impl<T: Real> Circulant<T> {
         let terms = model.terms.iter().map(|term| {
             let eigenvalues = term.spectrum(&model.shape)?.nearest_circulant();
             Some(TermSpectrum {
+                peak: eigenvalues.iter().copied().fold(0.0, f64::max),
+                rhs_size: term.rhs().map_or(0.0, root_mean_square),
                 eigenvalues,
                 rhs: term.rhs().map(|rhs| fft.spectrum_of(rhs)),
             })
@@ -63,6 +69,34 @@ impl<T: Real> Circulant<T> {
         };
         circulant.reweight(model)?;
         Ok(circulant)
+    }
+
+    /// `rhs` is the spectrum of `b`, or empty.
+    fn sizes(&self, weights: &[f64], eigenvalues: &[f64], rhs: &[T]) -> Sizes {
+        let least_but_level = eigenvalues[1..]
+            .iter()
+            .copied()
+            .fold(f64::INFINITY, f64::min);
+        let least = least_but_level.min(eigenvalues[0]);
+        let (mut relative, mut rhs_size) = (0.0, 0.0);
+        for (term, weight) in self.terms.iter().zip(weights) {
+            // The eigenvalues come from transforms in `f64`. An intrinsic prior's first is exactly 0.
+            let is_intrinsic = term.eigenvalues[0] == 0.0;
+            let least = if is_intrinsic { least_but_level } else { least };
+            relative += f64::EPSILON * weight * term.peak / least;
+            rhs_size += weight * term.rhs_size;
+        }
+        let powers = complex(rhs)
+            .iter()
+            .zip(eigenvalues)
+            .map(|(b, lambda)| (b.re.widen().powi(2) + b.im.widen().powi(2)) / (lambda * lambda));
+        Sizes {
+            least,
+            typical: eigenvalues.iter().sum::<f64>() / eigenvalues.len() as f64,
+            rhs: rhs_size,
+            mean: powers.sum::<f64>().sqrt() / self.fft.sites() as f64,
+            relative,
+        }
     }
 }
 
@@ -93,24 +127,27 @@ impl<T: Real> Spectral<T> for Circulant<T> {
                 model,
             ));
         }
+        let mut rhs = Vec::new();
+        for (term, &weight) in terms {
+            if let Some(share) = &term.rhs {
+                rhs.resize(share.len(), T::zero());
+                vector::add_scaled(&mut rhs, weight, share);
+            }
+        }
+        let sizes = self.sizes(&model.weights, &eigenvalues, &rhs);
+        let accepted = sizes.accept::<T>(self.fft.sites())?;
         let Weighted {
             eigenvalues: kept,
             amplitudes,
             mean,
             synthesis,
+            round_off,
         } = Arc::make_mut(&mut self.weighted);
         amplitudes.resize(frequencies, T::zero());
         vector::update(amplitudes, &eigenvalues, move |_, value| {
             T::of((2.0 * sites * value).sqrt().recip())
         });
-        *kept = eigenvalues;
-        mean.clear();
-        for (term, &weight) in terms {
-            if let Some(rhs) = &term.rhs {
-                mean.resize(rhs.len(), T::zero());
-                vector::add_scaled(mean, weight, rhs);
-            }
-        }
+        (*kept, *mean, *round_off) = (eigenvalues, rhs, accepted);
         if !mean.is_empty() {
             divide_by_eigenvalues(mean, amplitudes);
         }
@@ -149,6 +186,10 @@ impl<T: Real> Spectral<T> for Circulant<T> {
 
     fn log_det(&self) -> f64 {
         self.fft.sum(|at| self.weighted.eigenvalues[at].ln())
+    }
+
+    fn round_off(&self) -> f64 {
+        self.weighted.round_off
     }
 
     fn pencil(&self, model: &Model<T>, mean: &[T]) -> Result<Pencil> {

@@ -29,6 +29,7 @@ use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::linalg::fft::Fft;
 use crate::model::{Model, term_name};
+use crate::once::try_once;
 use crate::sampler::{Evidence, check_len};
 use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
@@ -102,6 +103,7 @@ impl<T: Real, const D: usize> Fourier<T, D> {
 
 /// The shift along each long axis that leaves every term unchanged, or why there is no short one.
 pub(in crate::sampler) fn period<T: Real>(model: &Model<T>) -> Result<Vec<usize>> {
+    model.require_transforms()?;
     let grid = shape::squeeze(&model.shape);
     let mut period = vec![1; grid.len()];
     for (index, term) in model.terms.iter().enumerate() {
@@ -215,12 +217,12 @@ impl<T: Real> Engine<T> {
             spectral,
             pencil,
         } = &*self.initial;
-        let pencil = pencil.get_or_init(|| {
+        let pencil = try_once(pencil, || {
             let mut mean = vec![T::zero(); model.sites()];
             synthesise(&**spectral, &self.fft, None, &mut mean, &mut self.scratch);
             spectral.pencil(model, &mean)
         });
-        Ok(pencil.as_ref().map_err(Clone::clone)?.evidence(weights))
+        Ok(pencil?.evidence(weights))
     }
 }
 
@@ -244,6 +246,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Fourier<T, D> {
 
     fn guarantee(&self) -> Guarantee {
         Guarantee::Exact
+    }
+
+    fn round_off(&self) -> Option<f64> {
+        Some(self.engine.spectral.round_off())
     }
 
     fn abilities(&self) -> Abilities {

@@ -31,6 +31,10 @@ pub(super) struct Modes<T> {
     pub fft: Fft<T>,
     pub period: Vec<usize>,
     pub log_det: f64,
+    /// The least pivot of any block, the greatest, and the error of the blocks' entries.
+    pub least: f64,
+    pub greatest: f64,
+    pub error: f64,
     /// The modes of the blocks that are their own conjugates come first. This counts them.
     pub self_conjugate: usize,
     /// `β`: the second term's share of each mode.
@@ -78,6 +82,9 @@ impl<T: Real> Modes<T> {
             fft: fft.clone(),
             period: period.to_vec(),
             log_det: 0.0,
+            least: f64::INFINITY,
+            greatest: 0.0,
+            error: round_off / ROUND_OFF,
             self_conjugate,
             betas: Vec::with_capacity(count),
             slots: Vec::with_capacity(count),
@@ -108,7 +115,7 @@ impl<T: Real> Modes<T> {
                 [_, second] => second.clone(),
                 _ => DMatrix::zeros(size, size),
             };
-            let Some((v, betas, log_det)) = diagonalise(parts.into_iter().sum(), second, round_off)
+            let Some((v, betas, pivots)) = diagonalise(parts.into_iter().sum(), second, round_off)
             else {
                 return Err(error!(
                     NotPositiveDefinite,
@@ -120,6 +127,9 @@ impl<T: Real> Modes<T> {
                 .vectors
                 .extend(v.transpose().iter().copied().map(narrowed));
             modes.betas.extend(betas);
+            modes.least = pivots.iter().copied().fold(modes.least, f64::min);
+            modes.greatest = pivots.iter().copied().fold(modes.greatest, f64::max);
+            let log_det: f64 = pivots.iter().map(|pivot| pivot.ln()).sum();
             // Any other block stands for its conjugate too.
             modes.log_det += if first < self_conjugate {
                 log_det
@@ -254,12 +264,12 @@ fn read<T: Real>(spectrum: &[Complex<T>], (position, sign): Slot<T>) -> Complex<
     )
 }
 
-/// `V`, `β` and `log det Q` for one block, unless it is singular to round-off.
+/// `V`, `β` and the pivots of `Q` for one block, unless it is singular to round-off.
 fn diagonalise(
     q: DMatrix<Complex64>,
     q2: DMatrix<Complex64>,
     round_off: f64,
-) -> Option<(DMatrix<Complex64>, Vec<f64>, f64)> {
+) -> Option<(DMatrix<Complex64>, Vec<f64>, Vec<f64>)> {
     // Q = L Lᴴ. A complex square root never fails, so the pivots are checked here.
     let l = q.cholesky()?.unpack();
     let pivots: Vec<f64> = l
@@ -274,6 +284,5 @@ fn diagonalise(
     let l_inverse = l.solve_lower_triangular(&DMatrix::identity(pivots.len(), pivots.len()))?;
     let eigen = (&l_inverse * q2 * l_inverse.adjoint()).symmetric_eigen();
     let v = l_inverse.ad_mul(&eigen.eigenvectors);
-    let log_det = pivots.iter().map(|pivot| pivot.ln()).sum();
-    Some((v, widen(eigen.eigenvalues.as_slice()), log_det))
+    Some((v, widen(eigen.eigenvalues.as_slice()), pivots))
 }
