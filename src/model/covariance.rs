@@ -74,6 +74,20 @@ impl<T: Real> CovarianceTerm<T> {
         pivots.map(|(row, pivot)| pivot.widen().powi(2) / self.matrix[(row, row)])
     }
 
+    /// The error that inverting the covariance leaves in its precision, in standard deviations. The
+    /// root has at least the digits of `f64`, and is then rounded to `T` and inverted.
+    pub(crate) fn inversion_error(&self) -> f64 {
+        let sd = self.matrix.diagonal().map(f64::sqrt);
+        let whitener = self.information().0.chunks_exact(sd.len());
+        // Bounds on the greatest eigenvalues of the correlation matrix and, roughly, of its inverse.
+        let (mut greatest, mut inverse) = (0.0_f64, 0.0_f64);
+        for ((own, column), white) in sd.iter().zip(self.matrix.column_iter()).zip(whitener) {
+            greatest = greatest.max(column.abs().component_div(&sd).sum() / own);
+            inverse = inverse.max(own * own * vector::dot(white, white));
+        }
+        4.0 * T::EPS * (greatest * inverse).sqrt() + T::EPS.min(f64::EPSILON) * inverse
+    }
+
     fn information(&self) -> &(Vec<T>, Vec<T>) {
         once(&self.information, || {
             let size = self.mean.len();

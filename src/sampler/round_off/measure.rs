@@ -51,6 +51,12 @@ impl<T: Real> Measure<'_, T> {
         if rate < 0.5 {
             conditioning = conditioning.max(self.refine(mean, rate)?);
         }
+        // The products above use a covariance's inverse too, so they cannot show its error.
+        for (_, term) in self.model.covariances()? {
+            if term.root.is_invertible() {
+                conditioning = conditioning.max(term.inversion_error());
+            }
+        }
         Ok(RoundOff {
             storage: of_storing(mean, self.diagonal),
             conditioning,

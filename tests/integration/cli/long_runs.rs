@@ -148,7 +148,7 @@ fn what_would_not_fit_is_refused_with_an_estimate_and_a_way_out() {
     for words in [
         "the factor would take about",
         "the limit is 20.0 MB",
-        "Use `tree`",
+        "Use `po`",
     ] {
         desk.refuses("sample points --sampler cholesky --max-memory 20M", words);
     }

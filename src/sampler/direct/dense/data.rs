@@ -310,12 +310,16 @@ impl<T: Real> Triangle<T> {
             let column = &self.columns[datum];
             u[row] = (y[datum] - vector::own_dot(&column[..row], &u[..row])) / column[row];
         }
-        let (fixed, noisy) = u.split_at_mut(self.fixed);
-        for (column, &y) in self.columns.iter().zip(y).skip(self.exact) {
-            let misfit = y - vector::own_dot(&column[..self.fixed], fixed);
-            vector::add_multiple(noisy, misfit, &column[self.fixed..self.rank]);
+        // The second pass corrects what the normal equations lose, from the misfit of the first.
+        for _ in 0..2 {
+            let mut step: Vec<T> = u[self.fixed..].iter().map(|&u| -u).collect();
+            for (column, &y) in self.columns.iter().zip(y).skip(self.exact) {
+                let misfit = y - vector::own_dot(&column[..self.rank], &u);
+                vector::add_multiple(&mut step, misfit, &column[self.fixed..self.rank]);
+            }
+            dense::solve_factored(self.lower(), &mut step);
+            vector::add_scaled(&mut u[self.fixed..], 1.0, &step);
         }
-        dense::solve_factored(self.lower(), noisy);
         u
     }
 
