@@ -6,6 +6,9 @@ use crate::error::ensure;
 /// Sites are numbered with 32 bits wherever many indices are stored.
 const MAX_SITES: usize = u32::MAX as usize;
 
+/// numpy holds 64, and an array of draws has one more than its grid.
+pub(crate) const MAX_AXES: usize = 63;
+
 /// No sampler makes do with fewer than a handful of arrays, here five of `f64`.
 const MIN_BYTES_PER_SITE: f64 = 40.0;
 
@@ -16,7 +19,12 @@ pub(crate) fn len(shape: &[usize]) -> usize {
 
 /// The number of sites, if there are some and not too many.
 pub(crate) fn checked_len(shape: &[usize]) -> Result<usize> {
-    let sites = len(shape);
+    let (sites, axes) = (len(shape), shape.len());
+    ensure!(
+        axes <= MAX_AXES,
+        TooLarge,
+        "the shape has {axes} axes, and the limit is {MAX_AXES}"
+    );
     ensure!(
         !shape.is_empty() && sites > 0,
         Shape,

@@ -33,6 +33,10 @@ impl Array {
         &self.values
     }
 
+    pub(super) fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
     /// Takes the values without copying them.
     pub fn into_values(self) -> Vec<f64> {
         self.values

@@ -2,8 +2,8 @@
 
 use std::io::Read;
 
-use crate::Result;
 use crate::error::{ensure, error};
+use crate::{Result, memory};
 
 /// The most bytes in a file, or in a compressed one once unpacked.
 pub(super) const MAX_BYTES: u64 = 16 << 30;
@@ -31,6 +31,7 @@ pub(super) fn expanded_count(shape: &[usize]) -> Result<usize> {
         TooLarge,
         "the shape {shape:?} would expand to {count} values; the limit is {MAX_EXPANDED_VALUES}"
     );
+    memory::require(8.0 * count as f64, &format!("the shape {shape:?}"))?;
     Ok(count)
 }
 
@@ -48,23 +49,51 @@ pub(super) fn check_sparse_shape(rows: usize, columns: usize) -> Result<()> {
     Ok(())
 }
 
-/// Makes room for `count` more items, with an error rather than an abort if memory is refused.
+/// Makes room for `count` more items, with an error rather than an abort if there is none.
 pub(super) fn reserve<T>(items: &mut Vec<T>, count: usize) -> Result<()> {
+    if count <= items.capacity() - items.len() {
+        return Ok(());
+    }
+    // A list that grows doubles its room.
+    let more = count.max(items.capacity());
+    memory::require(more as f64 * size_of::<T>() as f64, "reading it")?;
     items
         .try_reserve(count)
         .map_err(|_| error!(TooLarge, "there is not enough memory for {count} values"))
 }
 
+/// A list of `count` equal items.
+pub(super) fn filled<T: Clone>(count: usize, item: T) -> Result<Vec<T>> {
+    let mut items = Vec::new();
+    reserve(&mut items, count)?;
+    items.resize(count, item);
+    Ok(items)
+}
+
 /// Reads to the end. Memory grows with the bytes that arrive, not with a size that was claimed.
 pub(super) fn read_bounded(source: impl Read, name: &str) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let outcome = source.take(MAX_BYTES + 1).read_to_end(&mut bytes);
-    let size = outcome.map_err(|cause| error!(File, "cannot read {name}: {cause}"))?;
-    ensure!(
-        size as u64 <= MAX_BYTES,
-        TooLarge,
-        "{name} exceeds the limit of {} GiB",
-        MAX_BYTES >> 30
-    );
+    read_into(&mut bytes, source, name)?;
     Ok(bytes)
+}
+
+/// As [`read_bounded`], into a list that may have room already.
+pub(super) fn read_into(bytes: &mut Vec<u8>, mut source: impl Read, name: &str) -> Result<()> {
+    /// The first room that is taken.
+    const PAGE: usize = 4096;
+
+    loop {
+        reserve(bytes, if bytes.capacity() == 0 { PAGE } else { 1 })?;
+        let room = bytes.capacity() - bytes.len();
+        let outcome = source.by_ref().take(room as u64).read_to_end(bytes);
+        if outcome.map_err(|cause| error!(File, "cannot read {name}: {cause}"))? < room {
+            return Ok(());
+        }
+        ensure!(
+            (bytes.len() as u64) < MAX_BYTES,
+            TooLarge,
+            "{name} exceeds the limit of {} GiB",
+            MAX_BYTES >> 30
+        );
+    }
 }

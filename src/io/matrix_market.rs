@@ -8,6 +8,7 @@ use std::collections::HashSet;
 use nalgebra_sparse::CooMatrix;
 
 use super::limits::{check_sparse_shape, element_count};
+use super::sparse::require_entries;
 use super::text::{excerpt, numbered_lines, parse_number};
 use crate::error::{ensure, error};
 use crate::{Error, Result};
@@ -152,6 +153,11 @@ impl Header {
             File,
             "the header claims {count} entries, more than the file's {file_size} bytes can hold"
         );
+        require_entries(if symmetry == Symmetry::General {
+            count
+        } else {
+            2 * count
+        })?;
         Ok(Self {
             storage,
             symmetry,

@@ -1,7 +1,8 @@
-//! Reads files as numpy, scipy, R, pandas, spreadsheets and cameras save them, and writes `.npy`.
+//! Reads files as numpy, MATLAB, R, GDAL, ImageJ, spreadsheets and cameras save them, and writes
+//! `.npy`.
 //!
 //! A file's format is found from its content, never from its name, and gzip is undone first.
-//! Where a file could mean two things, the error names the file, the line and the cause.
+//! Where a file could mean two things, an error or a warning of [`Reader`] names the doubt.
 //! `docs/files.md` lists the rules and the limits.
 //!
 //! ```
@@ -14,28 +15,42 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod adjacency;
+mod archive;
 mod array;
 mod atomic;
+mod decode;
 #[cfg(feature = "run")]
 pub(crate) mod draws;
+mod esri;
+mod fits;
+mod graph;
+mod gslib;
+mod harwell_boeing;
 mod image;
 mod limits;
+mod load;
+mod matlab;
 mod matrix_market;
+mod no_data;
 mod npy;
 mod npy_scalar;
 mod npy_writer;
 mod npz;
-mod read;
+mod reader;
+mod request;
 mod sparse;
 mod table;
 mod text;
+mod unread;
+mod xlsx;
 
 pub use array::Array;
 #[cfg(feature = "run")]
 pub(crate) use atomic::replace;
 pub use atomic::write_atomically;
+pub(crate) use decode::decode_image;
+pub use graph::Graph;
 pub use image::Image;
 pub use npy_writer::{NpyWriter, write_npy};
-pub(crate) use read::{decode_image, read_text};
-pub use read::{read_array, read_graph, read_image, read_matrix};
+pub use reader::{Reader, read_array, read_graph, read_image, read_matrix};
+pub(crate) use request::Expected;

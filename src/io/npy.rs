@@ -4,7 +4,7 @@
 //! `{'descr': '<f8', 'fortran_order': False, 'shape': (2, 3), }`, and then the raw values.
 
 use super::Array;
-use super::limits::{element_count, reserve};
+use super::limits::element_count;
 use super::npy_scalar::Decoder;
 use crate::error::{ensure, error};
 use crate::{Error, Result};
@@ -84,14 +84,10 @@ impl<'a> Npy<'a> {
     }
 
     pub fn to_array(&self) -> Result<Array> {
-        let mut decoder = self.decoder()?;
-        let count = self.count_in(self.data.len() as u64)?;
-        let mut values = Vec::new();
-        reserve(&mut values, count)?;
-        values.resize(count, 0.0);
-        decoder.decode(self.data, &mut values)?;
-        decoder.finish()?;
+        self.count_in(self.data.len() as u64)?;
+        let mut values = self.decoder()?.decode_all(self.data)?;
         if self.fortran_order {
+            crate::memory::require(size_of_val(&values[..]) as f64, "the values")?;
             values = to_row_major(&values, &self.shape);
         }
         Array::new(self.shape.clone(), values)

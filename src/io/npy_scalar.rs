@@ -1,7 +1,8 @@
-//! The scalar types of `.npy` files, and their conversion to `f64`.
+//! The scalar types of binary files, by numpy's names, and their conversion to `f64`.
 
 use half::f16;
 
+use super::limits::filled;
 use super::text::excerpt;
 use crate::error::error;
 use crate::{Error, Result};
@@ -78,6 +79,14 @@ impl Decoder {
             (Kind::Float, _) => self.convert_long_doubles::<16>(bytes, out)?,
         }
         Ok(())
+    }
+
+    /// All the values that these bytes hold whole.
+    pub fn decode_all(&mut self, bytes: &[u8]) -> Result<Vec<f64>> {
+        let mut values = filled(bytes.len() / self.size, 0.0)?;
+        self.decode(&bytes[..values.len() * self.size], &mut values)?;
+        self.finish()?;
+        Ok(values)
     }
 
     /// Refuses what only all the values together can show to be wrong.

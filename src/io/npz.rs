@@ -1,57 +1,20 @@
-//! numpy's `.npz`: a zip archive of `.npy` files, from `scipy.sparse.save_npz` or `numpy.savez`.
-
-use std::io::Cursor;
+//! The sparse matrices of `scipy.sparse.save_npz`: a zip archive of `.npy` files.
 
 use nalgebra_sparse::CooMatrix;
-use zip::ZipArchive;
-use zip::result::ZipError;
 
-use super::Array;
+use super::archive::{Zip, damaged_zip};
 use super::limits::{check_sparse_shape, read_bounded};
 use super::npy::Npy;
 use super::text::excerpt;
+use super::{Array, sparse};
+use crate::Result;
 use crate::error::{ensure, error};
-use crate::{Error, Result};
 
-pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
-
-pub(super) enum Archive {
-    Sparse(CooMatrix<f64>),
-    /// The bytes of the archive's only `.npy` file.
-    OneArray(Vec<u8>),
+pub(super) fn sparse_matrix(archive: Zip) -> Result<CooMatrix<f64>> {
+    Members(archive).sparse_matrix()
 }
 
-pub(super) fn unpack(bytes: &[u8]) -> Result<Archive> {
-    let mut members = Members(ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?);
-    if members.has("format") && members.has("shape") {
-        return members.sparse_matrix().map(Archive::Sparse);
-    }
-    let names = members.0.file_names().map(|name| name.map(String::from));
-    let names: Vec<String> = names.collect::<Result<_, _>>().map_err(damaged)?;
-    if names.iter().any(|name| name.starts_with("xl/")) {
-        return Err(
-            error!(File, "this is an Excel workbook, which cannot be read")
-                .advice("Save the sheet as CSV."),
-        );
-    }
-    let arrays: Vec<&str> = names
-        .iter()
-        .filter_map(|name| name.strip_suffix(".npy"))
-        .collect();
-    match arrays[..] {
-        [] => Err(error!(File, "this zip archive holds no .npy arrays").advice("Unzip it first.")),
-        [only] => members.bytes(only).map(Archive::OneArray),
-        _ => Err(error!(
-            File,
-            "the archive holds {} arrays: {}",
-            arrays.len(),
-            excerpt(&arrays.join(", "))
-        )
-        .advice("Save the one you mean with `numpy.save`.")),
-    }
-}
-
-struct Members<'a>(ZipArchive<Cursor<&'a [u8]>>);
+struct Members<'a>(Zip<'a>);
 
 impl Members<'_> {
     fn sparse_matrix(&mut self) -> Result<CooMatrix<f64>> {
@@ -68,16 +31,18 @@ impl Members<'_> {
         };
         check_sparse_shape(rows, columns)?;
         let data = self.array("data")?;
+        let count = data.values().len();
+        sparse::require_entries(count)?;
         let (row_indices, column_indices) = match self.format()?.as_str() {
-            "csr" => (self.expand_pointers(rows, &data)?, self.indices("indices")?),
+            "bsr" => self.block_indices([rows, columns], &data)?,
+            "csr" => (self.expand_pointers(rows, count)?, self.indices("indices")?),
             "csc" => (
                 self.indices("indices")?,
-                self.expand_pointers(columns, &data)?,
+                self.expand_pointers(columns, count)?,
             ),
             "coo" if self.has("coords") => {
                 let mut coordinates = self.indices("coords")?;
-                let column_indices =
-                    coordinates.split_off(coordinates.len().saturating_sub(data.values().len()));
+                let column_indices = coordinates.split_off(coordinates.len().saturating_sub(count));
                 // An array with one axis has no row indices.
                 if rows == 1 && coordinates.is_empty() {
                     coordinates.resize(column_indices.len(), 0);
@@ -93,19 +58,35 @@ impl Members<'_> {
                 );
             }
         };
-        CooMatrix::try_from_triplets(
-            rows,
-            columns,
+        sparse::from_triplets(
+            [rows, columns],
             row_indices,
             column_indices,
             data.into_values(),
         )
-        .map_err(|_| {
-            error!(
-                File,
-                "the indices do not fit the values or the {rows} × {columns} shape"
-            )
-        })
+    }
+
+    /// The row and column of each value, where `data[k]` is a dense block.
+    fn block_indices(
+        &mut self,
+        [rows, columns]: [usize; 2],
+        data: &Array,
+    ) -> Result<(Vec<usize>, Vec<usize>)> {
+        let [blocks, height @ (1..), width @ (1..)] = *data.shape() else {
+            return Err(error!(File, "`data` is not a list of blocks"));
+        };
+        let block_rows = self.expand_pointers(rows / height, blocks)?;
+        let block_columns = self.indices("indices")?;
+        let mut indices = (Vec::new(), Vec::new());
+        for (row, column) in block_rows.into_iter().zip(block_columns) {
+            // A column that is out of range stays so, without overflowing.
+            let first_column = column.min(columns) * width;
+            for at in 0..height * width {
+                indices.0.push(row * height + at / width);
+                indices.1.push(first_column + at % width);
+            }
+        }
+        Ok(indices)
     }
 
     /// The three letters that name the format, stored as bytes or as UTF-32.
@@ -115,35 +96,12 @@ impl Members<'_> {
         Ok(letters.map(|&byte| char::from(byte)).collect())
     }
 
-    /// The row (or column) of each value, from the positions at which the rows start.
-    fn expand_pointers(&mut self, lanes: usize, data: &Array) -> Result<Vec<usize>> {
-        let starts = self.indices("indptr")?;
-        let count = data.values().len();
-        ensure!(
-            starts.len() == lanes + 1
-                && starts[0] == 0
-                && starts[lanes] == count
-                && starts.is_sorted(),
-            File,
-            "`indptr` does not rise from 0 to {count} in {lanes} steps"
-        );
-        let mut indices = Vec::with_capacity(count);
-        for lane in 0..lanes {
-            indices.resize(starts[lane + 1], lane);
-        }
-        Ok(indices)
+    fn expand_pointers(&mut self, lanes: usize, count: usize) -> Result<Vec<usize>> {
+        sparse::expand_starts(&self.indices("indptr")?, lanes, count, "`indptr`")
     }
 
     fn indices(&mut self, name: &str) -> Result<Vec<usize>> {
-        let values = self.array(name)?.into_values();
-        for &value in &values {
-            ensure!(
-                value >= 0.0 && value.fract() == 0.0,
-                File,
-                "`{name}` holds {value}, which is not an index"
-            );
-        }
-        Ok(values.into_iter().map(|value| value as usize).collect())
+        sparse::as_indices(self.array(name)?.into_values(), &format!("`{name}`"))
     }
 
     fn array(&mut self, name: &str) -> Result<Array> {
@@ -154,7 +112,10 @@ impl Members<'_> {
 
     fn bytes(&mut self, name: &str) -> Result<Vec<u8>> {
         ensure!(self.has(name), File, "the archive lacks `{name}.npy`");
-        let member = self.0.by_name(&format!("{name}.npy")).map_err(damaged)?;
+        let member = self
+            .0
+            .by_name(&format!("{name}.npy"))
+            .map_err(damaged_zip)?;
         read_bounded(member, "the archive")
     }
 
@@ -183,8 +144,4 @@ fn from_diagonals(
         }
     }
     Ok(matrix)
-}
-
-fn damaged(cause: ZipError) -> Error {
-    error!(File, "the zip archive is damaged or cut short ({cause})")
 }

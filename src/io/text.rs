@@ -24,6 +24,14 @@ pub(super) fn decode_loosely(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
+/// Refuses text whose decoded copies would not fit. Plain ASCII with LF needs none.
+pub(super) fn require_room(bytes: &[u8]) -> Result<()> {
+    if bytes.is_ascii() && !bytes.contains(&b'\r') {
+        return Ok(());
+    }
+    crate::memory::require(3.0 * bytes.len() as f64, "the text")
+}
+
 /// Decodes a file in which every character may matter, such as one that names other files.
 pub(super) fn decode_exactly(bytes: &[u8]) -> Result<Cow<'_, str>> {
     let text = decode_loosely(bytes);

@@ -1,8 +1,9 @@
 //! Stationary precisions, given by one row.
 
+use crate::error::ensure;
 use crate::field::{shape, widen};
 use crate::operator::laplacian_kernel;
-use crate::{Field, Real};
+use crate::{Field, Real, Result};
 
 /// A stationary precision: `Q x` is the convolution of `x` with a symmetric kernel.
 ///
@@ -95,6 +96,21 @@ impl Stencil {
         }
     }
 
+    /// Refuses so many axes that a named stencil, which is held with all its zeros, would be huge.
+    pub(super) fn check_axes(&self, axes: usize) -> Result<()> {
+        let limit = match self.as_laplacian() {
+            Some((false, _)) => 15,
+            Some((true, _)) => 10,
+            None => return Ok(()),
+        };
+        ensure!(
+            axes <= limit,
+            TooLarge,
+            "the grid has {axes} axes, and this stencil is limited to {limit}"
+        );
+        Ok(())
+    }
+
     /// The shape and entries on a grid of `axes` axes.
     pub(crate) fn entries(&self, axes: usize) -> (Vec<usize>, Vec<f64>) {
         let (squared, ridge) = match &self.0 {
@@ -108,7 +124,7 @@ impl Stencil {
             let wide = vec![5; axes];
             let places = shape::map(&sides, |at| shape::index(&wide, at.iter().copied()));
             let mut square = vec![0.0; shape::len(&wide)];
-            for (a, left) in places.iter().zip(&weights) {
+            for (a, left) in places.iter().zip(&weights).filter(|pair| *pair.1 != 0.0) {
                 for (b, right) in places.iter().zip(&weights) {
                     square[a + b] += left * right;
                 }

@@ -42,6 +42,7 @@ struct Embedding<T> {
 
 impl<T: Real> StencilTerm<T> {
     pub(super) fn new(stencil: &Stencil, grid: &[usize], boundary: Boundary) -> Result<Self> {
+        stencil.check_axes(grid.len())?;
         let (sides, weights) = stencil.entries(grid.len());
         Convolution::<T>::on(grid, &sides, &weights, Extent::Same(boundary))?;
         let (sides, weights) = symmetrised(&sides, &weights, boundary, T::EPS)?;

@@ -33,8 +33,9 @@ pub(super) fn kernel_term<T: Real>(section: &Section) -> Result<Term<T>> {
 
 /// The variance, and the kernel of variance 1.
 fn one_kernel(section: &Section) -> Result<(f64, Kernel)> {
-    let name = section.text("kernel")?;
+    let name = section.name("kernel")?;
     let name = name.ok_or_else(|| error!(File, "`kernel` is missing"))?;
+    let name = name.as_str();
     let needed = |key: &str| {
         section
             .number(key)?

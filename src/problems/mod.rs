@@ -10,6 +10,7 @@ mod problem;
 mod scenes;
 mod section;
 mod simulation;
+mod terms;
 
 pub use matrix_file::{Centre, MatrixRole};
 pub use named::{NAMED, Named};

@@ -24,6 +24,7 @@ pub struct Problem<T> {
     pub(super) data: Vec<Array>,
     pub(super) truth: Option<Array>,
     pub(super) files: Vec<PathBuf>,
+    pub(super) regions: Option<Vec<String>>,
 }
 
 impl<T: Real> Problem<T> {
@@ -33,7 +34,16 @@ impl<T: Real> Problem<T> {
             data: Vec::new(),
             truth: None,
             files: Vec::new(),
+            regions: None,
         })
+    }
+
+    /// Puts the doubts about its files before the model's own warnings.
+    pub(super) fn warned(mut self, warnings: Vec<String>) -> Self {
+        let mut model = Model::clone(&self.gaussian.model);
+        model.warnings = [&warnings[..], &model.warnings].concat().into();
+        self.gaussian = Gaussian::flat(model);
+        self
     }
 
     /// Records simulated data, and the field from which they were simulated.
@@ -61,6 +71,11 @@ impl<T: Real> Problem<T> {
     /// Every file that was read to make it.
     pub fn files(&self) -> &[PathBuf] {
         &self.files
+    }
+
+    /// The code of each site, if the model has a graph whose file names its nodes.
+    pub fn regions(&self) -> Option<&[String]> {
+        self.regions.as_deref()
     }
 
     /// The field from which the data were simulated.

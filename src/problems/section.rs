@@ -77,6 +77,11 @@ impl<'a> Section<'a> {
         self.get(key, "text in quotes", Value::as_str)
     }
 
+    /// One of the names that the model file knows, in any letter case.
+    pub(super) fn name(&self, key: &str) -> Result<Option<String>> {
+        Ok(self.text(key)?.map(str::to_lowercase))
+    }
+
     pub(super) fn path(&self, key: &str) -> Result<Option<PathBuf>> {
         self.get(key, "a file's name in quotes", |value| {
             Some(self.folder.join(value.as_str()?))
@@ -116,6 +121,30 @@ impl<'a> Section<'a> {
         );
         Ok(tables?.unwrap_or_default())
     }
+}
+
+/// The table with all keys in lower case, also those of the tables within it.
+pub(super) fn with_lower_case_keys(table: Table) -> Result<Table> {
+    fn within(value: Value) -> Result<Value> {
+        Ok(match value {
+            Value::Table(table) => Value::Table(with_lower_case_keys(table)?),
+            Value::Array(values) => {
+                Value::Array(values.into_iter().map(within).collect::<Result<_>>()?)
+            }
+            other => other,
+        })
+    }
+    let mut lowered = Table::new();
+    for (key, value) in table {
+        let key = key.to_lowercase();
+        if lowered.insert(key.clone(), within(value)?).is_some() {
+            return Err(
+                error!(File, "`{}` is written in two ways", key.escape_debug())
+                    .advice("Use one letter case for it throughout."),
+            );
+        }
+    }
+    Ok(lowered)
 }
 
 fn number(value: &Value) -> Option<f64> {

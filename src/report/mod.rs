@@ -45,7 +45,7 @@ mod reduce;
 mod series;
 mod svg;
 mod table;
-mod text;
+pub(crate) mod text;
 mod ticks;
 
 pub(crate) use field::field_figure;

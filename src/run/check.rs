@@ -68,9 +68,14 @@ impl CheckOptions {
 pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
     let mut run = Run::new("check", f64::NAME, options)?;
     let preparing = run.progress("preparing", None);
-    let problem = job.source.load::<f64>()?;
+    let problem = job.source.read::<f64>(&mut run.reader)?;
     run.spare(problem.files())?;
-    run.spare(&job.draws)?;
+    run.spare(
+        &job.draws
+            .iter()
+            .map(|path| run.reader.locate(path))
+            .collect::<Vec<_>>(),
+    )?;
     run.warn_of(problem.gaussian());
     let settings = verify::Options::default().alpha(job.alpha);
     let harness = Harness::new(problem.gaussian(), settings)?;

@@ -119,7 +119,7 @@ fn compare_in<T: Real>(job: &CompareOptions, options: &Options) -> Result<Outcom
     };
     let mut results = Vec::new();
     for source in &job.sources {
-        let problem = source.load::<T>()?;
+        let problem = source.read::<T>(&mut run.reader)?;
         run.spare(problem.files())?;
         run.warn_of(problem.gaussian());
         for flag in job.tuning.overridden(&job.specs(problem.gaussian())?) {

@@ -12,23 +12,29 @@ pub const BASE: &str = "gaussdraw-out";
 /// Written last, so it marks a run as complete.
 pub const RECORD: &str = "run.json";
 
+pub const PAGE: &str = "report.html";
+
 /// Marks a run that can be resumed, with what it must be resumed with. Its state is in files that
 /// end in `.state`.
 pub const MARKER: &str = "checkpoint.json";
+
+/// Records the tasks of a Slurm array, beside its shards' folders.
+pub const ARRAY: &str = "array.json";
 
 /// The state of a `sample` run.
 pub const DRAWS_STATE: &str = "draws.state";
 
 /// The results with fixed names.
-const RESULTS: [&str; 14] = [
+const RESULTS: [&str; 15] = [
     RECORD,
-    "report.html",
+    PAGE,
     "draws.npy",
     "draws.npy.partial",
     "mean.npy",
     "sd.npy",
     "chains.csv",
     "shifts.csv",
+    "regions.csv",
     "sd_error.npy",
     "error_map.npy",
     "compare.csv",
@@ -50,7 +56,11 @@ const EXPERIMENTS: [&str; 7] = [
 
 /// Whether some run writes a file of this name. `--force` removes only these.
 pub fn is_own(name: &str) -> bool {
-    RESULTS.contains(&name) || name == MARKER || is_state(name) || is_of_experiment(name)
+    RESULTS.contains(&name)
+        || name == MARKER
+        || is_state(name)
+        || is_of_experiment(name)
+        || super::inputs::is_copy(name)
 }
 
 pub fn is_state(name: &str) -> bool {
@@ -136,6 +146,6 @@ pub fn remove(folder: &Path, chosen: impl Fn(&str) -> bool) -> Result<()> {
     Ok(())
 }
 
-fn unusable(folder: &Path, cause: &io::Error) -> Error {
+pub fn unusable(folder: &Path, cause: &io::Error) -> Error {
     error!(File, "cannot use it as the folder for results: {cause}").context(folder.display())
 }

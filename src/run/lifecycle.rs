@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::folder::{self, BASE, MARKER, RECORD};
+use super::folder::{self, ARRAY, BASE, MARKER, PAGE, RECORD};
 use super::options::{Options, Scalar};
 use super::shard::Shard;
-use super::{checkpoint, record};
+use super::{checkpoint, disk, inputs, record};
 use crate::error::{ensure, error};
+use crate::io::Reader;
 use crate::report::Document;
 use crate::report::document::joined;
 use crate::verify::Verdict;
@@ -36,6 +37,8 @@ pub struct Outcome {
 pub(crate) struct Run<'a> {
     pub options: &'a Options,
     pub seed: u64,
+    /// Reads the inputs. In a merge it takes the shards' copies of them.
+    pub reader: Reader,
     pub(super) shard: Option<Shard>,
     command: &'static str,
     scalar: &'static str,
@@ -43,6 +46,8 @@ pub(crate) struct Run<'a> {
     /// The record of the run that is being resumed or merged.
     earlier: Option<Value>,
     fingerprint: Option<String>,
+    /// The list of the inputs that this shard has copied.
+    copies: Value,
     /// Made when the first file is written, so that a refused run leaves nothing behind.
     folder: Option<PathBuf>,
     warnings: Vec<String>,
@@ -64,23 +69,19 @@ impl<'a> Run<'a> {
             Invalid,
             "--resume needs --out, and does not go with --force"
         );
-        let shard = options.shard.as_deref().map(Shard::parse).transpose()?;
+        let shard = Shard::of_options(options)?;
         let mut out = options.out.clone();
-        if let Some(shard) = shard.filter(|shard| shard.launched) {
-            let Some(out) = &mut out else {
-                return Err(error!(
-                    Invalid,
-                    "--shard env needs --out, for all shards to share"
-                ));
-            };
+        if let (Some(shard), Some(out)) = (shard.filter(|shard| shard.launched), &mut out) {
             out.push(format!("shard-{}", shard.index));
         }
         let mut earlier = match &out {
             Some(out) => claim(out, options)?,
             None => None,
         };
+        let mut reader = Reader::new();
         if let Some(shards) = &options.merge {
             earlier = Some(shards.record.clone());
+            reader = inputs::reader_of(&shards.record, &shards.shards[0].1);
         }
         let earlier_seed = earlier.as_ref().and_then(|record| record["seed"].as_u64());
         let seed = options.seed.or(earlier_seed);
@@ -93,12 +94,14 @@ impl<'a> Run<'a> {
             options,
             // Small enough for any reader of JSON to keep every digit.
             seed: seed.unwrap_or_else(|| rand::random::<u32>().into()),
+            reader,
             shard,
             command,
             scalar,
             out,
             earlier,
             fingerprint: None,
+            copies: Value::Null,
             folder: None,
             warnings: Vec::new(),
         };
@@ -107,7 +110,47 @@ impl<'a> Run<'a> {
                 "--scalar has no effect on `{command}`, which works in {scalar}"
             ));
         }
+        if !run.is_finished() {
+            disk::require_writable(run.destination())?;
+        }
         Ok(run)
+    }
+
+    /// The folder for the results, or the one in which it will be made.
+    fn destination(&self) -> &Path {
+        let of_merge = self.options.merge.as_ref().map(|shards| &shards.base);
+        self.out
+            .as_ref()
+            .or(of_merge)
+            .map_or(Path::new(BASE), PathBuf::as_path)
+    }
+
+    /// Refuses results of these sizes in bytes, if there is no room for them.
+    pub(super) fn require_room(&self, sizes: &[f64], advice: &str) -> Result<()> {
+        disk::require_room(self.destination(), sizes, advice)
+    }
+
+    /// Whether it resumes a run that has nothing left to do.
+    pub(super) fn is_finished(&self) -> bool {
+        let has = |name| self.destination().join(name).exists();
+        self.options.resume && has(RECORD) && !has(MARKER)
+    }
+
+    /// The outcome of that run, if it had these settings and files. Nothing is written.
+    pub(super) fn recall(self, settings: &str, files: &[PathBuf]) -> Result<Outcome> {
+        self.marker(settings, files)?;
+        let folder = self.destination().to_owned();
+        Ok(Outcome {
+            verdict: Verdict::Pass,
+            text: format!(
+                "The run is already finished.\nSeed {}. Report: {}",
+                self.seed,
+                folder.join(PAGE).display()
+            ),
+            json: format!("{:#}", self.earlier.unwrap_or_default()),
+            folder,
+            warnings: self.warnings,
+        })
     }
 
     /// Refuses to go on if one of these files would be removed as an old result.
@@ -133,10 +176,21 @@ impl<'a> Run<'a> {
     /// that can be resumed. Stored runs hold a hash of `settings`, so that text must never change.
     pub fn begin(&mut self, settings: &str, files: &[PathBuf]) -> Result<()> {
         self.spare(files)?;
-        let fingerprint = self.fingerprint(settings, files)?;
+        let marker = self.marker(settings, files)?;
+        self.fingerprint = marker["fingerprint"].as_str().map(String::from);
+        record::write(&self.path(MARKER)?, &marker)?;
+        if self.shard.is_some_and(|shard| shard.index == 0) {
+            let folder = self.folder()?;
+            self.copies = inputs::store(&self.reader, &folder)?;
+        }
+        Ok(())
+    }
+
+    /// What a run must be resumed with. It is an error if an earlier run had something else.
+    fn marker(&self, settings: &str, files: &[PathBuf]) -> Result<Value> {
         let marker = json!({
             "format": record::FORMAT,
-            "fingerprint": fingerprint,
+            "fingerprint": self.fingerprint(settings, files)?,
             "seed": self.seed,
             "shard": self.shard_json(),
         });
@@ -157,15 +211,15 @@ impl<'a> Run<'a> {
                 }
             }
         }
-        self.fingerprint = Some(fingerprint);
-        record::write(&self.path(MARKER)?, &marker)
+        Ok(marker)
     }
 
     fn fingerprint(&self, settings: &str, files: &[PathBuf]) -> Result<String> {
-        checkpoint::fingerprint(
-            &format!("{} {} {settings}", self.command, self.scalar),
-            files,
-        )
+        let mut text = format!("{} {} {settings}", self.command, self.scalar);
+        if !self.reader.names.is_empty() {
+            text += &format!(" {:?}", self.reader.names);
+        }
+        checkpoint::fingerprint(&text, files)
     }
 
     /// Whether it resumes a run, or merges shards.
@@ -206,6 +260,13 @@ impl<'a> Run<'a> {
         let message = message.into();
         self.options.monitor.warn(&message);
         self.warnings.push(message);
+    }
+
+    /// Passes on the doubts about the files that were read.
+    pub fn warn_of_files(&mut self) {
+        for warning in self.reader.take_warnings() {
+            self.warn(warning);
+        }
     }
 
     /// Passes on the warnings of a model.
@@ -261,7 +322,7 @@ impl<'a> Run<'a> {
     pub fn finish(mut self, mut document: Document, verdict: Verdict) -> Result<Outcome> {
         document.page.lead_with(&self.warnings);
         let out = self.folder()?;
-        let page = out.join("report.html");
+        let page = out.join(PAGE);
         document.write_page(&page)?;
         let warnings = json!({ "warnings": self.warnings });
         let record = joined([self.header(&out), document.json, warnings]);
@@ -289,7 +350,7 @@ impl<'a> Run<'a> {
     fn header(&self, out: &Path) -> Value {
         let merge = self.options.merge.as_ref();
         let arguments = merge.map_or_else(|| self.options.arguments.clone(), |all| all.arguments());
-        // `merge` must find a shard's inputs again.
+        // Where a shard has no copy of an input, `merge` looks for it here.
         let directory = self.shard.and(std::env::current_dir().ok());
         json!({
             "format": record::FORMAT,
@@ -297,6 +358,7 @@ impl<'a> Run<'a> {
             "command": self.command,
             "arguments": arguments,
             "directory": directory.as_deref().map(Path::to_string_lossy),
+            inputs::KEY: self.copies,
             "shard": self.shard_json(),
             "merged_shards": merge.map(|all| all.shards.len()),
             "fingerprint": self.fingerprint,
@@ -323,8 +385,8 @@ fn claim(out: &Path, options: &Options) -> Result<Option<Value>> {
     }
     // The shards that are being merged may lie here, and a kill may have left a temporary file.
     let harmless = |name: &String| {
-        (options.merge.is_some() && name.starts_with("shard-"))
-            || (options.resume && folder::is_temporary(name))
+        (options.merge.is_some() && (name.starts_with("shard-") || name == ARRAY))
+            || folder::is_temporary(name)
     };
     let is_free = folder::names(out)?.iter().all(harmless);
     if is_free || options.force || earlier.is_some() {

@@ -19,8 +19,11 @@
 mod check;
 mod checkpoint;
 mod compare;
+mod disk;
 pub(crate) mod folder;
 mod imaging;
+mod inputs;
+mod launcher;
 pub(crate) mod lifecycle;
 mod merge;
 mod options;

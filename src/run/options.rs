@@ -28,7 +28,8 @@ pub struct Options {
     pub force: bool,
     /// Go on with the run in `out` from its last checkpoint.
     pub resume: bool,
-    /// `I/N` takes share I of N of the draws or chains, counting from 0. `env` asks Slurm or MPI.
+    /// `I/N` takes share I of N of the draws or chains, counting from 0. `env` asks Slurm or MPI,
+    /// and `env:array` counts every process of every task of a Slurm array.
     pub shard: Option<String>,
     /// Take the draws or chains from these finished shards of the same job.
     pub merge: Option<Shards>,

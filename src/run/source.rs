@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::error::{ensure, error};
+use crate::io::Reader;
 use crate::problems::{Centre, MatrixRole, NAMED, Problem};
 use crate::{Real, Result};
 
@@ -36,8 +37,12 @@ impl Source {
 
     /// Builds the problem, or reads it.
     pub fn load<T: Real>(&self) -> Result<Problem<T>> {
+        self.read(&mut Reader::new())
+    }
+
+    pub(super) fn read<T: Real>(&self, reader: &mut Reader) -> Result<Problem<T>> {
         let name = self.name();
-        let like_a_file = self.problem.is_file() || name.contains(['.', '/', '\\']);
+        let like_a_file = reader.locate(&self.problem).is_file() || name.contains(['.', '/', '\\']);
         if NAMED.iter().any(|named| named.name == name) || !like_a_file {
             self.refuse_matrix_options()?;
             return Problem::named(&name, self.size);
@@ -50,7 +55,7 @@ impl Source {
         let extension = self.problem.extension().unwrap_or_default();
         if extension.eq_ignore_ascii_case("toml") {
             self.refuse_matrix_options()?;
-            return Problem::from_model_file(&self.problem);
+            return Problem::read_model_file(&self.problem, reader);
         }
         let centre = match (&self.mean, &self.rhs) {
             (None, None) => Centre::Zero,
@@ -68,7 +73,7 @@ impl Source {
         } else {
             MatrixRole::Precision
         };
-        Problem::from_matrix_file(&self.problem, role, centre)
+        Problem::read_matrix_file(&self.problem, role, centre, reader)
     }
 
     fn refuse_matrix_options(&self) -> Result<()> {

@@ -77,7 +77,8 @@ pub struct Common {
     /// Go on with the run in --out from its last checkpoint
     #[arg(long, global = true, requires = "out", conflicts_with = "force")]
     pub resume: bool,
-    /// Take share I of N of the draws or chains, from 0; `env` asks Slurm or MPI
+    /// Take share I of N of the draws or chains, from 0; `env` asks Slurm or MPI, and `env:array`
+    /// counts every process of every task of a Slurm array
     #[arg(long, global = true, value_name = "I/N|env")]
     pub shard: Option<String>,
     /// Refuse a model or factor larger than this, such as 8G or 500M [default: what is available]

@@ -1,17 +1,14 @@
 //! Results on standard output; progress and warnings on standard error.
 
-use std::alloc::System;
 use std::io::{self, Write};
 use std::time::Duration;
 
 use gaussdraw::report::printable;
 use gaussdraw::{Error, ErrorKind, Monitor, Progress, Result};
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
-use peakmem_alloc::{PeakMemAlloc, PeakMemAllocTrait};
+use peakmem_alloc::PeakMemAllocTrait;
 
-/// Counts the bytes in use, which `compare` reports for each sampler.
-#[global_allocator]
-static MEMORY: PeakMemAlloc<System> = PeakMemAlloc::system();
+use crate::allocator::MEMORY;
 
 /// Prints a command's results, in the form that the user chose.
 pub fn results(as_json: bool, text: &str, json: &str) -> Result<()> {
@@ -21,12 +18,14 @@ pub fn results(as_json: bool, text: &str, json: &str) -> Result<()> {
     } else {
         writeln!(out, "{}", harmless(text))
     };
-    outcome.and_then(|()| out.flush()).map_err(|cause| {
-        Error::new(
+    match outcome.and_then(|()| out.flush()) {
+        // A reader such as `head` may leave once it has seen enough.
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => Err(Error::new(
             ErrorKind::File,
             format!("cannot print the results: {cause}"),
-        )
-    })
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// Prints an error or a warning. If even that fails, there is nobody left to tell.

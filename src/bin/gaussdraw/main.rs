@@ -1,5 +1,6 @@
 //! The `gaussdraw` command. It parses the arguments, calls the library and prints.
 
+mod allocator;
 mod arguments;
 mod commands;
 mod console;
@@ -65,7 +66,7 @@ fn execute(command: Command, mut options: Options, as_json: bool) -> Result<Stat
 }
 
 /// Returns the shards' own command, and sets the options under which it merges them. The working
-/// folder becomes the shards' own, where their inputs are.
+/// folder becomes the shards' own, where any input is that they have no copy of.
 fn take_up_shards(folders: &[PathBuf], options: &mut Options) -> Result<Command> {
     let shards = Shards::open(folders)?;
     let words = std::iter::once("gaussdraw".to_owned()).chain(shards.arguments());

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use flate2::read::MultiGzDecoder;
 
 use crate::error::error;
-use crate::io::read::{GZIP_MAGIC, load, open};
+use crate::io::load::{GZIP_MAGIC, load, open};
 use crate::{Error, Result};
 
 /// The bytes from which a format is recognised. They hold any header of a version 1 `.npy` file.

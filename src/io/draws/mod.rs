@@ -13,7 +13,7 @@ mod values;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
-use super::npy;
+use super::{Expected, npy};
 use crate::Result;
 use crate::error::{ensure, error};
 use crate::field::shape;
@@ -73,7 +73,9 @@ impl Draws {
     }
 
     fn add(&mut self, path: &Path, request: Request) -> Result<()> {
-        let input = Input::new(path)?;
+        let (file, names) = super::Reader::new().split(path);
+        let mut reading = super::request::Request::new(Expected::Complete, names);
+        let input = Input::new(&file)?;
         let head = input.head()?;
         let mut warnings = Vec::new();
         let (reader, lengths) = if !head.starts_with(npy::MAGIC) && cmdstan::is_cmdstan(&head) {
@@ -82,7 +84,7 @@ impl Draws {
             let lengths = file.lengths();
             (Reader::CmdStan(file), lengths)
         } else {
-            let stored = Stored::open(input, &head)?;
+            let stored = Stored::open(input, &head, &mut reading)?;
             ensure!(
                 request.variables.is_empty(),
                 Invalid,
@@ -92,7 +94,7 @@ impl Draws {
             let lengths = vec![layout.length; layout.chains];
             (Reader::Array(ArrayDraws::new(stored, layout)), lengths)
         };
-        for warning in warnings {
+        for warning in [reading.finish()?, warnings].concat() {
             self.warnings.push(format!("{}: {warning}", path.display()));
         }
         self.lengths.extend(&lengths);

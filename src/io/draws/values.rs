@@ -7,9 +7,11 @@ use std::path::PathBuf;
 use super::input::{BUFFER_BYTES, Input, unreadable};
 use crate::Result;
 use crate::error::ensure;
+use crate::io::decode::decode_array;
+use crate::io::load::open;
 use crate::io::npy::Npy;
 use crate::io::npy_scalar::Decoder;
-use crate::io::read::{decode_array, open};
+use crate::io::request::Request;
 
 /// Reading through a gap of up to a page costs less than the two system calls that jump it.
 const MAX_GAP_BYTES: usize = 4096;
@@ -29,7 +31,7 @@ enum Values {
 
 impl Stored {
     /// Leaves the values of a plain `.npy` file on the disk, and loads any other array.
-    pub fn open(input: Input, head: &[u8]) -> Result<Self> {
+    pub fn open(input: Input, head: &[u8], request: &mut Request) -> Result<Self> {
         if let Input::Plain(path) = &input
             && let Ok(header) = Npy::parse(head)
         {
@@ -56,7 +58,7 @@ impl Stored {
                 values: Values::File(file),
             });
         }
-        let array = input.parse_whole(|bytes| decode_array(bytes))?;
+        let array = input.parse_whole(|bytes| decode_array(bytes, request))?;
         Ok(Self {
             shape: array.shape().to_vec(),
             fortran_order: false,

@@ -1,11 +1,14 @@
 //! The pixels of an image or a stack, and what all the decoders share.
 
+use super::orientation::Orientation;
 use crate::error::{ensure, error};
 use crate::io::Array;
+use crate::io::decode::Content;
 use crate::io::limits::{expanded_count, reserve};
+use crate::io::request::Request;
 use crate::{Error, Result};
 
-/// One or more frames of equal size, grey or colour.
+/// One or more frames of equal size, each of one channel or several.
 ///
 /// Values keep their stored units. A pixel that is fully transparent, and so not measured, is NaN.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,6 +18,7 @@ pub struct Image {
     rows: usize,
     columns: usize,
     full_scale: Option<f64>,
+    is_colour: bool,
     /// Indexed by frame, channel, row and column, the last fastest.
     values: Vec<f64>,
 }
@@ -25,9 +29,14 @@ impl Image {
         self.frames
     }
 
-    /// 1 for grey, or 3 for red, green and blue.
+    /// 1 for grey, 3 for red, green and blue, or the number of channels of a microscope's stack.
     pub fn channels(&self) -> usize {
         self.channels
+    }
+
+    /// Whether the channels are red, green and blue.
+    pub fn is_colour(&self) -> bool {
+        self.is_colour
     }
 
     /// The height in pixels.
@@ -60,40 +69,26 @@ impl Image {
         self.full_scale
     }
 
-    pub(in crate::io) fn from_array(array: Array, full_scale: Option<f64>) -> Result<Self> {
-        let (frames, rows, columns, channels) = match *array.shape() {
-            [columns] => (1, 1, columns, 1),
-            [rows, columns] => (1, rows, columns, 1),
-            [rows, columns, 3] => (1, rows, columns, 3),
-            [frames, rows, columns] => (frames, rows, columns, 1),
-            [frames, rows, columns, 3] => (frames, rows, columns, 3),
-            ref shape => {
-                return Err(
-                    error!(Shape, "an array of shape {shape:?} is not an image").advice(
-                        "Use (rows, columns), with frames before them or 3 colours after them.",
-                    ),
-                );
-            }
-        };
-        let mut values = array.into_values();
-        if channels > 1 {
-            // The array has its channels last, and an image has each as a plane of its own.
-            let mut planes = Vec::with_capacity(values.len());
-            for frame in values.chunks(rows * columns * channels) {
-                for channel in 0..channels {
-                    planes.extend(frame[channel..].iter().step_by(channels));
-                }
-            }
-            values = planes;
-        }
-        Ok(Self {
+    pub(super) fn from_planes(
+        [frames, channels]: [usize; 2],
+        [rows, columns]: [usize; 2],
+        full_scale: Option<f64>,
+        values: Vec<f64>,
+        is_colour: bool,
+    ) -> Self {
+        Self {
             frames,
             channels,
             rows,
             columns,
             full_scale,
+            is_colour,
             values,
-        })
+        }
+    }
+
+    pub(in crate::io) fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
     }
 
     pub(in crate::io) fn into_grey_array(self) -> Result<Array> {
@@ -103,7 +98,9 @@ impl Image {
                 Shape,
                 "this is a colour image, but one value a pixel is needed"
             )
-            .advice("Convert it to grey, or save one channel."));
+            .advice(
+                "Convert it to grey, or choose a channel by writing FILE:1, FILE:2 or FILE:3.",
+            ));
         }
         let shape = match image.frames {
             1 => vec![image.rows, image.columns],
@@ -117,14 +114,17 @@ impl Image {
     pub(super) fn from_samples(
         [rows, columns, samples]: [usize; 3],
         full_scale: Option<f64>,
+        orientation: Orientation,
         sample: impl Fn(usize, usize, usize) -> f64,
     ) -> Result<Self> {
         let channels = if samples < 3 { 1 } else { 3 };
+        let sides = orientation.sides([rows, columns]);
         let mut values = Vec::new();
         reserve(&mut values, expanded_count(&[rows, columns, channels])?)?;
         for channel in 0..channels {
-            for row in 0..rows {
-                values.extend((0..columns).map(|column| {
+            for i in 0..sides[0] {
+                values.extend((0..sides[1]).map(|j| {
+                    let [row, column] = orientation.source([rows, columns], [i, j]);
                     let transparent = samples > channels && sample(row, column, channels) == 0.0;
                     if transparent {
                         f64::NAN
@@ -134,14 +134,34 @@ impl Image {
                 }));
             }
         }
-        Ok(Self {
-            frames: 1,
-            channels,
-            rows,
-            columns,
+        Ok(Self::from_planes(
+            [1, channels],
+            sides,
             full_scale,
             values,
-        })
+            channels == 3,
+        ))
+    }
+
+    /// The one channel that the user named by its number, or else all.
+    pub(super) fn chosen(self, request: &mut Request) -> Content {
+        let is_channel = |number: &usize| (1..=self.channels).contains(number);
+        Content::Picture(
+            match request.take_with(|name| name.parse().ok().filter(is_channel)) {
+                Some(number) => self.only_channel(number - 1),
+                None => self,
+            },
+        )
+    }
+
+    fn only_channel(self, channel: usize) -> Self {
+        let planes = (0..self.frames).flat_map(|frame| self.plane(frame, channel));
+        Self {
+            channels: 1,
+            is_colour: false,
+            values: planes.copied().collect(),
+            ..self
+        }
     }
 
     /// Makes the image grey if that loses nothing.
@@ -156,31 +176,18 @@ impl Image {
         if self.channels == 1 || !(0..self.frames).all(is_grey) {
             return self;
         }
-        let values = (0..self.frames)
-            .flat_map(|frame| self.plane(frame, 0))
-            .copied()
-            .collect();
-        Self {
-            channels: 1,
-            values,
-            ..self
-        }
+        self.only_channel(0)
     }
+}
 
-    pub(super) fn push_frame(&mut self, frame: Self) -> Result<()> {
-        let form = |image: &Self| (image.rows, image.columns, image.channels, image.full_scale);
-        ensure!(
-            form(self) == form(&frame),
-            Shape,
-            "page {} differs from the first in size, colour or depth",
-            self.frames + 1
-        );
-        self.frames += 1;
-        expanded_count(&[self.frames, self.rows, self.columns, self.channels])?;
-        reserve(&mut self.values, frame.values.len())?;
-        self.values.extend(frame.values);
-        Ok(())
-    }
+/// Refuses a picture that its file is too short to hold, however well it is compressed.
+pub(super) fn check_claim(values: usize, bytes: usize, most_per_byte: usize) -> Result<()> {
+    ensure!(
+        values / most_per_byte <= bytes,
+        File,
+        "the image claims {values} values, which {bytes} bytes cannot hold"
+    );
+    Ok(())
 }
 
 pub(super) fn undecodable(cause: impl std::fmt::Display) -> Error {

@@ -4,12 +4,18 @@ use std::io::Cursor;
 
 use png::{BitDepth, ColorType, Decoder, Transformations};
 
-use super::pixels::{Image, full_scale_of, undecodable};
+use super::orientation::Orientation;
+use super::pixels::{Image, check_claim, full_scale_of, undecodable};
 use crate::Result;
 use crate::error::ensure;
-use crate::io::limits::expanded_count;
+use crate::io::decode::Content;
+use crate::io::limits::{expanded_count, filled};
+use crate::io::request::Request;
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
+/// Deflate packs at most 1,032 bytes into one, and a byte holds up to eight pixels.
+const MOST_PIXELS_PER_BYTE: usize = 8 * 1032;
+
+pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
     let mut decoder = Decoder::new(Cursor::new(bytes));
     // Looks up the palette, makes alpha of a transparent colour, and unpacks samples under 8 bits.
     decoder.set_transformations(Transformations::EXPAND);
@@ -28,15 +34,20 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
     let (colour, depth) = reader.output_color_type();
     let samples = colour.samples();
     let count = expanded_count(&[rows, columns, samples])?;
+    check_claim(rows * columns, bytes.len(), MOST_PIXELS_PER_BYTE)?;
 
-    let mut buffer = vec![0; count * depth as usize / 8];
+    let mut buffer = filled(count * depth as usize / 8, 0)?;
     reader.next_frame(&mut buffer).map_err(undecodable)?;
+    // The orientation may follow the pixels. Damage there does not touch them.
+    let _ = reader.finish();
+    let orientation = Orientation::from_exif(reader.info().exif_metadata.as_deref(), request);
 
     // Unpacking stretched the shallow samples to 0–255.
     let stretch = full_scale_of(depth as u8) / full_scale;
     let image = Image::from_samples(
         [rows, columns, samples],
         Some(full_scale),
+        orientation,
         |row, column, sample| {
             let index = (row * columns + column) * samples + sample;
             match depth {
@@ -47,9 +58,10 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Image> {
             }
         },
     )?;
-    Ok(if has_palette {
+    let image = if has_palette {
         image.merge_equal_channels()
     } else {
         image
-    })
+    };
+    Ok(image.chosen(request))
 }

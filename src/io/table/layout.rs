@@ -1,15 +1,20 @@
-//! Tells a table's numbers from the titles, column names and row labels around them.
+//! Tells a table's numbers from the titles, column names and row labels around them, by their
+//! form alone.
 //!
 //! Dropping a row or column of data, or keeping one of labels, would be a silent error. So each is
 //! done only on evidence, and where the evidence cuts both ways the file is refused.
 
 use std::ops::Range;
 
-use super::cell::{Cell, counts_from, not_a_number};
+use super::cell::{Cell, counts_from, counts_up, not_a_number};
+use super::numbers::Block;
 use super::split::{Row, Separator};
 use crate::error::{ensure, error};
 use crate::io::text::excerpt;
 use crate::{Error, Result};
+
+const SETTLE_LABELS: &str =
+    "Add `:labels` to the file's name to drop such numbering, or `:values` to keep it.";
 
 /// The rectangle of cells that holds the numbers.
 pub(super) struct Body<'a> {
@@ -20,15 +25,23 @@ pub(super) struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    pub fn find(all_rows: &'a [Row<'a>], separator: Separator) -> Result<Self> {
+    /// `has_labels` says whether a first row or column that counts 0, 1, 2… holds labels.
+    pub fn find(
+        all_rows: &'a [Row<'a>],
+        separator: Separator,
+        has_labels: Option<bool>,
+    ) -> Result<Self> {
         let mut start = count_text_headings(all_rows);
         if start == all_rows.len() {
             return Err(no_numbers(all_rows));
         }
         refuse_mistyped_rows(&all_rows[..start], all_rows[start].cells.len())?;
-        if starts_with_numeric_names(&all_rows[start..])? {
-            start += 1;
-        }
+        let has_numeric_names = match has_labels {
+            None => starts_with_numeric_names(&all_rows[start..])?,
+            Some(given) => given && start == 0 && all_rows.len() > 1 && is_numbering(&all_rows[0]),
+        };
+        let names_every_column = has_numeric_names && all_rows[start].cells[0].is_number();
+        start += usize::from(has_numeric_names);
         let (headings, rows) = all_rows.split_at(start);
         let width = common_width(rows, separator)?;
         let header = headings
@@ -41,7 +54,11 @@ impl<'a> Body<'a> {
             rows,
             columns: 0..width,
         };
-        if body.has_row_labels(headings) {
+        let is_numbered = has_labels == Some(true)
+            && width > 1
+            && !names_every_column
+            && counts_up(first_column(rows).copied());
+        if is_numbered || body.has_row_labels(headings) {
             body.columns.start = 1;
         }
         if body.has_trailing_separators() {
@@ -51,13 +68,33 @@ impl<'a> Body<'a> {
         Ok(body)
     }
 
-    /// Each cell with its line and its column, both counted from 1.
-    pub fn cells(&self) -> impl Iterator<Item = (usize, usize, Cell<'a>)> {
-        self.rows.iter().flat_map(|row| {
-            self.columns
-                .clone()
-                .map(|column| (row.line, column + 1, row.cells[column]))
-        })
+    pub fn block(&self) -> Block<'a> {
+        Block {
+            rows: self.rows.to_vec(),
+            columns: self.columns.clone().collect(),
+        }
+    }
+
+    /// The doubt, if pandas' numbers for the rows or columns may have been taken for values.
+    pub fn numbering_doubt(&self) -> Option<String> {
+        /// Fewer numbers count up by chance.
+        const SUSPECT: usize = 3;
+
+        let (rows, columns) = (self.rows.len(), self.columns.len());
+        if self.header.is_some() || self.columns.start > 0 || rows < 2 || columns < 2 {
+            return None;
+        }
+        let place = if rows >= SUSPECT && counts_from(0, first_column(self.rows)) {
+            "column"
+        } else if columns >= SUSPECT && counts_from(0, self.rows[0].cells) {
+            "row"
+        } else {
+            return None;
+        };
+        Some(format!(
+            "the first {place} counts 0, 1, 2…, as pandas' labels do, but it was read as values. \
+             {SETTLE_LABELS}"
+        ))
     }
 
     fn has_row_labels(&self, headings: &[Row]) -> bool {
@@ -112,7 +149,7 @@ impl<'a> Body<'a> {
             .advice("Write NA for each unmeasured value, or delete the line.")
         };
         if self.columns.end == 1 {
-            return match self.rows[1..].iter().find(|row| row.follows_blank_line) {
+            return match self.rows[1..].iter().find(|row| row.blanks_above > 0) {
                 Some(row) => Err(gap(row.line - 1)),
                 None => Ok(()),
             };
@@ -121,7 +158,7 @@ impl<'a> Body<'a> {
         let filled = self
             .rows
             .iter()
-            .rposition(|row| !is_empty_row(row))
+            .rposition(|row| !row.is_empty())
             .map_or(0, |last| last + 1);
         match self.rows.get(filled) {
             Some(row) if !has_empty_cells(&self.rows[..filled], self.columns.clone()) => {
@@ -134,7 +171,7 @@ impl<'a> Body<'a> {
 
 /// The number of rows at the top that are titles or names in words.
 fn count_text_headings(rows: &[Row]) -> usize {
-    let last = rows.iter().rfind(|row| !is_empty_row(row));
+    let last = rows.iter().rfind(|row| !row.is_empty());
     let may_have_labels = last.is_some_and(|row| row.cells.len() > 1 && row.cells[0].is_text());
     let mut count = 0;
     let mut below_title = false;
@@ -149,7 +186,7 @@ fn count_text_headings(rows: &[Row]) -> usize {
             below_names |= !is_title(row);
         } else if values.iter().any(|cell| cell.is_number()) {
             break;
-        } else if below_title && is_empty_row(row) && count == index {
+        } else if below_title && row.is_empty() && count == index {
             count += 1;
         }
     }
@@ -186,7 +223,7 @@ fn starts_with_numeric_names(rows: &[Row]) -> Result<bool> {
     let [corner, names @ ..] = first.cells else {
         return Ok(false);
     };
-    if rest.is_empty() || is_empty_row(first) {
+    if rest.is_empty() || first.is_empty() {
         return Ok(false);
     }
     let is_all_quoted = first
@@ -243,10 +280,13 @@ fn data_or_names(row: &Row) -> Error {
         File,
         "line {line}: this could be a row of data or the names that pandas gives to columns"
     )
-    .advice(
-        "If it is data, write it with decimal points, and NA for an empty cell. \
-         If not, save with `header=False, index=False`.",
-    )
+    .advice(SETTLE_LABELS)
+}
+
+/// Whether the row numbers the columns, perhaps after a corner.
+fn is_numbering(row: &Row) -> bool {
+    let has_corner = !row.cells[0].is_number();
+    counts_up(row.cells[usize::from(has_corner)..].iter().copied())
 }
 
 fn common_width(rows: &[Row], separator: Separator) -> Result<usize> {
@@ -289,7 +329,7 @@ fn no_numbers(rows: &[Row]) -> Error {
     }
 }
 
-fn first_column<'a>(rows: &'a [Row<'a>]) -> impl Iterator<Item = &'a Cell<'a>> {
+fn first_column<'a>(rows: &'a [Row<'a>]) -> impl Iterator<Item = &'a Cell<'a>> + Clone {
     rows.iter().map(|row| &row.cells[0])
 }
 
@@ -297,7 +337,7 @@ fn first_column<'a>(rows: &'a [Row<'a>]) -> impl Iterator<Item = &'a Cell<'a>> {
 fn has_text_labels(rows: &[Row]) -> bool {
     let is_label =
         |cell: &Cell| cell.is_text() && (!cell.is_like_a_number() || cell.is_like_a_date());
-    let filled = rows.iter().filter(|row| !is_empty_row(row));
+    let filled = rows.iter().filter(|row| !row.is_empty());
     let mut labels = filled.map(|row| &row.cells[0]).peekable();
     labels.peek().is_some() && labels.all(is_label)
 }
@@ -313,11 +353,6 @@ fn has_empty_cells(rows: &[Row], columns: Range<usize>) -> bool {
     rows.iter()
         .flat_map(|row| &row.cells[columns.clone()])
         .any(|cell| cell.is_empty())
-}
-
-/// Whether the row is nothing but separators.
-fn is_empty_row(row: &Row) -> bool {
-    row.cells.iter().all(|cell| cell.is_empty())
 }
 
 /// Whether nothing follows the first cell.

@@ -6,11 +6,11 @@ use super::options::{ImagingOptions, SuperresOptions};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::imaging::{Border, Prior, Psf, Settings, estimate_shifts};
-use crate::io::{read_array, read_image};
+use crate::io::{Expected, Image, Reader};
 use crate::problems::Experiment;
 use crate::{Error, Field, Result};
 
-pub const COLOURS: [&str; 3] = ["red", "green", "blue"];
+const COLOURS: [&str; 3] = ["red", "green", "blue"];
 
 type Frames = Vec<Field<f64, 2>>;
 
@@ -18,6 +18,7 @@ pub struct Input {
     pub name: String,
     /// The frames of each colour channel.
     pub channels: Vec<Frames>,
+    is_colour: bool,
     pub settings: Settings,
     pub estimated_shifts: Option<Vec<[f64; 2]>>,
     pub truth: Option<Field<f64, 2>>,
@@ -28,8 +29,13 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn stack(paths: &[PathBuf], job: &SuperresOptions) -> Result<Self> {
-        let mut input = Self::load(paths, &job.imaging)?;
+    pub fn stack(paths: &[PathBuf], job: &SuperresOptions, reader: &mut Reader) -> Result<Self> {
+        let expected = if paths.len() == 1 {
+            Expected::Frames
+        } else {
+            Expected::Frame
+        };
+        let mut input = Self::load(paths, expected, &job.imaging, reader)?;
         // A named experiment knows its own factor and shifts.
         let is_named = input.truth.is_some();
         ensure!(
@@ -42,8 +48,8 @@ impl Input {
         }
         input.identity += &format!(" {:?} {}", job.factor, job.shifts.is_some());
         if let Some(path) = &job.shifts {
-            input.files.push(path.clone());
-            let shifts = read_shifts(path, input.channels[0].len())?;
+            input.files.push(reader.locate(path));
+            let shifts = read_shifts(path, input.channels[0].len(), reader)?;
             input.settings = input.settings.shifts(shifts);
         } else if let Some(factor) = job.factor
             && !is_named
@@ -56,8 +62,8 @@ impl Input {
         Ok(input)
     }
 
-    pub fn single(image: &Path, job: &ImagingOptions) -> Result<Self> {
-        let input = Self::load(&[image.to_owned()], job)?;
+    pub fn single(image: &Path, job: &ImagingOptions, reader: &mut Reader) -> Result<Self> {
+        let input = Self::load(&[image.to_owned()], Expected::Frame, job, reader)?;
         match input.channels[0].len() {
             1 => Ok(input),
             frames => Err(error!(Invalid, "{} holds {frames} frames", input.name)
@@ -65,10 +71,21 @@ impl Input {
         }
     }
 
-    fn load(paths: &[PathBuf], job: &ImagingOptions) -> Result<Self> {
+    fn load(
+        paths: &[PathBuf],
+        expected: Expected,
+        job: &ImagingOptions,
+        reader: &mut Reader,
+    ) -> Result<Self> {
         ensure!(!paths.is_empty(), Invalid, "there are no frames");
         let mut name = paths[0].display().to_string();
-        let psf = job.psf.as_deref().map(parse_psf).transpose()?;
+        let psf = job
+            .psf
+            .as_deref()
+            .map(|text| parse_psf(text, reader))
+            .transpose()?;
+        let psf_file = reader.files.last().cloned();
+        let mut is_colour = false;
         let is_named = paths.len() == 1 && Experiment::NAMES.contains(&name.as_str());
         let (channels, mut settings, truth) = if is_named {
             let experiment = Experiment::named(&name, job.size)?;
@@ -87,13 +104,19 @@ impl Input {
                 return Err(error!(Invalid, "--psf is missing")
                     .advice("If the blur is unknown, try `--psf gaussian:auto`."));
             };
-            (read_channels(paths)?, Settings::new(psf), None)
+            let images = paths.iter().map(|path| reader.image_as(path, expected));
+            let images = images.collect::<Result<Vec<_>>>()?;
+            is_colour = images.iter().any(Image::is_colour);
+            (channels_of(&images, paths)?, Settings::new(psf), None)
         };
         if let Some(border) = job.boundary {
             settings = settings.border(border);
         }
-        let mut files = paths.to_vec();
-        files.extend(job.psf.as_ref().map(PathBuf::from));
+        let files = paths
+            .iter()
+            .chain(&psf_file)
+            .map(|path| reader.locate(path))
+            .collect();
         let identity = identity(is_named.then_some(&name), job);
         if paths.len() > 1 {
             name += &format!(" and {} more", paths.len() - 1);
@@ -101,6 +124,7 @@ impl Input {
         Ok(Self {
             name,
             channels,
+            is_colour,
             settings: settings.prior(job.prior),
             estimated_shifts: None,
             truth,
@@ -122,10 +146,18 @@ impl Input {
             .collect()
     }
 
+    /// `red`, or `channel 1`.
+    pub fn channel_name(&self, channel: usize) -> String {
+        match self.is_colour {
+            true => COLOURS[channel].into(),
+            false => format!("channel {}", channel + 1),
+        }
+    }
+
     /// Says which input, and which of its channels, an error is about.
     pub fn blame(&self, channel: usize, mut error: Error) -> Error {
         if self.channels.len() > 1 {
-            error = error.context(format_args!("the {} channel", COLOURS[channel]));
+            error = error.context(self.channel_name(channel));
         }
         error.context(&self.name)
     }
@@ -148,8 +180,7 @@ fn identity(experiment: Option<&String>, job: &ImagingOptions) -> String {
 }
 
 /// Among colour frames, a grey one is the same in every channel.
-fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
-    let images = paths.iter().map(read_image).collect::<Result<Vec<_>>>()?;
+fn channels_of(images: &[Image], paths: &[PathBuf]) -> Result<Vec<Frames>> {
     let count = images.iter().map(|image| image.channels()).max();
     let mut channels = vec![Vec::new(); count.unwrap_or(1)];
     let first = paths[0].display();
@@ -163,6 +194,13 @@ fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
             "the frames differ in size: {path} is {}, but {first} is {}",
             shape::text(&own_sides),
             shape::text(&sides)
+        );
+        ensure!(
+            [1, channels.len()].contains(&image.channels()),
+            Invalid,
+            "{path} has {} channels, but another frame has {}",
+            image.channels(),
+            channels.len()
         );
         if let (Some(white), Some(other)) = (image.full_scale(), images[0].full_scale()) {
             ensure!(
@@ -181,7 +219,7 @@ fn read_channels(paths: &[PathBuf]) -> Result<Vec<Frames>> {
     Ok(channels)
 }
 
-fn parse_psf(text: &str) -> Result<Psf> {
+fn parse_psf(text: &str, reader: &mut Reader) -> Result<Psf> {
     let width = |word: &str| {
         word.parse()
             .map_err(|_| error!(Invalid, "--psf {text}: `{word}` is not a width"))
@@ -191,14 +229,17 @@ fn parse_psf(text: &str) -> Result<Psf> {
         Some(("gaussian", fwhm)) => Psf::gaussian(width(fwhm)?),
         Some(("laplace", fwhm)) => Psf::laplace(width(fwhm)?),
         Some(("box", side)) => Psf::square(width(side)?),
-        _ => read_psf(text),
+        _ => read_psf(text, reader),
     }
 }
 
-fn read_psf(path: &str) -> Result<Psf> {
-    let kernel = read_array(path).map_err(|error| {
-        error.advice("A PSF is a file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH.")
-    })?;
+fn read_psf(path: &str, reader: &mut Reader) -> Result<Psf> {
+    let kernel = reader
+        .array_as(path.as_ref(), Expected::Complete)
+        .map_err(|error| {
+            error
+                .advice("A PSF is a file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH.")
+        })?;
     let sides = match *kernel.shape() {
         [columns] => [1, columns],
         [rows, columns] => [rows, columns],
@@ -213,8 +254,8 @@ fn read_psf(path: &str) -> Result<Psf> {
     Psf::new(&Field::new(sides, kernel.into_values())?).map_err(|error| error.context(path))
 }
 
-fn read_shifts(path: &Path, frames: usize) -> Result<Vec<[f64; 2]>> {
-    let table = read_array(path)?;
+fn read_shifts(path: &Path, frames: usize, reader: &mut Reader) -> Result<Vec<[f64; 2]>> {
+    let table = reader.field(path, &[frames, 2])?;
     let path = path.display();
     ensure!(
         matches!(table.shape(), [2] | [_, 2]),

@@ -17,6 +17,7 @@ use super::tuning::resolve;
 use crate::error::{ensure, error};
 use crate::imaging::Restoration;
 use crate::inference::Schedule;
+use crate::io::Reader;
 use crate::report::restoration::Channel;
 use crate::{Real, Result};
 
@@ -36,7 +37,7 @@ pub fn superres(
     let paths: Vec<PathBuf> = frames.iter().map(|path| path.as_ref().into()).collect();
     restore(
         "superres",
-        &|| Input::stack(&paths, job),
+        &|reader| Input::stack(&paths, job, reader),
         &job.imaging,
         options,
     )
@@ -52,7 +53,7 @@ pub fn deconvolve(
 ) -> Result<Outcome> {
     restore(
         "deconvolve",
-        &|| Input::single(image.as_ref(), job),
+        &|reader| Input::single(image.as_ref(), job, reader),
         job,
         options,
     )
@@ -61,7 +62,7 @@ pub fn deconvolve(
 /// The input is read only once the folder is known to be free.
 fn restore(
     command: &'static str,
-    read: &dyn Fn() -> Result<Input>,
+    read: &dyn Fn(&mut Reader) -> Result<Input>,
     job: &ImagingOptions,
     options: &Options,
 ) -> Result<Outcome> {
@@ -75,9 +76,17 @@ fn restore(
         Invalid,
         "--sweeps must be at least 1, and it and --burn-in must be below {MAX_SWEEPS}"
     );
-    match options.scalar {
-        Scalar::F32 => restore_in::<f32>(Run::new(command, f32::NAME, options)?, &read()?, job),
-        Scalar::F64 => restore_in::<f64>(Run::new(command, f64::NAME, options)?, &read()?, job),
+    let is_single = options.scalar == Scalar::F32;
+    let mut run = Run::new(
+        command,
+        if is_single { f32::NAME } else { f64::NAME },
+        options,
+    )?;
+    let input = read(&mut run.reader)?;
+    run.warn_of_files();
+    match is_single {
+        true => restore_in::<f32>(run, &input, job),
+        false => restore_in::<f64>(run, &input, job),
     }
 }
 
@@ -111,7 +120,16 @@ fn restore_in<T: Real>(mut run: Run, input: &Input, job: &ImagingOptions) -> Res
                 job.burn_in,
                 job.sweeps,
             );
-            run.begin(&format!("{settings:?}"), &input.files)?;
+            let settings = format!("{settings:?}");
+            if run.is_finished() {
+                return run.recall(&settings, &input.files);
+            }
+            let scenes = restoration.gaussian().sites() * input.channels.len();
+            run.require_room(
+                &[(scenes * size_of::<T>()) as f64; 2],
+                "Choose another --out.",
+            )?;
+            run.begin(&settings, &input.files)?;
         }
         // Channels must not share their noise.
         let seed = run.seed.wrapping_add((index as u64) << 48);

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::chains::Record;
-use super::input::{COLOURS, Input};
+use super::input::Input;
 use crate::field::shape;
 use crate::inference::Diagnostics;
 use crate::io::{write_atomically, write_npy};
@@ -104,7 +104,7 @@ pub fn finish(
         facts.push(("acceptance", number(acceptance)));
     }
 
-    let parameters = Parameter::all(channels);
+    let parameters = Parameter::all(channels, input);
     let table = table(&parameters);
     let mut page = Page::new(format!("The scene behind {}", input.name));
     for warning in warnings(&parameters, first.chains(), record) {
@@ -139,7 +139,7 @@ pub fn finish(
 fn add_figures(page: &mut Page, input: &Input, channels: &[Channel]) {
     for (index, (channel, frames)) in channels.iter().zip(&input.channels).enumerate() {
         if channels.len() > 1 {
-            page.heading(format!("The {} channel", COLOURS[index]));
+            page.heading(format!("The scene in {}", input.channel_name(index)));
         }
         page.figures(channel.figures(&frames[0]));
         let posterior = &channel.posterior;
@@ -192,13 +192,13 @@ struct Parameter<'a> {
 }
 
 impl<'a> Parameter<'a> {
-    fn all(channels: &'a [Channel]) -> Vec<Self> {
+    fn all(channels: &'a [Channel], input: &Input) -> Vec<Self> {
         let mut all = Vec::new();
         for (channel, Channel { posterior, .. }) in channels.iter().enumerate() {
             for (index, name) in posterior.names().iter().enumerate() {
                 let label = match channels.len() {
                     1 => name.clone(),
-                    _ => format!("{name}, {}", COLOURS[channel]),
+                    _ => format!("{name}, {}", input.channel_name(channel)),
                 };
                 let found = posterior.diagnostics(index);
                 let has_mixed = found.has_mixed(posterior.chains());

@@ -64,7 +64,12 @@ pub fn gather<T: Real>(
         }
     }
     let mut workers: Vec<_> = std::iter::once(sampler).chain(&mut forks).collect();
-    let mut buffer = vec![T::zero(); (block * workers.len()).min(total) * sites];
+    let len = (block * workers.len()).min(total) * sites;
+    // A limit that the user set is on the model and its factor, not on so small a buffer.
+    if len > MAX_BATCH_VALUES / 8 {
+        crate::memory::require((len * size_of::<T>()) as f64, "a block of draws")?;
+    }
+    let mut buffer = vec![T::zero(); len];
     let progress = run.progress("drawing", Some(share.len()));
     let mut pace = Pace::new();
     let mut next = share.start + tally.count();

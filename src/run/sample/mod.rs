@@ -2,6 +2,7 @@
 
 mod drawing;
 pub(super) mod options;
+mod regions;
 mod results;
 mod tally;
 
@@ -15,6 +16,7 @@ use super::options::{Options, Scalar};
 use crate::compare::trial::if_able;
 use crate::error::ensure;
 use crate::inference::RaoBlackwell;
+use crate::io::write_atomically;
 use crate::problems::Problem;
 use crate::report::posterior::Subject;
 use crate::sampler::{Usage, choices_for, first_that_serves};
@@ -32,9 +34,29 @@ pub fn sample(job: &SampleOptions, options: &Options) -> Result<Outcome> {
 fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome> {
     let mut run = Run::new("sample", T::NAME, options)?;
     let progress = run.progress("setting up", None);
-    let problem = job.source.load::<T>()?;
+    let problem = job.source.read::<T>(&mut run.reader)?;
     let gaussian = problem.gaussian();
+    if run.is_finished() {
+        let named = match job.sampler.method() {
+            Some(_) => job.sampler.clone(),
+            None => choices(job, &problem, &run)?[0].method.into(),
+        };
+        return run.recall(
+            &job.identity(&problem, &job.preconditioned(&named)?),
+            problem.files(),
+        );
+    }
     run.warn_of(gaussian);
+    let field = (gaussian.sites() * size_of::<T>()) as f64;
+    let stored = if job.no_draws {
+        0
+    } else {
+        run.share(job.draws).len()
+    };
+    run.require_room(
+        &[stored as f64 * field, field, field],
+        "Take fewer --draws, keep only their moments with --no-draws, or choose another --out.",
+    )?;
     let start = Instant::now();
     let set_up = |named: &Spec| {
         let spec = job.preconditioned(named)?;
@@ -94,9 +116,14 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
     let summary = Summary::new(setup, &mut *sampler, mean, &tally)?;
     drop((progress, sampler));
     summary.write_arrays::<T>(problem.shape(), &mut run)?;
-    let subject = Subject::new(&job.source.name(), &problem);
     let shown = tally.titled_draws(run.share(job.draws).start);
-    run.finish(summary.document(&subject, &shown), Verdict::Pass)
+    let mut document = summary.document(&Subject::new(&job.source.name(), &problem), &shown);
+    if let Some(codes) = problem.regions() {
+        let regions = summary.regions(codes);
+        write_atomically(run.path("regions.csv")?, regions.csv().as_bytes())?;
+        regions.add_to(&mut document.page);
+    }
+    run.finish(document, Verdict::Pass)
 }
 
 /// The samplers that `auto` may take, in order. A run that was begun keeps its own.

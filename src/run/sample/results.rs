@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
+use super::regions::Regions;
 use super::tally::Tally;
 use crate::compare::trial::if_able;
 use crate::field::{narrow, widen};
@@ -100,6 +101,13 @@ impl Summary {
             write_npy(run.path("sd_error.npy")?, shape, &errors)?;
         }
         Ok(())
+    }
+
+    pub fn regions<'a>(&'a self, codes: &'a [String]) -> Regions<'a> {
+        Regions {
+            codes,
+            moments: [self.mean.as_ref(), self.sd.as_ref()],
+        }
     }
 
     pub fn document(&self, subject: &Subject, shown: &[(String, Vec<f64>)]) -> Document {

@@ -5,7 +5,6 @@
 pub(super) mod options;
 mod results;
 
-use std::path::Path;
 use std::time::Instant;
 
 use rayon::prelude::*;
@@ -15,7 +14,7 @@ use self::results::Grown;
 use super::lifecycle::{Outcome, Run};
 use super::options::{Options, Scalar};
 use crate::field::shape;
-use crate::io::{Image, read_image};
+use crate::io::Image;
 use crate::problems::{EXEMPLARS, exemplar};
 use crate::texture::{Exemplar, Method};
 use crate::{Field, Real, Result};
@@ -30,15 +29,13 @@ pub fn texture(job: &TextureOptions, options: &Options) -> Result<Outcome> {
 }
 
 fn texture_in<T: Real>(job: &TextureOptions, options: &Options) -> Result<Outcome> {
-    let run = Run::new("texture", T::NAME, options)?;
+    let mut run = Run::new("texture", T::NAME, options)?;
     job.check()?;
-    run.spare(job.mask.as_slice())?;
-    run.spare(std::slice::from_ref(&job.exemplar))?;
     let name = job.exemplar.display().to_string();
     let image = if EXEMPLARS.contains(&name.as_str()) {
         exemplar(&name)?
     } else {
-        read_image(&job.exemplar)?
+        run.reader.image(&job.exemplar)?
     };
     let white = image.full_scale();
     let channels = channels_of::<T>(&image)?;
@@ -51,9 +48,11 @@ fn texture_in<T: Real>(job: &TextureOptions, options: &Options) -> Result<Outcom
     };
     let exemplar = exemplar.map_err(|error| error.context(&name))?;
     let mask = match &job.mask {
-        Some(path) => Some(read_mask::<T>(path, own_shape)?),
+        Some(path) => Some(mask_of::<T>(&run.reader.image(path)?, own_shape)?),
         None => None,
     };
+    run.spare(&run.reader.files)?;
+    run.warn_of_files();
 
     let resample = |&method: &Method| {
         // The resampler finds out how much work there is as it goes.
@@ -91,8 +90,8 @@ fn channels_of<T: Real>(image: &Image) -> Result<Vec<Field<T, 3>>> {
 }
 
 /// A pixel is marked if any channel is not zero. For a series, a row and a column are the same.
-fn read_mask<T: Real>(path: &Path, exemplar: [usize; 3]) -> Result<Field<T, 3>> {
-    let channels = channels_of::<T>(&read_image(path)?)?;
+fn mask_of<T: Real>(image: &Image, exemplar: [usize; 3]) -> Result<Field<T, 3>> {
+    let channels = channels_of::<T>(image)?;
     let mask = Field::from_fn(channels[0].shape(), |at| {
         let is_marked = channels.iter().any(|channel| channel[at].abs() > T::zero());
         T::of(f64::from(is_marked))

@@ -127,7 +127,9 @@ fn write_array<T: Real>(
 /// The middle frame, between these values of black and white.
 fn picture<T: Real>(channels: &[Field<T, 3>], (black, white): (f64, f64)) -> Picture {
     let [frames, rows, columns] = channels[0].shape();
-    Picture::new([rows, columns, channels.len()], |[row, column, channel]| {
+    // Of channels that are not three colours, the first is shown.
+    let shown = if channels.len() == 3 { 3 } else { 1 };
+    Picture::new([rows, columns, shown], |[row, column, channel]| {
         (channels[channel][[frames / 2, row, column]].widen() - black) / (white - black)
     })
 }

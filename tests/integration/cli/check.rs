@@ -96,9 +96,12 @@ fn graphs_are_read_from_either_numbering_and_their_sums_are_checked() {
             .contains("constraint")
     );
     for (graph, cause) in [
-        ("2\n1 1 2\n2 0\n", "line 2: node 1 lists 2, which does not"),
+        (
+            "2\n1 1 2\n2 0\n",
+            "line 2: node `1` lists `2`, which does not",
+        ),
         ("3\n1 1 2\n2 1 1\n", "promises 3"),
-        ("2\n1 1 5\n2 0\n", "no node 5"),
+        ("2\n1 1 5\n2 0\n", "no node `5`"),
     ] {
         desk.write("g", graph).refuses("sample m.toml", cause);
     }

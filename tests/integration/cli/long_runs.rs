@@ -200,14 +200,11 @@ fn auto_takes_what_is_fastest_and_fits_and_a_resumed_run_keeps_it() {
 }
 
 #[test]
-fn a_closed_pipe_is_a_clear_error() {
+fn a_closed_pipe_is_no_error() {
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
     let output = Desk::new().command("list").stdout(writer).output().unwrap();
-    assert!(
-        output.status.code() == Some(2)
-            && String::from_utf8_lossy(&output.stderr).contains("cannot print the results")
-    );
+    assert!(output.status.success() && output.stderr.is_empty());
 }
 
 #[test]

@@ -1,7 +1,9 @@
 //! The binary, run as a user runs it.
 
 mod check;
+mod clusters;
 mod compare;
+mod files;
 mod imaging;
 mod long_runs;
 mod model_file;

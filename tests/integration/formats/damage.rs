@@ -17,6 +17,9 @@ const COORDINATES: &str =
 static TEXT: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     vec![
         COORDINATES.into(),
+        super::matrices::HARWELL_BOEING.into(),
+        "ncols 2\nnrows 1\nnodata_value 1\n1 2\n".into(),
+        "2 1 1\n1\nfacies\n0\n1\n".into(),
         "%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2\n3\n".into(),
         "Title\n\"\";\"a\";\"b\"\n\"1\";1,5;NA\n\"2\";;4\n".into(),
         ",0,1\n0,1.5,\n1,3,4\n".into(),
@@ -41,6 +44,9 @@ static BINARY: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
         tiff::<Gray32Float>(&[&[1.0, 2.0], &[3.0, 4.0]]),
         tiff::<RGB8>(&[&[7, 7, 7]]),
         palette_tiff([5; 12]),
+        super::stacks::hyperstack(),
+        super::matrices::matlab_sample(),
+        super::grids::fits("8", &[], &[1, 2]),
     ]
 });
 

@@ -151,7 +151,7 @@ fn the_shape_of_an_array_tells_frames_from_colours() {
     assert_eq!(form("2, 2, 3"), Ok([1, 2, 2, 3]));
     assert_eq!(form("3, 2, 2"), Ok([3, 2, 2, 1]));
     assert_eq!(form("2, 1, 2, 3"), Ok([2, 1, 2, 3]));
-    assert_fails(form("1, 3, 2, 2"), "not an image");
+    assert_fails(form("3, 2, 1, 2"), "not an image");
     let colour = npy("|u1", "1, 2, 3", &[1, 2, 3, 4, 5, 6]);
     assert_image(
         colour,

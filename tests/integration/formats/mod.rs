@@ -1,18 +1,23 @@
 //! Files as people save them read like clean ones, and doubtful ones are refused by name.
 
 mod damage;
+mod graphs;
+mod grids;
 mod images;
+mod matrices;
 mod matrix_market;
 mod numpy;
 mod samples;
+mod stacks;
 mod tables;
+mod untidy;
 mod writing;
 
 use std::fmt::Debug;
 use std::path::PathBuf;
 
 use gaussdraw::Result;
-use gaussdraw::io::{read_array, read_matrix};
+use gaussdraw::io::{Reader, read_array, read_matrix};
 
 const NAN: f64 = f64::NAN;
 
@@ -25,6 +30,43 @@ fn read<T>(reader: impl Fn(PathBuf) -> Result<T>, bytes: impl AsRef<[u8]>) -> Re
     let path = folder.path().join(FILE_NAME);
     std::fs::write(&path, bytes).unwrap();
     reader(path)
+}
+
+/// Reads `bytes` as the file followed by `names`, and gives the warnings too.
+fn read_named<T>(
+    bytes: impl AsRef<[u8]>,
+    names: &str,
+    how: impl Fn(&mut Reader, String) -> Result<T>,
+) -> Result<(T, String)> {
+    let with_warnings = |path: PathBuf| {
+        let mut reader = Reader::new();
+        let value = how(&mut reader, format!("{}{names}", path.display()))?;
+        Ok((value, reader.warnings().join("\n")))
+    };
+    read(with_warnings, bytes)
+}
+
+/// The array has this shape and these values, and no warning unless one that holds `doubt`.
+#[track_caller]
+fn assert_array(
+    bytes: impl AsRef<[u8]>,
+    names: &str,
+    shape: &[usize],
+    values: &[f64],
+    doubt: &str,
+) {
+    let (array, warnings) = read_named(bytes, names, |reader, path| reader.array(path)).unwrap();
+    assert_eq!(array.shape(), shape);
+    assert_same(array.values(), values);
+    assert_doubt(&warnings, doubt);
+}
+
+#[track_caller]
+fn assert_doubt(warnings: &str, doubt: &str) {
+    assert!(
+        warnings.contains(doubt) && warnings.is_empty() == doubt.is_empty(),
+        "`{warnings}`"
+    );
 }
 
 /// Compares through the debug form, in which NaN equals NaN.
@@ -71,8 +113,13 @@ fn missing_empty_and_foreign_files_are_named() {
     assert_refused("", "empty");
     assert_refused(b"\x89HDF\r\n", "HDF5");
     assert_refused(b"\x01\x02\0\0\xFF", "neither text nor a known format");
-    assert_refused(
-        samples::zip(&[("xl/workbook.xml", vec![])]),
-        "Save the sheet as CSV",
+    assert_refused(b"MATLAB 7.3 MAT-file", "'-v7'");
+    assert_refused(b"CDF\x01\0\0", "gdal_translate");
+    assert_refused("# name: a\n# type: sparse matrix\n1 1 2\n", "Octave");
+    assert_refused(samples::zip(&[("xl/workbook.xml", vec![])]), "workbook");
+    let unknown = read_named("a,b\n1,2\n", ":c", |reader, path| reader.array(path));
+    assert_fails(
+        unknown,
+        "`c` names nothing in this file\n  It has `a`, `b`.",
     );
 }

@@ -172,6 +172,6 @@ fn a_dense_archive_is_read_only_if_it_holds_one_array() {
     assert_reads(zip(&[("arr_0.npy", floats("1, 1", &[5.0]))]), &[[5.0]]);
     assert_refused(
         zip(&[("x.npy", integers(&[1])), ("y.npy", integers(&[2]))]),
-        "2 arrays: `x, y`",
+        "2 arrays: `x`, `y`",
     );
 }

@@ -31,7 +31,7 @@ fn a_comma_that_may_group_thousands_is_refused() {
         "1.234;5\n7;2,5",
         "line 2: `2,5` has a comma, but `1.234` on line 1 has a point",
     );
-    assert_refused("a;b\n1.234,5;1\n2;3", "without thousands separators");
+    assert_refused("a;b\n1.23,5;1\n2;3", "without thousands separators");
     assert_reads("12;1,234", &[[12.0, 1.234]]);
 }
 
@@ -176,7 +176,8 @@ fn a_slip_is_never_taken_for_a_header_or_a_label() {
     assert_refused(format!("{CLEAN}Total,3.25,9\n"), "line 3, column 1");
     assert_refused("#DIV/0!\n2\n", "line 1, column 1");
     assert_refused("5 m,1\n6 m,2\n", "line 1, column 1");
-    assert_refused("x,note\n1,good\n2,bad\n", "line 2, column 2");
+    assert_refused("level\n<0.05\n0.3\n", "line 2, column 1: `<0.05`");
+    assert_refused("a,b\n1,> 9\n2,3\n", "A bound is no measurement");
 }
 
 #[test]

@@ -1,0 +1,207 @@
+//! Finds the file that a name means, reads it, and keeps the doubts about it.
+
+use std::path::{Path, PathBuf};
+
+use nalgebra_sparse::{CooMatrix, CsrMatrix};
+
+use super::decode::{decode, decode_array, decode_entries};
+use super::load::load;
+use super::request::{Expected, Request};
+use super::{Array, Graph, Image, graph, no_data, sparse, text};
+use crate::Result;
+
+/// Reads a dense array from any format. [`Reader::array`] also gives the warnings.
+pub fn read_array(path: impl AsRef<Path>) -> Result<Array> {
+    Reader::new().array(path)
+}
+
+/// Reads a sparse matrix from any format. [`Reader::matrix`] also gives the warnings.
+pub fn read_matrix(path: impl AsRef<Path>) -> Result<CsrMatrix<f64>> {
+    Reader::new().matrix(path)
+}
+
+/// Reads a graph's adjacency matrix. [`Reader::graph`] also gives its codes and the warnings.
+pub fn read_graph(path: impl AsRef<Path>) -> Result<CsrMatrix<f64>> {
+    Ok(Reader::new().graph(path)?.adjacency)
+}
+
+/// Reads an image or a stack from any format. [`Reader::image`] also gives the warnings.
+pub fn read_image(path: impl AsRef<Path>) -> Result<Image> {
+    Reader::new().image(path)
+}
+
+/// Reads files, and collects a warning for each that could have meant something else.
+///
+/// A path may be `FILE:NAME`, which picks one array, sheet, band or column, or settles a doubt.
+///
+/// ```
+/// use gaussdraw::io::Reader;
+///
+/// let folder = tempfile::tempdir()?;
+/// std::fs::write(folder.path().join("flow.csv"), "year,volume\n1871,1120\n1872,1160\n")?;
+/// let mut reader = Reader::new();
+/// let by_name = reader.array(folder.path().join("flow.csv:volume"))?;
+/// let by_shape = reader.field(folder.path().join("flow.csv"), &[2])?;
+/// assert!(by_name.values() == [1120.0, 1160.0] && by_shape == by_name);
+/// assert!(reader.warnings().is_empty());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Reader {
+    warnings: Vec<String>,
+    /// Files that stand in for others, each after the path that it replaces.
+    pub(crate) copies: Vec<(PathBuf, PathBuf)>,
+    /// The files that were read, as the user gave them.
+    pub(crate) files: Vec<PathBuf>,
+    /// Every NAME that followed one of them, after the file's place in `files`.
+    pub(crate) names: Vec<(usize, String)>,
+}
+
+impl Reader {
+    /// A reader with no warnings yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The doubts about the files read so far. Each names its file, and the way to settle it.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Reads a dense array.
+    ///
+    /// NaN marks a value that was not measured. Tables and matrices always have two axes, so a
+    /// single column is `[n, 1]`. An image is `[rows, columns]`, and a stack
+    /// `[frames, rows, columns]`. A colour image is refused unless its channels are equal.
+    pub fn array(&mut self, path: impl AsRef<Path>) -> Result<Array> {
+        self.array_as(path.as_ref(), Expected::Anything)
+    }
+
+    /// Reads an array that should have this shape, which tells a table's values from its labels,
+    /// notes and empty lines. An array that has another shape is returned as it is.
+    pub fn field(&mut self, path: impl AsRef<Path>, shape: &[usize]) -> Result<Array> {
+        self.array_as(path.as_ref(), Expected::Field(shape))
+    }
+
+    /// Reads a sparse matrix, or a dense array of at most two axes as one.
+    ///
+    /// Symmetric storage is expanded and repeated entries are summed. An array with one axis becomes
+    /// one row. An entry that is not finite is an error. Symmetry is not tested.
+    pub fn matrix(&mut self, path: impl AsRef<Path>) -> Result<CsrMatrix<f64>> {
+        self.matrix_as(path.as_ref(), Expected::Complete, &|_| Ok(()))
+    }
+
+    /// Reads a graph from a list of neighbours (INLA, spam, GAL), a list of edges (GWT, a table),
+    /// or any matrix.
+    pub fn graph(&mut self, path: impl AsRef<Path>) -> Result<Graph> {
+        self.graph_of(path.as_ref(), None)
+    }
+
+    /// Reads an image or a stack.
+    ///
+    /// An array of shape `(R, C)` is grey, `(R, C, 3)` is colour, `(F, R, C)` is a grey stack and
+    /// `(F, R, C, 3)` is a colour stack.
+    pub fn image(&mut self, path: impl AsRef<Path>) -> Result<Image> {
+        self.image_as(path.as_ref(), Expected::Image)
+    }
+
+    pub(crate) fn array_as(&mut self, path: &Path, expected: Expected) -> Result<Array> {
+        self.read(path, expected, |bytes, request| {
+            let mut array = decode_array(&bytes, request)?;
+            no_data::mark(array.values_mut(), request);
+            Ok(array)
+        })
+    }
+
+    /// `check` sees the entries before any memory is taken for the rows that the file claims.
+    pub(crate) fn matrix_as(
+        &mut self,
+        path: &Path,
+        expected: Expected,
+        check: &dyn Fn(&CooMatrix<f64>) -> Result<()>,
+    ) -> Result<CsrMatrix<f64>> {
+        self.read(path, expected, |bytes, request| {
+            let entries = decode_entries(&bytes, request)?;
+            drop(bytes);
+            check(&entries)?;
+            sparse::compress(&entries, expected)
+        })
+    }
+
+    pub(crate) fn graph_of(&mut self, path: &Path, nodes: Option<usize>) -> Result<Graph> {
+        self.read(path, Expected::Square(nodes), |bytes, request| {
+            graph::decode(&bytes, nodes, request)
+        })
+    }
+
+    pub(crate) fn image_as(&mut self, path: &Path, expected: Expected) -> Result<Image> {
+        self.read(path, expected, |bytes, request| {
+            let mut image = decode(&bytes, request)?.into_image(request)?;
+            no_data::mark(image.values_mut(), request);
+            Ok(image)
+        })
+    }
+
+    /// Reads UTF-8 or UTF-16 text, without its byte-order mark and with every line ending in `\n`.
+    pub(crate) fn text(&mut self, path: &Path) -> Result<String> {
+        self.read(path, Expected::Anything, |bytes, _| {
+            Ok(text::decode_exactly(&bytes)?.into_owned())
+        })
+    }
+
+    /// The file from which this path would be read. It need not exist.
+    pub(crate) fn locate(&self, path: &Path) -> PathBuf {
+        self.stand_in(&self.split(path).0).to_owned()
+    }
+
+    pub(crate) fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// Hands the file's unpacked bytes to `parse`, and puts the file's name before any message.
+    pub(super) fn read<T>(
+        &mut self,
+        path: &Path,
+        expected: Expected,
+        parse: impl FnOnce(Vec<u8>, &mut Request) -> Result<T>,
+    ) -> Result<T> {
+        let (file, names) = self.split(path);
+        let mut request = Request::new(expected, names.clone());
+        let outcome = load(self.stand_in(&file)).and_then(|bytes| parse(bytes, &mut request));
+        let (value, warnings) = outcome
+            .and_then(|value| Ok((value, request.finish()?)))
+            .map_err(|error| error.context(file.display()))?;
+        for warning in warnings {
+            let warning = format!("{}: {warning}", file.display());
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+        let place = self.files.len();
+        self.names
+            .extend(names.into_iter().map(|name| (place, name)));
+        self.files.push(file);
+        Ok(value)
+    }
+
+    /// Parts `FILE:NAME:NAME`. The longest start that exists is the file, so its own name may hold
+    /// colons.
+    pub(super) fn split(&self, path: &Path) -> (PathBuf, Vec<String>) {
+        let exists = |path: &Path| self.stand_in(path).exists();
+        if let Some(text) = path.to_str().filter(|_| !exists(path)) {
+            for (colon, _) in text.rmatch_indices(':') {
+                let file = Path::new(&text[..colon]);
+                if exists(file) && !file.is_dir() {
+                    let names = text[colon + 1..].split(':').map(String::from);
+                    return (file.to_owned(), names.collect());
+                }
+            }
+        }
+        (path.to_owned(), Vec::new())
+    }
+
+    fn stand_in<'p>(&'p self, path: &'p Path) -> &'p Path {
+        let copy = self.copies.iter().find(|(original, _)| original == path);
+        copy.map_or(path, |(_, copy)| copy)
+    }
+}

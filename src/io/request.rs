@@ -1,0 +1,180 @@
+//! What the caller wants from a file, and what the user wrote after its name.
+
+use std::fmt::Display;
+
+use super::text::excerpt;
+use crate::Result;
+use crate::error::error;
+use crate::field::shape;
+
+/// The most names that a message lists.
+const LISTED: usize = 12;
+
+/// What a file is read for. It settles doubts that the file alone cannot.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Expected<'a> {
+    /// An array of any shape.
+    Anything,
+    /// An array of this shape.
+    Field(&'a [usize]),
+    /// A value for each of the regions with these codes.
+    Regions(&'a [String]),
+    /// A matrix or a filter, which has no unmeasured values.
+    Complete,
+    /// A square matrix, of this side if that is known.
+    Square(Option<usize>),
+    /// An image or a stack.
+    Image,
+    /// Several frames of one scene.
+    Frames,
+    /// One frame, in any number of channels.
+    Frame,
+}
+
+impl Expected<'_> {
+    /// Whether an array of this shape would serve. It is false if nothing is known of the shape.
+    pub fn is_met_by(self, found: &[usize]) -> bool {
+        match self {
+            Self::Field(expected) => shape::agree(found, expected),
+            Self::Regions(codes) => shape::squeeze(found) == [codes.len()],
+            Self::Square(side) => matches!(*found, [rows, columns]
+                if rows == columns && side.is_none_or(|side| side == rows)),
+            _ => false,
+        }
+    }
+
+    pub fn has_shape(self) -> bool {
+        matches!(self, Self::Field(_) | Self::Regions(_) | Self::Square(_))
+    }
+
+    /// Whether every value must be present.
+    pub fn is_complete(self) -> bool {
+        matches!(self, Self::Complete | Self::Square(_))
+    }
+
+    pub fn is_image(self) -> bool {
+        matches!(self, Self::Image | Self::Frames | Self::Frame)
+    }
+}
+
+/// One reading of one file.
+pub(super) struct Request<'a> {
+    pub expected: Expected<'a>,
+    pub warnings: Vec<String>,
+    /// The words of `FILE:NAME:NAME` that no format has taken yet.
+    names: Vec<String>,
+    /// What the file had to choose from, for the message about a name that it lacks.
+    offered: Vec<String>,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(expected: Expected<'a>, names: Vec<String>) -> Self {
+        Self {
+            expected,
+            warnings: Vec::new(),
+            names,
+            offered: Vec::new(),
+        }
+    }
+
+    pub fn warn(&mut self, doubt: impl Display) {
+        self.warnings.push(doubt.to_string());
+    }
+
+    /// Takes the first name that `read` understands.
+    pub fn take_with<V>(&mut self, mut read: impl FnMut(&str) -> Option<V>) -> Option<V> {
+        let mut names = self.names.iter().enumerate();
+        let (at, value) = names.find_map(|(at, name)| Some((at, read(name)?)))?;
+        self.names.remove(at);
+        Some(value)
+    }
+
+    /// Whether the user wrote this word.
+    pub fn take(&mut self, word: &str) -> bool {
+        self.take_with(|name| name.eq_ignore_ascii_case(word).then_some(()))
+            .is_some()
+    }
+
+    /// True for the first of two opposite words, and false for the second.
+    pub fn take_either(&mut self, yes: &str, no: &str) -> Option<bool> {
+        if self.take(yes) {
+            return Some(true);
+        }
+        self.take(no).then_some(false)
+    }
+
+    /// The value of `key=value`.
+    pub fn take_value<V: std::str::FromStr>(&mut self, key: &str) -> Option<V> {
+        self.take_with(|name| {
+            let (found, value) = name.split_once('=')?;
+            found
+                .eq_ignore_ascii_case(key)
+                .then_some(value)?
+                .parse()
+                .ok()
+        })
+    }
+
+    /// The place among `parts` of the one that the user named. Letter case matters only if it must.
+    pub fn take_part(&mut self, parts: &[impl AsRef<str>]) -> Option<usize> {
+        self.offered = parts.iter().map(|part| part.as_ref().into()).collect();
+        self.take_with(|name| position_of(name, parts.iter().map(AsRef::as_ref)))
+    }
+
+    /// Which of a file's named arrays to read: the one that the user named, the only one, or the
+    /// only one whose shape fits.
+    pub fn choose(&mut self, names: &[String], shapes: &[Vec<usize>], what: &str) -> Result<usize> {
+        if let Some(named) = self.take_part(names) {
+            return Ok(named);
+        }
+        let mut fitting = (0..shapes.len()).filter(|&at| self.expected.is_met_by(&shapes[at]));
+        match (names.len(), fitting.next(), fitting.next()) {
+            (0, ..) => Err(error!(File, "the file holds no {what}")),
+            (1, ..) => Ok(0),
+            (count, Some(only), None) => {
+                let name = excerpt(&names[only]);
+                self.warn(format_args!(
+                    "{name} was read, the only one of {count} {what} whose shape fits. Add `:` \
+                     and its name to the file's name to confirm that."
+                ));
+                Ok(only)
+            }
+            (count, ..) => Err(
+                error!(File, "the file holds {count} {what}: {}", listed(names))
+                    .advice("Choose one by writing FILE:NAME."),
+            ),
+        }
+    }
+
+    /// Refuses a name that nothing took, and gives the warnings.
+    pub fn finish(self) -> Result<Vec<String>> {
+        let Some(name) = self.names.first() else {
+            return Ok(self.warnings);
+        };
+        let error = error!(File, "{} names nothing in this file", excerpt(name));
+        Err(match self.offered.len() {
+            0 => error,
+            _ => error.advice(format_args!("It has {}.", listed(&self.offered))),
+        })
+    }
+}
+
+/// Where a name stands in a list, exactly or else in another letter case.
+pub(super) fn position_of<'n>(
+    name: &str,
+    mut names: impl Iterator<Item = &'n str> + Clone,
+) -> Option<usize> {
+    let exact = names.clone().position(|known| known == name);
+    let name = name.to_lowercase();
+    exact.or_else(|| names.position(|known| known.to_lowercase() == name))
+}
+
+/// The first few names, quoted for a message.
+pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
+    let first = names.iter().take(LISTED).map(|name| excerpt(name.as_ref()));
+    let text = first.collect::<Vec<_>>().join(", ");
+    match names.len().saturating_sub(LISTED) {
+        0 => text,
+        more => format!("{text} and {more} more"),
+    }
+}
