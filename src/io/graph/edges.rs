@@ -62,18 +62,12 @@ pub(super) fn from_table(
     request: &mut Request,
 ) -> Result<Option<Listing>> {
     let is_asked = request.take("edges");
-    let rows = table::words(text)?;
+    let mut rows = table::words(text)?;
+    drop_titles(&mut rows);
     let Some((_, first)) = rows.first() else {
         return Ok(None);
     };
-    let named = |name: &str| {
-        first
-            .iter()
-            .position(|cell| cell.eq_ignore_ascii_case(name))
-    };
-    let named_ends = END_NAMES
-        .iter()
-        .find_map(|[from, to]| Some([named(from)?, named(to)?]));
+    let named_ends = ends_named_in(first);
     let mut width = rows.iter().map(|row| row.1.len()).max().unwrap_or(0);
     // R and pandas put row labels first, and networkx an empty dictionary last.
     let has_labels = first[0].is_empty() && width > 2;
@@ -103,7 +97,7 @@ pub(super) fn from_table(
     let ends = named_ends.unwrap_or([start, start + 1]);
     let named_weight = WEIGHT_NAMES
         .iter()
-        .find_map(|name| named(name).filter(|_| has_header));
+        .find_map(|name| column_named(first, name).filter(|_| has_header));
     let third = (start + 2 < width && is_narrow && ends == [start, start + 1]).then_some(start + 2);
     let is_numeric = |&column: &usize| {
         body.iter().any(|row| {
@@ -130,6 +124,34 @@ pub(super) fn from_table(
     }
     let doubt = (has_header && named_weight.is_none()).then_some("it is not called `weight`");
     join(&edges, nodes, doubt, request).map(Some)
+}
+
+fn column_named(header: &[String], name: &str) -> Option<usize> {
+    header
+        .iter()
+        .position(|cell| cell.eq_ignore_ascii_case(name))
+}
+
+fn ends_named_in(header: &[String]) -> Option<[usize; 2]> {
+    END_NAMES
+        .iter()
+        .find_map(|[from, to]| Some([column_named(header, from)?, column_named(header, to)?]))
+}
+
+/// Drops what stands above a header that names the ends, and a row of units below it.
+fn drop_titles(rows: &mut Vec<(usize, Vec<String>)>) {
+    let mut top = rows.iter().take(table::HEADING_ROWS).enumerate();
+    let Some((header, ends)) = top.find_map(|(at, row)| Some((at, ends_named_in(&row.1)?))) else {
+        return;
+    };
+    rows.drain(..header);
+    let has_no_ends = |cells: &[String]| {
+        ends.iter()
+            .all(|&end| cells.get(end).is_none_or(String::is_empty))
+    };
+    if rows.get(1).is_some_and(|row| has_no_ends(&row.1)) {
+        rows.remove(1);
+    }
 }
 
 /// Whether the first row has words where all others have numbers.

@@ -212,8 +212,13 @@ impl<'a> Survey<'a> {
         };
         let mut indices: Vec<usize> = values.iter().copied().filter(is_index).collect();
         if values.len() == 1 {
-            // Beside a column such as `5 m`, the row numbers are not what was measured.
-            return if self.has_suspects && !indices.is_empty() {
+            // Beside a column such as `5 m`, or a named one that is empty, the row numbers are not
+            // what was measured.
+            let is_unfilled = self
+                .columns(Role::Empty)
+                .iter()
+                .any(|&at| !self.name(at).is_empty());
+            return if (self.has_suspects || is_unfilled) && !indices.is_empty() {
                 Vec::new()
             } else {
                 choices

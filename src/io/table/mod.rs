@@ -23,7 +23,7 @@ use numbers::{Block, Notation, Reading};
 use split::{Row, Separator, Sheet};
 
 /// A column's name is looked for in this many rows from the top.
-const HEADING_ROWS: usize = 32;
+pub(super) const HEADING_ROWS: usize = 32;
 
 /// Always gives two axes, rows and columns.
 pub(super) fn parse(text: &str, request: &mut Request) -> Result<Array> {
@@ -192,7 +192,8 @@ impl Table<'_> {
 
     /// The reading in which each line is one number, such as `1,5` or `1 300`.
     fn as_one_column(&self) -> Result<Option<Reading>> {
-        if !self.expected.has_shape() || self.rows.iter().any(|row| row.cells.len() > 4) {
+        let is_field = matches!(self.expected, Expected::Field(_) | Expected::Regions(_));
+        if !is_field || self.rows.iter().any(|row| row.cells.len() > 4) {
             return Ok(None);
         }
         let sheet = Sheet::split(self.text, Some(Separator::Absent))?;

@@ -64,7 +64,7 @@ fn names_in_a_model_file_may_be_in_any_letter_case() {
 #[test]
 fn a_doubt_about_a_file_is_recorded_and_its_name_is_part_of_the_run() {
     let desk = Desk::new();
-    desk.write("q.csv", "2,0\n0,2\n")
+    desk.write("q.csv", "2,-1\n-1,2\n,\n")
         .write("mean.csv", "a;b\n1.234;3\n2.500;4\n");
     let run = desk.json("sample q.csv --mean mean.csv:a --out a");
     assert!(

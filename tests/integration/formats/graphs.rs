@@ -46,6 +46,7 @@ fn edges_may_be_listed_once_or_twice_with_any_codes() {
     let numbers = ["1", "2", "3"];
     for text in [
         "from,to\n1,2\n2,3\n",
+        "Roads of 2024\n\nfrom,to,note\n,,text\n1,2,\n2,3,new\n",
         "# a comment\n1 2\n2 1\n3 2\n",
         "1 2 {}\n2 3 {}\n2 1 {}\n",
         ",source,target\n0,1,2\n1,3,2\n",

@@ -68,6 +68,7 @@ fn a_vector_is_found_beside_its_index() {
         field("id,length\n1,5 m\n2,6 m\n", &[2]),
         "`5 m` is not a number",
     );
+    assert_eq!(field("id,y\n1,\n2,\n", &[2]).unwrap().0.shape(), [2, 2]);
     assert_fails(field("1,2,3\n4,5\n", &[2, 3]), "expected 3 cells");
 }
 
