@@ -29,6 +29,8 @@ pub enum ErrorKind {
     TooLarge,
     /// A file cannot be read, understood or written.
     File,
+    /// A sampler has used up its time in a comparison.
+    OutOfTime,
 }
 
 /// What went wrong, and where possible what to do next.

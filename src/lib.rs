@@ -62,8 +62,11 @@
 #![warn(missing_debug_implementations)]
 
 pub mod compare;
+mod deadline;
 mod error;
 mod field;
+#[cfg(feature = "io")]
+mod geo;
 pub mod imaging;
 pub mod inference;
 #[cfg(feature = "io")]

@@ -2,15 +2,12 @@
 
 use std::sync::Arc;
 
-use super::entrant::{Entrant, FlatSampler};
-use super::trial::{Bench, Trial, if_able};
-use crate::error::error;
-use crate::field::{shape, widen};
+use super::contest::Contest;
+use super::entrant::Entrant;
+use super::trial::Trial;
 use crate::monitor::Silent;
-use crate::verify::{self, Harness, Verdict};
-use crate::{
-    Dense, Error, ErrorKind, Gaussian, Grid, Guarantee, Monitor, Real, Result, Sampler, Stencil,
-};
+use crate::verify::Verdict;
+use crate::{Gaussian, Monitor, Real, Result};
 
 /// The settings of a comparison.
 #[derive(Clone, Debug)]
@@ -20,6 +17,11 @@ pub struct Options {
     pub seed: u64,
     /// The draws that are tested. The default is 4,000 up to 1,024 unknowns, and 200 beyond.
     pub draws: Option<usize>,
+    /// How often each sampler is timed. The default is 5.
+    pub repeats: usize,
+    /// The seconds that each sampler may take in all. One that needs more is stopped, and its row
+    /// holds an error of kind [`OutOfTime`](crate::ErrorKind::OutOfTime). The default is no limit.
+    pub budget: Option<f64>,
     /// Hears of progress, and measures memory. The default does neither.
     pub monitor: Arc<dyn Monitor>,
 }
@@ -29,6 +31,8 @@ impl Default for Options {
         Self {
             seed: 0,
             draws: None,
+            repeats: 5,
+            budget: None,
             monitor: Arc::new(Silent),
         }
     }
@@ -60,6 +64,10 @@ pub struct Comparison {
     pub mean: Option<Vec<f64>>,
     /// Each site's variance, likewise.
     pub variances: Option<Vec<f64>>,
+    /// The processor on which the samplers were timed.
+    pub processor: String,
+    /// The threads that they could use.
+    pub threads: usize,
 }
 
 /// Sets each sampler up, times it, and puts it through the harness.
@@ -71,102 +79,60 @@ pub fn compare<'a, T: Real, const D: usize>(
     entrants: impl IntoIterator<Item = impl Into<Entrant<'a, T, D>>>,
     options: &Options,
 ) -> Result<Comparison> {
-    let mut contest = Contest::new(&target.flattened(), options)?;
+    let mut contest = Contest::new(target.flattened(), options)?;
     for entrant in entrants {
         let entrant = entrant.into();
-        contest.enter(entrant.name(target), Box::new(|| entrant.set_up(target)));
+        contest.enter(entrant.name(target), entrant.on(target))?;
     }
-    contest.comparison.checked()
+    contest.finish()
 }
 
-/// A comparison that is under way.
-struct Contest<'a, T> {
-    bench: Bench<'a, T>,
-    comparison: Comparison,
-}
-
-impl<'a, T: Real> Contest<'a, T> {
-    fn new(target: &Gaussian<T, 1>, options: &'a Options) -> Result<Self> {
-        let mut tests = verify::Options::default().seed(options.seed);
-        if let Some(draws) = options.draws {
-            tests = tests.draws(draws);
+impl Row {
+    /// Passes come first, then inconclusive verdicts, failures, and rows with no trial.
+    fn class(&self) -> u8 {
+        match self.trial.as_ref().map(|trial| trial.report.verdict()) {
+            Ok(Verdict::Pass) => 0,
+            Ok(Verdict::Inconclusive) => 1,
+            Ok(_) => 2,
+            Err(_) => 3,
         }
-        let bench = Bench {
-            harness: Harness::new(target, tests)?,
-            sites: target.sites(),
-            seed: options.seed,
-            monitor: &*options.monitor,
-        };
-        warm_up::<T>();
-        let comparison = Comparison {
-            rows: Vec::new(),
-            shape: target.model.shape.clone(),
-            scalar: T::NAME,
-            is_dense: bench.harness.is_dense(),
-            mean: None,
-            variances: None,
-        };
-        Ok(Self { bench, comparison })
-    }
-
-    fn enter<'s>(
-        &mut self,
-        name: String,
-        set_up: Box<dyn FnOnce() -> Result<FlatSampler<'s, T>> + '_>,
-    ) {
-        let task = format!("{}: {name}", shape::text(&self.comparison.shape));
-        let progress = self.bench.monitor.start(&task, None);
-        let outcome = self.bench.run(set_up, &progress);
-        let trial = outcome.and_then(|(trial, mut sampler)| {
-            if trial.guarantee == Guarantee::Exact && trial.promise() == Verdict::Pass {
-                self.take_moments(&mut *sampler)?;
-            }
-            Ok(trial)
-        });
-        self.comparison.rows.push(Row { name, trial });
-    }
-
-    /// Asks for the mean and the variances, unless an earlier sampler has given them.
-    fn take_moments(&mut self, sampler: &mut dyn Sampler<T, 1>) -> Result<()> {
-        if self.comparison.variances.is_some() {
-            return Ok(());
-        }
-        if let Some(mean) = if_able(sampler.mean())? {
-            self.comparison.mean = Some(widen(mean.as_slice()));
-        }
-        if let Some(variances) = if_able(sampler.variances())? {
-            self.comparison.variances = Some(widen(variances.as_slice()));
-        }
-        Ok(())
-    }
-}
-
-/// The matrix kernels take a large buffer on first use in each thread, which is no sampler's doing.
-/// A failure here spoils only the first row's figures, so it is ignored.
-fn warm_up<T: Real>() {
-    let model = Gaussian::<T, 1>::on(Grid::zero([256])).prior(Stencil::laplacian());
-    if let Ok(model) = model.build() {
-        rayon::broadcast(|_| drop(Dense::new(&model)));
     }
 }
 
 impl Comparison {
     /// The rows by verdict, and then by the time for an effective draw. Skipped ones come last.
     pub fn ranked(&self) -> Vec<&Row> {
-        let key = |row: &Row| match &row.trial {
-            Ok(trial) => match trial.report.verdict() {
-                Verdict::Pass => (0, trial.effective_seconds()),
-                Verdict::Inconclusive => (1, trial.effective_seconds()),
-                _ => (2, trial.effective_seconds()),
-            },
-            Err(_) => (3, 0.0),
-        };
+        let seconds = |row: &Row| row.trial.as_ref().map_or(0.0, Trial::effective_seconds);
         let mut rows: Vec<&Row> = self.rows.iter().collect();
         rows.sort_by(|a, b| {
-            let (a, b) = (key(a), key(b));
-            a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))
+            a.class()
+                .cmp(&b.class())
+                .then(seconds(a).total_cmp(&seconds(b)))
         });
         rows
+    }
+
+    /// Each row's rank from 1, in the order of [`rows`](Self::rows). A skipped row has none.
+    ///
+    /// Rows of one verdict are tied unless a gap parts their [ranges](Trial::effective_range). So
+    /// every row of a better rank is faster than every row of a worse one, beyond that doubt.
+    pub fn ranks(&self) -> Vec<Option<usize>> {
+        let ran = self.rows.iter().enumerate();
+        let ran = ran.filter_map(|(at, row)| {
+            Some((row.class(), row.trial.as_ref().ok()?.effective_range(), at))
+        });
+        let mut spans: Vec<_> = ran.collect();
+        spans.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.0.total_cmp(&b.1.0)));
+        let mut ranks = vec![None; self.rows.len()];
+        let (mut rank, mut reach) = (1, (0, f64::NEG_INFINITY));
+        for (place, (class, (least, most), at)) in (1..).zip(spans) {
+            if class > reach.0 || least > reach.1 {
+                (rank, reach) = (place, (class, most));
+            }
+            reach.1 = reach.1.max(most);
+            ranks[at] = Some(rank);
+        }
+        ranks
     }
 
     /// Whether every sampler kept its promise. An approximate one makes none, so it cannot fail.
@@ -178,19 +144,6 @@ impl Comparison {
     pub(crate) fn trials(&self) -> impl Iterator<Item = (&str, &Trial)> {
         let rows = self.rows.iter();
         rows.filter_map(|row| Some((row.name.as_str(), row.trial.as_ref().ok()?)))
-    }
-
-    /// Fails if no sampler could run. A fault of the model says more than a sampler's limits.
-    fn checked(self) -> Result<Self> {
-        if self.trials().next().is_some() {
-            return Ok(self);
-        }
-        let is_limit =
-            |error: &Error| matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::TooLarge);
-        let errors = self.rows.into_iter().filter_map(|row| row.trial.err());
-        Err(errors
-            .min_by_key(is_limit)
-            .unwrap_or_else(|| error!(Invalid, "there are no samplers to compare")))
     }
 }
 

@@ -5,19 +5,39 @@ use std::fmt;
 use crate::error::ensure;
 use crate::field::shape;
 use crate::sampler::flat;
-use crate::{Gaussian, Method, Real, Result, Sampler, Spec, choose};
+use crate::{Gaussian, Guarantee, Method, Real, Result, Sampler, Spec, choose};
 
 /// A sampler whose number of axes is hidden, so that the code behind it is compiled once.
 pub(super) type FlatSampler<'a, T> = Box<dyn Sampler<T, 1> + 'a>;
 
 type SetUp<'a, T, const D: usize> =
     Box<dyn FnOnce(&Gaussian<T, D>) -> Result<FlatSampler<'a, T>> + 'a>;
+type Read<'a, T> = Box<dyn FnMut(&mut [T]) -> Result<()> + 'a>;
 
 /// A name, and a way to set a sampler up. A [`Spec`] or a [`Method`] converts into one.
 pub struct Entrant<'a, T, const D: usize> {
     /// `None` stands for `auto`, whose name depends on the model.
     name: Option<String>,
-    set_up: SetUp<'a, T, D>,
+    source: Source<'a, T, SetUp<'a, T, D>>,
+}
+
+pub(super) enum Source<'a, T, S> {
+    /// It is set up afresh for each timing.
+    Spec(Spec),
+    Own(S),
+    Outside(Outside<'a, T>),
+}
+
+/// An entrant that has been given its target.
+pub(super) type Entry<'a, 't, T> =
+    Source<'a, T, Box<dyn FnOnce() -> Result<FlatSampler<'a, T>> + 't>>;
+
+/// Draws that were made elsewhere.
+pub(super) struct Outside<'a, T> {
+    pub lengths: Vec<usize>,
+    pub claim: Guarantee,
+    pub seconds: f64,
+    pub read: Read<'a, T>,
 }
 
 impl<'a, T: Real, const D: usize> Entrant<'a, T, D> {
@@ -39,7 +59,46 @@ impl<'a, T: Real, const D: usize> Entrant<'a, T, D> {
         };
         Self {
             name: Some(name.into()),
-            set_up: Box::new(set_up),
+            source: Source::Own(Box::new(set_up)),
+        }
+    }
+
+    /// Draws that were made elsewhere, and the seconds that all of them took.
+    ///
+    /// `lengths`, `claim` and `read` are as in [`Harness::stream`](crate::verify::Harness::stream).
+    ///
+    /// ```
+    /// use gaussdraw::compare::{Entrant, Options, compare};
+    /// use gaussdraw::{Gaussian, Grid, Guarantee, Noise, Stream, Term};
+    ///
+    /// let white = Gaussian::<f64, 1>::on(Grid::vector(3))
+    ///     .prior(Term::penalty(gaussdraw::operator::Identity::new([3])))
+    ///     .build()?;
+    /// let mut noise = Stream::new(1, 0);
+    /// let theirs = Entrant::outside("theirs", vec![500], Guarantee::Exact, 2.0, |out: &mut [f64]| {
+    ///     noise.fill_normal(out);
+    ///     Ok(())
+    /// });
+    /// let comparison = compare(&white, [theirs], &Options::default())?;
+    /// assert_eq!(comparison.rows[0].trial.clone()?.draw_seconds, 0.004);
+    /// # Ok::<(), gaussdraw::Error>(())
+    /// ```
+    pub fn outside(
+        name: impl Into<String>,
+        lengths: Vec<usize>,
+        claim: Guarantee,
+        seconds: f64,
+        read: impl FnMut(&mut [T]) -> Result<()> + 'a,
+    ) -> Self {
+        let read = Box::new(read);
+        Self {
+            name: Some(name.into()),
+            source: Source::Outside(Outside {
+                lengths,
+                claim,
+                seconds,
+                read,
+            }),
         }
     }
 
@@ -57,8 +116,15 @@ impl<'a, T: Real, const D: usize> Entrant<'a, T, D> {
         }
     }
 
-    pub(super) fn set_up(self, target: &Gaussian<T, D>) -> Result<FlatSampler<'a, T>> {
-        (self.set_up)(target)
+    pub(super) fn on<'t>(self, target: &'t Gaussian<T, D>) -> Entry<'a, 't, T>
+    where
+        'a: 't,
+    {
+        match self.source {
+            Source::Spec(spec) => Source::Spec(spec),
+            Source::Own(set_up) => Source::Own(Box::new(|| set_up(target))),
+            Source::Outside(outside) => Source::Outside(outside),
+        }
     }
 }
 
@@ -67,7 +133,7 @@ impl<T: Real, const D: usize> From<Spec> for Entrant<'_, T, D> {
     fn from(spec: Spec) -> Self {
         Self {
             name: spec.method().map(|_| spec.to_string()),
-            set_up: Box::new(move |target| spec.build(&target.flattened())),
+            source: Source::Spec(spec),
         }
     }
 }

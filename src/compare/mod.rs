@@ -19,7 +19,9 @@
 //! # Ok::<(), gaussdraw::Error>(())
 //! ```
 
+mod bench;
 pub(crate) mod comparison;
+mod contest;
 mod entrant;
 pub(crate) mod trial;
 

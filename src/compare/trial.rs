@@ -1,13 +1,15 @@
-//! One sampler's turn in a comparison: set up, measured and judged.
+//! What was measured of one sampler.
 
-use std::time::Instant;
+use crate::verify::{MIN_EFFECTIVE, Report, Verdict};
+use crate::{ErrorKind, Guarantee, Result};
 
-use super::entrant::FlatSampler;
-use crate::field::widen;
-use crate::verify::{Harness, Report, Verdict};
-use crate::{
-    DrawInfo, ErrorKind, Guarantee, Monitor, Noise, Progress, Real, Result, Sampler, Stream,
-};
+/// Timings also differ from one process to the next, which repeats in one process do not show. So
+/// their range is widened by this factor at each end.
+const BETWEEN_RUNS: f64 = 1.1;
+
+/// An autocorrelation time from `n` effective draws has a relative variance of about this over `n`.
+/// It is Sokal's `2 (2 M + 1)` over the length, for a window `M` of three times.
+const TIME_VARIANCE: f64 = 12.0;
 
 /// What was measured of one sampler.
 #[derive(Clone, Debug)]
@@ -15,18 +17,30 @@ use crate::{
 pub struct Trial {
     /// What the sampler promises.
     pub guarantee: Guarantee,
-    /// Its own estimate of its [round-off](Sampler::round_off).
+    /// Whether each draw depends on the last. A biased chain's does too.
+    pub is_chain: bool,
+    /// Its own estimate of its [round-off](crate::Sampler::round_off).
     pub round_off: Option<f64>,
     /// What the harness found.
     pub report: Report,
-    /// The time for the set-up.
+    /// The time for the set-up: the median of `setup_timings`, or 0 if there are none.
     pub setup_seconds: f64,
-    /// The mean time for one of the draws that the harness tested.
+    /// The time for a draw: the median of `draw_timings`.
     pub draw_seconds: f64,
+    /// The time of each set-up. Draws that were made elsewhere have none.
+    pub setup_timings: Vec<f64>,
+    /// The time for a draw in each repeat.
+    pub draw_timings: Vec<f64>,
     /// The mean number of steps in a draw, for an iterative method.
     pub iterations: f64,
+    /// The mean number of [products with `Q`](crate::DrawInfo::products) in a draw.
+    pub products: f64,
+    /// The share of its proposals that a chain accepted. It is 1 if there is no such test.
+    pub acceptance: f64,
+    /// The preconditioner that it chose or was given.
+    pub preconditioner: Option<&'static str>,
     /// The most bytes in use during set-up and one draw, beyond the model's own. It is known only
-    /// if the [`Monitor`] measures it.
+    /// if the [`Monitor`](crate::Monitor) measures it.
     pub memory_bytes: Option<usize>,
     /// The size of the largest state, for a sampler that works on a tree.
     pub largest_state: Option<usize>,
@@ -35,9 +49,70 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// The time for the worth of one independent draw, along the direction that mixes most slowly.
+    /// One that has only been judged, and timed once.
+    pub(super) fn new(
+        guarantee: Guarantee,
+        report: Report,
+        draw_seconds: f64,
+        draw: Vec<f64>,
+    ) -> Self {
+        Self {
+            guarantee,
+            is_chain: guarantee == Guarantee::Chain,
+            round_off: None,
+            report,
+            setup_seconds: 0.0,
+            draw_seconds,
+            setup_timings: Vec::new(),
+            draw_timings: vec![draw_seconds],
+            iterations: 0.0,
+            products: 0.0,
+            acceptance: 1.0,
+            preconditioner: None,
+            memory_bytes: None,
+            largest_state: None,
+            draw,
+        }
+    }
+
+    pub(super) fn take_medians(&mut self) {
+        self.setup_seconds = median(&self.setup_timings);
+        self.draw_seconds = median(&self.draw_timings);
+    }
+
+    /// The draws that are worth one independent draw, along the direction that mixes most slowly.
+    pub fn autocorrelation_time(&self) -> f64 {
+        self.report.draws as f64 / self.report.effective_draws
+    }
+
+    /// The time for the worth of one independent draw.
     pub fn effective_seconds(&self) -> f64 {
-        self.draw_seconds * self.report.draws as f64 / self.report.effective_draws
+        self.draw_seconds * self.autocorrelation_time()
+    }
+
+    /// The least and the greatest that this time may be.
+    ///
+    /// They take in the fastest and the slowest repeat, a tenth more, and two standard errors of a
+    /// chain's autocorrelation time. A chain that was too short to measure that has no upper limit.
+    pub fn effective_range(&self) -> (f64, f64) {
+        let effective = self.report.effective_draws;
+        let doubt = if self.is_chain {
+            (2.0 * (TIME_VARIANCE / effective).sqrt()).exp()
+        } else {
+            1.0
+        };
+        let (fastest, slowest) = range(&self.draw_timings);
+        let time = self.autocorrelation_time();
+        let is_unknown = self.is_chain && effective < MIN_EFFECTIVE;
+        let most = if is_unknown {
+            f64::INFINITY
+        } else {
+            slowest * BETWEEN_RUNS * time * doubt
+        };
+        (
+            fastest / BETWEEN_RUNS * (time / doubt).max(time.min(1.0)),
+            most,
+        )
     }
 
     /// The verdict on the sampler's own promise. An approximate one makes none.
@@ -50,50 +125,18 @@ impl Trial {
     }
 }
 
-/// What all trials of one comparison share.
-pub(super) struct Bench<'a, T> {
-    pub harness: Harness<T>,
-    pub sites: usize,
-    pub seed: u64,
-    pub monitor: &'a dyn Monitor,
+/// The least and the greatest.
+pub(crate) fn range(values: &[f64]) -> (f64, f64) {
+    let fold = |pick: fn(f64, f64) -> f64| values.iter().copied().fold(f64::NAN, pick);
+    (fold(f64::min), fold(f64::max))
 }
 
-impl<T: Real> Bench<'_, T> {
-    /// Sets a sampler up, measures it and judges it. The sampler is returned for further use.
-    pub fn run<'s>(
-        &self,
-        set_up: Box<dyn FnOnce() -> Result<FlatSampler<'s, T>> + '_>,
-        progress: &Progress,
-    ) -> Result<(Trial, FlatSampler<'s, T>)> {
-        let mut draw = vec![T::zero(); self.sites];
-        self.monitor.reset_peak_memory();
-        let start = Instant::now();
-        let mut sampler = set_up()?;
-        let setup_seconds = start.elapsed().as_secs_f64();
-        // The harness numbers its draws from 0, so this stream is none of those.
-        sampler.draw_into(&mut Stream::new(self.seed, u64::MAX), &mut draw)?;
-        let memory_bytes = self.monitor.peak_memory();
-
-        let mut timed = Timed {
-            sampler: &mut *sampler,
-            progress,
-            seconds: 0.0,
-            draws: 0,
-            info: DrawInfo::default(),
-        };
-        let report = self.harness.judge(&mut timed)?;
-        let trial = Trial {
-            guarantee: timed.guarantee(),
-            report,
-            setup_seconds,
-            draw_seconds: timed.seconds / timed.draws as f64,
-            iterations: timed.info.iterations as f64 / timed.draws as f64,
-            memory_bytes,
-            round_off: sampler.round_off(),
-            largest_state: sampler.largest_state(),
-            draw: widen(&draw),
-        };
-        Ok((trial, sampler))
+fn median(values: &[f64]) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    match sorted.len() {
+        0 => 0.0,
+        len => sorted[(len - 1) / 2].midpoint(sorted[len / 2]),
     }
 }
 
@@ -102,42 +145,5 @@ pub(crate) fn if_able<V>(outcome: Result<V>) -> Result<Option<V>> {
     match outcome {
         Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
         outcome => outcome.map(Some),
-    }
-}
-
-/// Times the very draws that the harness tests.
-struct Timed<'a, T> {
-    sampler: &'a mut dyn Sampler<T, 1>,
-    progress: &'a Progress,
-    seconds: f64,
-    draws: usize,
-    info: DrawInfo,
-}
-
-impl<T: Real> Sampler<T, 1> for Timed<'_, T> {
-    fn shape(&self) -> [usize; 1] {
-        self.sampler.shape()
-    }
-
-    fn guarantee(&self) -> Guarantee {
-        self.sampler.guarantee()
-    }
-
-    fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
-        self.sampler.draw_into(noise, out)
-    }
-
-    fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
-        let start = Instant::now();
-        let info = self.sampler.draw_range(seed, first, out)?;
-        self.seconds += start.elapsed().as_secs_f64();
-        self.draws += out.len() / self.shape()[0];
-        self.info.merge(info);
-        (self.progress)(self.draws, None);
-        Ok(info)
-    }
-
-    fn restart(&mut self, state: &[T]) -> Result<()> {
-        self.sampler.restart(state)
     }
 }

@@ -299,6 +299,18 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
         Ok(Some(Arc::new(simulated)))
     }
 
+    fn with_white_noise(&self) -> Option<Arc<dyn QuadraticTerm<T>>> {
+        self.noise.is_independent().then_some(())?;
+        Some(Arc::new(Self {
+            operator: self.operator.clone(),
+            noise: Arc::new(Whitener::White),
+            is_prior: self.is_prior,
+            target: vec![T::zero(); self.target.len()],
+            rhs: None,
+            exact: None,
+        }))
+    }
+
     fn sparse(&self) -> Option<Sparse> {
         let data = self.target.len();
         let independent = self.noise.is_independent();

@@ -126,6 +126,11 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
         Ok(None)
     }
 
+    /// For a measurement with independent noise: the same operator, with white noise and no data.
+    fn with_white_noise(&self) -> Option<Arc<dyn QuadraticTerm<T>>> {
+        None
+    }
+
     /// The longest coupling along an axis of the grid, unless the matrix is missing or too full to
     /// form.
     fn reach(&self, grid: &[usize]) -> Option<usize> {

@@ -176,7 +176,7 @@ impl<T: Real> Term<T> {
         }
     }
 
-    pub(super) fn build(
+    pub(crate) fn build(
         self,
         grid: &[usize],
         boundary: Boundary,

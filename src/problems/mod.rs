@@ -3,6 +3,7 @@
 mod fields;
 mod kernels;
 mod matrix_file;
+mod mesh;
 mod model_file;
 mod named;
 mod photograph;

@@ -4,7 +4,7 @@ use super::fields::{Prior, Survey, surveyed};
 use super::problem::Problem;
 use super::scenes::Experiment;
 use super::section::suggestion;
-use super::{fields, photograph, scenes};
+use super::{fields, mesh, photograph, scenes};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::{Error, Real, Result};
@@ -109,6 +109,8 @@ problems! {
         fields::hole;
     "wells" 64 "a Laplacian prior in 3-D, measured precisely at one site in a thousand"
         fields::wells;
+    "mesh" 100 "a Matérn prior on an irregular triangle mesh, measured at one vertex in fifty"
+        mesh::problem;
     "matern" 32 "a Matérn covariance, which is not Markov, measured at points"
         |size| surveyed(Prior::Matern, Survey::Points, size);
     "lattice-weak" 10 "the lattice below, with φ = 0.1"

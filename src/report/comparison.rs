@@ -4,38 +4,15 @@ use serde_json::{Value, json};
 
 use super::document::{Document, joined};
 use super::error_map::error_map_figure;
-use super::evidence::{
-    MAP_LEGEND, checks_table, figure_text, profile_figures, report_json, verdict_cell,
-};
-use super::export::cost_plots;
-use super::findings::{divergence_text, findings_table};
+use super::evidence::{MAP_LEGEND, checks_table, profile_figures, report_json};
+use super::findings::findings_table;
 use super::posterior::{Moment, Subject, add_posterior};
 use super::svg::WIDTH;
-use super::{Cell, Page, Table, bytes, duration, latex, number};
+use super::{Figure, Page, cost, ranking};
 use crate::Guarantee;
-use crate::compare::{Comparison, Row, Trial};
+use crate::compare::{Comparison, Row};
 use crate::field::shape;
 use crate::verify::Verdict;
-
-const HEADERS: [&str; 12] = [
-    "sampler",
-    "guarantee",
-    "verdict",
-    "KL",
-    "mean error",
-    "cov. error",
-    "energy",
-    "state",
-    "set-up",
-    "a draw",
-    "effective",
-    "memory",
-];
-
-const LEGEND: &str = "KL is the divergence of the sampler from the target, in nats: exact, or \
-    after ≥ its 95% lower limit. Errors are the worst along any tested direction, in units of the \
-    posterior's own spread. Energy is the mean of (x − μ)ᵀQ(x − μ)/N, which should be 1. Rows are \
-    ranked by the time for an effective draw along the slowest direction.";
 
 /// The ranking, the pictures and the evidence of a comparison. `name` is what to call the model.
 pub fn comparison(name: &str, comparison: &Comparison) -> Document {
@@ -54,8 +31,10 @@ pub(crate) fn document(name: &str, sections: &[Section]) -> Document {
         section.add_summary(&mut page);
     }
     let comparisons: Vec<_> = sections.iter().map(|section| section.comparison).collect();
-    page.heading("Cost");
-    page.figures(cost_plots(&comparisons));
+    if comparisons.len() > 1 {
+        page.heading("Cost against size");
+        page.figures(cost::against_size(&comparisons));
+    }
     for section in sections {
         section.add_evidence(&mut page);
     }
@@ -85,39 +64,10 @@ impl Section<'_> {
         format!("{}, {scalar}, {how}", self.subject.title())
     }
 
-    fn table(&self) -> Table {
-        let mut table = Table::new(HEADERS).align_right(3..HEADERS.len());
-        for Row { name, trial } in self.comparison.ranked() {
-            match trial {
-                Ok(trial) => table.row(cells(name, trial)),
-                Err(_) => table.row([name.into(), "".into(), Cell::muted("skipped")]),
-            }
-        }
-        table
-    }
-
-    /// What the table has no room for: the reasons, and the resolution of the tests.
-    fn notes(&self) -> Vec<String> {
-        let mut notes = Vec::new();
-        for Row { name, trial } in &self.comparison.rows {
-            match trial {
-                Ok(trial) if trial.report.verdict() == Verdict::Pass => {}
-                Ok(trial) => notes.push(format!("{name}: {}", trial.report.summary())),
-                Err(error) => notes.push(format!("{name}: {}", reason(&error.to_string()))),
-            }
-        }
-        let reports = || self.comparison.trials().map(|(_, trial)| &trial.report);
-        if let Some(passed) = reports().find(|report| report.verdict() == Verdict::Pass) {
-            notes.push(format!("pass: {}", passed.summary()));
-        }
-        if reports().any(|report| !report.errors_are_exact) {
-            notes
-                .push("≈: measured from draws, so mostly chance when the verdict is a pass".into());
-        }
-        if reports().any(|report| report.kl.is_none() && report.kl_lower.is_some()) {
-            notes.push("≥: a 95% lower limit on KL(sampler ‖ target), in nats".into());
-        }
-        notes
+    /// The main figure.
+    pub fn figure(&self) -> Figure {
+        let title = format!("Error against cost: {}", self.subject.title());
+        cost::error_against_cost(self.comparison, &title)
     }
 
     /// What the tests could not look at, said once for all the samplers.
@@ -134,8 +84,12 @@ impl Section<'_> {
     }
 
     fn text(&self) -> String {
-        let mut text = format!("{}\n{}", self.heading(), self.table().text());
-        for note in self.notes() {
+        let mut text = format!(
+            "{}\n{}",
+            self.heading(),
+            ranking::table(self.comparison).text()
+        );
+        for note in ranking::notes(self.comparison) {
             text += &format!("  {note}\n");
         }
         text
@@ -143,40 +97,45 @@ impl Section<'_> {
 
     /// The table as a LaTeX `table` environment.
     pub fn latex(&self) -> String {
-        format!(
-            "\\begin{{table}}\n\\centering\\small\n\\caption{{{}}}\n{}\\end{{table}}\n",
-            latex(&self.heading()),
-            self.table().latex()
-        )
+        ranking::for_paper(self.comparison, &self.heading())
     }
 
     /// An object for each row.
     pub fn json(&self) -> Vec<Value> {
-        let ranked = self.comparison.ranked();
-        let entry = |Row { name, trial }: &Row| {
+        let entry = |(Row { name, trial }, rank): (&Row, Option<usize>)| {
             let head = json!({
                 "name": name,
                 "problem": self.subject.name,
                 "shape": self.subject.shape,
                 "unknowns": shape::len(self.subject.shape),
+                "processor": self.comparison.processor,
+                "threads": self.comparison.threads,
             });
             let trial = match trial {
                 Ok(trial) => trial,
                 Err(error) => {
-                    let skipped = json!({ "verdict": "skipped", "summary": error.to_string() });
+                    let skipped =
+                        json!({ "verdict": ranking::absence(error), "summary": error.to_string() });
                     return joined([head, skipped]);
                 }
             };
-            let place = ranked.iter().position(|row| row.name == *name);
             let figures = json!({
-                "rank": place.map(|place| place + 1),
+                "rank": rank,
                 "guarantee": trial.guarantee.to_string(),
                 "expected_to_fail": trial.guarantee == Guarantee::Approximate,
                 "seconds": {
                     "setup": trial.setup_seconds,
                     "draw": trial.draw_seconds,
                     "effective_draw": trial.effective_seconds(),
+                    "effective_draw_range": trial.effective_range(),
+                    "setups": trial.setup_timings,
+                    "draws": trial.draw_timings,
                 },
+                "repeats": trial.draw_timings.len(),
+                "autocorrelation_time": trial.autocorrelation_time(),
+                "products": trial.products,
+                "acceptance": trial.acceptance,
+                "preconditioner": trial.preconditioner,
                 "iterations": trial.iterations,
                 "largest_state": trial.largest_state,
                 "round_off": trial.round_off,
@@ -184,17 +143,19 @@ impl Section<'_> {
             });
             joined([head, figures, report_json(&trial.report)])
         };
-        self.comparison.rows.iter().map(entry).collect()
+        let rows = self.comparison.rows.iter();
+        rows.zip(self.comparison.ranks()).map(entry).collect()
     }
 
     fn add_summary(&self, page: &mut Page) {
         page.heading(self.heading());
-        page.table(&self.table());
+        page.table(&ranking::table(self.comparison));
+        page.figures([self.figure()]);
         for unseen in self.unseen() {
             page.warning(super::findings::unseen_warning(unseen));
         }
-        page.paragraph(LEGEND);
-        for note in self.notes() {
+        page.paragraph(ranking::LEGEND);
+        for note in ranking::notes(self.comparison) {
             page.paragraph(note);
         }
         let mut draws = Vec::new();
@@ -235,50 +196,5 @@ impl Section<'_> {
             page.figures(profile_figures(&trial.report));
             page.table(&checks_table(&trial.report));
         }
-    }
-}
-
-/// A sampler's row of the table.
-fn cells(name: &str, trial: &Trial) -> [Cell; HEADERS.len()] {
-    let report = &trial.report;
-    let verdict = report.verdict();
-    let verdict_text = if verdict == Verdict::Fail && trial.promise() == Verdict::Pass {
-        format!("{verdict} (expected)")
-    } else {
-        verdict.to_string()
-    };
-    let mark = if report.errors_are_exact { "" } else { "≈" };
-    let error = |value| format!("{mark}{}", number(value));
-    let energy = |ratio: f64| {
-        if ratio < 100.0 {
-            format!("{ratio:.4}")
-        } else {
-            number(ratio)
-        }
-    };
-    let state = trial.largest_state.map(|size| size.to_string());
-    let memory = trial.memory_bytes.map(|count| bytes(count as u64));
-    [
-        name.into(),
-        trial.guarantee.to_string().into(),
-        verdict_cell(verdict, verdict_text),
-        divergence_text(report).as_deref().unwrap_or("–").into(),
-        figure_text(report.mean_error, error).into(),
-        figure_text(report.covariance_error, error).into(),
-        figure_text(report.energy_ratio, energy).into(),
-        state.as_deref().unwrap_or("–").into(),
-        duration(trial.setup_seconds).into(),
-        figure_text(Some(trial.draw_seconds), duration).into(),
-        figure_text(Some(trial.effective_seconds()), duration).into(),
-        memory.as_deref().unwrap_or("–").into(),
-    ]
-}
-
-/// Why a sampler was skipped: its error without the advice, and without its own name.
-fn reason(error: &str) -> &str {
-    let line = error.lines().next().unwrap_or_default();
-    match line.split_once("` cannot serve this problem: ") {
-        Some((_, reason)) => reason,
-        None => line,
     }
 }

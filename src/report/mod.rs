@@ -21,6 +21,7 @@
 #![cfg_attr(not(feature = "reproduce"), allow(dead_code, unused_imports))]
 
 pub(crate) mod comparison;
+mod cost;
 pub(crate) mod document;
 mod error_map;
 pub(crate) mod evidence;
@@ -28,6 +29,7 @@ pub(crate) mod export;
 pub(crate) mod facts;
 pub(crate) mod findings;
 pub(crate) mod posterior;
+pub(crate) mod ranking;
 pub(crate) mod restoration;
 
 // The drawing layer takes plain `f64` slices and accepts any input: what cannot be drawn is named

@@ -40,6 +40,10 @@ pub fn csv(text: &str) -> String {
     }
 }
 
+/// The letters beyond ASCII that LaTeX sets with no package.
+const ACCENTED: &str =
+    "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿăćčěğıłńňőœřśşšťůűźżžČŁŠŽ";
+
 /// The only way that text enters LaTeX. It needs no package.
 pub fn latex(text: &str) -> String {
     let escape = |c: char| match c {
@@ -61,7 +65,23 @@ pub fn latex(text: &str) -> String {
         'ₙ' => "$_n$".into(),
         'ₓ' => "$_x$".into(),
         '–' => "--".into(),
-        _ => c.into(),
+        '‖' => "$\\|$".into(),
+        'μ' => "$\\mu$".into(),
+        '≤' => "$\\leq$".into(),
+        '…' => "\\dots{}".into(),
+        'ᵀ' => "$^T$".into(),
+        '⁻' => "$^-$".into(),
+        // After a line's end, these would be taken for its options.
+        '[' | '*' => format!("{{{c}}}"),
+        _ => match super::svg::SUPERSCRIPTS
+            .iter()
+            .position(|&digit| digit == c)
+        {
+            Some(digit) => format!("$^{digit}$"),
+            None if c.is_ascii() || ACCENTED.contains(c) => c.into(),
+            // pdfLaTeX stops at a character that its fonts lack.
+            None => format!("U+{:04X} ", u32::from(c)),
+        },
     };
     printable(text).chars().map(escape).collect()
 }

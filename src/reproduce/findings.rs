@@ -11,10 +11,12 @@ use crate::run::lifecycle::Run;
 pub struct Findings {
     /// Whether the harness contradicted something that should hold.
     pub failed: bool,
-    method: String,
+    pub method: String,
     /// A quantity, its published value, ours, and why they differ.
     comparisons: Vec<[String; 4]>,
     tables: Vec<(String, Table)>,
+    /// Those that are too long for a terminal.
+    long_tables: Vec<(String, Table)>,
     figures: Vec<(String, Figure)>,
     /// The main results at full precision, for programs.
     values: Map<String, Value>,
@@ -41,6 +43,10 @@ impl Findings {
         self.tables.push((caption.into(), table));
     }
 
+    pub fn long_table(&mut self, caption: impl Into<String>, table: Table) {
+        self.long_tables.push((caption.into(), table));
+    }
+
     /// One figure of several panels, in rows as wide as `columns` ordinary ones.
     pub fn figure(
         &mut self,
@@ -63,7 +69,8 @@ impl Findings {
             first.row(row);
         }
         let mut tables = vec![("What was published, and what we find.".into(), first)];
-        tables.extend_from_slice(&self.tables);
+        tables.retain(|_| !self.comparisons.is_empty());
+        tables.extend(self.tables.iter().chain(&self.long_tables).cloned());
         (1..).zip(tables)
     }
 
@@ -117,7 +124,12 @@ impl Findings {
             .iter()
             .map(|(_, table)| format!("\n{}", table.text()))
             .collect();
-        format!("{heading}\n\n{}{}{others}", table.text(), remarks.concat())
+        let first = if self.comparisons.is_empty() {
+            format!("{}\n", self.method)
+        } else {
+            table.text()
+        };
+        format!("{heading}\n\n{first}{}{others}", remarks.concat())
     }
 
     pub fn json(&self, name: &str, seconds: f64) -> Value {

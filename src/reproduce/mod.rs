@@ -12,6 +12,7 @@ mod orieux;
 mod proposition;
 mod scalars;
 mod setting;
+mod survey;
 mod truncation;
 mod truquet;
 
@@ -35,6 +36,9 @@ const SEED: u64 = 1;
 /// Split R-hat needs four kept sweeps in each half of a chain. The upper end keeps counts in range.
 const SWEEPS: Range<usize> = 8..1 << 30;
 
+/// It takes longer than all the others together, so `all` leaves it out.
+const SURVEY: &str = "survey";
+
 /// A published experiment that can be run again.
 #[derive(Debug)]
 pub struct Reproduction {
@@ -47,7 +51,7 @@ pub struct Reproduction {
     run: fn(Setting) -> Result<Findings>,
 }
 
-static REPRODUCTIONS: [Reproduction; 7] = [
+static REPRODUCTIONS: [Reproduction; 8] = [
     Reproduction {
         name: "proposition-1",
         title: "The minimiser of the perturbed criterion is an exact draw",
@@ -90,6 +94,12 @@ static REPRODUCTIONS: [Reproduction; 7] = [
         sweeps: None,
         run: truquet::run,
     },
+    Reproduction {
+        name: SURVEY,
+        title: "Every sampler on a fixed suite of problems",
+        sweeps: None,
+        run: survey::run,
+    },
 ];
 
 /// Every experiment.
@@ -101,7 +111,7 @@ pub fn experiments() -> &'static [Reproduction] {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ReproduceOptions {
-    /// The name of one of the [`experiments`], or `all`.
+    /// The name of one of the [`experiments`], or `all` for every one but the survey.
     pub name: String,
     /// The sweeps that each Gibbs chain keeps, where the publication does not fix them.
     pub sweeps: Option<usize>,
@@ -118,7 +128,8 @@ impl ReproduceOptions {
 
     fn chosen(&self) -> Result<Vec<&'static Reproduction>> {
         let name = &self.name;
-        let is_chosen = |entry: &&Reproduction| name == entry.name || name == "all";
+        let is_chosen =
+            |entry: &&Reproduction| name == entry.name || (name == "all" && entry.name != SURVEY);
         let chosen: Vec<_> = REPRODUCTIONS.iter().filter(is_chosen).collect();
         if chosen.is_empty() {
             let names: Vec<&str> = REPRODUCTIONS.iter().map(|entry| entry.name).collect();

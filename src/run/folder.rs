@@ -25,7 +25,7 @@ pub const ARRAY: &str = "array.json";
 pub const DRAWS_STATE: &str = "draws.state";
 
 /// The results with fixed names.
-const RESULTS: [&str; 15] = [
+const RESULTS: [&str; 16] = [
     RECORD,
     PAGE,
     "draws.npy",
@@ -39,12 +39,13 @@ const RESULTS: [&str; 15] = [
     "error_map.npy",
     "compare.csv",
     "compare.tex",
+    "compare.svg",
     "texture.npy",
     "texture.png",
 ];
 
 /// The experiments, whose figures and tables are named after them.
-const EXPERIMENTS: [&str; 7] = [
+const EXPERIMENTS: [&str; 8] = [
     "proposition-1",
     "orieux-2012",
     "feron",
@@ -52,6 +53,7 @@ const EXPERIMENTS: [&str; 7] = [
     "truncation",
     "fieguth",
     "truquet",
+    "survey",
 ];
 
 /// Whether some run writes a file of this name. `--force` removes only these.

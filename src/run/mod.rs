@@ -35,7 +35,7 @@ mod texture;
 mod tuning;
 
 pub use check::{CheckOptions, check};
-pub use compare::{CompareOptions, compare};
+pub use compare::{CompareOptions, Outside, compare};
 pub use imaging::options::{ImagingOptions, SuperresOptions};
 pub use imaging::{deconvolve, superres};
 pub use lifecycle::Outcome;

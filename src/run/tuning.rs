@@ -9,7 +9,7 @@ use crate::{Choice, Result, Spec};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Tuning {
-    /// For `po`: the error allowed in each draw, in standard deviations.
+    /// For the samplers with a tolerance: the error allowed in each draw, in standard deviations.
     pub tolerance: Option<f64>,
     /// For the realised trees: keep every n-th pixel of a boundary along each axis.
     pub thin: Vec<usize>,
@@ -40,7 +40,7 @@ impl Tuning {
         ensure!(
             self.tolerance.is_none() || is_taken("tolerance"),
             Invalid,
-            "--tolerance goes with the sampler `po`"
+            "--tolerance goes with a sampler that has one, such as `po`"
         );
         Ok(())
     }

@@ -61,13 +61,25 @@ pub struct DrawInfo {
     pub error: Option<f64>,
     /// The proposals that were refused.
     pub rejections: usize,
+    /// The products with `Q`, in total. A sweep counts as one, and so does each pass of a
+    /// preconditioner over `Q`. Transforms, factors and coarse grids do not count.
+    pub products: usize,
 }
 
 impl DrawInfo {
+    pub(crate) fn of_steps(iterations: usize, products: usize) -> Self {
+        Self {
+            iterations,
+            products,
+            ..Self::default()
+        }
+    }
+
     /// Adds the record of more draws.
     pub fn merge(&mut self, other: Self) {
         self.iterations += other.iterations;
         self.rejections += other.rejections;
+        self.products += other.products;
         self.error = self.error.into_iter().chain(other.error).reduce(f64::max);
     }
 }
@@ -221,6 +233,14 @@ pub trait Sampler<T: Real, const D: usize>: Send {
     /// A sampler for another thread. It shares the plan, and has a workspace of its own.
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {
         Err(unable("be shared between threads"))
+    }
+}
+
+/// Whether each draw depends on the last, as it also does in a chain that is biased.
+pub(crate) fn is_chain<T: Real>(sampler: &dyn Sampler<T, 1>) -> bool {
+    match sampler.guarantee() {
+        Guarantee::Approximate => sampler.abilities().contains(Abilities::RESTART),
+        guarantee => guarantee == Guarantee::Chain,
     }
 }
 

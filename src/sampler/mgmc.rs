@@ -168,10 +168,8 @@ impl<T: Real> Sampler<T, 1> for Mgmc<T> {
             sweeps.cycle(0, x, (f, y), Some(&mut white), room);
         });
         self.state.copy_from_slice(out);
-        Ok(DrawInfo {
-            iterations: 1,
-            ..DrawInfo::default()
-        })
+        // Two sweeps and a residual.
+        Ok(DrawInfo::of_steps(1, 3))
     }
 
     fn mean(&mut self) -> Result<Field<T, 1>> {

@@ -15,6 +15,10 @@ pub(super) struct Key {
 pub(super) enum Allowed {
     /// A finite number strictly between these two.
     Between(f64, f64),
+    /// A finite number, this one or greater.
+    AtLeast(f64),
+    /// A number above 0, and 1 at most.
+    Share,
     /// A whole number, this one or greater.
     From(usize),
     /// A positive whole number for all axes, or one for each, as in `2x4`.
@@ -38,6 +42,16 @@ impl Key {
                 } else {
                     format!("a number above {low}")
                 },
+            ),
+            Allowed::AtLeast(least) => (
+                value
+                    .parse::<f64>()
+                    .is_ok_and(|x| least <= x && x.is_finite()),
+                format!("a number, {least} or more"),
+            ),
+            Allowed::Share => (
+                value.parse::<f64>().is_ok_and(|x| 0.0 < x && x <= 1.0),
+                "a number above 0, and 1 at most".into(),
             ),
             Allowed::From(least) => (
                 at_least(value, least),

@@ -3,6 +3,9 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::krylov::Kind;
+use super::krylov::conjugate::{self, Conjugate};
+use super::markov::{Markov, augmentation, diagonal, leapfrog, pcn};
 use super::multiscale::{Realised, States};
 use super::options::{Key, Options, Usage};
 use super::{
@@ -92,12 +95,12 @@ methods! {
     Embedding "embedding"
         "circulant embedding and kriging; needs a stationary kernel"
         => Embedding::new(gaussian);
-    Lanczos "lanczos" [krylov::KEYS]
+    Lanczos "lanczos" [krylov::LANCZOS_KEYS]
         "Lanczos approximation of the inverse square root; needs no matrix"
-        => SquareRoot::from_options(gaussian, options);
-    Chebyshev "chebyshev"
+        => SquareRoot::new(gaussian, Kind::Lanczos, options);
+    Chebyshev "chebyshev" [krylov::CHEBYSHEV_KEYS]
         "Chebyshev approximation of the inverse square root; needs no matrix"
-        => SquareRoot::chebyshev(gaussian);
+        => SquareRoot::new(gaussian, Kind::Chebyshev, options);
     Chessboard "chessboard"
         "multicolour Gibbs sampling, in parallel; a chain on a sparse precision"
         => Splitting::new(gaussian, Sweep::Chessboard);
@@ -137,6 +140,42 @@ methods! {
     Mgmc "mgmc" [mgmc::KEYS]
         "Multigrid Monte Carlo; a chain on a sparse precision that mixes as fast on any grid"
         => Mgmc::new(gaussian, options);
+    Rational "rational" [krylov::RATIONAL_KEYS]
+        "rational approximation of the inverse square root; needs no matrix"
+        => SquareRoot::new(gaussian, Kind::Rational, options);
+    Richardson "richardson" [&[diagonal::OMEGA]]
+        "all sites at once, with one step size; a chain on a sparse precision"
+        => Markov::new(gaussian, options, diagonal::richardson);
+    Eda "eda" [augmentation::EDA_KEYS]
+        "exact data augmentation; a chain that needs data, and a prior that is easy to draw from"
+        => Markov::new(gaussian, options, augmentation::eda);
+    Geda "geda" [&[augmentation::OMEGA]]
+        "the same, with no square root in its steps"
+        => Markov::new(gaussian, options, augmentation::geda);
+    Mala "mala" [leapfrog::KEYS]
+        "Metropolis-adjusted Langevin; a chain that needs no matrix"
+        => Markov::new(gaussian, options, leapfrog::mala);
+    Pcn "pcn" [&[pcn::BETA]]
+        "preconditioned Crank–Nicolson; a chain that needs data and a proper prior"
+        => Markov::new(gaussian, options, pcn::pcn);
+    Hmc "hmc" [leapfrog::HMC_KEYS]
+        "Hamiltonian Monte Carlo with a random length; a chain that needs no matrix"
+        => Markov::new(gaussian, options, leapfrog::hmc);
+    Hogwild "hogwild" [&[diagonal::BLOCK]]
+        "Gibbs sampling of all blocks at once; a chain that is biased by design"
+        => Markov::new(gaussian, options, diagonal::hogwild);
+    Clone "clone" [&[diagonal::ETA]]
+        "Clone MCMC; a chain that is biased by design"
+        => Markov::new(gaussian, options, diagonal::clone);
+    SplitGibbs "split-gibbs" [&[augmentation::OMEGA]]
+        "Gibbs sampling of two coupled copies; a chain that is biased by design"
+        => Markov::new(gaussian, options, augmentation::split_gibbs);
+    Langevin "langevin" [leapfrog::KEYS]
+        "unadjusted Langevin; a chain that is biased by design"
+        => Markov::new(gaussian, options, leapfrog::langevin);
+    Cg "cg" [conjugate::KEYS]
+        "noise along conjugate directions, after Parker and Fox; approximate"
+        => gaussian.free_model().and_then(|model| Conjugate::new(model, options));
 }
 
 impl Method {

@@ -220,6 +220,7 @@ pub(crate) fn iterate<T: Real>(
 
             // Go to the minimum along `p`. This keeps `r = b − Q x`, and makes it orthogonal to
             // `p`.
+            crate::deadline::check()?;
             q.multiply(p, work, scratch)?;
             let curvature = q.dot(p, work);
             if curvature <= 0.0 {

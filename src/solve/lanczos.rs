@@ -33,6 +33,7 @@ pub(crate) fn run<T: Real>(
         v.copy_from_slice(start);
         let mut beta = 0.0;
         loop {
+            crate::deadline::check()?;
             product(v, next, scratch)?;
             vector::add_scaled(next, -beta, previous);
             let alpha = vector::dot(v, next);
@@ -57,6 +58,15 @@ pub(crate) fn extremes<T: Real>(
     len: usize,
     precision: f64,
 ) -> Result<(f64, f64)> {
+    ends(product, len, (precision, precision))
+}
+
+/// The greatest eigenvalue of a symmetric matrix, from below and to about four digits.
+pub(crate) fn greatest<T: Real>(product: &Product<T>, len: usize) -> Result<f64> {
+    Ok(ends(product, len, (f64::INFINITY, 1e-4))?.1)
+}
+
+fn ends<T: Real>(product: &Product<T>, len: usize, precisions: (f64, f64)) -> Result<(f64, f64)> {
     let mut start = vec![T::zero(); len];
     Stream::new(0, 0).fill_normal(&mut start);
     let length = vector::dot(&start, &start).sqrt();
@@ -70,8 +80,8 @@ pub(crate) fn extremes<T: Real>(
             return true;
         }
         let now = ritz_extremes(&rows);
-        let moving = (now.0 - last.0).abs() > precision * now.0
-            || (now.1 - last.1).abs() > precision * now.1;
+        let moving = (now.0 - last.0).abs() > precisions.0 * now.0
+            || (now.1 - last.1).abs() > precisions.1 * now.1;
         last = now;
         due = due * 3 / 2;
         moving && rows.len() < MAX_STEPS

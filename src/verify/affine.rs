@@ -54,6 +54,7 @@ struct Subject<'a, T> {
     asked: usize,
     /// How many steps it took.
     steps: usize,
+    has_rejected: bool,
 }
 
 impl<T: Real> Subject<'_, T> {
@@ -74,7 +75,9 @@ impl<T: Real> Subject<'_, T> {
             ))?;
         }
         let (mut noise, mut draw) = (Script { values, asked: 0 }, vec![T::nan(); mean.len()]);
-        self.steps = self.sampler.draw_into(&mut noise, &mut draw)?.iterations;
+        let info = self.sampler.draw_into(&mut noise, &mut draw)?;
+        self.steps = info.iterations;
+        self.has_rejected |= info.rejections > 0;
         self.asked = noise.asked;
         Ok(whitener * (DVector::from_vec(widen(&draw)) - mean))
     }
@@ -94,6 +97,12 @@ impl<T: Real> Subject<'_, T> {
             input[at] = length;
             map.set_column(at, &((self.run(&input)? - &centre) / length));
             input[at] = 0.0;
+            // A chain that refuses every proposal would look like the identity.
+            if self.has_rejected {
+                return Ok(Err(
+                    "the sampler is not an affine map: it accepts or rejects".into(),
+                ));
+            }
             if self.asked != asked {
                 return Ok(Err(
                     "the sampler is not an affine map: the amount of noise that it takes varies"
@@ -152,6 +161,7 @@ pub(super) fn check<T: Real>(
         states: if chain { rank } else { 0 },
         asked: 0,
         steps: 0,
+        has_rejected: false,
     };
     let (centre, map) = match subject.read_map(length, 2.0 * (tolerance + reference.mean_round_off))
     {

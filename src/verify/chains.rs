@@ -18,7 +18,7 @@ const MAX_VALUES: usize = 1 << 25;
 const MIN_PER_CHAIN: usize = 10;
 
 /// With fewer effective draws, the autocorrelation time cannot be trusted (Sokal's rule of thumb).
-pub(super) const MIN_EFFECTIVE: f64 = 50.0;
+pub(crate) const MIN_EFFECTIVE: f64 = 50.0;
 
 /// A right chain that started badly may sit some way out along one slow direction, but not this far.
 const GROSS: f64 = 20.0;

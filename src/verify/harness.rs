@@ -14,7 +14,7 @@ use crate::field::shape;
 use crate::model::Model;
 use crate::model::quadratic::Definition;
 use crate::once::try_once;
-use crate::sampler::{flat, whole_draws};
+use crate::sampler::{flat, is_chain, whole_draws};
 use crate::{Gaussian, Guarantee, Real, Result, Sampler};
 
 /// Up to this size, the dense reference takes seconds.
@@ -226,7 +226,11 @@ impl<T: Real> Harness<T> {
         target: &Target,
         count: usize,
     ) -> Result<Report> {
-        let claim = sampler.guarantee();
+        let claim = if is_chain(sampler) {
+            Guarantee::Chain
+        } else {
+            sampler.guarantee()
+        };
         let mut done = 0;
         let mut fault = None;
         let mut read = |out: &mut [T]| {

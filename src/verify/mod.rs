@@ -56,6 +56,7 @@ mod tally;
 mod target;
 mod whitening;
 
+pub(crate) use chains::MIN_EFFECTIVE;
 pub use finding::Finding;
 pub use geweke::geweke;
 pub use harness::Harness;

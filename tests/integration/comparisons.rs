@@ -4,7 +4,10 @@ use std::sync::{Arc, Mutex};
 
 use gaussdraw::compare::{Comparison, Entrant, Options, compare};
 use gaussdraw::verify::Verdict;
-use gaussdraw::{Cholesky, ErrorKind, Gaussian, Grid, Method, Monitor, Progress, Spec, Stencil};
+use gaussdraw::{
+    Cholesky, ErrorKind, Gaussian, Grid, Guarantee, Method, Monitor, Progress, Sampler, Spec,
+    Stencil,
+};
 
 fn membrane(shape: [usize; 2]) -> Gaussian<f64, 2> {
     let model = Gaussian::on(Grid::zero(shape)).prior(Stencil::laplacian());
@@ -115,4 +118,25 @@ fn a_comparison_and_a_verdict_each_give_a_page_text_and_json() {
     assert!(document.html().contains("The verdict on two steps: fail"));
     let json: Value = serde_json::from_str(&document.json()).unwrap();
     assert_eq!(json["verdict"], "fail");
+}
+
+#[test]
+fn rows_are_tied_unless_a_gap_parts_their_ranges() {
+    let target = membrane([3, 2]);
+    let entrants = [9.0, 1.0, 1.15, 1.3, 2.0].map(|seconds| {
+        let (mut sampler, mut done) = (Cholesky::new(&target).unwrap(), 0);
+        Entrant::outside(
+            "",
+            vec![500],
+            Guarantee::Exact,
+            seconds,
+            move |out: &mut [f64]| {
+                sampler.draw_range(1, done, out)?;
+                done += out.len() as u64 / 6;
+                Ok(())
+            },
+        )
+    });
+    let comparison = compare(&target, entrants, &Options::default()).unwrap();
+    assert_eq!(comparison.ranks(), [5, 1, 1, 1, 4].map(Some));
 }

@@ -7,10 +7,21 @@ use gaussdraw::*;
 use crate::models::{self, Case};
 use crate::support::*;
 
+/// They are not affine, so `published` holds their tests of acceptance to the exact ratio.
+const METROPOLIS: [Method; 3] = [Method::Mala, Method::Hmc, Method::Pcn];
+
 fn should_serve<T>(method: Method, case: &Case<T>) -> bool {
     match method {
         Method::Fourier => case.circulant,
         Method::Dense | Method::Po | Method::Rjpo | Method::Lanczos | Method::Chebyshev => true,
+        Method::Rational | Method::Mala | Method::Hmc | Method::Langevin | Method::Cg => true,
+        // `published` has the models that these must serve.
+        Method::Eda
+        | Method::Geda
+        | Method::Pcn
+        | Method::SplitGibbs
+        | Method::Hogwild
+        | Method::Clone => false,
         Method::Embedding => case.name.starts_with("kernel"),
         Method::Jacobi => case.name.starts_with("arrow"),
         _ => case.sparse && method.states().is_none(),
@@ -44,9 +55,10 @@ fn check_laws<T: Real>(tolerance: f64) {
         let report = harness.judge(sampler).unwrap();
         // A chain may mix too slowly for the statistics, but the exact check still holds it to its fixed point.
         let slow = sampler.guarantee() == Guarantee::Chain
-            && report.errors_are_exact
+            && (report.errors_are_exact || METROPOLIS.contains(&method))
             && report.verdict() == Verdict::Inconclusive;
-        let adaptive = matches!(method, Method::Rjpo | Method::Lanczos)
+        let adaptive = matches!(method, Method::Rjpo | Method::Lanczos | Method::Rational)
+            || METROPOLIS.contains(&method)
             || report.checks[0].finding.contains("too many to try");
         assert!(
             (report.verdict() == Verdict::Pass || slow) && (report.errors_are_exact || adaptive),
@@ -108,10 +120,17 @@ fn abilities_agree_with_dense_algebra_after_reweighting() {
             Method::Rjpo | Method::ChebyshevSsor => {
                 verify::moments(&mut *sampler, &target, Options::default().draws(200))
             }
+            _ if METROPOLIS.contains(&method) => {
+                verify::moments(&mut *sampler, &target, Options::default().draws(200))
+            }
             _ => verify::exact(&mut *sampler, &target),
         }
         .unwrap();
-        assert_eq!(report.verdict(), Verdict::Pass, "{what}: {report}");
+        let is_slow = METROPOLIS.contains(&method) && report.verdict() == Verdict::Inconclusive;
+        assert!(
+            report.verdict() == Verdict::Pass || is_slow,
+            "{what}: {report}"
+        );
         let factor = precision_of(&target).cholesky().unwrap();
         let (mean, mut x) = (
             factor.solve(&vector(target.rhs().unwrap().as_slice())),

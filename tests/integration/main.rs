@@ -23,6 +23,7 @@ mod multigrid;
 mod noise;
 mod operators;
 mod proposition;
+mod published;
 #[cfg(feature = "io")]
 mod realisation;
 #[cfg(feature = "io")]

@@ -40,7 +40,7 @@ impl MatrixArguments {
 #[derive(Args)]
 #[command(next_help_heading = "Sampler settings")]
 pub struct TuningArguments {
-    /// For po: the error allowed in each draw, in standard deviations [default: 0.01]
+    /// For po, lanczos, chebyshev and rational: the error allowed in each draw, in standard deviations [default: 0.01]
     #[arg(long, value_name = "E")]
     tolerance: Option<f64>,
     /// For the realised trees: keep every N-th pixel of a boundary along each axis

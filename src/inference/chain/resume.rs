@@ -16,6 +16,7 @@ impl<T: Real> Chain<T> {
             iterations,
             error,
             rejections,
+            ..
         } = self.posterior.info;
         let [error, tuning] = [error, self.tuning].map(|value| value.unwrap_or(f64::NAN));
         let counts = [
@@ -92,6 +93,7 @@ impl<T: Real> Chain<T> {
             iterations: iterations as usize,
             error: known(error),
             rejections: rejections as usize,
+            ..DrawInfo::default()
         };
         self.posterior.sweeps = sweeps as usize;
         self.posterior.moments = Moments::from_snapshot(moments)?;

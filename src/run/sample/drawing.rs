@@ -11,7 +11,8 @@ use crate::io::NpyWriter;
 use crate::run::checkpoint::Pace;
 use crate::run::folder::DRAWS_STATE;
 use crate::run::lifecycle::Run;
-use crate::{DrawInfo, Guarantee, Real, Result, Sampler, monitor};
+use crate::sampler::is_chain;
+use crate::{DrawInfo, Real, Result, Sampler, monitor};
 
 /// The values in a block: enough work to be worth sharing out, in a buffer that stays in cache.
 const BLOCK_VALUES: usize = 1 << 18;
@@ -54,7 +55,7 @@ pub fn gather<T: Real>(
     let total = job.draws;
     let share = run.share(total);
     let block = block_len(sites, sampler.batch());
-    let is_chain = sampler.guarantee() == Guarantee::Chain;
+    let is_chain = is_chain(&**sampler);
 
     let mut forks = Vec::new();
     let shares_each_draw = sites > MANY_SITES && sampler.preconditioner_name() == Some("multigrid");

@@ -19,7 +19,7 @@ use crate::inference::RaoBlackwell;
 use crate::io::write_atomically;
 use crate::problems::Problem;
 use crate::report::posterior::Subject;
-use crate::sampler::{Usage, choices_for, first_that_serves};
+use crate::sampler::{Usage, choices_for, first_that_serves, is_chain};
 use crate::verify::Verdict;
 use crate::{Choice, Guarantee, Method, Real, Result, Spec, monitor};
 
@@ -98,7 +98,7 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
         ));
     }
     ensure!(
-        setup.guarantee != Guarantee::Chain || run.shard.is_none(),
+        !is_chain(&*sampler) || run.shard.is_none(),
         Invalid,
         "`{named}` is one Markov chain, whose draws cannot be shared out"
     );

@@ -100,6 +100,7 @@ impl<T: Real> Tally<T> {
             iterations: iterations as usize,
             rejections: rejections as usize,
             error: (!error.is_nan()).then_some(error),
+            ..DrawInfo::default()
         });
         self.seconds += seconds;
         self.show(shown.iter().copied());

@@ -74,7 +74,7 @@ impl Chebyshev {
         x: &mut [T],
         relax: &mut dyn FnMut(&mut [T], f64, Direction),
         scratch: &mut Scratch<T>,
-    ) -> usize {
+    ) -> Result<usize> {
         let steps = self.steps().max(1.0) as usize;
         let delta = ((self.lambda_max - self.lambda_min) / 4.0).powi(2);
         let tau = 2.0 / (self.lambda_max + self.lambda_min);
@@ -87,6 +87,7 @@ impl Chebyshev {
             let (previous, y) = room.split_at_mut(x.len());
             previous.copy_from_slice(x);
             for _ in 0..steps {
+                crate::deadline::check()?;
                 y.copy_from_slice(x);
                 // Round-off can leave a variance of zero just below it.
                 relax(y, f64::max(b, 0.0), Direction::Forward);
@@ -107,7 +108,7 @@ impl Chebyshev {
                 a = 2.0 / tau - 1.0 + (b - 1.0) * (1.0 / tau + 1.0 / kappa - 1.0);
                 kappa = beta + (1.0 - alpha) * kappa;
             }
-        });
-        2 * steps
+            Ok(2 * steps)
+        })
     }
 }

@@ -210,7 +210,7 @@ impl<T: Real> Plan<T> {
                     relax(x, 1.0, Direction::Backward);
                     Ok(2)
                 }
-                Step::Chebyshev(chebyshev) => Ok(chebyshev.run(x, &mut relax, scratch)),
+                Step::Chebyshev(chebyshev) => chebyshev.run(x, &mut relax, scratch),
                 Step::Chessboard(colours) => {
                     for sites in colours {
                         noise.fill_normal(&mut white[..sites.len()]);
@@ -269,10 +269,7 @@ impl<T: Real, const D: usize> Sampler<T, D> for Splitting<T, D> {
         check_len(out, self.state.len())?;
         let iterations = self.plan.step(&mut self.state, noise, &mut self.scratch)?;
         out.copy_from_slice(&self.state);
-        Ok(DrawInfo {
-            iterations,
-            ..DrawInfo::default()
-        })
+        Ok(DrawInfo::of_steps(iterations, iterations))
     }
 
     fn mean(&mut self) -> Result<Field<T, D>> {

@@ -5,11 +5,11 @@ use std::f64::consts::PI;
 
 use crate::error::ensure;
 use crate::linalg::vector;
-use crate::solve::lanczos::{self, Product, Row};
-use crate::{DrawInfo, Real, Result, Scratch};
+use crate::solve::lanczos::Row;
+use crate::{DrawInfo, Real, Result};
 
 /// Enough for a condition number of about 10⁷.
-const MAX_STEPS: usize = 1 << 15;
+pub(super) const MAX_STEPS: usize = 1 << 15;
 
 /// Takes a basis vector and its row of `T`, and says whether to go on.
 pub(super) type Visit<'a, T> = dyn FnMut(&[T], Row) -> bool + 'a;
@@ -34,29 +34,8 @@ struct Entry {
 }
 
 impl Projection {
-    /// Adds `A^−½ z` to `out`, with at most this error in the `A`-norm. It destroys `z`.
-    pub(super) fn add_product<T: Real>(
-        &mut self,
-        a: &Product<T>,
-        z: &mut [T],
-        tolerance: f64,
-        out: &mut [T],
-        scratch: &mut Scratch<T>,
-    ) -> Result<DrawInfo> {
-        let length = vector::dot(z, z).sqrt();
-        if length == 0.0 {
-            return Ok(DrawInfo::default());
-        }
-        vector::scale(z, length.recip());
-        self.add_from(
-            &mut |visit| lanczos::run(a, z, scratch, visit),
-            length,
-            tolerance,
-            out,
-        )
-    }
-
-    /// The same in any inner product. `run` makes the basis from `z`, which has this length.
+    /// Adds `A^−½ z` to `out`, with at most this error in the `A`-norm. `run` makes the basis from
+    /// `z`, which has this length.
     pub(super) fn add_from<T: Real>(
         &mut self,
         run: &mut dyn FnMut(&mut Visit<T>) -> Result<()>,
@@ -99,7 +78,7 @@ impl Projection {
         Ok(DrawInfo {
             iterations: 2 * self.rows.len(),
             error: Some(residual),
-            rejections: 0,
+            ..DrawInfo::default()
         })
     }
 

@@ -1,8 +1,11 @@
-//! Samplers that approximate a square root of the covariance in a Krylov space.
+//! Samplers that work in a Krylov space.
 
+pub(super) mod conjugate;
 mod lanczos;
 mod multigrid;
+pub(super) mod preconditioned;
+mod rational;
 mod square_root;
 
-pub(super) use square_root::KEYS;
 pub use square_root::SquareRoot;
+pub(super) use square_root::{CHEBYSHEV_KEYS, Kind, LANCZOS_KEYS, RATIONAL_KEYS};

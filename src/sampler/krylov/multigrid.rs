@@ -1,20 +1,20 @@
-//! Lanczos's method, preconditioned by multigrid.
+//! A multigrid preconditioner `B` that can also draw from `N(0, B)`.
 //!
-//! Let `B` be a V-cycle of Gauss–Seidel sweeps. It has no square factor, but its second half, run with
-//! noise, draws `y ~ N(0, B)`. Then `(B Q)^−½ y` has the covariance `(B Q)⁻¹B = Q⁻¹`. `B Q` is
-//! self-adjoint in the `Q` inner product, so the recurrence runs in that one.
+//! `B` is a V-cycle of Gauss–Seidel sweeps. It has no square factor, but its second half, run with
+//! noise, gives such a draw.
 
-use super::lanczos::{Projection, Visit};
-use crate::linalg::vector::{self, dot};
+use crate::linalg::rows::Rows;
+use crate::linalg::vector;
 use crate::model::Model;
+use crate::sampler::interface::fill_widened;
 use crate::solve::multigrid::{Design, Hierarchy, Spline, Sweeps};
 use crate::solve::{ConjugateGradients, Goal, Precondition, System};
-use crate::{DrawInfo, Noise, Real, Result, Scratch, Stream};
+use crate::{Noise, Real, Result, Scratch, Stream};
 
 pub(super) struct Cycle {
     sweeps: Sweeps,
-    /// A number below the spectrum of `B Q`.
-    mu: f64,
+    /// An estimate of the least eigenvalue of `B Q`. None is above 1.
+    pub least: f64,
 }
 
 impl Cycle {
@@ -25,100 +25,60 @@ impl Cycle {
             coarsest: 1,
         };
         let sweeps = Sweeps::new(Hierarchy::new(model.local()?, design)?, None, 1.0, 1)?;
-        let mut cycle = Self { sweeps, mu: 0.0 };
+        let mut cycle = Self { sweeps, least: 0.0 };
         // The same calibration as `po` has.
         let mut b = vec![0.0; model.sites()];
         Stream::new(0, 0).fill_normal(&mut b);
-        vector::update(&mut b, &cycle.sweeps.matrix().diagonal, |z, entry| {
+        vector::update(&mut b, &cycle.matrix().diagonal, |z, entry| {
             z * entry.sqrt()
         });
         let mut solver = ConjugateGradients::new(Goal::Residual(1e-4));
         solver.solve(&cycle, &cycle, &b, &mut vec![0.0; b.len()])?;
-        cycle.mu = solver.least_ritz_value().unwrap_or(1.0) / 2.0;
+        cycle.least = solver.least_ritz_value().unwrap_or(1.0);
         Ok(cycle)
     }
 
-    pub(super) fn room(&self) -> usize {
-        5 * self.size() + self.sweeps.room()
-    }
-
-    /// Writes a draw from `N(0, Q⁻¹)`, with at most this error in the `Q`-norm.
-    pub(super) fn draw(
-        &self,
-        white: &mut dyn FnMut(&mut [f64]),
-        tolerance: f64,
-        out: &mut [f64],
-        projection: &mut Projection,
-        room: &mut [f64],
-    ) -> Result<DrawInfo> {
-        let (y, room) = room.split_at_mut(out.len());
-        self.sweeps.draw_upwards(0, y, white, room);
-        self.sweeps.matrix().multiply(y, out);
-        let length = dot(y, out).sqrt();
-        out.fill(0.0);
-        if length == 0.0 {
-            return Ok(DrawInfo::default());
-        }
-        vector::scale(y, length.recip());
-        // The projection bounds the error in the norm of `Q B Q`, which is at least `√μ` times this one.
-        let root = self.mu.sqrt();
-        let mut run = |visit: &mut Visit<f64>| {
-            self.run(y, visit, room);
-            Ok(())
-        };
-        let mut info = projection.add_from(&mut run, length, tolerance * root, out)?;
-        info.error = info.error.map(|error| error / root);
-        Ok(info)
-    }
-
-    /// `βⱼ vⱼ₊₁ = B Q vⱼ − αⱼ vⱼ − βⱼ₋₁ vⱼ₋₁`, with `vᵢᵀQ vⱼ = δᵢⱼ`.
-    fn run(&self, start: &[f64], visit: &mut Visit<f64>, room: &mut [f64]) {
-        let (mut previous, room) = room.split_at_mut(start.len());
-        let (mut v, room) = room.split_at_mut(start.len());
-        let (mut next, room) = room.split_at_mut(start.len());
-        let (product, room) = room.split_at_mut(start.len());
-        previous.fill(0.0);
-        v.copy_from_slice(start);
-        self.sweeps.matrix().multiply(v, product);
-        let mut beta = 0.0;
-        loop {
-            self.apply(product, next, room);
-            vector::add_scaled(next, -beta, previous);
-            let alpha = dot(product, next);
-            vector::add_scaled(next, -alpha, v);
-            self.sweeps.matrix().multiply(next, product);
-            beta = dot(next, product).max(0.0).sqrt();
-            // If `β` is round-off, the basis spans an invariant subspace.
-            if !(visit(v, (alpha, beta)) && beta > f64::EPSILON * alpha) {
-                return;
-            }
-            vector::scale(next, beta.recip());
-            vector::scale(product, beta.recip());
-            (previous, v, next) = (v, next, previous);
-        }
+    /// `Q`.
+    pub(super) fn matrix(&self) -> &Rows {
+        self.sweeps.matrix()
     }
 
     /// `z ← B r`.
-    fn apply(&self, r: &[f64], z: &mut [f64], room: &mut [f64]) {
-        z.fill(0.0);
-        self.sweeps.cycle(0, z, (r, &[]), None, room);
+    pub(super) fn apply<T: Real>(&self, r: &[T], z: &mut [T], scratch: &mut Scratch<T>) {
+        scratch.in_f64(r, z, self.sweeps.room(), |r, z, room| {
+            z.fill(0.0);
+            self.sweeps.cycle(0, z, (r, &[]), None, room);
+        });
+    }
+
+    /// Writes a draw from `N(0, B)`. The second workspace is for the noise.
+    pub(super) fn draw<T: Real>(
+        &self,
+        noise: &mut dyn Noise<T>,
+        out: &mut [T],
+        [scratch, for_noise]: &mut [Scratch<T>; 2],
+    ) {
+        scratch.in_f64(&[], out, out.len() + self.sweeps.room(), |_, y, room| {
+            let white = &mut |z: &mut [f64]| fill_widened(noise, z, for_noise);
+            self.sweeps.draw_upwards(0, y, white, room);
+        });
     }
 }
 
 impl System<f64> for Cycle {
     fn size(&self) -> usize {
-        self.sweeps.matrix().len()
+        self.matrix().len()
     }
 
     fn multiply(&self, x: &[f64], out: &mut [f64], _: &mut Scratch<f64>) -> Result<()> {
-        self.sweeps.matrix().multiply(x, out);
+        self.matrix().multiply(x, out);
         Ok(())
     }
 }
 
 impl Precondition<f64> for Cycle {
     fn precondition(&self, r: &[f64], z: &mut [f64], scratch: &mut Scratch<f64>) -> Result<()> {
-        scratch.with(self.sweeps.room(), |room, _| self.apply(r, z, room));
+        self.apply(r, z, scratch);
         Ok(())
     }
 }

@@ -1,39 +1,36 @@
-//! Polynomial approximations of the inverse square root.
+//! Approximations of the inverse square root, by a polynomial or a rational function.
 //!
-//! With `S` the diagonal matrix that gives `A = S Q S` a unit diagonal, `x = mean + S A^−½ z` has
-//! covariance `S A⁻¹ S = Q⁻¹`. Each method puts a polynomial `p(A)` in the place of `A^−½`.
+//! `preconditioned.rs` turns `A^−½ z` into a draw. Each method puts another function in its place.
 
 use std::fmt;
 use std::sync::Arc;
 
-use super::lanczos::Projection;
-use super::multigrid::Cycle;
+use super::lanczos::{Projection, Visit};
+use super::preconditioned::{PRECONDITIONER, Preconditioned};
+use super::rational::{MAX_NODES, Rational};
 use crate::error::ensure;
 use crate::linalg::vector;
 use crate::model::Model;
-use crate::sampler::interface::fill_widened;
+use crate::sampler::check_len;
 use crate::sampler::options::{Allowed, Key, Options};
-use crate::sampler::{check_len, reliable};
-use crate::solve::{Series, lanczos};
+use crate::sampler::reliable::reliable_within;
+use crate::solve::Series;
 use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
 };
 
+const TOLERANCE: Key = Key::new("tolerance", Allowed::Between(0.0, f64::INFINITY));
 const STEPS: Key = Key::new("steps", Allowed::From(1));
-const PRECONDITIONER: Key = Key::new(
-    "preconditioner",
-    Allowed::Words(&["auto", "diagonal", "multigrid"]),
-);
-pub(in crate::sampler) const KEYS: &[Key] = &[STEPS, PRECONDITIONER];
+const NODES: Key = Key::new("nodes", Allowed::From(1));
+pub(in crate::sampler) const LANCZOS_KEYS: &[Key] = &[STEPS, PRECONDITIONER, TOLERANCE];
+pub(in crate::sampler) const CHEBYSHEV_KEYS: &[Key] = &[PRECONDITIONER, TOLERANCE];
+pub(in crate::sampler) const RATIONAL_KEYS: &[Key] = &[NODES, PRECONDITIONER, TOLERANCE];
 
 /// The error of a draw in the `Q`-norm, the same as `po` has by default.
-const TOLERANCE: f64 = 0.01;
+const DEFAULT_TOLERANCE: f64 = 0.01;
 
-/// The part of it that the polynomial may use. The rest is the mean's.
-const ALLOWED: f64 = TOLERANCE / 2.0;
-
-/// Draws `x = mean + p(Q) z`, with a polynomial `p(λ) ≈ 1/√λ` and no matrix. `Q` is first scaled to
-/// a unit diagonal.
+/// Draws `x = mean + p(Q) z`, with a function `p(λ) ≈ 1/√λ` and no matrix. `Q` is first preconditioned
+/// as `po` would do it.
 ///
 /// - [`chebyshev`](Self::chebyshev) fixes `p` on an interval around the spectrum (Pereira and
 ///   Desassis, 2018). The interval comes from Lanczos's estimates, widened, so the tolerance rests
@@ -43,149 +40,153 @@ const ALLOWED: f64 = TOLERANCE / 2.0;
 ///   gives. It runs twice instead of storing a basis.
 ///
 /// Either takes about `√κ` products with `Q`, and is within 0.01 standard deviations of an exact
-/// draw. Where `po` would choose multigrid, `lanczos` is preconditioned by it too.
+/// draw. [`Method::Rational`](crate::Method::Rational) is a third way.
 #[derive(Clone)]
 pub struct SquareRoot<T, const D: usize> {
     shape: [usize; D],
     plan: Arc<Plan<T>>,
     projection: Projection,
-    /// One for the work, and one for its noise.
-    scratch: [Scratch<T>; 2],
+    /// One for the work, one for its noise, and one for the start and the directions.
+    scratch: ([Scratch<T>; 2], Scratch<T>),
 }
 
-/// The polynomial and the preconditioner that were asked for.
+/// The function that was asked for.
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+pub(in crate::sampler) enum Kind {
     Chebyshev,
-    Diagonal,
-    Multigrid,
-    /// Lanczos, with either preconditioner.
-    Auto,
+    Lanczos,
+    Rational,
+}
+
+enum Function {
+    /// One polynomial for all draws.
+    Series(Series),
+    /// A polynomial for each draw.
+    Projection,
+    Rational(Rational),
 }
 
 struct Plan<T> {
     model: Model<T>,
-    /// The diagonal of `S`.
-    scales: Vec<T>,
-    mean: Vec<T>,
-    /// The polynomial, if all draws share one.
-    series: Option<Series>,
-    /// It takes the place of `S`.
-    cycle: Option<Cycle>,
     kind: Kind,
+    options: Options,
+    a: Preconditioned<T>,
+    mean: Vec<T>,
+    function: Function,
+    /// The part of the tolerance that is left for the iteration.
+    allowed: f64,
+    guarantee: Guarantee,
 }
 
 impl<T: Real, const D: usize> SquareRoot<T, D> {
     /// With one polynomial for all draws.
     pub fn chebyshev(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        Self::new(gaussian, Kind::Chebyshev)
+        Self::new(gaussian, Kind::Chebyshev, &Options::default())
     }
 
     /// With a polynomial for each draw.
     pub fn lanczos(gaussian: &Gaussian<T, D>) -> Result<Self> {
-        Self::new(gaussian, Kind::Auto)
+        Self::new(gaussian, Kind::Lanczos, &Options::default())
     }
 
-    /// Lanczos's method with a basis of only this many vectors. The sampler is then approximate.
+    /// Lanczos's method with a basis of only this many vectors, and `Q` scaled to a unit diagonal.
+    /// The sampler is then approximate.
     pub fn truncated(gaussian: &Gaussian<T, D>, steps: usize) -> Result<Self> {
         ensure!(
             steps > 0,
             Invalid,
             "Lanczos's method needs at least one step"
         );
-        let mut sampler = Self::new(gaussian, Kind::Diagonal)?;
-        sampler.projection.steps = Some(steps);
-        Ok(sampler)
+        let mut options = Options::default();
+        options.set(&STEPS, &steps.to_string())?;
+        Self::new(gaussian, Kind::Lanczos, &options)
     }
 
-    pub(in crate::sampler) fn from_options(
+    pub(in crate::sampler) fn new(
         gaussian: &Gaussian<T, D>,
+        kind: Kind,
         options: &Options,
     ) -> Result<Self> {
-        let steps = options.count(STEPS);
-        let kind = match options.word(PRECONDITIONER) {
-            Some("multigrid") => Kind::Multigrid,
-            Some("diagonal") => Kind::Diagonal,
-            // The preconditioner is part of a truncated method's law, so it is not left to a trial.
-            _ if steps.is_some() => Kind::Diagonal,
-            _ => Kind::Auto,
-        };
-        let mut sampler = Self::new(gaussian, kind)?;
-        sampler.projection.steps = steps;
-        Ok(sampler)
-    }
-
-    fn new(gaussian: &Gaussian<T, D>, kind: Kind) -> Result<Self> {
+        let mut projection = Projection::default();
+        projection.steps = options.count(STEPS);
         Ok(Self {
             shape: gaussian.shape(),
-            plan: Arc::new(Plan::new(gaussian.free_model()?, kind)?),
-            projection: Projection::default(),
+            plan: Arc::new(Plan::new(gaussian.free_model()?, kind, options)?),
+            projection,
             scratch: Default::default(),
         })
     }
 }
 
 impl<T: Real> Plan<T> {
-    fn new(model: &Model<T>, kind: Kind) -> Result<Self> {
-        let mut solver = reliable(model)?;
+    fn new(model: &Model<T>, kind: Kind, options: &Options) -> Result<Self> {
+        let (steps, nodes) = (options.count(STEPS), options.count(NODES));
+        ensure!(
+            steps.is_none() || options.word(TOLERANCE).is_none(),
+            Invalid,
+            "a draw stops at a `tolerance` or after some `steps`, so give only one of them"
+        );
+        ensure!(
+            nodes <= Some(MAX_NODES),
+            Invalid,
+            "`nodes` must be at most {MAX_NODES}"
+        );
+        let tolerance = options.number(TOLERANCE).unwrap_or(DEFAULT_TOLERANCE);
+        // Half of it is the mean's.
+        let mut allowed = tolerance / 2.0;
+        let mut solver = reliable_within(model, allowed)?;
         let mean = solver.mean()?.into_vec();
-        let suits_multigrid = solver.preconditioner_name() == Some("multigrid");
+        // The preconditioner is part of a truncated method's law, so it is not left to a trial.
+        let of_po = solver
+            .preconditioner_name()
+            .filter(|_| steps.or(nodes).is_none());
         drop(solver);
-        if kind == Kind::Multigrid || (kind == Kind::Auto && suits_multigrid) {
-            return Ok(Self {
-                model: model.clone(),
-                scales: Vec::new(),
-                mean,
-                series: None,
-                cycle: Some(Cycle::new(model)?),
-                kind,
-            });
-        }
-        let diagonal = model.whole_rough_diagonal()?;
-        let mut plan = Self {
-            model: model.clone(),
-            scales: diagonal
-                .iter()
-                .map(|entry| T::of(entry.sqrt().recip()))
-                .collect(),
-            mean,
-            series: None,
-            cycle: None,
-            kind,
-        };
-        // The ends of the spectrum, to 5%.
-        let product =
-            |x: &[T], out: &mut [T], scratch: &mut Scratch<T>| plan.apply(x, out, scratch);
-        let (least, most) = lanczos::extremes(&product, model.sites(), 0.05)?;
+        let a = Preconditioned::new(model, options.word(PRECONDITIONER).unwrap_or("auto"), of_po)?;
+
+        let (least, most) = a.extremes()?;
         let length = (model.sites() as f64).sqrt();
         let round_off = T::EPS * length * (most / least).sqrt();
         ensure!(
-            round_off < ALLOWED,
+            round_off < allowed,
             NotConverged,
-            "round-off in {} would leave an error of about {round_off:.1e}; use f64",
+            "round-off in {} would leave an error of about {round_off:.1e}; use f64, or a wider tolerance",
             T::NAME
         );
-        if kind == Kind::Chebyshev {
-            // The noise is longer than `√N + 7` less than once in 10¹⁰ draws. The low end of the
-            // spectrum converges more slowly, so it is widened more.
-            let relative_error = ALLOWED / (length + 7.0);
-            plan.series = Some(Series::inverse_root(
-                least / 2.0,
-                1.05 * most,
-                relative_error,
-            )?);
-        }
-        Ok(plan)
-    }
-
-    /// `out ← A x`.
-    fn apply(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
-        scratch.with(x.len(), |scaled, scratch| {
-            vector::update_with(scaled, x, &self.scales, |_, x, scale| x * scale);
-            self.model.apply(scaled, out, scratch)
-        })?;
-        vector::multiply(out, &self.scales);
-        Ok(())
+        // The low end of the spectrum converges more slowly, so it is widened more.
+        let interval = (least / 2.0, 1.05 * most);
+        // The noise is longer than `√N + 7` less than once in 10¹⁰ draws.
+        let relative = |error: f64| error / (length + 7.0);
+        let function = match kind {
+            Kind::Lanczos => Function::Projection,
+            Kind::Chebyshev => Function::Series(Series::inverse_root(
+                interval.0,
+                interval.1,
+                relative(allowed),
+            )?),
+            Kind::Rational => {
+                allowed /= 2.0;
+                let nodes =
+                    nodes.unwrap_or_else(|| Rational::nodes_for(interval, relative(allowed)));
+                crate::memory::require(
+                    (nodes * model.sites() * size_of::<T>()) as f64,
+                    "the directions",
+                )?;
+                Function::Rational(Rational::new(interval, nodes))
+            }
+        };
+        Ok(Self {
+            model: model.clone(),
+            kind,
+            options: options.clone(),
+            a,
+            mean,
+            function,
+            allowed,
+            guarantee: match steps.or(nodes) {
+                Some(_) => Guarantee::Approximate,
+                None => Guarantee::Tolerance(tolerance),
+            },
+        })
     }
 
     fn draw(
@@ -193,37 +194,42 @@ impl<T: Real> Plan<T> {
         noise: &mut dyn Noise<T>,
         out: &mut [T],
         projection: &mut Projection,
-        [scratch, for_noise]: &mut [Scratch<T>; 2],
+        (work, room): &mut ([Scratch<T>; 2], Scratch<T>),
     ) -> Result<DrawInfo> {
-        check_len(out, self.mean.len())?;
-        if let Some(cycle) = &self.cycle {
-            return scratch.with_f64(out.len() + cycle.room(), |room| {
-                let (e, room) = room.split_at_mut(out.len());
-                let white = &mut |z: &mut [f64]| fill_widened(noise, z, for_noise);
-                let info = cycle.draw(white, ALLOWED, e, projection, room)?;
-                vector::update_with(out, e, &self.mean, |_, e, mean| mean + T::of(e));
-                Ok(info)
-            });
-        }
-        let product =
-            |x: &[T], out: &mut [T], scratch: &mut Scratch<T>| self.apply(x, out, scratch);
-        let info = scratch.with(out.len(), |z, scratch| {
-            noise.fill_normal(z);
-            out.fill(T::zero());
-            match &self.series {
-                Some(series) => {
-                    series.add_product(&product, z, out, scratch)?;
-                    Ok(DrawInfo {
-                        iterations: series.degree(),
-                        ..DrawInfo::default()
-                    })
+        let (a, sites) = (&self.a, self.mean.len());
+        check_len(out, sites)?;
+        let directions = if let Function::Rational(rational) = &self.function {
+            rational.len()
+        } else {
+            0
+        };
+        out.fill(T::zero());
+        let mut info = room.with((1 + directions) * sites, |room, _| {
+            let (z, directions) = room.split_at_mut(sites);
+            a.start(noise, z, work);
+            let scratch = &mut work[0];
+            if let Function::Series(series) = &self.function {
+                series.add_product(&|x, out, scratch| a.apply(x, out, scratch), z, out, scratch)?;
+                return Ok(DrawInfo::of_steps(series.degree(), 0));
+            }
+            let length = a.length(z, scratch)?;
+            if length == 0.0 {
+                return Ok(DrawInfo::default());
+            }
+            vector::scale(z, length.recip());
+            let run = &mut |visit: &mut Visit<T>| a.lanczos(z, scratch, visit);
+            let tolerance = self.allowed * a.norm_ratio();
+            match &self.function {
+                Function::Rational(rational) => {
+                    rational.add_from(run, length, tolerance, out, directions)
                 }
-                None => projection.add_product(&product, z, ALLOWED, out, scratch),
+                _ => projection.add_from(run, length, tolerance, out),
             }
         })?;
-        vector::update_with(out, &self.scales, &self.mean, |value, scale, mean| {
-            mean + scale * value
-        });
+        info.error = info.error.map(|error| error / a.norm_ratio());
+        info.products = info.iterations * a.products();
+        a.finish(out, &mut work[0]);
+        vector::add_scaled(out, 1.0, &self.mean);
         Ok(info)
     }
 }
@@ -234,10 +240,7 @@ impl<T: Real, const D: usize> Sampler<T, D> for SquareRoot<T, D> {
     }
 
     fn guarantee(&self) -> Guarantee {
-        match self.projection.steps {
-            Some(_) => Guarantee::Approximate,
-            None => Guarantee::Tolerance(TOLERANCE),
-        }
+        self.plan.guarantee
     }
 
     fn abilities(&self) -> Abilities {
@@ -255,16 +258,12 @@ impl<T: Real, const D: usize> Sampler<T, D> for SquareRoot<T, D> {
 
     fn reweight(&mut self, weights: &[f64]) -> Result<()> {
         let model = self.plan.model.reweighted(weights)?;
-        self.plan = Arc::new(Plan::new(&model, self.plan.kind)?);
+        self.plan = Arc::new(Plan::new(&model, self.plan.kind, &self.plan.options)?);
         Ok(())
     }
 
     fn preconditioner_name(&self) -> Option<&'static str> {
-        Some(if self.plan.cycle.is_some() {
-            "multigrid"
-        } else {
-            "diagonal"
-        })
+        Some(self.plan.a.name())
     }
 
     fn fork(&self) -> Result<Box<dyn Sampler<T, D>>> {

@@ -61,6 +61,15 @@ impl<T: Real> Preconditioning<T> {
         }
     }
 
+    /// Its passes over `Q`. Multigrid smooths three times, and finds one residual.
+    pub(super) fn products(&self) -> usize {
+        if matches!(self, Self::Multigrid(_)) {
+            4
+        } else {
+            0
+        }
+    }
+
     /// The rough cost of a step, against one on the sites.
     pub(super) fn step_cost(&self) -> usize {
         match self {

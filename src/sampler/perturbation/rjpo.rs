@@ -138,6 +138,7 @@ impl<T: Real> Chain<T> {
                 iterations,
                 error: None,
                 rejections: usize::from(!accepted),
+                products: 2 + solver.products(iterations),
             })
         })
     }

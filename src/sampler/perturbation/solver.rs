@@ -378,7 +378,13 @@ impl<T: Real> Solver<T> {
             iterations: outcome.steps,
             error: outcome.error,
             rejections: 0,
+            products: self.products(outcome.steps),
         })
+    }
+
+    /// The products with `Q` in a solve of so many steps. It preconditions once more than it steps.
+    pub(super) fn products(&self, steps: usize) -> usize {
+        steps + (steps + 1) * self.preconditioner.products()
     }
 
     /// Adds `Q⁻¹r` to `x` until the residual is this small, or for the steps that the options ask.

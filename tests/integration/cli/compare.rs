@@ -97,9 +97,70 @@ fn rows_give_the_divergence_exactly_or_as_a_lower_limit() {
         csv.lines()
             .next()
             .unwrap()
-            .ends_with(",memory_bytes,kl,kl_lower")
+            .contains(",memory_bytes,kl,kl_lower,")
     );
     assert!(desk.text("a/compare.tex").contains(r"$\geq$"));
     let page = desk.text("a/report.html");
     assert!(page.contains("Error of po-truncated at each site") && !page.contains("Error of tree"));
+}
+
+#[test]
+fn draws_from_elsewhere_are_judged_and_charged_their_seconds() {
+    let desk = Desk::new();
+    desk.json("sample lattice --draws 400 --seed 1 --out right");
+    desk.json("sample lattice --draws 400 --seed 1 --sampler po:steps=2 --out wrong");
+    desk.json("sample lattice --draws 9000 --seed 1 --sampler gauss-seidel --out chain");
+    let line = "compare lattice --samplers cholesky --seed 1 --outside a=right/draws.npy:8 --outside c=chain/draws.npy:9000:chain";
+    let results = desk.json(line);
+    assert_eq!(verdicts(&results), ["a pass", "c pass", "cholesky pass"]);
+    let seconds =
+        |row: usize, key: &str| results["samplers"][row]["seconds"][key].as_f64().unwrap();
+    assert!(seconds(0, "effective_draw") == 0.02 && seconds(1, "effective_draw") > 4.0);
+    assert_eq!(
+        verdicts(&desk.json_with(1, &format!("{line} --outside b=wrong/draws.npy:1")))[2],
+        "b fail"
+    );
+    desk.refuses(
+        "compare lattice --outside a=right/draws.npy",
+        "NAME=DRAWS:SECONDS",
+    );
+    desk.refuses(
+        "compare lattice --size 9 --outside a=right/draws.npy:1",
+        "right/draws.npy",
+    );
+}
+
+#[test]
+fn a_sampler_is_stopped_within_a_draw_when_its_budget_is_spent() {
+    let endless = "hmc:steps=4000000000:length=fixed:step=0.1";
+    let results = Desk::new().json(&format!(
+        "compare lattice --size 3 --draws 100 --samplers {endless},dense --budget 2 --seed 1"
+    ));
+    assert_eq!(
+        verdicts(&results),
+        [format!("{endless} over budget"), "dense pass".into()]
+    );
+    assert!(
+        results["samplers"][0]["summary"]
+            .as_str()
+            .unwrap()
+            .contains("2 s, in its first draw")
+    );
+}
+
+#[test]
+fn a_swept_sampler_is_a_curve_and_the_papers_table_has_units_and_notes() {
+    let desk = Desk::new();
+    let line = "compare lattice --size 5 --samplers langevin:step=0.1/0.05,ssor,fourier --repeats 3 --threads 1 --seed 1 --out a";
+    let chain = &desk.json(line)["samplers"][2];
+    assert!(
+        chain["repeats"] == 3 && chain["products"] == 2.0 && chain["threads"] == 1,
+        "{chain}"
+    );
+    assert!(desk.text("a/compare.svg").contains("langevin:step=…"));
+    let tex = desk.text("a/compare.tex");
+    assert!(
+        tex.is_ascii() && tex.contains("a draw (") && tex.contains("\\noindent fourier: "),
+        "{tex}"
+    );
 }

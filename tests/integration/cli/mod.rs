@@ -109,7 +109,10 @@ fn list_names_problems_that_run_and_the_samplers() {
             "sample {} --size 12 --draws 2",
             problem["name"].as_str().unwrap()
         ));
-        assert_eq!(run["shape"][0], 12);
+        assert_eq!(
+            run["shape"][0],
+            if problem["name"] == "mesh" { 144 } else { 12 }
+        );
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use gaussdraw::Result;
-use gaussdraw::run::{self, CompareOptions, Options, Outcome};
+use gaussdraw::run::{self, CompareOptions, Options, Outcome, Outside};
 
 use crate::shared::{MatrixArguments, TuningArguments};
 
@@ -21,6 +21,16 @@ pub struct Arguments {
     /// the four families, the control, and embedding for a kernel]
     #[arg(long, value_name = "SPEC,SPEC", value_delimiter = ',')]
     samplers: Vec<String>,
+    /// Enter draws that were made elsewhere, with the seconds that all of them took. Add `:chain`
+    /// for a Markov chain. It may be given several times
+    #[arg(long, value_name = "NAME=DRAWS:SECONDS")]
+    outside: Vec<Outside>,
+    /// How often each sampler is timed, in turn [default: 5]
+    #[arg(long, value_name = "R", value_parser = clap::value_parser!(u16).range(1..))]
+    repeats: Option<u16>,
+    /// The seconds that each sampler may take before it is stopped [default: 600]
+    #[arg(long, value_name = "SECONDS")]
+    budget: Option<f64>,
     /// Draws for the statistical tests [default: 4000 up to 1024 unknowns, 200 beyond]
     #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
     draws: Option<u32>,
@@ -45,6 +55,9 @@ impl Arguments {
         let mut job = CompareOptions::new(sizes.into_iter().map(source).collect());
         job.samplers = self.samplers;
         job.draws = self.draws.map(|draws| draws as usize);
+        job.outside = self.outside;
+        job.repeats = self.repeats.map_or(job.repeats, usize::from);
+        job.budget = self.budget.unwrap_or(job.budget);
         job.tuning = self.tuning.into();
         run::compare(&job, options)
     }

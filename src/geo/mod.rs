@@ -1,0 +1,3 @@
+//! Fields in physical coordinates.
+
+pub(crate) mod mesh;
