@@ -22,7 +22,8 @@
 //! ```
 //!
 //! On top of the samplers stand [`inference`] for unknown weights, and [`imaging`] for
-//! super-resolution and deconvolution. [`texture`] resamples a field from one example.
+//! super-resolution and deconvolution. [`texture`] resamples a field from one example, and [`geo`]
+//! states a field in physical coordinates, given a table of measurements.
 //!
 //! # Reading the code beside the papers
 //!
@@ -65,8 +66,7 @@ pub mod compare;
 mod deadline;
 mod error;
 mod field;
-#[cfg(feature = "io")]
-mod geo;
+pub mod geo;
 pub mod imaging;
 pub mod inference;
 #[cfg(feature = "io")]

@@ -3,7 +3,7 @@
 
 use super::Array;
 use super::limits::{element_count, reserve};
-use super::request::Request;
+use super::request::{Expected, Request, column_of};
 use super::text::{excerpt, numbered_lines, parse_number};
 use crate::Result;
 use crate::error::{ensure, error};
@@ -63,6 +63,9 @@ impl<'a> Header<'a> {
 
     /// One variable on its grid, or as a column if the file gives no grid.
     pub fn read(&self, request: &mut Request) -> Result<Array> {
+        if let Expected::Columns(wanted) = request.expected {
+            return self.columns(wanted, request);
+        }
         let mut is_data = self.names.iter().map(|name| !is_coordinate(name));
         let chosen = match (
             request.take_part(&self.names),
@@ -93,11 +96,28 @@ impl<'a> Header<'a> {
         Array::new(shape, values)
     }
 
+    fn columns(&self, wanted: &[String], request: &mut Request) -> Result<Array> {
+        let names: Vec<&str> = self.names.iter().map(String::as_str).collect();
+        let columns = wanted
+            .iter()
+            .map(|name| self.variable(column_of(name, &names, names.len())?));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        let lines: Vec<usize> = self.rows().map(|row| row.0).collect();
+        let values = (0..lines.len()).flat_map(|row| columns.iter().map(move |column| column[row]));
+        let array = Array::new(vec![lines.len(), columns.len()], values.collect());
+        request.lines = Some(lines);
+        array
+    }
+
+    fn rows(&self) -> impl Iterator<Item = (usize, &'a str)> {
+        let rows = numbered_lines(self.text).skip(2 + self.names.len());
+        rows.filter(|(_, line)| !line.trim().is_empty())
+    }
+
     pub fn variable(&self, chosen: usize) -> Result<Vec<f64>> {
         let count = self.names.len();
         let mut values = Vec::new();
-        let rows = numbered_lines(self.text).skip(2 + count);
-        for (number, line) in rows.filter(|(_, line)| !line.trim().is_empty()) {
+        for (number, line) in self.rows() {
             let found = line.split_whitespace().count();
             ensure!(
                 found == count,

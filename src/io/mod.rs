@@ -1,5 +1,5 @@
 //! Reads files as numpy, MATLAB, R, GDAL, ImageJ, spreadsheets and cameras save them, and writes
-//! `.npy`.
+//! `.npy` and GeoTIFF.
 //!
 //! A file's format is found from its content, never from its name, and gzip is undone first.
 //! Where a file could mean two things, an error or a warning of [`Reader`] names the doubt.
@@ -31,6 +31,7 @@ mod limits;
 mod load;
 mod matlab;
 mod matrix_market;
+pub(crate) mod mesh;
 mod no_data;
 mod npy;
 mod npy_scalar;
@@ -41,6 +42,7 @@ mod request;
 mod sparse;
 mod table;
 mod text;
+mod tiff_writer;
 mod unread;
 mod xlsx;
 
@@ -54,3 +56,4 @@ pub use image::Image;
 pub use npy_writer::{NpyWriter, write_npy};
 pub use reader::{Reader, read_array, read_graph, read_image, read_matrix};
 pub(crate) use request::Expected;
+pub use tiff_writer::write_geotiff;

@@ -6,9 +6,11 @@ use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
 use super::decode::{decode, decode_array, decode_entries};
 use super::load::load;
-use super::request::{Expected, Request};
+use super::request::{Expected, Request, column_of};
 use super::{Array, Graph, Image, graph, no_data, sparse, text};
 use crate::Result;
+use crate::error::error;
+use crate::geo::Mesh;
 
 /// Reads a dense array from any format. [`Reader::array`] also gives the warnings.
 pub fn read_array(path: impl AsRef<Path>) -> Result<Array> {
@@ -103,6 +105,54 @@ impl Reader {
     /// `(F, R, C, 3)` is a colour stack.
     pub fn image(&mut self, path: impl AsRef<Path>) -> Result<Image> {
         self.image_as(path.as_ref(), Expected::Image)
+    }
+
+    /// Reads some columns of a table, as `[rows, columns]`. The others may hold anything.
+    ///
+    /// Each is given by its name, or by its number counting from 1.
+    pub fn columns(&mut self, path: impl AsRef<Path>, names: &[&str]) -> Result<Array> {
+        let names: Vec<String> = names.iter().map(|&name| name.into()).collect();
+        Ok(self.columns_with_lines(path.as_ref(), &names)?.0)
+    }
+
+    /// Reads triangles in the plane from a Gmsh, OBJ or OFF file. Vertices in none are left out.
+    pub fn mesh(&mut self, path: impl AsRef<Path>) -> Result<Mesh> {
+        self.read(path.as_ref(), Expected::Anything, |bytes, _| {
+            text::require_room(&bytes)?;
+            super::mesh::parse(&text::decode_loosely(&bytes))
+        })
+    }
+
+    /// Also gives the line of each row. The rows of a binary array count as lines.
+    pub(crate) fn columns_with_lines(
+        &mut self,
+        path: &Path,
+        names: &[String],
+    ) -> Result<(Array, Vec<usize>)> {
+        self.read(path, Expected::Columns(names), |bytes, request| {
+            let mut array = decode_array(&bytes, request)?;
+            let lines = match (request.lines.take(), array.shape()) {
+                (Some(lines), _) => lines,
+                (None, &[rows] | &[rows, _]) => {
+                    let width = array.values().len() / rows.max(1);
+                    let columns = names
+                        .iter()
+                        .map(|name| column_of(name, &[], width))
+                        .collect::<Result<Vec<_>>>()?;
+                    let values = array
+                        .values()
+                        .chunks_exact(width.max(1))
+                        .flat_map(|row| columns.iter().map(|&column| row[column]));
+                    array = Array::new(vec![rows, columns.len()], values.collect())?;
+                    (1..=rows).collect()
+                }
+                (None, shape) => {
+                    return Err(error!(File, "an array of shape {shape:?} is not a table"));
+                }
+            };
+            no_data::mark(array.values_mut(), request);
+            Ok((array, lines))
+        })
     }
 
     pub(crate) fn array_as(&mut self, path: &Path, expected: Expected) -> Result<Array> {

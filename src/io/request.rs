@@ -19,6 +19,8 @@ pub(crate) enum Expected<'a> {
     Field(&'a [usize]),
     /// A value for each of the regions with these codes.
     Regions(&'a [String]),
+    /// The columns of a table that have these names, or these numbers from 1.
+    Columns(&'a [String]),
     /// A matrix or a filter, which has no unmeasured values.
     Complete,
     /// A square matrix, of this side if that is known.
@@ -61,6 +63,8 @@ impl Expected<'_> {
 pub(super) struct Request<'a> {
     pub expected: Expected<'a>,
     pub warnings: Vec<String>,
+    /// The line of each row, once a format has picked the [columns](Expected::Columns) itself.
+    pub lines: Option<Vec<usize>>,
     /// The words of `FILE:NAME:NAME` that no format has taken yet.
     names: Vec<String>,
     /// What the file had to choose from, for the message about a name that it lacks.
@@ -72,6 +76,7 @@ impl<'a> Request<'a> {
         Self {
             expected,
             warnings: Vec::new(),
+            lines: None,
             names,
             offered: Vec::new(),
         }
@@ -177,4 +182,37 @@ pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
         0 => text,
         more => format!("{text} and {more} more"),
     }
+}
+
+/// The place of a column that was asked for by its name, or by its number from 1.
+pub(super) fn column_of(wanted: &str, names: &[&str], width: usize) -> Result<usize> {
+    if let Some(column) = position_of(wanted, names.iter().copied()) {
+        let count = names.iter().filter(|&&name| name == names[column]).count();
+        return match count {
+            1 => Ok(column),
+            _ => Err(
+                error!(File, "{count} columns are named {}", excerpt(wanted))
+                    .advice("Rename one, or give the column's number, counting from 1."),
+            ),
+        };
+    }
+    let number = wanted
+        .parse()
+        .ok()
+        .filter(|number| (1..=width).contains(number));
+    number.map(|number| number - 1).ok_or_else(|| {
+        let error = error!(File, "there is no column {}", excerpt(wanted));
+        let likeness =
+            |name: &str| strsim::jaro_winkler(&name.to_lowercase(), &wanted.to_lowercase());
+        let mut names = names.to_vec();
+        if names.len() > LISTED {
+            names.sort_by(|a, b| likeness(b).total_cmp(&likeness(a)));
+        }
+        match names.len() {
+            0 => error.advice(format_args!(
+                "Its {width} columns have no names, so give their numbers, counting from 1."
+            )),
+            _ => error.advice(format_args!("It has {}.", listed(&names))),
+        }
+    })
 }

@@ -3,6 +3,7 @@
 pub(crate) mod dense;
 pub(crate) mod fft;
 pub(crate) mod frontal;
+pub(crate) mod kd_tree;
 pub(crate) mod ordering;
 pub(crate) mod qr;
 pub(crate) mod rows;

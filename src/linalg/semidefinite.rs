@@ -21,6 +21,22 @@ pub(crate) fn root<T: Real>(
     Ok(strict_or_nearby(matrix, matrix, size, epsilon, what, warnings)?.converted())
 }
 
+/// The root of a covariance that was found in `f64`, by subtraction from variances of about `scale`.
+pub(crate) fn root_of_difference<T: Real>(
+    matrix: &[f64],
+    size: usize,
+    scale: f64,
+) -> Result<Root<T>> {
+    /// Cancellation explains no more than this share of the scale.
+    const MOST: f64 = 1e-11;
+
+    let root = Root::new(matrix, size, "the conditional covariance").or_else(|error| {
+        let nearby = nearby_root(matrix, &vec![scale; size], 4.0 * f64::EPSILON, MOST * scale);
+        nearby.map(|(root, _)| root).ok_or(error)
+    });
+    Ok(root?.converted())
+}
+
 fn strict_or_nearby<W: Real>(
     wide: &[W],
     matrix: &[f64],

@@ -55,6 +55,18 @@ impl<T: Real> CovarianceTerm<T> {
         })
     }
 
+    /// A covariance that was found by subtraction from variances of about `scale`.
+    pub(super) fn of_difference(matrix: DMatrix<f64>, scale: f64, mean: Vec<T>) -> Result<Self> {
+        let root = semidefinite::root_of_difference(matrix.as_slice(), mean.len(), scale)?;
+        Ok(Self {
+            matrix,
+            mean,
+            root,
+            warnings: Vec::new(),
+            information: OnceLock::new(),
+        })
+    }
+
     /// Everything but the dense sampler works with precisions, and must ask this first.
     pub(crate) fn require_precision(&self) -> Result<()> {
         if self.root.is_invertible() {
@@ -182,3 +194,46 @@ impl<T: Real> QuadraticTerm<T> for CovarianceTerm<T> {
         Definition::Covariance(self)
     }
 }
+
+/// The methods of a term that forms its covariance matrix on demand, by `self.dense()`.
+macro_rules! by_dense_form {
+    () => {
+        fn add_apply(
+            &self,
+            x: &[T],
+            weight: f64,
+            out: &mut [T],
+            scratch: &mut Scratch<T>,
+        ) -> Result<()> {
+            self.dense()?.add_apply(x, weight, out, scratch)
+        }
+
+        fn add_perturbation(
+            &self,
+            noise: &mut dyn Noise<T>,
+            scale: f64,
+            out: &mut [T],
+            scratch: &mut Scratch<T>,
+        ) -> Result<()> {
+            self.dense()?.add_perturbation(noise, scale, out, scratch)
+        }
+
+        fn rhs(&self) -> Option<&[T]> {
+            self.dense().ok()?.rhs()
+        }
+
+        fn degrees(&self) -> Option<usize> {
+            self.dense().ok()?.degrees()
+        }
+
+        fn sparse(&self) -> Option<Sparse> {
+            self.dense().ok()?.sparse()
+        }
+
+        fn part(&self, _: &[usize]) -> Option<Part> {
+            None
+        }
+    };
+}
+
+pub(super) use by_dense_form;

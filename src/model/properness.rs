@@ -49,7 +49,7 @@ pub(super) fn diagnose<T: Real>(model: &Model<T>) -> Diagnosis {
         rhs: Vec::new(),
     };
     let parts = model.terms.iter().map(|term| match term.definition() {
-        Definition::Covariance(_) | Definition::Kernel(_) => {
+        Definition::Covariance(_) | Definition::Kernel(_) | Definition::Spatial(_) => {
             let identity = sparse::diagonal_matrix(model.sites(), |_| 1.0);
             Some((of_matrix(term.sparse()?), of_matrix(identity)))
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::part::{Part, extend};
+use super::spatial::SpatialTerm;
 use super::{Constraint, CovarianceTerm, KernelTerm, Whitener};
 use crate::field::shape;
 use crate::linalg::fft::Fft;
@@ -164,6 +165,7 @@ pub(crate) enum Definition<'a, T> {
     },
     Covariance(&'a CovarianceTerm<T>),
     Kernel(&'a KernelTerm<T>),
+    Spatial(&'a SpatialTerm<T>),
 }
 
 /// `Qₖ = circulant + Σ Hᵀ diag(weights) H`, the sum being over filters `H`.

@@ -3,7 +3,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::kernel::MAX_INVERTED;
+use super::kernel::term::MAX_INVERTED;
 use super::quadratic::Definition;
 use super::{Kernel, Model, term_name};
 use crate::error::{ensure, error};

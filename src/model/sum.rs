@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::kernel::MAX_INVERTED;
+use super::kernel::term::MAX_INVERTED;
 use super::quadratic::{Definition, QuadraticTerm, Spectrum};
 use super::{Constraint, Constraints, CovarianceTerm, Term, graph, warnings};
 use crate::error::{ensure, error};
@@ -110,6 +110,12 @@ impl<T: Real> Model<T> {
             }
         }
         Ok(all)
+    }
+
+    /// Puts some warnings before its own.
+    pub(crate) fn warned(mut self, warnings: &[String]) -> Self {
+        self.warnings = [warnings, &self.warnings].concat().into();
+        self
     }
 
     pub(crate) fn reweighted(&self, weights: &[f64]) -> Result<Self> {
@@ -351,18 +357,26 @@ impl<T: Real> Model<T> {
         self.terms.iter().any(|term| {
             matches!(
                 term.definition(),
-                Definition::Covariance(_) | Definition::Kernel(_)
+                Definition::Covariance(_) | Definition::Kernel(_) | Definition::Spatial(_)
             )
         })
+    }
+
+    /// Whether it is a field in physical coordinates.
+    pub(crate) fn is_spatial(&self) -> bool {
+        let mut definitions = self.terms.iter().map(|term| term.definition());
+        definitions.any(|definition| matches!(definition, Definition::Spatial(_)))
     }
 
     /// Whether a kernel is too large to have a precision matrix.
     pub(crate) fn has_large_kernel(&self) -> bool {
         self.sites() > MAX_INVERTED
-            && self
-                .terms
-                .iter()
-                .any(|term| matches!(term.definition(), Definition::Kernel(_)))
+            && self.terms.iter().any(|term| {
+                matches!(
+                    term.definition(),
+                    Definition::Kernel(_) | Definition::Spatial(_)
+                )
+            })
     }
 
     /// Refuses a scalar whose digits a method that rests on transforms would not keep.
@@ -390,6 +404,7 @@ impl<T: Real> Model<T> {
             match term.definition() {
                 Definition::Covariance(term) => found.push((index, term)),
                 Definition::Kernel(term) => found.push((index, term.dense()?)),
+                Definition::Spatial(term) => found.push((index, term.dense()?)),
                 _ => {}
             }
         }

@@ -9,6 +9,7 @@ use nalgebra_sparse::CsrMatrix;
 use super::matrix_term::MatrixTerm;
 use super::measurement::Measurement;
 use super::quadratic::QuadraticTerm;
+use super::spatial::{Law, SpatialTerm};
 use super::stencil_term::StencilTerm;
 use super::{CovarianceTerm, Kernel, KernelTerm, NoiseLaw, Stencil};
 use crate::error::{ensure, error};
@@ -34,6 +35,7 @@ enum Kind<T> {
     Graph(Sparse),
     Covariance(AnyMatrix<T>),
     Kernel(Kernel),
+    Spatial(Arc<Law>),
     Measurement(Arc<dyn Operator<T>>, Option<Values<T>>, NoiseLaw<T>),
 }
 
@@ -54,7 +56,6 @@ impl<T: Real> Term<T> {
     }
 
     /// Gives a precision matrix its square root, so that perturbing it needs no factor.
-    #[cfg(feature = "io")]
     pub(crate) fn with_root(self, root: Sparse) -> Self {
         let root = Some(root);
         Self { root, ..self }
@@ -116,6 +117,10 @@ impl<T: Real> Term<T> {
     /// A stationary covariance. The grid's boundary plays no part in it.
     pub fn kernel(kernel: Kernel) -> Self {
         Self::new(Kind::Kernel(kernel))
+    }
+
+    pub(crate) fn spatial(law: Law) -> Self {
+        Self::new(Kind::Spatial(Arc::new(law)))
     }
 
     /// The measurement `data = M x + noise`. A NaN datum was not measured, and one of infinite
@@ -245,6 +250,17 @@ impl<T: Real> Term<T> {
                 mean.unwrap_or_else(|| vec![T::zero(); sites]),
                 grid,
             )?),
+            Kind::Spatial(mut law) => {
+                if let Some(mean) = mean {
+                    ensure!(
+                        law.data.len() == 0,
+                        Invalid,
+                        "with data at their own coordinates, the mean must be one number"
+                    );
+                    Arc::make_mut(&mut law).mean = crate::field::widen(&mean);
+                }
+                Arc::new(SpatialTerm::new(law))
+            }
             Kind::Measurement(operator, mut data, noise) => {
                 let is_prior = data.is_none();
                 if let Some(mean) = mean {
@@ -283,7 +299,7 @@ impl<T> fmt::Debug for Term<T> {
             Kind::Precision(_) => "precision",
             Kind::Graph(_) => "graph",
             Kind::Covariance(_) => "covariance",
-            Kind::Kernel(_) => "kernel",
+            Kind::Kernel(_) | Kind::Spatial(_) => "kernel",
             Kind::Measurement(_, None, _) => "penalty",
             Kind::Measurement(..) => "measurement",
         };

@@ -2,9 +2,9 @@
 
 use super::problem::{Problem, values};
 use super::simulation::noisy;
-use crate::geo::mesh::Mesh;
+use crate::geo::Mesh;
 use crate::operator::Identity;
-use crate::{Boundary, Noise, Real, Result, Stream, Term};
+use crate::{Boundary, Kernel, Noise, Real, Result, Stream, Term};
 
 /// One vertex in this many is measured.
 const SPARSITY: usize = 50;
@@ -21,25 +21,19 @@ pub(super) fn problem<T: Real>(size: usize) -> Result<Problem<T>> {
     let keys: Vec<f64> = (0..sites).map(|_| uniform()).collect();
     let mut numbers: Vec<usize> = (0..sites).collect();
     numbers.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
-    let mut mesh = Mesh {
-        vertices: vec![[0.0; 2]; sites],
-        triangles: Vec::new(),
-    };
+    let (mut vertices, mut triangles) = (vec![[0.0; 2]; sites], Vec::new());
     for (place, &vertex) in numbers.iter().enumerate() {
         let at = [place / side, place % side];
-        mesh.vertices[vertex] =
-            at.map(|at| (at as f64 + 0.4 * (uniform() - 0.5)) / (side - 1) as f64);
+        vertices[vertex] = at.map(|at| (at as f64 + 0.4 * (uniform() - 0.5)) / (side - 1) as f64);
         if at.iter().all(|at| at + 1 < side) {
             let ring = [0, 1, side + 1, side].map(|step| numbers[place + step]);
             let first = usize::from(uniform() < 0.5);
             for start in [first, first + 2] {
-                mesh.triangles
-                    .push([0, 1, 2].map(|step| ring[(start + step) % 4]));
+                triangles.push([0, 1, 2].map(|step| ring[(start + step) % 4]));
             }
         }
     }
-    let exact = mesh
-        .vertices
+    let exact = vertices
         .iter()
         .enumerate()
         .map(|(vertex, [x, y])| match vertex % SPARSITY {
@@ -48,7 +42,8 @@ pub(super) fn problem<T: Real>(size: usize) -> Result<Problem<T>> {
         });
     let y = noisy(&[sites], exact.collect(), PRECISION, 1)?;
     let data = Term::measurement(Identity::new([sites]), values(y.clone()), PRECISION);
-    let mut problem = Problem::new(&[sites], Boundary::Zero, vec![mesh.matern(0.25, 1.0), data])?;
+    let prior = Mesh::new(&vertices, &triangles)?.matern(&Kernel::matern(1.0, 0.125)?)?;
+    let mut problem = Problem::new(&[sites], Boundary::Zero, vec![prior, data])?;
     problem.data = vec![y];
     Ok(problem)
 }

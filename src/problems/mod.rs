@@ -1,5 +1,6 @@
 //! Ready-made Gaussians: the named problems, model files and matrix files.
 
+mod domain;
 mod fields;
 mod kernels;
 mod matrix_file;
@@ -8,11 +9,14 @@ mod model_file;
 mod named;
 mod photograph;
 mod problem;
+mod random_field;
 mod scenes;
 mod section;
 mod simulation;
 mod terms;
 
+#[cfg(feature = "report")]
+pub(crate) use domain::Domain;
 pub use matrix_file::{Centre, MatrixRole};
 pub use named::{NAMED, Named};
 pub use photograph::{EXEMPLARS, exemplar};

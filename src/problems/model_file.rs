@@ -1,15 +1,18 @@
 //! The model file: a grid and its terms, in TOML.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use super::domain::{DOMAIN_KEYS, Domain};
 use super::problem::{Problem, values};
+use super::random_field::{mesh_field, random_field};
 use super::section::{Section, suggestion, with_lower_case_keys};
-use super::terms::{Terms, term_keys};
-use crate::error::error;
-use crate::field::shape;
-use crate::io::Reader;
+use super::terms::{Terms, prior_key, term_keys};
+use crate::error::{ensure, error};
+use crate::geo::{MeshField, Points};
+use crate::io::{Graph, Reader};
 use crate::model::{Model, term_name};
-use crate::{Boundary, Constraint, Gaussian, Real, Result};
+use crate::{Boundary, Constraint, Error, Gaussian, Real, Result, Term};
 
 const BOUNDARIES: [(&str, Boundary); 3] = [
     ("periodic", Boundary::Periodic),
@@ -35,19 +38,26 @@ impl<T: Real> Problem<T> {
 
 fn parse<T: Real>(text: &str, folder: &Path, reader: &mut Reader) -> Result<Problem<T>> {
     let table = with_lower_case_keys(parse_toml(text)?)?;
-    let top = Section::new(&table, folder, &["shape", "boundary", "term", "constraint"])?;
-    let Some(shape) = top.sizes("shape")? else {
-        return Err(error!(File, "`shape` is missing")
-            .advice("Begin with a line such as `shape = [128, 128]`."));
-    };
-    shape::checked_len(&shape)?;
-    let boundary = boundary_named(top.name("boundary")?.as_deref().unwrap_or("periodic"))?;
+    let keys = [
+        &["shape", "boundary", "term", "constraint"][..],
+        &DOMAIN_KEYS,
+    ]
+    .concat();
+    let top = Section::new(&table, folder, &keys)?;
     let tables = [top.tables("term")?, top.tables("constraint")?];
+    let is_in_coordinates = |table: &&toml::Table| {
+        ["points", "trend", "spde"]
+            .iter()
+            .any(|&key| table.contains_key(key))
+    };
+    let (shape, domain) = Domain::read(&top, tables[0].iter().any(is_in_coordinates), reader)?;
+    let boundary = boundary_named(top.name("boundary")?.as_deref().unwrap_or("periodic"))?;
     let named_files = tables
         .iter()
         .flatten()
         .flat_map(|table| files_named_in(table, folder, reader));
-    let files = named_files.collect();
+    let mut files: Vec<PathBuf> = named_files.collect();
+    files.extend(top.path("sites")?.map(|path| reader.locate(&path)));
 
     let mut constraints = Vec::new();
     for (number, table) in (1..).zip(&tables[1]) {
@@ -55,21 +65,45 @@ fn parse<T: Real>(text: &str, folder: &Path, reader: &mut Reader) -> Result<Prob
             .map_err(|error| error.context(format_args!("constraint {number}")))?;
         constraints.push(constraint);
     }
-    let mut builder = Terms::new(&shape, boundary, reader);
+    let mut builder = Terms::new(&shape, boundary, domain, reader);
     // Graphs come first, since any term may give its values by their codes.
-    let mut sections = Vec::new();
+    let mut stated = Vec::new();
     for (index, table) in tables[0].iter().enumerate() {
-        let in_term = |error: crate::Error| error.context(term_name(index));
-        let section = Section::new(table, folder, &term_keys()).map_err(in_term)?;
-        let graph = builder.graph(&section).map_err(in_term)?;
-        sections.push((section, graph));
+        let section = Section::new(table, folder, &term_keys()).map_err(in_term(index))?;
+        let graph = builder.graph(&section).map_err(in_term(index))?;
+        stated.push(Stated {
+            index,
+            section,
+            graph,
+            points: None,
+        });
     }
-    let mut terms = Vec::new();
-    for (index, (section, graph)) in sections.into_iter().enumerate() {
-        let term = builder.term(&section, graph);
-        terms.push(term.map_err(|error| error.context(term_name(index)))?);
+    let has_trend = stated.iter().any(|term| term.section.has("trend"));
+    for term in &mut stated {
+        prior_key(&term.section).map_err(in_term(term.index))?;
+        term.points = builder
+            .points(&term.section, has_trend)
+            .map_err(in_term(term.index))?;
     }
-    let model = Model::constrained(&shape, boundary, terms, constraints)?;
+    let mut problem = if stated.iter().any(|term| term.section.has("spde")) {
+        ensure!(
+            constraints.is_empty(),
+            Unsupported,
+            "a model with `spde` takes no [[constraint]]"
+        );
+        let field = on_mesh(stated, &mut builder)?;
+        let mut problem = Problem::of(field.gaussian().clone());
+        problem.mesh_field = Some(Arc::new(field));
+        problem
+    } else {
+        let terms = terms(stated, &mut builder)?;
+        Problem::of(Gaussian::flat(Model::constrained(
+            &shape,
+            boundary,
+            terms,
+            constraints,
+        )?))
+    };
     if top.has("boundary") && !builder.uses_boundary {
         builder.warnings.push(
             "`boundary` has no effect. It applies to a `stencil` and to `convolve`, and not to a \
@@ -77,14 +111,76 @@ fn parse<T: Real>(text: &str, folder: &Path, reader: &mut Reader) -> Result<Prob
                 .into(),
         );
     }
-    let problem = Problem {
-        gaussian: Gaussian::flat(model),
-        data: builder.data,
-        truth: None,
-        files,
-        regions: builder.regions,
-    };
+    problem.data = builder.data;
+    problem.files = files;
+    problem.regions = builder.regions;
+    problem.domain = builder.domain.map(Arc::new);
     Ok(problem.warned(builder.warnings))
+}
+
+/// A term of the file, with what had to be read before any term was built.
+struct Stated<'a> {
+    index: usize,
+    section: Section<'a>,
+    graph: Option<Graph>,
+    points: Option<Points>,
+}
+
+fn in_term(index: usize) -> impl Fn(Error) -> Error {
+    move |error| error.context(term_name(index))
+}
+
+/// The first kernel takes all points as they are. Under any other prior they are interpolated.
+fn terms<T: Real>(mut stated: Vec<Stated>, builder: &mut Terms) -> Result<Vec<Term<T>>> {
+    let mut points = Vec::new();
+    if stated.iter().any(|term| term.section.has("kernel")) {
+        points.extend(
+            stated
+                .extract_if(.., |term| term.points.is_some())
+                .filter_map(|term| term.points),
+        );
+    }
+    let mut domain = builder.domain.clone();
+    let mut terms = Vec::new();
+    for Stated {
+        index,
+        section,
+        graph,
+        points: own,
+    } in stated
+    {
+        let is_field = |domain: &Domain| {
+            section.has("kernel")
+                && (section.has("trend") || !points.is_empty() || domain.sites.spacing().is_none())
+        };
+        let term = match (&mut domain, own) {
+            (Some(domain), Some(own)) => own.on_grid(&domain.sites),
+            (Some(domain), None) if is_field(domain) => {
+                builder.field_term(&section, domain, std::mem::take(&mut points))
+            }
+            _ => builder.term(&section, graph),
+        };
+        terms.push(term.map_err(in_term(index))?);
+    }
+    builder.domain = domain;
+    Ok(terms)
+}
+
+fn on_mesh<T: Real>(mut stated: Vec<Stated>, builder: &mut Terms) -> Result<MeshField<T>> {
+    let points = stated
+        .extract_if(.., |term| term.points.is_some())
+        .filter_map(|term| term.points)
+        .collect();
+    let ([prior], Some(domain)) = (&stated[..], &mut builder.domain) else {
+        return Err(error!(
+            Unsupported,
+            "beside `spde`, every term must have `points`"
+        ));
+    };
+    let field =
+        random_field(&prior.section, domain.sites.axes(), points).map_err(in_term(prior.index))?;
+    domain.field = Some(field.clone());
+    mesh_field(&prior.section, &field, domain, builder.reader).map_err(in_term(prior.index))
 }
 
 fn parse_toml(text: &str) -> Result<toml::Table> {
@@ -109,8 +205,19 @@ fn boundary_named(name: &str) -> Result<Boundary> {
 
 /// The values in a table that name existing files.
 fn files_named_in(table: &toml::Table, folder: &Path, reader: &Reader) -> Vec<PathBuf> {
-    let names = table.values().filter_map(toml::Value::as_str);
-    names
+    use toml::Value;
+
+    let within = |key: &str| match table.get(key) {
+        Some(Value::Array(values)) => values.iter().collect(),
+        Some(Value::Table(table)) => table.values().collect(),
+        _ => Vec::new(),
+    };
+    let values = table
+        .values()
+        .chain(within("mesh"))
+        .chain(within("barrier"));
+    values
+        .filter_map(Value::as_str)
         .map(|name| reader.locate(&folder.join(name)))
         .filter(|path| path.is_file())
         .collect()

@@ -1,9 +1,13 @@
 //! The type that named problems, model files and matrix files all give.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use super::domain::Domain;
 use crate::field::narrow;
+use crate::geo::{MeshField, Sites};
 use crate::io::Array;
 use crate::model::Model;
 use crate::{Boundary, Gaussian, Real, Result, Term, Values};
@@ -25,24 +29,34 @@ pub struct Problem<T> {
     pub(super) truth: Option<Array>,
     pub(super) files: Vec<PathBuf>,
     pub(super) regions: Option<Vec<String>>,
+    pub(crate) domain: Option<Arc<Domain>>,
+    pub(super) mesh_field: Option<Arc<MeshField<T>>>,
 }
 
 impl<T: Real> Problem<T> {
     pub(super) fn new(shape: &[usize], boundary: Boundary, terms: Vec<Term<T>>) -> Result<Self> {
-        Ok(Self {
-            gaussian: Gaussian::flat(Model::new(shape, boundary, terms)?),
+        Ok(Self::of(Gaussian::flat(Model::new(
+            shape, boundary, terms,
+        )?)))
+    }
+
+    pub(super) fn of(gaussian: Gaussian<T, 1>) -> Self {
+        Self {
+            gaussian,
             data: Vec::new(),
             truth: None,
             files: Vec::new(),
             regions: None,
-        })
+            domain: None,
+            mesh_field: None,
+        }
     }
 
-    /// Puts the doubts about its files before the model's own warnings.
-    pub(super) fn warned(mut self, warnings: Vec<String>) -> Self {
-        let mut model = Model::clone(&self.gaussian.model);
-        model.warnings = [&warnings[..], &model.warnings].concat().into();
-        self.gaussian = Gaussian::flat(model);
+    /// Puts the doubts about its files before the model's own warnings. None is given twice.
+    pub(super) fn warned(mut self, mut warnings: Vec<String>) -> Self {
+        let mut seen: HashSet<String> = self.gaussian.warnings().iter().cloned().collect();
+        warnings.retain(|warning| seen.insert(warning.clone()));
+        self.gaussian = Gaussian::flat(self.gaussian.model.warned(&warnings));
         self
     }
 
@@ -61,6 +75,21 @@ impl<T: Real> Problem<T> {
     /// The shape of the grid.
     pub fn shape(&self) -> &[usize] {
         &self.gaussian.model.shape
+    }
+
+    /// The coordinates of the sites, if the model file gives any.
+    pub fn sites(&self) -> Option<&Sites> {
+        self.domain.as_ref().map(|domain| &domain.sites)
+    }
+
+    /// For a model on a mesh: the map from its unknowns to the [`sites`](Self::sites).
+    pub fn mesh_field(&self) -> Option<&MeshField<T>> {
+        self.mesh_field.as_deref()
+    }
+
+    /// The shape of a result: that of the sites, which on a mesh is not that of the unknowns.
+    pub fn result_shape(&self) -> &[usize] {
+        self.sites().map_or(self.shape(), Sites::shape)
     }
 
     /// The data of each measurement. NaN was not measured.

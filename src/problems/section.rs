@@ -92,6 +92,45 @@ impl<'a> Section<'a> {
         self.get(key, "a number", number)
     }
 
+    /// A list of numbers, or a single one.
+    pub(super) fn numbers(&self, key: &str) -> Result<Option<Vec<f64>>> {
+        self.get(key, "a number, or a list of numbers", |value| {
+            listed(value, number)
+        })
+    }
+
+    /// Columns of a table by their names or numbers: a list, or a single one.
+    pub(super) fn columns(&self, key: &str) -> Result<Option<Vec<String>>> {
+        let column = |value: &Value| match value {
+            Value::Integer(number) => Some(number.to_string()),
+            name => Some(name.as_str()?.trim().into()),
+        };
+        self.get(key, "a column's name in quotes, or its number", |value| {
+            listed(value, column)
+        })
+    }
+
+    /// One file's name, or a list of them.
+    pub(super) fn paths(&self, key: &str) -> Result<Vec<PathBuf>> {
+        let path = |value: &Value| Some(self.folder.join(value.as_str()?));
+        let paths = self.get(key, "a file's name in quotes, or a list of them", |value| {
+            listed(value, path)
+        });
+        Ok(paths?.unwrap_or_default())
+    }
+
+    /// Refuses each of `keys` unless one of its `owners` is present.
+    pub(super) fn only_with(&self, keys: &[&str], owners: &[&str]) -> Result<()> {
+        match keys.iter().find(|key| self.has(key)) {
+            Some(key) if !owners.iter().any(|owner| self.has(owner)) => Err(error!(
+                File,
+                "`{key}` goes with `{}` only",
+                owners.join("` or `")
+            )),
+            _ => Ok(()),
+        }
+    }
+
     /// A list of positive whole numbers, or a single one.
     pub(super) fn sizes(&self, key: &str) -> Result<Option<Vec<usize>>> {
         let size = |value| {
@@ -99,14 +138,9 @@ impl<'a> Section<'a> {
                 .filter(|size| *size >= 1.0 && size.fract() == 0.0)
                 .map(|size| size as usize)
         };
-        self.get(
-            key,
-            "positive whole numbers, such as [128, 128]",
-            |value| match value {
-                Value::Array(values) if !values.is_empty() => values.iter().map(size).collect(),
-                single => Some(vec![size(single)?]),
-            },
-        )
+        self.get(key, "positive whole numbers, such as [128, 128]", |value| {
+            listed(value, size)
+        })
     }
 
     /// The tables under `[[key]]`. A lone `[key]` means the same.
@@ -145,6 +179,14 @@ pub(super) fn with_lower_case_keys(table: Table) -> Result<Table> {
         }
     }
     Ok(lowered)
+}
+
+/// The entries of a list that is not empty, or a single value as one.
+fn listed<'v, V>(value: &'v Value, convert: impl Fn(&'v Value) -> Option<V>) -> Option<Vec<V>> {
+    match value {
+        Value::Array(values) if !values.is_empty() => values.iter().map(convert).collect(),
+        single => Some(vec![convert(single)?]),
+    }
 }
 
 fn number(value: &Value) -> Option<f64> {

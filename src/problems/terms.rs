@@ -3,22 +3,25 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::kernels::{KERNEL_KEYS, kernel_term};
+use super::domain::{Domain, POINT_KEYS};
+use super::kernels::{KERNEL_KEYS, covariance};
 use super::matrix_file::{MatrixRole, matrix_term};
 use super::problem::values;
+use super::random_field::{MESH_KEYS, random_field};
 use super::section::{Section, suggestion};
 use crate::error::{ensure, error};
 use crate::field::shape;
+use crate::geo::Points;
 use crate::io::{Array, Expected, Graph, Reader};
 use crate::linalg::sparse;
 use crate::operator::{BlockMean, Convolution, Extent, Identity, SparseMatrix};
 use crate::{Boundary, NoiseLaw, Operator, Real, Result, Stencil, Term, Values};
 
 // The keys of a term, in groups.
-const PRIORS: [&str; 5] = ["stencil", "matrix", "graph", "covariance", "kernel"];
+const PRIORS: [&str; 6] = ["stencil", "matrix", "graph", "covariance", "kernel", "spde"];
 const CENTRES: [&str; 2] = ["mean", "rhs"];
 const OPERATORS: [&str; 3] = ["convolve", "operator", "block_mean"];
-const MEASURED: [&str; 2] = ["data", "precision"];
+const MEASURED: [&str; 3] = ["data", "points", "precision"];
 
 pub(super) fn term_keys() -> Vec<&'static str> {
     [
@@ -27,16 +30,53 @@ pub(super) fn term_keys() -> Vec<&'static str> {
         &OPERATORS,
         &MEASURED,
         &KERNEL_KEYS,
+        &["nugget", "trend"],
+        &POINT_KEYS,
+        &MESH_KEYS,
         &["weight"],
     ]
     .concat()
+}
+
+/// Refuses keys that do not go together. Returns the key of the term's prior, if it is one.
+pub(super) fn prior_key(section: &Section) -> Result<Option<&'static str>> {
+    section.only_with(&KERNEL_KEYS, &["kernel", "spde"])?;
+    section.only_with(&["trend"], &["kernel", "spde"])?;
+    section.only_with(&["nugget"], &["kernel"])?;
+    section.only_with(&POINT_KEYS, &["points"])?;
+    section.only_with(&MESH_KEYS, &["spde"])?;
+    for key in OPERATORS.into_iter().chain(["data"]) {
+        section.one_of(&["points", key])?;
+    }
+    let measured = section
+        .one_of(&OPERATORS)?
+        .or(MEASURED.into_iter().find(|key| section.has(key)));
+    match (
+        section.one_of(&PRIORS)?,
+        measured,
+        section.one_of(&CENTRES)?,
+    ) {
+        (Some(prior), Some(other), _) => Err(error!(
+            File,
+            "`{prior}` and `{other}` cannot stand together"
+        )
+        .advice("A prior and a measurement each need their own [[term]].")),
+        (None, None, _) => {
+            Err(error!(File, "the term is empty").advice("Give it a stencil, a matrix, or data."))
+        }
+        (None, _, Some(key)) => {
+            Err(error!(File, "`{key}` goes with a prior only").advice("A measurement has `data`."))
+        }
+        (prior, ..) => Ok(prior),
+    }
 }
 
 /// Builds the terms on one grid, and keeps the data of each measurement.
 pub(super) struct Terms<'a> {
     shape: &'a [usize],
     boundary: Boundary,
-    reader: &'a mut Reader,
+    pub reader: &'a mut Reader,
+    pub domain: Option<Domain>,
     /// The codes of the sites, by which data may be given.
     pub regions: Option<Vec<String>>,
     pub data: Vec<Array>,
@@ -45,8 +85,14 @@ pub(super) struct Terms<'a> {
 }
 
 impl<'a> Terms<'a> {
-    pub(super) fn new(shape: &'a [usize], boundary: Boundary, reader: &'a mut Reader) -> Self {
+    pub(super) fn new(
+        shape: &'a [usize],
+        boundary: Boundary,
+        domain: Option<Domain>,
+        reader: &'a mut Reader,
+    ) -> Self {
         Self {
+            domain,
             shape,
             boundary,
             reader,
@@ -81,42 +127,12 @@ impl<'a> Terms<'a> {
         section: &Section,
         graph: Option<Graph>,
     ) -> Result<Term<T>> {
-        for key in KERNEL_KEYS {
-            ensure!(
-                !section.has(key) || section.has("kernel"),
-                File,
-                "`{key}` goes with `kernel` only"
-            );
-        }
         self.uses_boundary |= section.has("stencil") || section.has("convolve");
-        let measured = section
-            .one_of(&OPERATORS)?
-            .or(MEASURED.into_iter().find(|key| section.has(key)));
-        let mut term = match (section.one_of(&PRIORS)?, measured) {
-            (Some(prior), Some(other)) => {
-                return Err(
-                    error!(File, "`{prior}` and `{other}` cannot stand together")
-                        .advice("A prior and a measurement each need their own [[term]]."),
-                );
-            }
-            (Some(prior), None) => match graph {
-                Some(graph) => Term::graph(graph.adjacency()),
-                None => self.prior(section, prior)?,
-            },
-            (None, Some(_)) => self.measurement(section)?,
-            (None, None) => {
-                return Err(error!(File, "the term is empty")
-                    .advice("Give it a stencil, a matrix, or data."));
-            }
+        let mut term = match (prior_key(section)?, graph) {
+            (Some(_), Some(graph)) => Term::graph(graph.adjacency()),
+            (Some(prior), None) => self.prior(section, prior)?,
+            (None, _) => self.measurement(section)?,
         };
-        let centre = section.one_of(&CENTRES)?;
-        if let Some(key) = centre
-            && measured.is_some()
-        {
-            return Err(
-                error!(File, "`{key}` goes with a prior only").advice("A measurement has `data`.")
-            );
-        }
         if let Some(mean) = self.field(section, "mean")? {
             term = term.with_mean(mean);
         }
@@ -130,6 +146,51 @@ impl<'a> Terms<'a> {
                 .push("`weight` has no effect on exact data".into());
         }
         Ok(term.weighted(section.number("weight")?.unwrap_or(1.0)))
+    }
+
+    /// A term's data at their coordinates: its `points`, or with `also_sites`, its plain `data`.
+    pub(super) fn points(&mut self, section: &Section, also_sites: bool) -> Result<Option<Points>> {
+        let is_plain = section.has("data") && section.one_of(&OPERATORS)?.is_none();
+        if also_sites && is_plain {
+            let weight = section.number("weight")?.unwrap_or(1.0);
+            let mut read = |key: &str| -> Result<Vec<f64>> {
+                self.field(section, key)?
+                    .map_or(Ok(vec![1.0]), |values| values.shaped(self.shape, key))
+            };
+            let (values, precisions) = (read("data")?, read("precision")?);
+            let Some(domain) = &mut self.domain else {
+                return Ok(None);
+            };
+            let points = Points::new(domain.sites.axes(), &domain.sites.coordinates(), &values)?;
+            let points = points.with_precisions(&Vec::from_iter(
+                precisions.iter().map(|precision| weight * precision),
+            ))?;
+            domain.points.push(points.clone());
+            return Ok(Some(points));
+        }
+        let domain = self.domain.as_mut().filter(|_| section.has("points"));
+        domain
+            .map(|domain| domain.read_points(section, self.reader, &mut self.warnings))
+            .transpose()
+    }
+
+    /// A kernel's term in coordinates, with the points that it takes.
+    pub(super) fn field_term<T: Real>(
+        &mut self,
+        section: &Section,
+        domain: &mut Domain,
+        points: Vec<Points>,
+    ) -> Result<Term<T>> {
+        let field = random_field(section, domain.sites.axes(), points)?;
+        let (mut term, warnings) = field.term(&domain.sites)?;
+        self.warnings.extend(warnings);
+        domain.field.get_or_insert(field);
+        if section.is_text("mean")
+            && let Some(mean) = self.field(section, "mean")?
+        {
+            term = term.with_mean(mean);
+        }
+        Ok(term)
     }
 
     /// The array in a file, or one number for every site.
@@ -150,12 +211,33 @@ impl<'a> Terms<'a> {
             Some(codes) if shape::squeeze(shape) == [codes.len()] => Expected::Regions(codes),
             _ => Expected::Field(shape),
         };
+        let kind = self
+            .reader
+            .locate(path)
+            .extension()
+            .map(|kind| kind.to_ascii_lowercase());
+        if self.domain.is_some()
+            && kind.is_some_and(|kind| ["tif", "tiff", "asc"].iter().any(|raster| kind == *raster))
+        {
+            self.warnings.push(format!(
+                "{}: a raster's rows were taken along the first coordinate, but a map has them from north to south. Save it as points, or turn it.",
+                path.display()
+            ));
+        }
         self.reader.array_as(path, expected)
     }
 
     fn prior<T: Real>(&mut self, section: &Section, key: &str) -> Result<Term<T>> {
         if key == "kernel" {
-            return kernel_term(section);
+            let (variance, mut kernel) = covariance(section, self.shape.len())?;
+            if let Some(spacing) = self
+                .domain
+                .as_ref()
+                .and_then(|domain| domain.sites.spacing())
+            {
+                kernel = kernel.in_cells(spacing)?;
+            }
+            return Ok(Term::kernel(kernel).weighted(1.0 / variance));
         }
         let name = section.text(key)?.unwrap_or_default();
         let path = section.path(key)?.unwrap_or_default();

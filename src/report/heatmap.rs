@@ -7,10 +7,9 @@ use super::reduce::{block_means, extent};
 use super::svg::{Anchor, Figure, LEFT_MARGIN, RIGHT_MARGIN, Rect, Svg, WIDTH};
 
 /// The most pixels embedded along either side.
-const MAX_PIXELS: usize = 1024;
-const LONG_SIDE: f64 = WIDTH - LEFT_MARGIN - RIGHT_MARGIN;
+pub(super) const MAX_PIXELS: usize = 1024;
 /// A thinner picture is stretched to this, to stay visible.
-const SHORTEST_SIDE: f64 = 32.0;
+pub(super) const SHORTEST_SIDE: f64 = 32.0;
 
 /// Row-major values drawn with row 0 at the top.
 #[derive(Clone, Debug)]
@@ -70,7 +69,7 @@ impl<'a> Heatmap<'a> {
         let mut svg = Svg::new(&self.title, WIDTH);
         let mut notes = self.draw_picture(&mut svg, &colours);
         if self.values.iter().any(|v| !v.is_nan()) {
-            notes.extend(self.draw_bar(&mut svg, &colours, span));
+            notes.extend(draw_bar(&mut svg, &colours, span, self.values));
         }
         if self.values.iter().any(|v| v.is_nan()) {
             draw_missing_key(&mut svg, &colours);
@@ -102,39 +101,44 @@ impl<'a> Heatmap<'a> {
         notes.extend(stretched);
         notes
     }
+}
 
-    /// An end that values go beyond gets an arrowhead, and a note that counts them.
-    fn draw_bar(&self, svg: &mut Svg, colours: &Colours, span: Span) -> Vec<String> {
-        let bar = Rect {
-            x: LEFT_MARGIN,
-            y: svg.bottom + 5.0,
-            width: LONG_SIDE,
-            height: 10.0,
-        };
-        let ramp: [f64; 256] = std::array::from_fn(|i| span.value((i as f64 + 0.5) / 256.0));
-        svg.image(bar, &colours.png(&ramp, ramp.len()), false);
-        svg.rect(bar, "none");
-        Axis::horizontal(span, bar.x, bar.right()).draw_below(svg, bar, "");
+/// An end that values go beyond gets an arrowhead, and a note that counts them.
+pub(super) fn draw_bar(
+    svg: &mut Svg,
+    colours: &Colours,
+    span: Span,
+    values: &[f64],
+) -> Vec<String> {
+    let bar = Rect {
+        x: LEFT_MARGIN,
+        y: svg.bottom + 5.0,
+        width: svg.width - LEFT_MARGIN - RIGHT_MARGIN,
+        height: 10.0,
+    };
+    let ramp: [f64; 256] = std::array::from_fn(|i| span.value((i as f64 + 0.5) / 256.0));
+    svg.image(bar, &colours.png(&ramp, ramp.len()), false);
+    svg.rect(bar, "none");
+    Axis::horizontal(span, bar.x, bar.right()).draw_below(svg, bar, "");
 
-        let below = self.values.iter().filter(|&&v| v < span.lo).count();
-        let above = self.values.iter().filter(|&&v| v > span.hi).count();
-        let ends = [
-            (below, "below", span.lo, bar.x, -9.0),
-            (above, "above", span.hi, bar.right(), 9.0),
-        ];
-        let mut notes = Vec::new();
-        for (count, side, end, x, reach) in ends {
-            if count == 0 {
-                continue;
-            }
-            let arrowhead = format!("M{x} {:.1}l{reach} 5l{} 5z", bar.y, -reach);
-            svg.path(&arrowhead, &format!("fill:#{:x}", colours.of(end)));
-            svg.rule(&arrowhead);
-            let share = number(100.0 * count as f64 / self.values.len() as f64);
-            notes.push(format!("{share}% of values lie {side} the scale."));
+    let below = values.iter().filter(|&&v| v < span.lo).count();
+    let above = values.iter().filter(|&&v| v > span.hi).count();
+    let ends = [
+        (below, "below", span.lo, bar.x, -9.0),
+        (above, "above", span.hi, bar.right(), 9.0),
+    ];
+    let mut notes = Vec::new();
+    for (count, side, end, x, reach) in ends {
+        if count == 0 {
+            continue;
         }
-        notes
+        let arrowhead = format!("M{x} {:.1}l{reach} 5l{} 5z", bar.y, -reach);
+        svg.path(&arrowhead, &format!("fill:#{:x}", colours.of(end)));
+        svg.rule(&arrowhead);
+        let share = number(100.0 * count as f64 / values.len() as f64);
+        notes.push(format!("{share}% of values lie {side} the scale."));
     }
+    notes
 }
 
 /// Draws a PNG over a grid of this shape, with its axes, as large as the figure allows. If it

@@ -28,6 +28,8 @@ pub(crate) mod evidence;
 pub(crate) mod export;
 pub(crate) mod facts;
 pub(crate) mod findings;
+mod geography;
+mod map;
 pub(crate) mod posterior;
 pub(crate) mod ranking;
 pub(crate) mod restoration;

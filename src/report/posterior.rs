@@ -1,9 +1,10 @@
 //! Pictures of a problem and of its posterior.
 
+use super::geography::add_maps;
 use super::{Page, Palette, field_figure, number, range_of};
 use crate::field::shape;
 use crate::io::Array;
-use crate::problems::Problem;
+use crate::problems::{Domain, Problem};
 use crate::{Guarantee, Real};
 
 /// Draws shown in a report.
@@ -23,6 +24,7 @@ pub struct Subject<'a> {
     pub shape: &'a [usize],
     truth: Option<&'a Array>,
     data: &'a [Array],
+    domain: Option<&'a Domain>,
 }
 
 impl<'a> Subject<'a> {
@@ -30,7 +32,8 @@ impl<'a> Subject<'a> {
         Self {
             truth: problem.truth(),
             data: problem.data(),
-            ..Self::bare(name, problem.shape())
+            domain: problem.domain.as_deref(),
+            ..Self::bare(name, problem.result_shape())
         }
     }
 
@@ -41,6 +44,7 @@ impl<'a> Subject<'a> {
             shape,
             truth: None,
             data: &[],
+            domain: None,
         }
     }
 
@@ -98,8 +102,15 @@ pub fn add_posterior(
     sd: Option<&Moment>,
     draws: &[(String, Vec<f64>)],
 ) {
+    let mean = mean.map(|mean| (mean_title(mean), mean));
+    let sd = sd.map(|sd| (sd_title(sd), sd));
+    if let Some(domain) = subject.domain {
+        let moments =
+            [mean, sd].map(|moment| moment.map(|(title, moment)| (title, &moment.values[..])));
+        return add_maps(page, domain, moments, draws);
+    }
     let mut fields: Vec<&[f64]> = draws.iter().map(|(_, values)| &values[..]).collect();
-    fields.extend(mean.map(|mean| &mean.values[..]));
+    fields.extend(mean.iter().map(|(_, mean)| &mean.values[..]));
     fields.extend(subject.truth.map(Array::values));
     let range = (!fields.is_empty()).then(|| range_of(&fields));
     let grey = |title: &str, values: &[f64]| {
@@ -130,21 +141,9 @@ pub fn add_posterior(
             palette,
         ));
     }
-    if let Some(mean) = mean {
-        let title = if mean.tolerance > 0.0 {
-            format!("Mean ({} sd)", Guarantee::Tolerance(mean.tolerance))
-        } else {
-            format!("Mean ({})", mean.source)
-        };
-        figures.push(grey(&title, &mean.values));
-    }
-    if let Some(sd) = sd {
-        let (min, max) = range_of(&[&sd.values]);
-        let mut title = format!("Standard deviation ({})", sd.source);
-        // A flat picture shows no value, so the title gives it.
-        if max - min <= 1e-4 * max {
-            title += &format!(", {} everywhere", number(max));
-        }
+    figures.extend(mean.map(|(title, mean)| grey(&title, &mean.values)));
+    if let Some((title, sd)) = sd {
+        let (_, max) = range_of(&[&sd.values]);
         figures.push(field_figure(
             title,
             subject.shape,
@@ -155,4 +154,23 @@ pub fn add_posterior(
     }
     page.figures(figures);
     page.figures(draws.iter().map(|(title, values)| grey(title, values)));
+}
+
+fn mean_title(mean: &Moment) -> String {
+    if mean.tolerance > 0.0 {
+        format!("Mean ({} sd)", Guarantee::Tolerance(mean.tolerance))
+    } else {
+        format!("Mean ({})", mean.source)
+    }
+}
+
+fn sd_title(sd: &Moment) -> String {
+    let (min, max) = range_of(&[&sd.values]);
+    let title = format!("Standard deviation ({})", sd.source);
+    // A flat picture shows no value, so the title gives it.
+    if max - min <= 1e-4 * max {
+        format!("{title}, {} everywhere", number(max))
+    } else {
+        title
+    }
 }

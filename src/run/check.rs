@@ -78,9 +78,13 @@ pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
     )?;
     run.warn_of(problem.gaussian());
     let settings = verify::Options::default().alpha(job.alpha);
-    let harness = Harness::new(problem.gaussian(), settings)?;
+    let gaussian = match problem.mesh_field() {
+        Some(field) => field.marginal()?,
+        None => problem.gaussian().clone(),
+    };
+    let harness = Harness::new(&gaussian, settings)?;
     let request = Request {
-        grid: problem.shape(),
+        grid: problem.result_shape(),
         chain: job.chain,
         variables: &job.variables,
     };
@@ -90,7 +94,7 @@ pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
         run.warn(warning);
     }
 
-    let sites = problem.gaussian().sites();
+    let sites = gaussian.sites();
     let (report, first_draws) = judge(&harness, &mut draws, sites, &run)?;
     if let Some(unseen) = &report.unseen {
         run.warn(unseen_warning(unseen));
@@ -98,7 +102,7 @@ pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
     if !report.error_map.is_empty() {
         write_npy(
             run.path("error_map.npy")?,
-            problem.shape(),
+            problem.result_shape(),
             &report.error_map,
         )?;
     }
@@ -111,7 +115,13 @@ pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
         "false failures",
         format!("at most {:e} of right samplers", job.alpha),
     ));
-    let mut document = verdict_with_facts(&name, problem.shape(), &report, &facts, &draws.warnings);
+    let mut document = verdict_with_facts(
+        &name,
+        problem.result_shape(),
+        &report,
+        &facts,
+        &draws.warnings,
+    );
     let shown = titled_draws(&first_draws, sites, 0);
     document.page.heading("The first draws");
     add_posterior(&mut document.page, &subject, None, None, &shown);

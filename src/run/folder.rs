@@ -25,7 +25,7 @@ pub const ARRAY: &str = "array.json";
 pub const DRAWS_STATE: &str = "draws.state";
 
 /// The results with fixed names.
-const RESULTS: [&str; 16] = [
+const RESULTS: [&str; 20] = [
     RECORD,
     PAGE,
     "draws.npy",
@@ -36,6 +36,10 @@ const RESULTS: [&str; 16] = [
     "shifts.csv",
     "regions.csv",
     "sd_error.npy",
+    "mean.tif",
+    "sd.tif",
+    "draws.tif",
+    "results.csv",
     "error_map.npy",
     "compare.csv",
     "compare.tex",

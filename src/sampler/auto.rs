@@ -1,10 +1,11 @@
 //! The choice of a sampler from the model's structure.
 
 use super::Method;
+use super::spectral::kriging::MAX_DATA;
 use super::spectral::{embedding, fourier};
 use crate::field::shape;
-use crate::model::Model;
 use crate::model::quadratic::Definition;
+use crate::model::{MAX_INVERTED, Model};
 use crate::{ErrorKind, Gaussian, Real, Result};
 
 /// Up to this size a dense factor takes a few milliseconds.
@@ -30,6 +31,9 @@ const PO_SET_UP: f64 = 5.0;
 /// Up to this many seconds a factor is taken whatever else is faster, since it is exact and gives the
 /// variances.
 const SHORT: f64 = 2.0;
+
+/// A product with this many entries of a kernel's matrix takes about ten seconds.
+const MAX_ENTRIES: f64 = 5e9;
 
 /// A method, and why it suits a model.
 #[derive(Clone, Debug, PartialEq)]
@@ -63,8 +67,7 @@ impl Choice {
 /// # Ok::<(), gaussdraw::Error>(())
 /// ```
 pub fn choose<T: Real, const D: usize>(gaussian: &Gaussian<T, D>) -> Choice {
-    let (method, reason) = decide(&gaussian.model);
-    Choice::new(method, reason)
+    choices_for(&gaussian.model, None).swap_remove(0)
 }
 
 /// Picks the method that should make this many draws soonest, without setting it up.
@@ -86,6 +89,9 @@ pub fn choose_for<T: Real, const D: usize>(gaussian: &Gaussian<T, D>, draws: usi
 
 /// The methods to try, in order.
 pub(crate) fn choices_for<T: Real>(model: &Model<T>, draws: Option<usize>) -> Vec<Choice> {
+    if let Some(choices) = spatial_choices(model) {
+        return choices;
+    }
     let (method, reason) = decide(model);
     let mut choices = vec![Choice::new(method, reason)];
     if model.has_covariance() {
@@ -99,6 +105,12 @@ pub(crate) fn choices_for<T: Real>(model: &Model<T>, draws: Option<usize>) -> Ve
             other,
             format!("`{method}` could not serve the model"),
         ));
+        if model.has_large_kernel() {
+            choices.push(Choice::new(
+                Method::Lanczos,
+                "no exact sampler could serve the model",
+            ));
+        }
     }
     if method == Method::Po || model.has_covariance() {
         return choices;
@@ -125,6 +137,63 @@ pub(crate) fn choices_for<T: Real>(model: &Model<T>, draws: Option<usize>) -> Ve
     choices
 }
 
+/// For a kernel with data at their own coordinates: exact samplers, then one with a tolerance, and
+/// the approximate one last.
+fn spatial_choices<T: Real>(model: &Model<T>) -> Option<Vec<Choice>> {
+    let Definition::Spatial(term) = model
+        .terms
+        .iter()
+        .find(|term| !term.has_data())?
+        .definition()
+    else {
+        return None;
+    };
+    let (sites, data) = (model.sites() as f64, term.law.data.len() as f64);
+    let is_grid = term.law.sites.spacing().is_some();
+    let entries = if is_grid {
+        data * (2.0 * sites + data)
+    } else {
+        (sites + data).powi(2)
+    };
+    let can_krige = data <= MAX_DATA as f64;
+    let few = format!("there are only {sites} sites and {data} data");
+    let choices = [
+        (sites + data <= MODERATE as f64, Method::Dense, &*few),
+        (
+            is_grid && can_krige,
+            Method::Embedding,
+            "the sites are a grid",
+        ),
+        (sites + data <= MAX_INVERTED as f64, Method::Dense, &few),
+        (
+            can_krige && entries <= MAX_ENTRIES,
+            Method::Lanczos,
+            "there are too many sites and data for an exact sampler",
+        ),
+        (
+            true,
+            Method::Dense,
+            "no other accurate sampler could serve the model",
+        ),
+        (
+            true,
+            Method::Vecchia,
+            "there are too many sites and data for an accurate sampler",
+        ),
+    ];
+    let is_huge = sites + data > 2.0 * MAX_INVERTED as f64;
+    let mut methods: Vec<Choice> = Vec::new();
+    for (suits, method, reason) in choices {
+        if suits
+            && !(is_huge && method == Method::Dense)
+            && methods.iter().all(|choice| choice.method != method)
+        {
+            methods.push(Choice::new(method, reason));
+        }
+    }
+    Some(methods)
+}
+
 /// The first choice that can be set up. If none can, the error is the first one's.
 pub(crate) fn first_that_serves<S>(
     choices: Vec<Choice>,
@@ -136,10 +205,16 @@ pub(crate) fn first_that_serves<S>(
         Ok(sampler) => return Ok((first, sampler)),
         Err(error) => error,
     };
-    // A factor's other errors are the model's own, but these two have limits that a factor has not.
-    if error.kind() == ErrorKind::TooLarge || matches!(first.method, Method::Po | Method::Embedding)
-    {
-        for choice in choices {
+    // A factor's other errors are the model's own, but these have limits that a factor has not.
+    let has_limits = matches!(
+        first.method,
+        Method::Po | Method::Embedding | Method::Lanczos
+    );
+    if error.kind() == ErrorKind::TooLarge || has_limits {
+        // An approximate sampler would hide that the target is ill-conditioned.
+        for choice in
+            choices.filter(|choice| choice.method != Method::Vecchia || !error.is_round_off())
+        {
             if let Ok(sampler) = set_up(choice.method) {
                 return Ok((choice, sampler));
             }

@@ -16,6 +16,7 @@ mod precision;
 mod registry;
 mod reliable;
 mod round_off;
+pub(crate) mod spatial;
 mod spec;
 mod spectral;
 #[cfg(test)]

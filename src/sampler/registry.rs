@@ -8,11 +8,13 @@ use super::krylov::conjugate::{self, Conjugate};
 use super::markov::{Markov, augmentation, diagonal, leapfrog, pcn};
 use super::multiscale::{Realised, States};
 use super::options::{Key, Options, Usage};
+use super::spatial::{self, Spatial};
 use super::{
     Cholesky, Dense, Embedding, Fourier, Mgmc, Po, Rjpo, Splitting, SquareRoot, Sweep, Tree,
     chains, krylov, mgmc, multiscale, perturbation,
 };
 use crate::error::error;
+use crate::model::Model;
 use crate::{Error, Gaussian, Real, Result, Sampler};
 
 /// Makes [`Method`] from one row for each sampler: its name, the options that a SPEC can give it,
@@ -176,12 +178,37 @@ methods! {
     Cg "cg" [conjugate::KEYS]
         "noise along conjugate directions, after Parker and Fox; approximate"
         => gaussian.free_model().and_then(|model| Conjugate::new(model, options));
+    Vecchia "vecchia" [&[krylov::NEIGHBOURS]]
+        "each site given its nearest neighbours; approximate, for a kernel with any number of data"
+        => Spatial::vecchia(&gaussian.model, options);
 }
 
 impl Method {
     /// The names of the options that a [`Spec`](crate::Spec) can give it.
     pub fn options(self) -> Vec<&'static str> {
         self.keys().iter().map(|key| key.name).collect()
+    }
+
+    /// Its form for a kernel with data at their own coordinates, where that is the one to take.
+    /// These take in exact data themselves.
+    pub(super) fn set_up_spatial<T: Real>(
+        self,
+        model: &Model<T>,
+        options: &Options,
+    ) -> Option<Result<Spatial<T>>> {
+        match self {
+            Self::Dense
+                if model.is_spatial() && model.terms.len() == 1 && model.constraints.is_none() =>
+            {
+                Some(Spatial::dense(model))
+            }
+            Self::Embedding if model.is_spatial() => Some(Spatial::embedding(model)),
+            Self::Lanczos if spatial::suits_lanczos(model, options) => {
+                Some(Spatial::lanczos(model, options))
+            }
+            Self::Vecchia => Some(Spatial::vecchia(model, options)),
+            _ => None,
+        }
     }
 
     /// The states of a realised tree: the five panels of Fieguth's Figure 6.

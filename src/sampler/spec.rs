@@ -127,6 +127,9 @@ impl Spec {
             let set_up = |method| Self::from(method).build_for(gaussian, usage);
             return Ok(first_that_serves(choices_for(&gaussian.model, None), set_up)?.1);
         };
+        if let Some(outcome) = method.set_up_spatial(&gaussian.model, &self.options) {
+            return Ok(Box::new(outcome.map_err(|error| method.own_limit(error))?));
+        }
         let set_up = |free: &Gaussian<T, 1>| method.set_up(free, &self.options, usage);
         with_constraints(method, gaussian, &set_up).map_err(|error| method.own_limit(error))
     }

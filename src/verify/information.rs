@@ -57,6 +57,7 @@ impl Stated {
                 (None, Noise::Covariance(term.matrix.clone()), &term.mean[..])
             }
             Definition::Kernel(term) => return Self::new(term.dense()?, sites),
+            Definition::Spatial(term) => return Self::new(term.dense()?, sites),
             Definition::Measurement {
                 operator,
                 noise,

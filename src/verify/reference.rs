@@ -12,6 +12,7 @@ use crate::error::ensure;
 use crate::field::{root_of, widen};
 use crate::linalg::semidefinite;
 use crate::model::part::extend;
+use crate::model::spatial::{Marginal, Moments};
 use crate::model::{CovarianceTerm, Model};
 use crate::{DoubleDouble, Real, Result, Scratch};
 
@@ -111,6 +112,14 @@ impl Reference {
             Some(constraints) => Self::on_subspace(precision, constraints, epsilon),
             None => Self::from_information(precision, epsilon),
         };
+        if let Some(law) = model
+            .is_spatial()
+            .then(|| model.spatial_law().ok())
+            .flatten()
+        {
+            let all = Moments::new(&law)?.of(&Vec::from_iter(0..sites));
+            return Ok(Self::of_marginal(all, epsilon));
+        }
         let Some((term, weight, rest)) = model.split_covariance()? else {
             return match in_basis(&Precision::Plain(information(model)?)) {
                 Ok(reference) if reference.own_error <= MAX_ERROR => Ok(reference),
@@ -253,6 +262,10 @@ impl Reference {
             covariance -= gain * (matrix * &covariance);
         }
         Ok(Self::from_moments(mean, covariance, prior, epsilon))
+    }
+
+    pub(super) fn of_marginal(law: Marginal, epsilon: f64) -> Self {
+        Self::from_moments(law.mean, law.covariance, &law.prior, epsilon)
     }
 
     /// Round-off is judged against the `prior` covariance, from which this one was got by subtraction.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::directions::Directions;
-use super::kernel::{ByCovariance, Kriging, Subset};
+use super::kernel::{ByCovariance, Kriging, LocalPatches, Subset};
 use super::mesh::Mesh;
 use super::probes::Probes;
 use super::reference::Reference;
@@ -20,6 +20,9 @@ use crate::{Real, Result};
 /// The number of shapes of box grows threefold with each axis. Beyond this many, sites are taken
 /// in their order.
 const MAX_AXES: usize = 6;
+
+const BEYOND_PATCHES: &str =
+    "the joint law of sites that share no patch, except at a few dozen sites";
 
 pub(super) struct Target {
     pub grid: Vec<usize>,
@@ -55,6 +58,20 @@ impl Target {
     }
 
     pub(super) fn at_scale<T: Real>(model: &Model<T>) -> Result<Self> {
+        if let Some(law) = model
+            .is_spatial()
+            .then(|| model.spatial_law().ok())
+            .flatten()
+        {
+            let (patches, subset) = LocalPatches::new(&law, T::EPS.max(f64::EPSILON))?;
+            let mut target = Self::new(model, Arc::new(subset));
+            for (site, _) in law.known() {
+                target.moving[site] = false;
+            }
+            target.unseen = Some(BEYOND_PATCHES.into());
+            target.whitening = Some(Arc::new(patches));
+            return Ok(target);
+        }
         let has_kernel = model
             .terms
             .iter()
@@ -72,9 +89,7 @@ impl Target {
         let mut target = Self::new(model, Arc::new(Subset::new(&kriging, T::EPS)));
         let whitening = ByCovariance::new(kriging, T::EPS);
         if !whitening.is_whole() {
-            target.unseen = Some(
-                "the joint law of sites that share no patch, except at a few dozen sites".into(),
-            );
+            target.unseen = Some(BEYOND_PATCHES.into());
         }
         target.whitening = Some(Arc::new(whitening));
         Ok(target)

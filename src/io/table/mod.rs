@@ -2,9 +2,11 @@
 //!
 //! [`split`] finds the separator and cuts the lines into cells. [`layout`] tells the numbers from
 //! the titles, names and labels around them. Where that does not give the expected shape, [`fit`]
-//! and [`regions`] look further. [`numbers`] converts the cells that were found.
+//! and [`regions`] look further. [`numbers`] converts the cells that were found. [`columns`]
+//! picks columns by name.
 
 mod cell;
+mod columns;
 mod fit;
 mod layout;
 mod numbers;
@@ -50,6 +52,13 @@ pub(super) fn words(text: &str) -> Result<Vec<(usize, Vec<String>)>> {
 }
 
 fn read(text: &str, separator: Option<Separator>, request: &mut Request) -> Result<Array> {
+    if let Expected::Columns(wanted) = request.expected {
+        let thousands = request.take_either("thousands", "decimals");
+        let (reading, lines) = columns::read(text, separator, wanted, thousands)?;
+        request.warnings.extend(reading.doubts);
+        request.lines = Some(lines);
+        return Ok(reading.array);
+    }
     let sheet = Sheet::split(text, separator)?;
     let rows = sheet.rows();
     let named = named_column(&rows, request);

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::options::SampleOptions;
 use super::tally::Tally;
 use crate::io::NpyWriter;
+use crate::problems::Problem;
 use crate::run::checkpoint::Pace;
 use crate::run::folder::DRAWS_STATE;
 use crate::run::lifecycle::Run;
@@ -43,18 +44,18 @@ fn block_len(sites: usize, batch: usize) -> usize {
 pub fn gather<T: Real>(
     tally: &mut Tally<T>,
     sampler: &mut Box<dyn Sampler<T, 1>>,
-    shape: &[usize],
+    problem: &Problem<T>,
     job: &SampleOptions,
     run: &mut Run,
 ) -> Result<()> {
-    let mut file = take_up(tally, shape, job, run)?;
+    let mut file = take_up(tally, problem.result_shape(), job, run)?;
     let state = run.path(DRAWS_STATE)?;
     let [sites] = sampler.shape();
     let seed = run.seed;
     let watcher = &run.options.monitor;
     let total = job.draws;
     let share = run.share(total);
-    let block = block_len(sites, sampler.batch());
+    let block = block_len(sites.max(tally.sites()), sampler.batch());
     let is_chain = is_chain(&**sampler);
 
     let mut forks = Vec::new();
@@ -100,10 +101,18 @@ pub fn gather<T: Real>(
         tally.seconds += start.elapsed().as_secs_f64();
 
         let draws = &buffer[(next - first) * sites..(end.min(share.end) - first) * sites];
+        if is_chain {
+            tally.last = draws[draws.len() - sites..].to_vec();
+        }
+        let at_sites = problem
+            .mesh_field()
+            .map(|field| field.at_sites(draws))
+            .transpose()?;
+        let draws = at_sites.as_deref().unwrap_or(draws);
         if let Some(file) = &mut file {
             file.append(draws)?;
         }
-        tally.add(draws, is_chain)?;
+        tally.add(draws)?;
         next = end;
         progress(tally.count(), Some(share.len()));
         pace.when_due(|| {

@@ -1,6 +1,7 @@
 //! The work of `gaussdraw sample`: draws, streamed to disk, with their mean and standard deviation.
 
 mod drawing;
+mod geography;
 pub(super) mod options;
 mod regions;
 mod results;
@@ -21,7 +22,7 @@ use crate::problems::Problem;
 use crate::report::posterior::Subject;
 use crate::sampler::{Usage, choices_for, first_that_serves, is_chain};
 use crate::verify::Verdict;
-use crate::{Choice, Guarantee, Method, Real, Result, Spec, monitor};
+use crate::{Abilities, Choice, Guarantee, Method, Real, Result, Spec, monitor};
 
 /// Draws from a Gaussian, and writes `draws.npy`, `mean.npy`, `sd.npy` and the page.
 pub fn sample(job: &SampleOptions, options: &Options) -> Result<Outcome> {
@@ -47,7 +48,8 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
         );
     }
     run.warn_of(gaussian);
-    let field = (gaussian.sites() * size_of::<T>()) as f64;
+    let sites = crate::field::shape::len(problem.result_shape());
+    let field = (sites * size_of::<T>()) as f64;
     let stored = if job.no_draws {
         0
     } else {
@@ -104,24 +106,34 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
     );
 
     let mean = if_able(sampler.mean())?;
+    let needs_variances = problem.mesh_field().is_none()
+        && !sampler.abilities().contains(Abilities::VARIANCES)
+        && !gaussian.model.is_spatial();
     let rao_blackwell = match (&mean, setup.guarantee) {
-        (Some(mean), Guarantee::Tolerance(_)) => if_able(RaoBlackwell::new(gaussian, mean))?,
+        (Some(mean), Guarantee::Tolerance(_)) if needs_variances => {
+            if_able(RaoBlackwell::new(gaussian, mean))?
+        }
         _ => None,
     };
     run.begin(&job.identity(&problem, &spec), problem.files())?;
-    let mut tally = Tally::new(gaussian.sites(), rao_blackwell);
-    drawing::gather(&mut tally, &mut sampler, problem.shape(), job, &mut run)?;
+    let mut tally = Tally::new(sites, rao_blackwell);
+    drawing::gather(&mut tally, &mut sampler, &problem, job, &mut run)?;
 
     let progress = run.progress("finding the moments", None);
-    let summary = Summary::new(setup, &mut *sampler, mean, &tally)?;
+    let summary = Summary::new(setup, &mut *sampler, problem.mesh_field(), mean, &tally)?;
     drop((progress, sampler));
-    summary.write_arrays::<T>(problem.shape(), &mut run)?;
+    summary.write_arrays::<T>(problem.result_shape(), &mut run)?;
     let shown = tally.titled_draws(run.share(job.draws).start);
     let mut document = summary.document(&Subject::new(&job.source.name(), &problem), &shown);
     if let Some(codes) = problem.regions() {
         let regions = summary.regions(codes);
         write_atomically(run.path("regions.csv")?, regions.csv().as_bytes())?;
         regions.add_to(&mut document.page);
+    }
+    if let Some(domain) = &problem.domain {
+        let stored = if run.shard.is_some() { 0 } else { stored };
+        geography::write::<T>(domain, summary.moments(), stored, &mut document, &mut run)?;
+        geography::describe(&problem, &mut document, &mut run)?;
     }
     run.finish(document, Verdict::Pass)
 }

@@ -4,15 +4,18 @@ use std::time::Instant;
 
 use serde_json::json;
 
+use super::geography::if_affordable;
 use super::regions::Regions;
 use super::tally::Tally;
 use crate::compare::trial::if_able;
 use crate::field::{narrow, widen};
+use crate::geo::MeshField;
 use crate::io::write_npy;
 use crate::report::facts::{facts_text, sampler_text};
 use crate::report::posterior::{Moment, Subject, add_posterior};
 use crate::report::{Document, Page, duration, number};
 use crate::run::lifecycle::Run;
+use crate::sampler::is_chain;
 use crate::{DrawInfo, Field, Guarantee, Real, Result, Sampler};
 
 /// The sampler that was set up.
@@ -36,7 +39,7 @@ pub struct Summary {
     draw_seconds: f64,
     mean: Option<Moment>,
     sd: Option<Moment>,
-    /// The standard errors of the Rao–Blackwellised variances.
+    /// The standard errors of estimated variances.
     variance_errors: Option<Vec<f64>>,
     /// Of `Q⁻¹`.
     trace: Option<f64>,
@@ -50,24 +53,39 @@ impl Summary {
     pub fn new<T: Real>(
         setup: Setup,
         sampler: &mut dyn Sampler<T, 1>,
+        mesh: Option<&MeshField<T>>,
         mean: Option<Field<T, 1>>,
         tally: &Tally<T>,
     ) -> Result<Self> {
         let start = Instant::now();
         let draws = tally.count();
-        let computed =
-            |field: Field<T, 1>| Moment::computed(widen(field.as_slice()), setup.guarantee);
-        let mean = match mean {
-            Some(mean) => Some(computed(mean)),
-            None if draws >= 1 => Some(Moment::estimated(tally.moments.mean().to_vec())),
-            None => None,
+        let computed = |values: &[T]| Moment::computed(widen(values), setup.guarantee);
+        let mean = match (mean, mesh) {
+            (Some(mean), Some(mesh)) => Some(computed(&mesh.at_sites(mean.as_slice())?)),
+            (Some(mean), None) => Some(computed(mean.as_slice())),
+            (None, _) if draws >= 1 => Some(Moment::estimated(tally.moments.mean().to_vec())),
+            (None, _) => None,
         };
-        let rao_blackwell = tally.rao_blackwell.as_ref();
-        let variances = match (if_able(sampler.variances())?, rao_blackwell) {
-            (Some(variances), _) => Some(computed(variances)),
-            (None, Some(estimator)) if draws >= 1 => Some(Moment::estimated(estimator.variances())),
-            _ if draws >= 2 => Some(Moment::estimated(tally.moments.variances())),
-            _ => None,
+        let exact = match mesh {
+            Some(mesh) => if_affordable(mesh.variances())?
+                .map(|values| Moment::computed(values, Guarantee::Exact)),
+            None => if_able(sampler.variances())?.map(|field| computed(field.as_slice())),
+        };
+        let (variances, variance_errors) = match (exact, &tally.rao_blackwell) {
+            (Some(variances), _) => (Some(variances), None),
+            (None, Some(estimator)) if draws >= 1 => (
+                Some(Moment::estimated(estimator.variances())),
+                Some(estimator.standard_errors()),
+            ),
+            _ if draws >= 2 => {
+                let variances = tally.moments.variances();
+                // Independent draws give a variance the law of χ² with `draws − 1` degrees of freedom.
+                let share = (2.0 / (draws - 1) as f64).sqrt();
+                let errors = (!is_chain(sampler))
+                    .then(|| variances.iter().map(|variance| share * variance).collect());
+                (Some(Moment::estimated(variances)), errors)
+            }
+            _ => (None, None),
         };
         Ok(Self {
             setup,
@@ -78,7 +96,7 @@ impl Summary {
             mean,
             trace: variances.as_ref().map(|moment| moment.values.iter().sum()),
             sd: variances.map(Moment::square_root),
-            variance_errors: rao_blackwell.map(|estimator| estimator.standard_errors()),
+            variance_errors,
             log_det: if_able(sampler.log_det())?,
             moment_seconds: start.elapsed().as_secs_f64(),
         })
@@ -97,7 +115,9 @@ impl Summary {
         if let (Some(errors), Some(sd)) = (&self.variance_errors, &self.sd) {
             // The delta method: d√v = dv / (2√v).
             let pairs = errors.iter().zip(&sd.values);
-            let errors: Vec<T> = pairs.map(|(error, sd)| T::of(error / (2.0 * sd))).collect();
+            let errors: Vec<T> = pairs
+                .map(|(error, sd)| T::of(if *sd == 0.0 { 0.0 } else { error / (2.0 * sd) }))
+                .collect();
             write_npy(run.path("sd_error.npy")?, shape, &errors)?;
         }
         Ok(())
@@ -106,8 +126,13 @@ impl Summary {
     pub fn regions<'a>(&'a self, codes: &'a [String]) -> Regions<'a> {
         Regions {
             codes,
-            moments: [self.mean.as_ref(), self.sd.as_ref()],
+            moments: self.moments(),
         }
+    }
+
+    /// The mean and the standard deviation, as far as they are known.
+    pub fn moments(&self) -> [Option<&Moment>; 2] {
+        [self.mean.as_ref(), self.sd.as_ref()]
     }
 
     pub fn document(&self, subject: &Subject, shown: &[(String, Vec<f64>)]) -> Document {

@@ -42,7 +42,7 @@ impl<T: Real> Tally<T> {
         self.moments.count() as usize
     }
 
-    fn sites(&self) -> usize {
+    pub fn sites(&self) -> usize {
         self.moments.mean().len()
     }
 
@@ -50,11 +50,8 @@ impl<T: Real> Tally<T> {
         titled_draws(&self.shown, self.sites(), first)
     }
 
-    pub fn add(&mut self, draws: &[T], is_chain: bool) -> Result<()> {
+    pub fn add(&mut self, draws: &[T]) -> Result<()> {
         self.show(draws.iter().map(|value| value.widen()));
-        if is_chain {
-            self.last = draws[draws.len() - self.sites()..].to_vec();
-        }
         if let Some(estimator) = &mut self.rao_blackwell {
             estimator.add(draws)?;
         }

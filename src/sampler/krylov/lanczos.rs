@@ -33,6 +33,20 @@ struct Entry {
     rhs: f64,
 }
 
+/// `T^−½ e₁`.
+pub(in crate::sampler) fn inverse_root(rows: &[Row]) -> Vec<f64> {
+    let mut projection = Projection {
+        rows: rows.to_vec(),
+        ..Projection::default()
+    };
+    projection.find_coefficients();
+    projection
+        .entries
+        .iter()
+        .map(|entry| entry.coefficient)
+        .collect()
+}
+
 impl Projection {
     /// Adds `A^−½ z` to `out`, with at most this error in the `A`-norm. `run` makes the basis from
     /// `z`, which has this length.

@@ -19,15 +19,32 @@ use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
 };
 
-const TOLERANCE: Key = Key::new("tolerance", Allowed::Between(0.0, f64::INFINITY));
-const STEPS: Key = Key::new("steps", Allowed::From(1));
+pub(in crate::sampler) const TOLERANCE: Key =
+    Key::new("tolerance", Allowed::Between(0.0, f64::INFINITY));
+pub(in crate::sampler) const STEPS: Key = Key::new("steps", Allowed::From(1));
 const NODES: Key = Key::new("nodes", Allowed::From(1));
-pub(in crate::sampler) const LANCZOS_KEYS: &[Key] = &[STEPS, PRECONDITIONER, TOLERANCE];
+pub(in crate::sampler) const NEIGHBOURS: Key = Key::new("neighbours", Allowed::From(0));
+
+/// On a kernel, Lanczos's method has one more preconditioner than the others.
+const PRECONDITIONER_OR_VECCHIA: Key = Key::new(
+    PRECONDITIONER.name,
+    Allowed::Words(&[
+        "auto",
+        "none",
+        "diagonal",
+        "circulant",
+        "gauss-seidel",
+        "multigrid",
+        "vecchia",
+    ]),
+);
+pub(in crate::sampler) const LANCZOS_KEYS: &[Key] =
+    &[STEPS, PRECONDITIONER_OR_VECCHIA, TOLERANCE, NEIGHBOURS];
 pub(in crate::sampler) const CHEBYSHEV_KEYS: &[Key] = &[PRECONDITIONER, TOLERANCE];
 pub(in crate::sampler) const RATIONAL_KEYS: &[Key] = &[NODES, PRECONDITIONER, TOLERANCE];
 
 /// The error of a draw in the `Q`-norm, the same as `po` has by default.
-const DEFAULT_TOLERANCE: f64 = 0.01;
+pub(in crate::sampler) const DEFAULT_TOLERANCE: f64 = 0.01;
 
 /// Draws `x = mean + p(Q) z`, with a function `p(λ) ≈ 1/√λ` and no matrix. `Q` is first preconditioned
 /// as `po` would do it.

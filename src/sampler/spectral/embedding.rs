@@ -2,7 +2,7 @@
 //! `N(m, Σ)` and data `y = C x + v`.
 //!
 //! 1. Wrap the kernel around a torus that holds every lag of the grid. There its covariance is
-//!    circulant, and a transform of the kernel gives its eigenvalues `λ` (`embed`).
+//!    circulant, and a transform of the kernel gives its eigenvalues `λ` (`torus.rs`).
 //! 2. Scale the spectrum of white noise by `√λ`, transform back, and keep the grid's corner. That
 //!    is a draw `u ~ N(0, Σ)` (`Plan::draw_error`).
 //! 3. Condition by kriging, with the gain `K` of `kriging.rs` and a fresh draw `v` of the data's
@@ -17,13 +17,14 @@
 
 use std::sync::Arc;
 
-use super::kriging::{self, Kriging};
+use super::kriging::{self, Kriging, MAX_DATA, variances_are_affordable};
+use super::torus::{self, ROUND_OFF};
 use crate::error::{ensure, error};
-use crate::field::{shape, widen};
-use crate::linalg::fft::{Fft, complex, complex_mut, fast_len};
+use crate::field::{narrow, shape, widen};
+use crate::linalg::fft::{Fft, complex_mut};
 use crate::linalg::vector;
 use crate::model::quadratic::Definition;
-use crate::model::{Covariance, Model, constraints_of, data_of, wrapped};
+use crate::model::{Covariance, Model, constraints_of, data_of};
 use crate::sampler::check_len;
 use crate::sampler::round_off::kriging::Conditioned;
 use crate::sampler::round_off::{NEGLIGIBLE, RoundOff};
@@ -32,25 +33,11 @@ use crate::{
     Stream, memory,
 };
 
-/// A torus of this many sites takes about 4 GB to set up.
-const MAX_SITES: usize = 1 << 27;
-
-/// The data's covariance is factored densely, and for this many it takes 800 MB.
-const MAX_DATA: usize = 10_000;
-
 /// The covariance of two data costs the product of the numbers of their sites.
 const MAX_CONSTRAINT_SITES: usize = 256;
 
 /// Standard deviations from this many draws are rarely too small by more than a factor of 3.
 const TRIAL_DRAWS: u64 = 8;
-
-/// The torus may grow to this many times its least size. More would suit longer ranges, but would
-/// take longer to refuse a kernel that never embeds.
-const MAX_GROWTH: usize = 4096;
-
-/// The transform's round-off in an eigenvalue, against the sum of the kernel's absolute values. It
-/// is a few `ε`, and 16 is a margin.
-const ROUND_OFF: f64 = 16.0 * f64::EPSILON;
 
 /// Exact draws from a stationary [`Kernel`] on a grid that is not periodic (Wood and Chan, 1994;
 /// Dietrich and Newsam, 1997).
@@ -86,6 +73,8 @@ impl<T, const D: usize> std::fmt::Debug for Embedding<T, D> {
 
 struct Plan<T> {
     model: Model<T>,
+    /// The kernel and its weight.
+    prior: (Kernel, f64),
     fft: Fft<T>,
     /// `√(λ/2N)`, the scale for [`Fft::fill_white`] and an inverse transform that is not
     /// normalised.
@@ -138,55 +127,6 @@ pub(in crate::sampler) fn suits<T: Real>(model: &Model<T>, kernel: &Kernel) -> b
         && data_of(model, &vec![0.0; model.sites()]).is_ok_and(|data| data.len() <= MAX_DATA)
 }
 
-/// The torus, and the eigenvalues on it.
-fn embed(kernel: &Kernel, grid: &[usize], weight: f64) -> Result<(Vec<usize>, Vec<f64>)> {
-    // The lags from 1 − side to side − 1 must not wrap onto each other.
-    let mut torus: Vec<usize> = grid
-        .iter()
-        .map(|&side| if side == 1 { 1 } else { fast_len(2 * side - 1) })
-        .collect();
-    let mut worst = f64::NAN;
-    let max_sites = (MAX_GROWTH * shape::len(&torus)).min(MAX_SITES);
-    while shape::len(&torus) <= max_sites {
-        memory::require(32.0 * shape::len(&torus) as f64, "the torus")?;
-        let values = wrapped(kernel, &torus, weight)?;
-        let eigenvalues: Vec<f64> = complex(&Fft::new(&torus).spectrum_of(&values))
-            .iter()
-            .map(|value| value.re)
-            .collect();
-        worst = eigenvalues.iter().copied().fold(0.0, f64::min)
-            / values.iter().map(|value| value.abs()).sum::<f64>();
-        if worst >= -ROUND_OFF {
-            return Ok((
-                torus,
-                eigenvalues.iter().map(|value| value.max(0.0)).collect(),
-            ));
-        }
-        // Lengthen the shortest axes by half. The kernel then has farther to decay before it wraps.
-        let shortest = torus
-            .iter()
-            .copied()
-            .filter(|&side| side > 1)
-            .min()
-            .unwrap_or(1);
-        for side in &mut torus {
-            if *side > 1 {
-                *side = fast_len(shortest * 3 / 2).max(*side);
-            }
-        }
-    }
-    ensure!(
-        !worst.is_nan(),
-        TooLarge,
-        "the torus would have more than {MAX_SITES} sites"
-    );
-    Err(error!(
-        Unsupported,
-        "on the largest torus allowed, an eigenvalue is still {worst:.1e} of the greatest: the \
-         kernel reaches too far, or is not positive definite"
-    ))
-}
-
 impl<T: Real> Plan<T> {
     fn new(model: &Model<T>) -> Result<Self> {
         model.require_transforms()?;
@@ -209,7 +149,12 @@ impl<T: Real> Plan<T> {
             data.len()
         );
         memory::require(8.0 * data.len().pow(2) as f64, "the covariance of the data")?;
-        let (torus, eigenvalues) = embed(&term.kernel, grid, prior.weights[0])?;
+        let (torus, eigenvalues) = torus::embed(
+            &term.kernel,
+            torus::around(grid),
+            prior.weights[0],
+            torus::MAX_SITES,
+        )?;
         let variance = term.kernel.at(&vec![0.0; grid.len()]) / prior.weights[0];
         let count = data.len();
         let sites = shape::len(&torus) as f64;
@@ -239,6 +184,7 @@ impl<T: Real> Plan<T> {
         }
         let mut plan = Self {
             model: model.clone(),
+            prior: (term.kernel.clone(), prior.weights[0]),
             fft: Fft::new(&torus),
             amplitudes: eigenvalues.iter().map(amplitude).collect(),
             kriging,
@@ -357,7 +303,11 @@ impl<T: Real, const D: usize> Sampler<T, D> for Embedding<T, D> {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities::MEAN | Abilities::APPLY_COVARIANCE | Abilities::REWEIGHT | Abilities::FORK
+        let is_affordable =
+            variances_are_affordable(self.plan.mean.len(), self.plan.kriging.data.len());
+        let always =
+            Abilities::MEAN | Abilities::APPLY_COVARIANCE | Abilities::REWEIGHT | Abilities::FORK;
+        always | Abilities::VARIANCES.only_if(is_affordable)
     }
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
@@ -369,6 +319,22 @@ impl<T: Real, const D: usize> Sampler<T, D> for Embedding<T, D> {
 
     fn mean(&mut self) -> Result<Field<T, D>> {
         Field::new(self.shape, self.plan.mean.clone())
+    }
+
+    fn variances(&mut self) -> Result<Field<T, D>> {
+        let Plan {
+            model,
+            kriging,
+            prior,
+            known,
+            ..
+        } = &*self.plan;
+        let covariance = Covariance::of_kernel(&prior.0, &model.shape, prior.1)?;
+        let mut variances = kriging.variances(&model.shape, &covariance)?;
+        for &site in known {
+            variances[site] = 0.0;
+        }
+        Field::new(self.shape, narrow(&variances))
     }
 
     fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {

@@ -8,12 +8,21 @@
 use std::collections::HashMap;
 
 use faer::{MatMut, MatRef, Par};
+use rayon::prelude::*;
 
+use crate::error::ensure;
 use crate::field::kernels::{Kernels, threads_for};
+use crate::field::shape;
 use crate::linalg::fft::Fft;
 use crate::linalg::{dense, vector};
-use crate::model::Datum;
+use crate::model::{Covariance, Datum};
 use crate::{Error, Noise, Real, Result, Scratch, Stream};
+
+/// The data's covariance is factored densely, and for this many it takes 800 MB.
+pub(in crate::sampler) const MAX_DATA: usize = 10_000;
+
+/// Exact variances take sites × data² operations, and this many take about half a minute.
+const MAX_VARIANCE_OPERATIONS: f64 = 1.2e12;
 
 pub(super) struct Kriging {
     pub fft: Fft<f64>,
@@ -27,7 +36,7 @@ pub(super) struct Kriging {
 }
 
 /// Overwrites the covariance of `count` data with its Cholesky factor.
-pub(super) fn factor(covariance: &mut [f64], count: usize) -> Result<()> {
+pub(in crate::sampler) fn factor(covariance: &mut [f64], count: usize) -> Result<()> {
     let matrix = MatMut::from_column_major_slice_mut(covariance, count, count);
     f64::cholesky(matrix, threads_for(count.pow(3) / 3)).map_err(|datum| {
         let message = format!(
@@ -37,6 +46,47 @@ pub(super) fn factor(covariance: &mut [f64], count: usize) -> Result<()> {
         Error::round_off(message)
             .advice("Give the data more noise, or make the kernel rougher or shorter.")
     })
+}
+
+pub(in crate::sampler) fn variances_are_affordable(sites: usize, data: usize) -> bool {
+    data <= MAX_DATA && sites as f64 * (data as f64).powi(2) <= MAX_VARIANCE_OPERATIONS
+}
+
+/// `v − ‖L⁻¹c‖²` for each of `sites` quantities, where `L Lᵀ` is the covariance of `data` data.
+/// `prior` writes a quantity's covariances `c` with the data, and returns its variance `v`.
+pub(in crate::sampler) fn unexplained(
+    lower: &[f64],
+    [sites, data]: [usize; 2],
+    prior: &(dyn Fn(usize, &mut [f64]) -> f64 + Sync),
+) -> Result<Vec<f64>> {
+    const BLOCK: usize = 256;
+
+    ensure!(
+        variances_are_affordable(sites, data),
+        Unsupported,
+        "the exact variances of {sites} sites given {data} data would take too long"
+    );
+    let mut variances = vec![0.0; sites];
+    variances
+        .par_chunks_mut(BLOCK)
+        .enumerate()
+        .for_each(|(block, variances)| {
+            let mut cross = vec![0.0; variances.len() * data];
+            for (at, variance) in variances.iter_mut().enumerate() {
+                *variance = prior(block * BLOCK + at, &mut cross[at * data..][..data]);
+            }
+            let columns = MatMut::from_column_major_slice_mut(&mut cross, data, variances.len());
+            f64::solve_lower(
+                MatRef::from_column_major_slice(lower, data, data),
+                columns,
+                Par::Seq,
+            );
+            for (variance, white) in variances.iter_mut().zip(cross.chunks_exact(data.max(1))) {
+                // Only round-off can leave less than zero, and the sampler's estimate of it says so.
+                *variance = (*variance - vector::dot(white, white)).max(0.0);
+            }
+        });
+    Ok(variances)
 }
 
 /// Replaces data that read the field alike by their weighted mean. Precise copies would make the
@@ -90,6 +140,39 @@ impl Kriging {
                 .zip(&self.data)
                 .map(|(dual, datum)| dual * gain_of(datum));
             pulls.map(|pull| pull * pull).sum::<f64>().sqrt()
+        })
+    }
+
+    /// The posterior variance of every site.
+    pub(super) fn variances(&self, grid: &[usize], covariance: &Covariance) -> Result<Vec<f64>> {
+        let mut entries = Vec::new();
+        let mut direct = HashMap::new();
+        for (index, datum) in self.data.iter().enumerate() {
+            let located =
+                |&(site, weight): &(usize, f64)| (index, shape::coordinates(grid, site), weight);
+            entries.extend(datum.row.iter().map(located));
+            if let [(site, weight)] = datum.row[..]
+                && weight != 0.0
+            {
+                direct.insert(site, (index, weight));
+            }
+        }
+        let sizes = [self.places.len(), self.data.len()];
+        unexplained(&self.lower, sizes, &|site, cross| {
+            let at = shape::coordinates(grid, site);
+            let variance = covariance.between(&at, &at);
+            // A measured site is as uncertain as its datum's noise. If that is small, no digits cancel.
+            if let Some(&(datum, weight)) = direct.get(&site) {
+                let noise = (self.data[datum].precision * weight * weight).recip();
+                if noise < variance {
+                    cross[datum] = noise * weight;
+                    return noise;
+                }
+            }
+            for (datum, place, weight) in &entries {
+                cross[*datum] += weight * covariance.between(&at, place);
+            }
+            variance
         })
     }
 

@@ -2,7 +2,8 @@
 
 pub(super) mod embedding;
 pub(super) mod fourier;
-mod kriging;
+pub(super) mod kriging;
+pub(super) mod torus;
 
 pub use embedding::Embedding;
 pub use fourier::Fourier;

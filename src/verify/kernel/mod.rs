@@ -3,8 +3,10 @@
 mod by_covariance;
 mod kriging;
 mod patches;
+mod spatial;
 mod subset;
 
 pub(super) use by_covariance::ByCovariance;
 pub(super) use kriging::Kriging;
+pub(super) use spatial::LocalPatches;
 pub(super) use subset::Subset;

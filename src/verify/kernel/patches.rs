@@ -55,19 +55,7 @@ impl Patches {
     }
 
     fn new(kriging: &Kriging, sides: Vec<usize>, stride: usize, epsilon: f64) -> (Self, Image) {
-        let grid = &kriging.grid;
-        let offsets = shape::map(&sides, |at| {
-            shape::index(grid, at.iter().map(|at| at * stride))
-        });
-        let starts: Vec<Vec<usize>> = grid
-            .iter()
-            .zip(&sides)
-            .map(|(&len, &side)| starts(len, side, stride))
-            .collect();
-        let counts: Vec<usize> = starts.iter().map(Vec::len).collect();
-        let corners = shape::map(&counts, |at| {
-            shape::index(grid, at.iter().zip(&starts).map(|(&at, starts)| starts[at]))
-        });
+        let (offsets, corners) = offsets_and_corners(&kriging.grid, &sides, stride);
         let prior = kriging.prior_at(&offsets);
         let reference = Reference::from_moments(
             DVector::zeros(offsets.len()),
@@ -119,6 +107,27 @@ impl Patches {
 /// variance is this many times below that of a site.
 pub(super) fn covariance_error(kriging: &Kriging, condition: f64) -> f64 {
     8.0 * f64::EPSILON * kriging.mean.len() as f64 * condition
+}
+
+/// How far each site of a patch is from the first, and the first site of each patch.
+pub(super) fn offsets_and_corners(
+    grid: &[usize],
+    sides: &[usize],
+    stride: usize,
+) -> (Vec<usize>, Vec<usize>) {
+    let offsets = shape::map(sides, |at| {
+        shape::index(grid, at.iter().map(|at| at * stride))
+    });
+    let starts: Vec<Vec<usize>> = grid
+        .iter()
+        .zip(sides)
+        .map(|(&len, &side)| starts(len, side, stride))
+        .collect();
+    let counts: Vec<usize> = starts.iter().map(Vec::len).collect();
+    let corners = shape::map(&counts, |at| {
+        shape::index(grid, at.iter().zip(&starts).map(|(&at, starts)| starts[at]))
+    });
+    (offsets, corners)
 }
 
 /// Where patches start along one axis. The last ones may overlap others, to reach the edge.

@@ -19,14 +19,24 @@ pub(in crate::verify) struct Subset {
 
 impl Subset {
     pub(in crate::verify) fn new(kriging: &Kriging, epsilon: f64) -> Self {
-        let sites = spread_sites(&kriging.grid);
-        let prior = kriging.prior_at(&sites);
-        let explained = kriging.explained_at(&sites);
-        let mean = DVector::from_fn(sites.len(), |at, _| kriging.mean[sites[at]]);
-        let covariance = &prior - explained.tr_mul(&explained);
+        Self::of(&kriging.grid, kriging.mean.clone(), |sites| {
+            let prior = kriging.prior_at(sites);
+            let explained = kriging.explained_at(sites);
+            let mean = DVector::from_fn(sites.len(), |at, _| kriging.mean[sites[at]]);
+            let covariance = &prior - explained.tr_mul(&explained);
+            Reference::from_moments(mean, covariance, &prior, epsilon)
+        })
+    }
+
+    pub(super) fn of(
+        grid: &[usize],
+        mean: Vec<f64>,
+        law_of: impl FnOnce(&[usize]) -> Reference,
+    ) -> Self {
+        let sites = spread_sites(grid);
         Self {
-            reference: Reference::from_moments(mean, covariance, &prior, epsilon),
-            mean: kriging.mean.clone(),
+            reference: law_of(&sites),
+            mean,
             sites,
         }
     }

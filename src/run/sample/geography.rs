@@ -1,0 +1,167 @@
+//! The results of a field in coordinates: files for a GIS, the trend, and the mesh's error.
+
+use std::io::{BufWriter, Write};
+
+use serde_json::json;
+
+use crate::compare::trial::if_able;
+use crate::field::narrow;
+use crate::geo;
+use crate::io::{read_array, replace, write_geotiff};
+use crate::problems::{Domain, Problem};
+use crate::report::facts::facts_text;
+use crate::report::posterior::Moment;
+use crate::report::text::csv;
+use crate::report::{Document, estimate, number, range_of};
+use crate::run::lifecycle::Run;
+use crate::{ErrorKind, Real, Result};
+
+/// More draws or values than this are kept in `draws.npy` alone.
+const MAX_DRAWS: usize = 1000;
+const MAX_VALUES: usize = 1 << 24;
+
+/// A mesh whose variance is off by more than this factor at most sites gets a warning.
+const MAX_VARIANCE_RATIO: f64 = 1.2;
+
+/// `None` if it would not fit in memory.
+pub fn if_affordable<V>(outcome: Result<V>) -> Result<Option<V>> {
+    match outcome {
+        Err(error) if error.kind() == ErrorKind::TooLarge => Ok(None),
+        outcome => if_able(outcome),
+    }
+}
+
+/// Writes GeoTIFFs for a grid of two axes, and a table for a line or for scattered sites.
+pub fn write<T: Real>(
+    domain: &Domain,
+    moments: [Option<&Moment>; 2],
+    stored: usize,
+    document: &mut Document,
+    run: &mut Run,
+) -> Result<()> {
+    let sites = &domain.sites;
+    if sites.shape().len() == 3 {
+        return Ok(());
+    }
+    let draws = match stored {
+        1..=MAX_DRAWS if stored * sites.len() <= MAX_VALUES => {
+            read_array(run.path("draws.npy")?)?.into_values()
+        }
+        0 => Vec::new(),
+        _ => {
+            document.page.paragraph(
+                "There are too many draws to write with their coordinates. They are in draws.npy.",
+            );
+            Vec::new()
+        }
+    };
+    let [mean, sd] = moments.map(|moment| moment.map_or(&[][..], |moment| &moment.values));
+    let mut fields = vec![("mean".to_owned(), mean), ("sd".to_owned(), sd)];
+    if sites.shape().len() == 2 {
+        fields.push(("draws".into(), &draws));
+        for (name, values) in fields.iter().filter(|field| !field.1.is_empty()) {
+            write_geotiff(
+                run.path(&format!("{name}.tif"))?,
+                sites,
+                domain.epsg,
+                &narrow::<T>(values),
+            )?;
+        }
+        return Ok(());
+    }
+    fields.retain(|field| !field.1.is_empty());
+    fields.extend(
+        draws
+            .chunks_exact(sites.len())
+            .enumerate()
+            .map(|(draw, values)| (format!("draw_{draw}"), values)),
+    );
+    let names = domain
+        .names
+        .iter()
+        .chain(fields.iter().map(|field| &field.0));
+    let header: Vec<String> = names.map(|name| csv(name).to_string()).collect();
+    replace(&run.path("results.csv")?, |file| {
+        let mut file = BufWriter::new(file);
+        writeln!(file, "{}", header.join(","))?;
+        for (site, place) in sites.iter().enumerate() {
+            write!(file, "{:?}", place[0])?;
+            for value in place[1..sites.axes()]
+                .iter()
+                .chain(fields.iter().map(|field| &field.1[site]))
+            {
+                write!(file, ",{value:?}")?;
+            }
+            writeln!(file)?;
+        }
+        file.flush()
+    })
+}
+
+/// Adds the number of points, the trend and the mesh to all forms of the report.
+pub fn describe<T: Real>(
+    problem: &Problem<T>,
+    document: &mut Document,
+    run: &mut Run,
+) -> Result<()> {
+    let Some(domain) = &problem.domain else {
+        return Ok(());
+    };
+    let mut facts = Vec::new();
+    let points = domain
+        .points
+        .iter()
+        .flat_map(|points| points.measured())
+        .count();
+    facts.extend((points > 0).then(|| ("points", points.to_string())));
+    document.json["points"] = json!(points);
+    let trend = match problem.mesh_field() {
+        Some(field) => if_affordable(field.trend())?.map(|trend| (trend, true)),
+        None if problem.gaussian().model.is_spatial() => {
+            if_affordable(geo::trend(problem.gaussian()))?
+        }
+        None => None,
+    };
+    if let Some((trend, is_exact)) = trend.filter(|(trend, _)| !trend.is_empty()) {
+        let source = if is_exact { "exact" } else { "approximate" };
+        let names = std::iter::once("constant").chain(domain.names.iter().map(String::as_str));
+        let (mut texts, mut entries) = (Vec::new(), Vec::new());
+        for (name, beta) in names.zip(trend) {
+            texts.push(format!(
+                "{name} {} ± {}",
+                estimate(beta.mean, beta.sd),
+                number(beta.sd)
+            ));
+            entries.push(json!({"name": name, "mean": beta.mean, "sd": beta.sd, "source": source}));
+        }
+        facts.push(("trend", format!("{} ({source})", texts.join(", "))));
+        document.json["trend"] = entries.into();
+    }
+    if let Some(field) = problem.mesh_field() {
+        facts.push(("mesh", format!("{} vertices", field.vertices())));
+        document.json["mesh"] = json!({"vertices": field.vertices()});
+        if let Some(mut ratios) = if_affordable(field.variance_ratios())? {
+            let (least, most) = range_of(&[&ratios]);
+            let middle = ratios.len() / 2;
+            let median = *ratios.select_nth_unstable_by(middle, f64::total_cmp).1;
+            facts.push((
+                "its variance",
+                format!("{least:.3} to {most:.3} times the kernel's, with a median of {median:.3}"),
+            ));
+            document.json["mesh"]["variance_ratio"] =
+                json!({"least": least, "median": median, "most": most});
+            if median.max(median.recip()) > MAX_VARIANCE_RATIO {
+                run.warn(format!(
+                    "the mesh gives the prior {median:.2} times the kernel's variance at a typical site. Take \
+                     smaller cells, or a mesh that reaches two ranges beyond the sites."
+                ));
+            }
+        }
+    }
+    if !facts.is_empty() {
+        document.page.heading("The model");
+        document.page.facts(&facts);
+        document.text += &facts_text(&facts);
+    }
+    Ok(())
+}
