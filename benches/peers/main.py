@@ -11,6 +11,7 @@ from pathlib import Path
 import factors
 import fields
 import imaging
+import kriging
 import multigrid
 import ourselves
 import perturbation
@@ -23,6 +24,7 @@ CONTESTS: dict[str, Callable[[], Iterator[Result]]] = {
     "irregular": factors.irregular,
     "fourier": fields.periodic,
     "kernel": fields.kernel,
+    "kriging": kriging.conditional,
     "rto": perturbation.deblurring,
     "amg": multigrid.contests,
     "superres": imaging.superres,

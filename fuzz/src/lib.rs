@@ -33,6 +33,7 @@ pub fn read(bytes: &[u8], names: &[&str]) {
     }
     let shapes: [&[usize]; 3] = [&[3], &[2, 3], &[2, 2, 2]];
     let _ = reader.field(&path, shapes[bytes.len() % shapes.len()]);
+    let _ = reader.columns(&path, &["a", "2"]);
     if let Ok(matrix) = reader.matrix(&path) {
         assert!(matrix.values().iter().all(|value| value.is_finite()));
     }

@@ -43,7 +43,7 @@ impl Posterior {
         }
         self.sweeps += 1;
         if self.sweeps > self.burn_in {
-            self.info.merge(info);
+            self.info.merge(DrawInfo { products: 0, ..info });
             self.moments.add(field)?;
         }
         Ok(())
@@ -100,7 +100,7 @@ impl Posterior {
         &self.moments
     }
 
-    /// The work of the kept draws of the field.
+    /// The work of the kept draws of the field. Products are not counted, as checkpoints hold none.
     pub fn info(&self) -> DrawInfo {
         self.info
     }

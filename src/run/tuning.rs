@@ -60,11 +60,7 @@ impl Tuning {
 
     /// The flags that were given, but that every SPEC which takes them sets for itself.
     pub(super) fn overridden(&self, specs: &[Spec]) -> Vec<String> {
-        let is_idle = |key| {
-            specs
-                .iter()
-                .all(|spec| !takes(spec, key) || spec.option(key).is_some())
-        };
+        let is_idle = |key| !specs.iter().any(|spec| is_open(spec, key));
         let given = self
             .options()
             .into_iter()
@@ -75,15 +71,19 @@ impl Tuning {
     /// The SPEC with those options that it takes and has not set itself.
     pub(super) fn apply(&self, mut spec: Spec) -> Result<Spec> {
         for (key, value) in self.options() {
-            if let Some(value) = value
-                && takes(&spec, key)
-                && spec.option(key).is_none()
+            if let Some(value) = value && is_open(&spec, key)
             {
                 spec = spec.with(key, value)?;
             }
         }
         Ok(spec)
     }
+}
+
+/// Whether the SPEC leaves an option to its flag. A fixed number of steps takes a tolerance's place.
+fn is_open(spec: &Spec, key: &str) -> bool {
+    let is_replaced = key == "tolerance" && spec.option("steps").is_some();
+    takes(spec, key) && spec.option(key).is_none() && !is_replaced
 }
 
 /// Whether the SPEC's method has this option.

@@ -13,6 +13,7 @@ mod conversions;
 #[cfg(feature = "io")]
 mod extending;
 mod formats;
+mod geo;
 mod harness;
 #[cfg(feature = "io")]
 mod imaging;

@@ -3,6 +3,7 @@
 mod check;
 mod clusters;
 mod compare;
+mod coordinates;
 mod files;
 mod imaging;
 mod long_runs;

@@ -78,7 +78,7 @@ fn options_that_cannot_apply_are_refused() {
         ("--sampler sor:steps=2", "It takes omega"),
         ("--sampler lanczos:steps=4/8", "Only a comparison"),
         ("--sampler tree --preconditioner diagonal", "such as `po`"),
-        ("--sampler tree --tolerance 0.1", "the sampler `po`"),
+        ("--sampler tree --tolerance 0.1", "such as `po`"),
         ("--sampler po --thin 2", "a realised tree"),
     ] {
         desk.refuses(&format!("sample lattice {options}"), words);

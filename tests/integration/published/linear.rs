@@ -62,12 +62,15 @@ fn assert_known(target: &Target, rows: &[(&str, [f64; 5])]) {
 
 #[test]
 fn splittings_with_a_diagonal_left_side_have_their_known_laws() {
+    // The fastest step is 0.146985, but the rate needs more of its digits.
+    let spectrum = Target::lattice(1.0).q.symmetric_eigenvalues();
+    let fastest = format!("richardson:omega={}", 2.0 / (spectrum.min() + spectrum.max()));
     assert_known(
         &Target::lattice(1.0),
         &[
             ("richardson", [0.882353, 1.0, 1.0, 17.661499, 0.0]),
             (
-                "richardson:omega=0.146985",
+                &fastest,
                 [0.853015, 1.0, 1.0, 17.661499, 0.0],
             ),
             ("hogwild", [0.874894, 0.533364, 1.776136, 16.230806, 0.0]),
@@ -96,7 +99,7 @@ fn splittings_with_a_diagonal_left_side_have_their_known_laws() {
 }
 
 #[test]
-fn hogwild_with_one_block_is_gibbs_sampling_and_smaller_blocks_are_worse() {
+fn hogwild_with_one_block_is_gibbs_sampling_and_smaller_blocks_have_their_known_bias() {
     let target = Target::lattice(1.0);
     let reports = [100, 50, 10, 1].map(|block| {
         verify::exact(
@@ -106,7 +109,10 @@ fn hogwild_with_one_block_is_gibbs_sampling_and_smaller_blocks_are_worse() {
         .unwrap()
     });
     assert_digits(reports[0].spectral_radius.unwrap(), 0.767693, "the rate");
-    assert!(reports[0].kl < Some(1e-15) && reports.is_sorted_by_key(|report| report.kl));
+    // From scipy's solution of each chain's Lyapunov equation.
+    for (report, kl) in reports.iter().zip([0.0, 0.196186, 3.115629, 2.489827]) {
+        assert_digits(report.kl.unwrap(), kl, "the divergence");
+    }
 }
 
 #[test]

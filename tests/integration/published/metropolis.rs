@@ -136,7 +136,8 @@ fn tuned_chains_accept_about_their_best_share_and_pass_the_harness() {
         let report = verify::judge(
             &mut *target.sampler(spec),
             &target.gaussian,
-            Options::default(),
+            // MALA takes about a hundred steps to forget.
+            Options::default().draws(40_000),
         )
         .unwrap();
         assert_eq!(report.verdict(), Verdict::Pass, "{spec}: {report}");
