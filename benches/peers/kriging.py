@@ -37,4 +37,5 @@ def conditional(side: int = 512, count: int = 1000, reach: float = 30.0, draws: 
     theirs = fastest(lambda: [field(seed=seed, chunk_size=20000) for seed in range(draws)])
     require_close("the gap in the mean", np.abs(run.array("mean") - field.krige.field).max(), 0, 1e-6)
     require_close("the gap in the variance", np.abs(run.array("sd") ** 2 - field.krige.krige_var).max(), 0, 1e-6)
-    yield Result(f"`embedding`, {side}² from {count:,} points: {draws} draws, in all", ours, "GSTools", theirs)
+    work = f"`{run.record['sampler']}`, {side}² from {count:,} points: {draws} draws, in all"
+    yield Result(work, ours, "GSTools", theirs)

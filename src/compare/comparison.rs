@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use super::contest::Contest;
-use super::entrant::Entrant;
 use super::trial::Trial;
 use crate::monitor::Silent;
 use crate::verify::Verdict;
-use crate::{Gaussian, Monitor, Real, Result};
+use crate::{Monitor, Result};
 
 /// The settings of a comparison.
 #[derive(Clone, Debug)]
@@ -68,23 +66,6 @@ pub struct Comparison {
     pub processor: String,
     /// The threads that they could use.
     pub threads: usize,
-}
-
-/// Sets each sampler up, times it, and puts it through the harness.
-///
-/// A sampler that cannot serve the model is skipped, and its row holds the reason. It is an error
-/// if all are skipped.
-pub fn compare<'a, T: Real, const D: usize>(
-    target: &Gaussian<T, D>,
-    entrants: impl IntoIterator<Item = impl Into<Entrant<'a, T, D>>>,
-    options: &Options,
-) -> Result<Comparison> {
-    let mut contest = Contest::new(target.flattened(), options)?;
-    for entrant in entrants {
-        let entrant = entrant.into();
-        contest.enter(entrant.name(target), entrant.on(target))?;
-    }
-    contest.finish()
 }
 
 impl Row {

@@ -2,7 +2,7 @@
 
 use super::bench::{Bench, Budget};
 use super::comparison::{Comparison, Options, Row};
-use super::entrant::{Entry, FlatSampler, Source};
+use super::entrant::{Entrant, Entry, FlatSampler, Source};
 use super::trial::{Trial, if_able};
 use crate::error::{ensure, error};
 use crate::field::{shape, widen};
@@ -208,4 +208,21 @@ fn processor() -> String {
     let name = model.map(|(_, name)| name.trim().to_owned());
     name.or_else(|| std::env::var("PROCESSOR_IDENTIFIER").ok())
         .unwrap_or_else(|| std::env::consts::ARCH.into())
+}
+
+/// Sets each sampler up, times it, and puts it through the harness.
+///
+/// A sampler that cannot serve the model is skipped, and its row holds the reason. It is an error
+/// if all are skipped.
+pub fn compare<'a, T: Real, const D: usize>(
+    target: &Gaussian<T, D>,
+    entrants: impl IntoIterator<Item = impl Into<Entrant<'a, T, D>>>,
+    options: &Options,
+) -> Result<Comparison> {
+    let mut contest = Contest::new(target.flattened(), options)?;
+    for entrant in entrants {
+        let entrant = entrant.into();
+        contest.enter(entrant.name(target), entrant.on(target))?;
+    }
+    contest.finish()
 }

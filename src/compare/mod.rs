@@ -25,6 +25,7 @@ mod contest;
 mod entrant;
 pub(crate) mod trial;
 
-pub use comparison::{Comparison, Options, Row, compare};
+pub use comparison::{Comparison, Options, Row};
+pub use contest::compare;
 pub use entrant::Entrant;
 pub use trial::Trial;

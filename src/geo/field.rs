@@ -106,5 +106,5 @@ impl RandomField {
 ///
 /// The flag says whether it is exact. With too many data for a dense factor, it is Vecchia's.
 pub fn trend<T: Real>(gaussian: &Gaussian<T, 1>) -> Result<(Vec<Coefficient>, bool)> {
-    crate::sampler::spatial::coefficients(&gaussian.model.spatial_law()?)
+    crate::sampler::spatial::coefficients(&gaussian.model.spatial_law()?, usize::MAX)
 }

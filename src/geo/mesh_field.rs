@@ -265,6 +265,14 @@ impl<T: Real> MeshField<T> {
             sampler.apply_covariance(&mut x)?;
             sparse::add_product(column, 1.0, &self.to_sites, &x);
         }
+        // All that is left at an exact datum is round-off.
+        let least = 1e-11 * self.field.kernel.at(&[0.0; 2]);
+        for site in 0..count {
+            if covariance[(site, site)] < least && self.gaussian.constraints() > 0 {
+                covariance.row_mut(site).fill(0.0);
+                covariance.column_mut(site).fill(0.0);
+            }
+        }
         let covariance = (&covariance + covariance.transpose()).map(|sum| T::of(sum / 2.0));
         let mean = self.at_sites(&narrow(sampler.mean()?.as_slice()))?;
         let term = Term::covariance(covariance).with_mean(mean);

@@ -43,7 +43,10 @@ impl Posterior {
         }
         self.sweeps += 1;
         if self.sweeps > self.burn_in {
-            self.info.merge(DrawInfo { products: 0, ..info });
+            self.info.merge(DrawInfo {
+                products: 0,
+                ..info
+            });
             self.moments.add(field)?;
         }
         Ok(())

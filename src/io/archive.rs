@@ -2,16 +2,14 @@
 
 use std::io::{Cursor, Read};
 
-use zip::ZipArchive;
-use zip::result::ZipError;
-
-use super::decode::Content;
+use super::content::Content;
 use super::limits::read_bounded;
 use super::load::unzipped;
+use super::npz::{Zip, damaged_zip};
 use super::request::Request;
 use super::{npy, npz, unread, xlsx};
+use crate::Result;
 use crate::error::error;
-use crate::{Error, Result};
 
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 
@@ -20,8 +18,6 @@ const TAR_MAGIC_AT: usize = 257;
 
 /// Enough of a member for the header of a `.npy` file.
 const HEAD_BYTES: u64 = 1024;
-
-pub(super) type Zip<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
 pub(super) enum Member {
     /// The archive as a whole is one format.
@@ -54,7 +50,7 @@ pub(super) fn open(bytes: &[u8], request: &mut Request) -> Result<Option<Member>
 }
 
 fn open_zip(bytes: &[u8], request: &mut Request) -> Result<Member> {
-    let mut zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged_zip)?;
+    let mut zip = Zip::new(Cursor::new(bytes)).map_err(damaged_zip)?;
     let has = |name| zip.index_for_name(name).is_some();
     if has("format.npy") && has("shape.npy") {
         return Ok(Member::Read(Content::Sparse(npz::sparse_matrix(zip)?)));
@@ -136,8 +132,4 @@ fn file_name(path: &str) -> &str {
 
 fn stem(name: &str) -> &str {
     name.rsplit_once('.').map_or(name, |(stem, _)| stem)
-}
-
-pub(super) fn damaged_zip(cause: ZipError) -> Error {
-    error!(File, "the zip archive is damaged or cut short ({cause})")
 }

@@ -2,6 +2,7 @@
 
 use nalgebra_sparse::CooMatrix;
 
+use super::content::Content;
 use super::request::{Expected, Request};
 use super::{
     Array, Image, archive, esri, fits, gslib, harwell_boeing, image, matlab, matrix_market, npy,
@@ -9,26 +10,6 @@ use super::{
 };
 use crate::Result;
 use crate::error::ensure;
-
-/// What a file holds, in the form closest to how it is stored.
-pub(super) enum Content {
-    Dense {
-        array: Array,
-        /// The value of white, for the types in which images are kept.
-        full_scale: Option<f64>,
-    },
-    Sparse(CooMatrix<f64>),
-    Picture(Image),
-}
-
-impl From<Array> for Content {
-    fn from(array: Array) -> Self {
-        Self::Dense {
-            array,
-            full_scale: None,
-        }
-    }
-}
 
 impl Content {
     fn into_array(self) -> Result<Array> {

@@ -3,7 +3,7 @@
 //! A file is a series of units. Each has a header of 80-character cards and then big-endian data,
 //! both padded to whole blocks. The first axis varies fastest, so the axes are given in reverse.
 
-use super::decode::Content;
+use super::content::Content;
 use super::limits::element_count;
 use super::npy_scalar::Decoder;
 use super::request::{Request, listed};

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 use flate2::read::ZlibDecoder;
 
-use super::decode::Content;
+use super::content::Content;
 use super::limits::{element_count, read_bounded};
 use super::npy::to_row_major;
 use super::npy_scalar::Decoder;

@@ -18,6 +18,7 @@
 mod archive;
 mod array;
 mod atomic;
+mod content;
 mod decode;
 #[cfg(feature = "run")]
 pub(crate) mod draws;

@@ -1,14 +1,19 @@
 //! The sparse matrices of `scipy.sparse.save_npz`: a zip archive of `.npy` files.
 
-use nalgebra_sparse::CooMatrix;
+use std::io::Cursor;
 
-use super::archive::{Zip, damaged_zip};
+use nalgebra_sparse::CooMatrix;
+use zip::ZipArchive;
+use zip::result::ZipError;
+
 use super::limits::{check_sparse_shape, read_bounded};
 use super::npy::Npy;
 use super::text::excerpt;
 use super::{Array, sparse};
-use crate::Result;
 use crate::error::{ensure, error};
+use crate::{Error, Result};
+
+pub(super) type Zip<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
 pub(super) fn sparse_matrix(archive: Zip) -> Result<CooMatrix<f64>> {
     Members(archive).sparse_matrix()
@@ -144,4 +149,8 @@ fn from_diagonals(
         }
     }
     Ok(matrix)
+}
+
+pub(super) fn damaged_zip(cause: ZipError) -> Error {
+    error!(File, "the zip archive is damaged or cut short ({cause})")
 }

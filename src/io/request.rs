@@ -28,6 +28,7 @@ pub(crate) enum Expected<'a> {
     /// An image or a stack.
     Image,
     /// Several frames of one scene.
+    #[cfg_attr(not(feature = "run"), allow(dead_code))]
     Frames,
     /// One frame, in any number of channels.
     Frame,

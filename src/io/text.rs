@@ -113,3 +113,13 @@ pub(super) fn excerpt(text: &str) -> String {
     };
     format!("`{start}{ellipsis}`")
 }
+
+/// Whether the codes read 0, 1, 2… or 1, 2, 3…
+pub(super) fn is_numbering(codes: &[String]) -> bool {
+    (0..=1).any(|first| {
+        codes
+            .iter()
+            .zip(first..)
+            .all(|(code, at)| code.parse::<usize>() == Ok(at))
+    })
+}

@@ -20,6 +20,7 @@ pub(crate) struct Domain {
     pub sites: Sites,
     /// The names of the coordinates.
     pub names: Vec<String>,
+    #[cfg_attr(not(feature = "run"), allow(dead_code))]
     pub epsg: Option<u16>,
     pub points: Vec<Points>,
     /// Absent unless a kernel takes the points.

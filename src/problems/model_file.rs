@@ -188,7 +188,11 @@ fn parse_toml(text: &str) -> Result<toml::Table> {
         let offset = cause.span().map_or(0, |span| span.start);
         let line_ends = text.bytes().take(offset).filter(|&byte| byte == b'\n');
         let line = 1 + line_ends.count();
-        error!(File, "line {line}: {}", cause.message().trim())
+        let error = error!(File, "line {line}: {}", cause.message().trim());
+        match cause.message().contains("mantissa") {
+            true => error.advice("A number needs a digit on both sides of its point, as in 0.5."),
+            false => error,
+        }
     })
 }
 

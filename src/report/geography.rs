@@ -4,8 +4,7 @@ use super::map::{Map, Marks};
 use super::{Page, Plot, range_of};
 use crate::problems::Domain;
 
-/// Adds the mean, the standard deviation and some titled draws. All but the standard deviation
-/// share one colour scale with the data.
+/// Adds the mean, the standard deviation and some titled draws, which share one colour scale.
 pub(super) fn add_maps(
     page: &mut Page,
     domain: &Domain,
@@ -19,7 +18,7 @@ pub(super) fn add_maps(
         .map(|datum| datum.1)
         .collect();
     let mut fields: Vec<&[f64]> = draws.iter().map(|(_, values)| &values[..]).collect();
-    fields.extend(mean.iter().map(|(_, mean)| *mean).chain([&data[..]]));
+    fields.push(&data);
     let range = range_of(&fields);
     let map = |title: &str, values, range, marks, is_wide| {
         let title = domain
@@ -38,7 +37,8 @@ pub(super) fn add_maps(
         }
         .figure()
     };
-    let mean = mean.map(|(title, mean)| map(&title, mean, range, Marks::Values, true));
+    let mean =
+        mean.map(|(title, mean)| map(&title, mean, range_of(&[mean, &data]), Marks::Values, true));
     let sd = sd.map(|(title, sd)| map(&title, sd, (0.0, range_of(&[sd]).1), Marks::Places, true));
     page.figures(mean.into_iter().chain(sd));
     page.figures(

@@ -10,6 +10,9 @@ use super::svg::{Figure, LEFT_MARGIN, RIGHT_MARGIN, Rect, Svg, WIDE, WIDTH};
 use crate::model::spatial::{Cloud, Point};
 use crate::problems::Domain;
 
+/// More data would hide the field.
+const MAX_ON_A_SMALL_MAP: usize = 200;
+
 /// How the data appear on a map.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Marks {
@@ -87,7 +90,9 @@ impl Map<'_> {
         data.retain(|(place, _)| {
             (0..2).all(|axis| (spans[axis].lo..=spans[axis].hi).contains(&place[axis]))
         });
-        notes.extend(self.draw_data(&mut svg, &frame, &colours, &data));
+        if self.is_wide || data.len() <= MAX_ON_A_SMALL_MAP {
+            notes.extend(self.draw_data(&mut svg, &frame, &colours, &data));
+        }
         svg.rect(frame.rect, "none");
         frame
             .y
@@ -145,10 +150,11 @@ impl Map<'_> {
         let spacing = (frame.rect.width * frame.rect.height / self.values.len() as f64).sqrt();
         if self.values.len() <= 2 * DRAWN_IN_FULL {
             for (place, &value) in sites {
+                let radius = (0.45 * spacing).clamp(1.0, svg.width / 85.0);
                 frame.dot(
                     svg,
                     place,
-                    (0.45 * spacing).clamp(1.0, 7.0),
+                    radius,
                     &format!("fill:#{:x}", colours.of(value)),
                 );
             }

@@ -1,6 +1,6 @@
 //! The drawing surface of a figure. Lengths are in pixels, from the top left corner.
 
-use super::text::{self, escape};
+use super::text::{self, SUPERSCRIPTS, escape};
 
 /// Four figures and the gaps between them fill the page.
 pub const WIDTH: f64 = 292.0;
@@ -19,8 +19,6 @@ const BACKGROUND: &str = r##"<rect width="100%" height="100%" fill="#fff"/>"##;
 const TITLE_SIZE: f64 = 13.0;
 const TITLE_LINE_HEIGHT: f64 = 15.0;
 const FONT: &str = "Helvetica, Arial, 'Liberation Sans', sans-serif";
-/// The superscript forms of 0 to 9.
-pub const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
 
 /// A finished picture with its title.
 #[derive(Clone, Debug)]

@@ -2,6 +2,9 @@
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+/// The superscript forms of 0 to 9.
+pub const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+
 /// Replaces whatever could steer a terminal, reorder a line or make XML invalid.
 pub fn printable(text: &str) -> String {
     let replace = |c: char| match c {
@@ -73,10 +76,7 @@ pub fn latex(text: &str) -> String {
         '⁻' => "$^-$".into(),
         // After a line's end, these would be taken for its options.
         '[' | '*' => format!("{{{c}}}"),
-        _ => match super::svg::SUPERSCRIPTS
-            .iter()
-            .position(|&digit| digit == c)
-        {
+        _ => match SUPERSCRIPTS.iter().position(|&digit| digit == c) {
             Some(digit) => format!("$^{digit}$"),
             None if c.is_ascii() || ACCENTED.contains(c) => c.into(),
             // pdfLaTeX stops at a character that its fonts lack.

@@ -1,6 +1,6 @@
 //! Candidate sets of round ticks for a range, from dense to sparse. The axis picks one that fits.
 
-use super::svg::SUPERSCRIPTS;
+use super::text::SUPERSCRIPTS;
 
 #[derive(Clone, Debug, Default)]
 pub struct Ticks {

@@ -71,7 +71,8 @@ impl Tuning {
     /// The SPEC with those options that it takes and has not set itself.
     pub(super) fn apply(&self, mut spec: Spec) -> Result<Spec> {
         for (key, value) in self.options() {
-            if let Some(value) = value && is_open(&spec, key)
+            if let Some(value) = value
+                && is_open(&spec, key)
             {
                 spec = spec.with(key, value)?;
             }

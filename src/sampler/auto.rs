@@ -168,7 +168,7 @@ fn spatial_choices<T: Real>(model: &Model<T>) -> Option<Vec<Choice>> {
         (
             can_krige && entries <= MAX_ENTRIES,
             Method::Lanczos,
-            "there are too many sites and data for an exact sampler",
+            "the model is beyond the limits of the exact samplers",
         ),
         (
             true,

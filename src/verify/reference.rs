@@ -300,7 +300,11 @@ impl Reference {
             directions[(site, direction)] / (scales[site] * spread)
         });
         let whitener = DMatrix::from_fn(rank, sites, |direction, site| entry(site, direction, -1));
-        let root = DMatrix::from_fn(sites, rank, |site, direction| entry(site, direction, 1));
+        let mut root = DMatrix::from_fn(sites, rank, |site, direction| entry(site, direction, 1));
+        // Round-off in the eigenvectors must not set a known site moving.
+        for site in (0..sites).filter(|&site| covariance[(site, site)] == 0.0) {
+            root.row_mut(site).fill(0.0);
+        }
         let (condition, offset) = variances.get(first).map_or((1.0, 0.0), |least| {
             (most.max(1.0) / least, offset / most.sqrt())
         });

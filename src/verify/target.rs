@@ -68,6 +68,9 @@ impl Target {
             for (site, _) in law.known() {
                 target.moving[site] = false;
             }
+            for &(site, first) in &law.copies {
+                target.moving[site] = target.moving[first];
+            }
             target.unseen = Some(BEYOND_PATCHES.into());
             target.whitening = Some(Arc::new(patches));
             return Ok(target);

@@ -9,7 +9,8 @@ use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
 use super::decode::decode_entries;
 use super::request::Request;
-use super::{sparse, text};
+use super::sparse;
+use super::text::{self, is_numbering};
 use crate::Result;
 use crate::error::error;
 
@@ -69,16 +70,6 @@ struct Listing {
     codes: Vec<String>,
     /// Each edge in both directions, with its weight.
     edges: BTreeMap<(usize, usize), f64>,
-}
-
-/// Whether the codes read 0, 1, 2… or 1, 2, 3…
-pub(super) fn is_numbering(codes: &[String]) -> bool {
-    (0..=1).any(|first| {
-        codes
-            .iter()
-            .zip(first..)
-            .all(|(code, at)| code.parse::<usize>() == Ok(at))
-    })
 }
 
 pub(super) fn decode(bytes: &[u8], nodes: Option<usize>, request: &mut Request) -> Result<Graph> {

@@ -9,7 +9,7 @@ use super::orientation::Orientation;
 use super::pixels::{Image, check_claim, full_scale_of, undecodable};
 use crate::Result;
 use crate::error::error;
-use crate::io::decode::Content;
+use crate::io::content::Content;
 use crate::io::limits::{expanded_count, filled};
 use crate::io::request::Request;
 
@@ -41,7 +41,7 @@ pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
         orientation,
         |row, column, at| f64::from(sample(row, column, at)),
     )?;
-    Ok(image.chosen(request))
+    Ok(Content::Picture(image.chosen(request)))
 }
 
 /// Without `to_rgb`, the components are given as they were coded.

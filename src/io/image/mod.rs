@@ -3,13 +3,13 @@
 mod from_array;
 mod jpeg;
 mod orientation;
-mod pixels;
+pub(super) mod pixels;
 mod png;
 mod tiff;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::decode::Content;
+use super::content::Content;
 use super::request::Request;
 use crate::Result;
 pub(super) use from_array::from_array;

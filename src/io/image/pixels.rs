@@ -3,7 +3,6 @@
 use super::orientation::Orientation;
 use crate::error::{ensure, error};
 use crate::io::Array;
-use crate::io::decode::Content;
 use crate::io::limits::{expanded_count, reserve};
 use crate::io::request::Request;
 use crate::{Error, Result};
@@ -144,14 +143,12 @@ impl Image {
     }
 
     /// The one channel that the user named by its number, or else all.
-    pub(super) fn chosen(self, request: &mut Request) -> Content {
+    pub(super) fn chosen(self, request: &mut Request) -> Self {
         let is_channel = |number: &usize| (1..=self.channels).contains(number);
-        Content::Picture(
-            match request.take_with(|name| name.parse().ok().filter(is_channel)) {
-                Some(number) => self.only_channel(number - 1),
-                None => self,
-            },
-        )
+        match request.take_with(|name| name.parse().ok().filter(is_channel)) {
+            Some(number) => self.only_channel(number - 1),
+            None => self,
+        }
     }
 
     fn only_channel(self, channel: usize) -> Self {

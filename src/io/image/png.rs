@@ -8,7 +8,7 @@ use super::orientation::Orientation;
 use super::pixels::{Image, check_claim, full_scale_of, undecodable};
 use crate::Result;
 use crate::error::ensure;
-use crate::io::decode::Content;
+use crate::io::content::Content;
 use crate::io::limits::{expanded_count, filled};
 use crate::io::request::Request;
 
@@ -63,5 +63,5 @@ pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
     } else {
         image
     };
-    Ok(image.chosen(request))
+    Ok(Content::Picture(image.chosen(request)))
 }

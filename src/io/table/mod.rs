@@ -15,7 +15,7 @@ mod split;
 
 use super::Array;
 use super::request::{Expected, Request, listed};
-use super::text::excerpt;
+use super::text::{excerpt, is_numbering};
 use crate::Result;
 use crate::error::error;
 use cell::{Cell, counts_up};
@@ -130,7 +130,7 @@ impl Table<'_> {
             .as_ref()
             .is_ok_and(|reading| self.is_met_by(&reading.array));
         // Where regions are merely numbered, a table's row labels need not mean them.
-        if let Some(codes) = codes.filter(|codes| !(fits && super::graph::is_numbering(codes)))
+        if let Some(codes) = codes.filter(|codes| !(fits && is_numbering(codes)))
             && let Some(reading) = regions::read(self.rows, codes, None, self.notation)?
         {
             return Ok(reading);

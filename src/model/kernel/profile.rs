@@ -78,6 +78,16 @@ fn cubic(t: f64) -> f64 {
     1.0 - square * (7.0 - t * (8.75 - square * (3.5 - 0.75 * square)))
 }
 
+/// `1/k!`.
+const TAYLOR: [f64; 14] = {
+    let (mut terms, mut order) = ([1.0; 14], 1);
+    while order < terms.len() {
+        terms[order] = terms[order - 1] / order as f64;
+        order += 1;
+    }
+    terms
+};
+
 /// `exp(−x)` for `x ≥ 0`, with no call or branch, so that a loop over it is vectorised. Values below
 /// 10⁻¹⁰⁰ become zero, since their products would be subnormal and slow.
 #[inline(always)]
@@ -90,12 +100,14 @@ fn decay(x: f64) -> f64 {
     let shifted = SHIFT - x * LOG2_E;
     let k = shifted - SHIFT;
     let r = -x - k * LN_2[0] - k * LN_2[1];
-    let mut sum = 0.0;
-    let mut factorial = 6_227_020_800.0;
-    for order in (1..=13).rev() {
-        sum = (sum + 1.0 / factorial) * r;
-        factorial /= f64::from(order);
+    // The even and the odd terms are summed apart, which halves the chain of dependent steps.
+    let square = r * r;
+    let (mut even, mut odd) = (TAYLOR[12], TAYLOR[13]);
+    for order in [10, 8, 6, 4, 2] {
+        even = even * square + TAYLOR[order];
+        odd = odd * square + TAYLOR[order + 1];
     }
+    let sum = r + square * (even + r * odd);
     let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
     if x > 230.0 { 0.0 } else { (1.0 + sum) * power }
 }

@@ -2,23 +2,25 @@
 
 use std::io::{BufWriter, Write};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::compare::trial::if_able;
 use crate::field::narrow;
-use crate::geo;
 use crate::io::{read_array, replace, write_geotiff};
 use crate::problems::{Domain, Problem};
-use crate::report::facts::facts_text;
 use crate::report::posterior::Moment;
 use crate::report::text::csv;
-use crate::report::{Document, estimate, number, range_of};
+use crate::report::{Document, estimate, range_of};
 use crate::run::lifecycle::Run;
-use crate::{ErrorKind, Real, Result};
+use crate::sampler::spatial::coefficients;
+use crate::{ErrorKind, Guarantee, Real, Result};
 
 /// More draws or values than this are kept in `draws.npy` alone.
 const MAX_DRAWS: usize = 1000;
 const MAX_VALUES: usize = 1 << 24;
+
+/// Beyond this many data, an exact trend would take longer than an approximate sampler's draws.
+const FEW_DATA: usize = 2000;
 
 /// A mesh whose variance is off by more than this factor at most sites gets a warning.
 const MAX_VARIANCE_RATIO: f64 = 1.2;
@@ -98,27 +100,40 @@ pub fn write<T: Real>(
     })
 }
 
-/// Adds the number of points, the trend and the mesh to all forms of the report.
+/// What a report says of a model in coordinates.
+#[derive(Default)]
+pub struct Description {
+    pub facts: Vec<(&'static str, String)>,
+    pub json: Value,
+}
+
+/// The number of points, the trend and the mesh.
 pub fn describe<T: Real>(
     problem: &Problem<T>,
-    document: &mut Document,
+    guarantee: Guarantee,
     run: &mut Run,
-) -> Result<()> {
+) -> Result<Description> {
     let Some(domain) = &problem.domain else {
-        return Ok(());
+        return Ok(Description::default());
     };
-    let mut facts = Vec::new();
+    let (mut facts, mut json) = (Vec::new(), json!({}));
+    let model = &problem.gaussian().model;
+    let most = if guarantee == Guarantee::Approximate {
+        FEW_DATA
+    } else {
+        usize::MAX
+    };
     let points = domain
         .points
         .iter()
         .flat_map(|points| points.measured())
         .count();
     facts.extend((points > 0).then(|| ("points", points.to_string())));
-    document.json["points"] = json!(points);
+    json["points"] = json!(points);
     let trend = match problem.mesh_field() {
         Some(field) => if_affordable(field.trend())?.map(|trend| (trend, true)),
-        None if problem.gaussian().model.is_spatial() => {
-            if_affordable(geo::trend(problem.gaussian()))?
+        None if model.is_spatial() => {
+            if_affordable(model.spatial_law().and_then(|law| coefficients(&law, most)))?
         }
         None => None,
     };
@@ -127,19 +142,15 @@ pub fn describe<T: Real>(
         let names = std::iter::once("constant").chain(domain.names.iter().map(String::as_str));
         let (mut texts, mut entries) = (Vec::new(), Vec::new());
         for (name, beta) in names.zip(trend) {
-            texts.push(format!(
-                "{name} {} ± {}",
-                estimate(beta.mean, beta.sd),
-                number(beta.sd)
-            ));
+            texts.push(format!("{name} {}", estimate(beta.mean, beta.sd)));
             entries.push(json!({"name": name, "mean": beta.mean, "sd": beta.sd, "source": source}));
         }
         facts.push(("trend", format!("{} ({source})", texts.join(", "))));
-        document.json["trend"] = entries.into();
+        json["trend"] = entries.into();
     }
     if let Some(field) = problem.mesh_field() {
         facts.push(("mesh", format!("{} vertices", field.vertices())));
-        document.json["mesh"] = json!({"vertices": field.vertices()});
+        json["mesh"] = json!({"vertices": field.vertices()});
         if let Some(mut ratios) = if_affordable(field.variance_ratios())? {
             let (least, most) = range_of(&[&ratios]);
             let middle = ratios.len() / 2;
@@ -148,7 +159,7 @@ pub fn describe<T: Real>(
                 "its variance",
                 format!("{least:.3} to {most:.3} times the kernel's, with a median of {median:.3}"),
             ));
-            document.json["mesh"]["variance_ratio"] =
+            json["mesh"]["variance_ratio"] =
                 json!({"least": least, "median": median, "most": most});
             if median.max(median.recip()) > MAX_VARIANCE_RATIO {
                 run.warn(format!(
@@ -158,10 +169,5 @@ pub fn describe<T: Real>(
             }
         }
     }
-    if !facts.is_empty() {
-        document.page.heading("The model");
-        document.page.facts(&facts);
-        document.text += &facts_text(&facts);
-    }
-    Ok(())
+    Ok(Description { facts, json })
 }

@@ -120,11 +120,18 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
     drawing::gather(&mut tally, &mut sampler, &problem, job, &mut run)?;
 
     let progress = run.progress("finding the moments", None);
+    let guarantee = setup.guarantee;
     let summary = Summary::new(setup, &mut *sampler, problem.mesh_field(), mean, &tally)?;
-    drop((progress, sampler));
+    drop(sampler);
+    let description = geography::describe(&problem, guarantee, &mut run)?;
+    drop(progress);
     summary.write_arrays::<T>(problem.result_shape(), &mut run)?;
     let shown = tally.titled_draws(run.share(job.draws).start);
-    let mut document = summary.document(&Subject::new(&job.source.name(), &problem), &shown);
+    let mut document = summary.document(
+        &Subject::new(&job.source.name(), &problem),
+        description,
+        &shown,
+    );
     if let Some(codes) = problem.regions() {
         let regions = summary.regions(codes);
         write_atomically(run.path("regions.csv")?, regions.csv().as_bytes())?;
@@ -133,7 +140,6 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
     if let Some(domain) = &problem.domain {
         let stored = if run.shard.is_some() { 0 } else { stored };
         geography::write::<T>(domain, summary.moments(), stored, &mut document, &mut run)?;
-        geography::describe(&problem, &mut document, &mut run)?;
     }
     run.finish(document, Verdict::Pass)
 }

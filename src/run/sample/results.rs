@@ -4,13 +4,14 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::geography::if_affordable;
+use super::geography::{Description, if_affordable};
 use super::regions::Regions;
 use super::tally::Tally;
 use crate::compare::trial::if_able;
 use crate::field::{narrow, widen};
 use crate::geo::MeshField;
 use crate::io::write_npy;
+use crate::report::document::joined;
 use crate::report::facts::{facts_text, sampler_text};
 use crate::report::posterior::{Moment, Subject, add_posterior};
 use crate::report::{Document, Page, duration, number};
@@ -135,8 +136,13 @@ impl Summary {
         [self.mean.as_ref(), self.sd.as_ref()]
     }
 
-    pub fn document(&self, subject: &Subject, shown: &[(String, Vec<f64>)]) -> Document {
-        let facts = self.facts(subject);
+    pub fn document(
+        &self,
+        subject: &Subject,
+        description: Description,
+        shown: &[(String, Vec<f64>)],
+    ) -> Document {
+        let facts = [self.facts(subject), description.facts].concat();
         let mut page = Page::new(format!("Draws from {}", subject.name));
         page.facts(&facts);
         add_posterior(
@@ -171,7 +177,7 @@ impl Summary {
         Document {
             page,
             text: facts_text(&facts),
-            json,
+            json: joined([json, description.json]),
         }
     }
 

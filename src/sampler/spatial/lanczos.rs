@@ -8,7 +8,9 @@ use std::sync::Arc;
 
 use super::factor::Factor;
 use super::prior::Prior;
-use super::product::{Normals, add_product, combine, dots, fill_batch, set_vector};
+use super::product::{
+    Normals, add_both_products, add_product, combine, dots, fill_batch, set_vector,
+};
 use super::torus::wrapped_around;
 use crate::error::error;
 use crate::field::shape;
@@ -93,8 +95,13 @@ impl Lanczos {
             *out = law.data.noise[at / count] * x;
         }
         add_product(law, [data, data], of_data, at_data, count);
-        add_product(law, [data, &self.targets], of_sites, at_data, count);
-        add_product(law, [&self.targets, data], of_data, at_sites, count);
+        add_both_products(
+            law,
+            [&self.targets, data],
+            [of_sites, of_data],
+            [at_sites, at_data],
+            count,
+        );
         out
     }
 }

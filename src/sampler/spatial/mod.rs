@@ -110,11 +110,7 @@ impl<T: Real> Spatial<T> {
     }
 
     /// Makes a draw for each source of noise.
-    fn draw_batch(
-        &mut self,
-        noise: &mut Sources<T>,
-        out: &mut [T],
-    ) -> Result<DrawInfo> {
+    fn draw_batch(&mut self, noise: &mut Sources<T>, out: &mut [T]) -> Result<DrawInfo> {
         let (plan, (narrow, wide)) = (&*self.plan, &mut self.scratch);
         let count = out.len() / plan.mean.len();
         wide.with(out.len(), |errors, wide| {

@@ -151,16 +151,17 @@ fn complete(law: &Law, batch: &mut [f64], of_datum: impl Fn(usize) -> f64) {
     }
 }
 
-/// The trend's coefficients, and whether they are exact. With many data they are Vecchia's.
-pub(crate) fn coefficients(law: &Arc<Law>) -> Result<(Vec<Coefficient>, bool)> {
+/// The trend's coefficients, and whether they are exact. Beyond `most` data they are Vecchia's.
+pub(crate) fn coefficients(law: &Arc<Law>, most: usize) -> Result<(Vec<Coefficient>, bool)> {
     if law.trend.is_none() {
         return Ok((Vec::new(), true));
     }
-    match Solver::direct(law).and_then(|solver| Kriging::new(law.clone(), solver)) {
-        Ok(kriging) => Ok((kriging.coefficients(), true)),
-        Err(_) => Ok((
-            Vecchia::new(law, Vec::new(), DEFAULT_NEIGHBOURS)?.coefficients(law),
-            false,
-        )),
+    if law.data.len() <= most
+        && let Ok(kriging) =
+            Solver::direct(law).and_then(|solver| Kriging::new(law.clone(), solver))
+    {
+        return Ok((kriging.coefficients(), true));
     }
+    let vecchia = Vecchia::new(law, Vec::new(), DEFAULT_NEIGHBOURS)?;
+    Ok((vecchia.coefficients(law), false))
 }

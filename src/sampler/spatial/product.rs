@@ -3,10 +3,13 @@
 //! Here and in this folder, a batch of vectors is interleaved: entry `i` of vector `k` of `count` is
 //! at `i × count + k`.
 
+use std::ops::Range;
+
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use crate::field::kernels::Kernels;
+use crate::linalg::vector;
 use crate::model::spatial::{Cloud, Law};
 
 /// A tile of the matrix has this shape, and stays in cache.
@@ -25,29 +28,96 @@ pub(super) fn add_product(
     count: usize,
 ) {
     let band = |(band, out): (usize, &mut [f64])| {
-        let height = out.len() / count;
-        let mut tile = [0.0; ROWS * COLUMNS];
-        for (x, start) in x.chunks(COLUMNS * count).zip((0..).step_by(COLUMNS)) {
-            let width = x.len() / count;
-            let tile = &mut tile[..height * width];
-            for (row, entries) in (band * ROWS..).zip(tile.chunks_exact_mut(width)) {
-                law.fill(rows.at(row), columns.part(start..start + width), entries);
-            }
-            f64::product(
-                MatMut::from_column_major_slice_mut(out, count, height),
-                Accum::Add,
-                MatRef::from_column_major_slice(x, count, width),
-                MatRef::from_column_major_slice(tile, width, height),
-                1.0,
-                Par::Seq,
-            );
-        }
+        let first = band * ROWS;
+        for_each_tile(
+            law,
+            [rows, columns],
+            first..first + out.len() / count,
+            &mut |tile, span| {
+                add_tile(tile, &x[span.start * count..span.end * count], out, count);
+            },
+        );
     };
     if rows.len() * columns.len() > MAX_SERIAL {
         out.par_chunks_mut(ROWS * count).enumerate().for_each(band);
     } else {
         out.chunks_mut(ROWS * count).enumerate().for_each(band);
     }
+}
+
+/// `at_rows += K of_columns` and `at_columns += Kᵀ of_rows`, with each entry of `K` found once.
+pub(super) fn add_both_products(
+    law: &Law,
+    places: [&Cloud; 2],
+    [of_rows, of_columns]: [&[f64]; 2],
+    [at_rows, at_columns]: [&mut [f64]; 2],
+    count: usize,
+) {
+    /// Each part of the rows has a sum of its own. Their number is fixed, so that round-off does not
+    /// depend on the threads.
+    const PARTS: usize = 16;
+
+    let part = places[0]
+        .len()
+        .div_ceil(PARTS)
+        .max(1)
+        .next_multiple_of(ROWS);
+    let sum_over = |(number, at_rows): (usize, &mut [f64])| {
+        let mut sum = vec![0.0; of_columns.len()];
+        for (out, first) in at_rows
+            .chunks_mut(ROWS * count)
+            .zip((number * part..).step_by(ROWS))
+        {
+            let x = &of_rows[first * count..][..out.len()];
+            for_each_tile(
+                law,
+                places,
+                first..first + out.len() / count,
+                &mut |tile, span| {
+                    let span = span.start * count..span.end * count;
+                    add_tile(tile, &of_columns[span.clone()], out, count);
+                    add_tile(tile.transpose(), x, &mut sum[span], count);
+                },
+            );
+        }
+        sum
+    };
+    let sums: Vec<Vec<f64>> = at_rows
+        .par_chunks_mut(part * count)
+        .enumerate()
+        .map(sum_over)
+        .collect();
+    for sum in sums {
+        vector::add_scaled(at_columns, 1.0, &sum);
+    }
+}
+
+/// Hands over each tile of a band of rows, with its columns.
+fn for_each_tile(
+    law: &Law,
+    [rows, columns]: [&Cloud; 2],
+    band: Range<usize>,
+    visit: &mut dyn FnMut(MatRef<f64>, Range<usize>),
+) {
+    let mut tile = [0.0; ROWS * COLUMNS];
+    for start in (0..columns.len()).step_by(COLUMNS) {
+        let span = start..columns.len().min(start + COLUMNS);
+        let tile = &mut tile[..band.len() * span.len()];
+        for (row, entries) in band.clone().zip(tile.chunks_exact_mut(span.len())) {
+            law.fill(rows.at(row), columns.part(span.clone()), entries);
+        }
+        visit(
+            MatRef::from_row_major_slice(tile, band.len(), span.len()),
+            span,
+        );
+    }
+}
+
+/// `out += tile · x`.
+fn add_tile(tile: MatRef<f64>, x: &[f64], out: &mut [f64], count: usize) {
+    let out = MatMut::from_column_major_slice_mut(out, count, tile.nrows());
+    let x = MatRef::from_column_major_slice(x, count, tile.ncols());
+    f64::product(out, Accum::Add, x, tile.transpose(), 1.0, Par::Seq);
 }
 
 /// The inner product of each vector of `a` with its own in `b`.

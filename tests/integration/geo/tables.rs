@@ -26,9 +26,16 @@ fn columns_are_found_whatever_is_around_them() {
         "Survey 7, 2024\n\nx\ty\tzinc\n1\t2\t3.5\nx\ty\tzinc\n4\t5\t6\n\t\t\n",
         "wells\n4\nzinc\nx\ny\nlead\n3.5 1 2 0\n6 4 5 0\n",
     ] {
-        assert_eq!(columns(text, &["x", "y", "zinc"]).unwrap(), [1.0, 2.0, 3.5, 4.0, 5.0, 6.0], "{text}");
+        assert_eq!(
+            columns(text, &["x", "y", "zinc"]).unwrap(),
+            [1.0, 2.0, 3.5, 4.0, 5.0, 6.0],
+            "{text}"
+        );
     }
-    assert_eq!(columns("1 2 3\n4 5 6\n", &["3", "1"]).unwrap(), [3.0, 1.0, 6.0, 4.0]);
+    assert_eq!(
+        columns("1 2 3\n4 5 6\n", &["3", "1"]).unwrap(),
+        [3.0, 1.0, 6.0, 4.0]
+    );
 }
 
 #[test]
@@ -57,10 +64,17 @@ fn one_mesh_reads_alike_from_each_format() {
          $EndNodes\n$Elements\n2 3 1 3\n0 1 15 1\n1 1\n2 1 2 2\n2 1 2 3\n3 1 3 4\n$EndElements\n",
     ] {
         let mesh = Reader::new().mesh(saved(text)).unwrap();
-        assert_eq!(mesh.vertices(), [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]);
+        assert_eq!(
+            mesh.vertices(),
+            [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]
+        );
         assert_eq!(mesh.triangles(), [[0, 1, 2], [0, 2, 3]]);
     }
-    for (text, words) in [("OFF\n99999999999 1 0\n0 0 0\n", "ends before"), ("v 0 0\nf 1 2 3\n", "vertex 2"), ("f 1 2 3 4\n", "not a triangle")] {
+    for (text, words) in [
+        ("OFF\n99999999999 1 0\n0 0 0\n", "ends before"),
+        ("v 0 0\nf 1 2 3\n", "vertex 2"),
+        ("f 1 2 3 4\n", "not a triangle"),
+    ] {
         refused(Reader::new().mesh(saved(text)), ErrorKind::File, words);
     }
 }

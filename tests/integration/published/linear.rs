@@ -64,15 +64,15 @@ fn assert_known(target: &Target, rows: &[(&str, [f64; 5])]) {
 fn splittings_with_a_diagonal_left_side_have_their_known_laws() {
     // The fastest step is 0.146985, but the rate needs more of its digits.
     let spectrum = Target::lattice(1.0).q.symmetric_eigenvalues();
-    let fastest = format!("richardson:omega={}", 2.0 / (spectrum.min() + spectrum.max()));
+    let fastest = format!(
+        "richardson:omega={}",
+        2.0 / (spectrum.min() + spectrum.max())
+    );
     assert_known(
         &Target::lattice(1.0),
         &[
             ("richardson", [0.882353, 1.0, 1.0, 17.661499, 0.0]),
-            (
-                &fastest,
-                [0.853015, 1.0, 1.0, 17.661499, 0.0],
-            ),
+            (&fastest, [0.853015, 1.0, 1.0, 17.661499, 0.0]),
             ("hogwild", [0.874894, 0.533364, 1.776136, 16.230806, 0.0]),
             (
                 "clone:eta=1",

@@ -19,7 +19,7 @@ use self::stack::Stack;
 use super::orientation::Orientation;
 use crate::Result;
 use crate::error::{ensure, error};
-use crate::io::decode::Content;
+use crate::io::content::Content;
 use crate::io::limits::{expanded_count, reserve};
 use crate::io::request::{Expected, Request};
 

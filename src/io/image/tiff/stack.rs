@@ -4,7 +4,7 @@ use crate::Result;
 use crate::error::ensure;
 use crate::field::shape;
 use crate::io::Array;
-use crate::io::decode::Content;
+use crate::io::content::Content;
 use crate::io::image::Image;
 use crate::io::image::orientation::Orientation;
 use crate::io::limits::{filled, reserve};
