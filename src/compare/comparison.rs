@@ -46,7 +46,7 @@ pub struct Row {
     pub trial: Result<Trial>,
 }
 
-/// What [`compare`] found.
+/// What [`compare`](super::compare()) found.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Comparison {

@@ -22,7 +22,9 @@ fn should_serve<T>(method: Method, case: &Case<T>) -> bool {
         | Method::SplitGibbs
         | Method::Hogwild
         | Method::Clone => false,
-        Method::Embedding | Method::Vecchia => case.name.starts_with("kernel"),
+        // Likewise `geo`.
+        Method::Vecchia => false,
+        Method::Embedding => case.name.starts_with("kernel"),
         Method::Jacobi => case.name.starts_with("arrow"),
         _ => case.sparse && method.states().is_none(),
     }

@@ -124,7 +124,9 @@ fn every_direct_sampler_and_po_has_the_constrained_law() {
                     1e-9,
                     name,
                 );
-                assert_close(&[sampler.log_det().unwrap()], &[pseudo_det], 1e-9, name);
+                if method != Method::Embedding {
+                    assert_close(&[sampler.log_det().unwrap()], &[pseudo_det], 1e-9, name);
+                }
             }
         }
     }

@@ -238,7 +238,7 @@ fn a_truncated_chain_has_no_exact_mean() {
 }
 
 #[test]
-fn a_kernel_that_cannot_be_kriged_goes_to_dense_or_gets_no_false_advice() {
+fn a_kernel_that_cannot_be_kriged_goes_to_dense_or_to_lanczos() {
     let prior = |side| {
         Gaussian::<f64, 2>::on(Grid::zero([side; 2])).prior(Kernel::exponential(3.0).unwrap())
     };
@@ -261,10 +261,14 @@ fn a_kernel_that_cannot_be_kriged_goes_to_dense_or_gets_no_false_advice() {
         .observe(Identity::new([110, 110]), Field::zeros([110, 110]), 1.0)
         .build()
         .unwrap();
-    assert!(
-        !refused(auto(&crowded), TooLarge, "kriging is limited")
-            .to_string()
-            .contains("Use")
+    refused(
+        gaussdraw::Embedding::new(&crowded),
+        TooLarge,
+        "kriging is limited",
+    );
+    assert_eq!(
+        auto(&crowded).unwrap().preconditioner_name(),
+        Some("vecchia")
     );
 }
 

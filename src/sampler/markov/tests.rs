@@ -9,6 +9,9 @@ use crate::{Field, Gaussian, Grid, Noise, NoiseLaw, Stencil};
 
 const SITES: usize = 16;
 
+/// More normals than a step takes.
+const NOISE: usize = 8 * SITES;
+
 struct Given<'a>(&'a [f64]);
 
 impl Noise<f64> for Given<'_> {
@@ -34,7 +37,7 @@ fn geda_keeps_the_joint_law_of_its_pair_and_has_the_known_rate() {
 
     // The columns of the map from `x`, `u` and the noise to the next `x` and `u`.
     let column = |at: usize| {
-        let input: Vec<f64> = (0..5 * SITES).map(|i| f64::from(i == at)).collect();
+        let input: Vec<f64> = (0..2 * SITES + NOISE).map(|i| f64::from(i == at)).collect();
         let mut pair = input[..SITES].to_vec();
         if let Auxiliary::Geda(_, u, is_current) = &mut chain.auxiliary {
             u.copy_from_slice(&input[SITES..2 * SITES]);
@@ -52,8 +55,8 @@ fn geda_keeps_the_joint_law_of_its_pair_and_has_the_known_rate() {
         }
         DVector::from_vec(pair)
     };
-    let map = DMatrix::from_columns(&(0..5 * SITES).map(column).collect::<Vec<_>>());
-    let (g, b) = (map.columns(0, 2 * SITES), map.columns(2 * SITES, 3 * SITES));
+    let map = DMatrix::from_columns(&(0..2 * SITES + NOISE).map(column).collect::<Vec<_>>());
+    let (g, b) = (map.columns(0, 2 * SITES), map.columns(2 * SITES, NOISE));
 
     let dense = |model: &crate::model::Model<f64>| DMatrix::from(&model.sparse().unwrap());
     let covariance = dense(&model).try_inverse().unwrap();
