@@ -188,7 +188,7 @@ pub fn for_paper(comparison: &Comparison, heading: &str) -> String {
         ("", &*lines)
     };
     format!(
-        "\\begin{{table}}\n\\centering\\caption{{{}. {}}}\n\\scriptsize\\setlength{{\\tabcolsep}}{{2.5pt}}\n\
+        "\\begin{{table}}\n\\centering\\caption{{{}. {}}}\\medskip\n\\scriptsize\\setlength{{\\tabcolsep}}{{2.5pt}}\n\
          \\makebox[\\linewidth]{{%\n{}}}\\par\\medskip\n{within}\\end{{table}}\n{after}",
         latex(heading),
         latex(LEGEND),
