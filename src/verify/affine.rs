@@ -287,3 +287,15 @@ fn spectral_radius(mut matrix: DMatrix<f64>) -> f64 {
     }
     logarithm.exp()
 }
+
+/// The check leaves a chain beside the mean, where a slow one would stay and then look wrong. This
+/// moves it to an exact draw.
+pub(super) fn leave_in_equilibrium<T: Real>(chain: &mut dyn Sampler<T, 1>, reference: &Reference) {
+    if chain.guarantee() == Guarantee::Chain {
+        let mut z = DVector::<f64>::zeros(reference.root.ncols());
+        Stream::new(u64::MAX, u64::MAX).fill_normal(z.as_mut_slice());
+        let draw = &reference.mean + &reference.root * z;
+        // The check has not moved a chain that cannot be restarted.
+        let _ = chain.restart(&narrow(draw.as_slice()));
+    }
+}

@@ -66,11 +66,10 @@ impl<T: Real> Harness<T> {
 
     /// As [`verify::exact`](super::exact).
     pub fn exact<const D: usize>(&self, sampler: &mut dyn Sampler<T, D>) -> Result<Report> {
-        affine::check(
-            &mut self.flatten(sampler)?,
-            self.reference()?,
-            &self.model.shape,
-        )
+        let (mut sampler, reference) = (self.flatten(sampler)?, self.reference()?);
+        let report = affine::check(&mut sampler, reference, &self.model.shape)?;
+        affine::leave_in_equilibrium(&mut sampler, reference);
+        Ok(report)
     }
 
     /// As [`verify::moments`](super::moments).

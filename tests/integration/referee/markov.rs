@@ -62,3 +62,12 @@ fn hogwild_is_caught_at_a_seam_between_its_tiles() {
     assert!(report.findings[0].place.contains("s 3 and 4"), "{report}");
     assert!(report.kl_lower.unwrap() > 0.0);
 }
+
+#[test]
+fn the_exact_check_does_not_make_a_slow_right_chain_fail() {
+    let problem = gaussdraw::problems::Problem::<f64>::named("photo-deblur", Some(12)).unwrap();
+    let mut chain = gaussdraw::Method::Pcn.build(problem.gaussian()).unwrap();
+    let options = gaussdraw::verify::Options::default().draws(200).seed(1);
+    let report = gaussdraw::verify::judge(&mut *chain, problem.gaussian(), options).unwrap();
+    assert_eq!(report.verdict(), Verdict::Inconclusive, "{report}");
+}
