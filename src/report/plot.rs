@@ -12,7 +12,8 @@ const KEY_WIDTH: f64 = 23.0;
 
 /// A plot whose axes fit its data.
 ///
-/// Series with the same label share a colour and a legend entry; an empty label has no entry.
+/// Series with the same label share a colour and a legend entry; an empty label has no entry,
+/// and nor has a series with nothing to draw.
 /// Slices of unequal length are cut to the shortest.
 #[derive(Clone, Debug)]
 pub struct Plot {
@@ -200,7 +201,10 @@ impl Plot {
     /// Entries flow like words.
     fn draw_legend(&self, svg: &mut Svg, left: f64) {
         let mut entries: Vec<&Series> = self.series.iter().collect();
-        entries.retain(|series| !series.label.trim().is_empty());
+        entries.retain(|series| {
+            let is_drawn = series.samples.iter().any(|sample| !sample.x.is_nan());
+            is_drawn && !series.label.trim().is_empty()
+        });
         entries.sort_by_key(|series| (series.pen, series.mark));
         // Starting beyond the right edge makes the first entry open a line.
         let mut x = f64::INFINITY;
@@ -261,7 +265,9 @@ mod tests {
     fn series_with_one_label_share_an_entry() {
         let xs = [1.0, 2.0];
         let both = plot().band("mean", &xs, &xs, &xs).line("mean", &xs, &xs);
-        assert_eq!(both.figure().svg().matches(">mean<").count(), 1);
+        let figure = both.line("absent", &xs, &[f64::NAN; 2]).figure();
+        assert_eq!(figure.svg().matches(">mean<").count(), 1);
+        assert!(!figure.svg().contains("absent"));
     }
 
     #[test]

@@ -33,11 +33,12 @@ const DRAWS: usize = 200;
 const REPEATS: usize = 3;
 
 /// The seconds for each sampler on each problem.
-const BUDGET: f64 = 3.0;
+const BUDGET: f64 = 2.0;
 
 /// The samplers of the figure: the best known of each kind.
-const SHOWN: [&str; 7] = [
+const SHOWN: [&str; 8] = [
     "tree",
+    "cholesky",
     "fourier",
     "embedding",
     "po",
