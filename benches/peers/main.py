@@ -22,6 +22,7 @@ from contest import Disagreement, Result
 CONTESTS: dict[str, Callable[[], Iterator[Result]]] = {
     "grid": factors.grid,
     "irregular": factors.irregular,
+    "dense": factors.dense,
     "fourier": fields.periodic,
     "kernel": fields.kernel,
     "kriging": kriging.conditional,

@@ -45,6 +45,22 @@ impl<T: Real> AnyMatrix<T> {
     }
 
     /// Fails if the zeros of a sparse matrix would not fit in memory.
+    #[cfg(feature = "io")]
+    pub(crate) fn sides(&self) -> (usize, usize) {
+        match &self.0 {
+            Format::Dense(matrix) => matrix.shape(),
+            Format::Sparse(matrix) => (matrix.nrows(), matrix.ncols()),
+        }
+    }
+
+    /// The dense matrix in another scalar. One of the same size takes over the memory.
+    pub(crate) fn into_dense_as<U: Real>(self, convert: impl Fn(T) -> U) -> Result<DMatrix<U>> {
+        let matrix = self.into_dense()?;
+        let (rows, columns) = matrix.shape();
+        let values = Vec::from(matrix.data).into_iter().map(convert);
+        Ok(DMatrix::from_vec(rows, columns, values.collect()))
+    }
+
     pub(crate) fn into_dense(self) -> Result<DMatrix<T>> {
         match self.0 {
             Format::Dense(matrix) => Ok(matrix),

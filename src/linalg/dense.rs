@@ -3,7 +3,10 @@
 //! `C = R Rᵀ` is found by Cholesky's method, in `O(n³)`. If `C` is singular or nearly so, diagonal
 //! pivoting (Higham, 1990) finds its rank, and `R` has only that many columns.
 
+use std::sync::Arc;
+
 use faer::{Accum, MatMut, MatRef, Par};
+use nalgebra::DMatrix;
 
 use super::vector;
 use crate::error::ensure;
@@ -14,7 +17,7 @@ use crate::{Real, Result};
 #[derive(Clone, Debug)]
 pub(crate) struct Root<T> {
     size: usize,
-    columns: Vec<T>,
+    columns: Arc<Vec<T>>,
     /// The row in which each column has its pivot. In this order of rows, `R` is lower triangular.
     pivots: Vec<usize>,
     /// The greatest share of a variance that was left out as round-off.
@@ -67,7 +70,7 @@ impl<T: Real> Root<T> {
     ) -> Self {
         Self {
             size,
-            columns,
+            columns: Arc::new(columns),
             pivots,
             left_out,
         }
@@ -75,7 +78,9 @@ impl<T: Real> Root<T> {
 
     /// The same root in another scalar, through `f64`.
     pub(super) fn converted<U: Real>(self) -> Root<U> {
-        let columns = self.columns.into_iter().map(|value| U::of(value.widen()));
+        let columns = Arc::unwrap_or_clone(self.columns)
+            .into_iter()
+            .map(|value| U::of(value.widen()));
         Root::from_parts(self.size, columns.collect(), self.pivots, self.left_out)
     }
 
@@ -89,6 +94,10 @@ impl<T: Real> Root<T> {
 
     pub(crate) fn columns(&self) -> &[T] {
         &self.columns
+    }
+
+    pub(crate) fn shared_columns(&self) -> Arc<Vec<T>> {
+        self.columns.clone()
     }
 
     pub(crate) fn matrix(&self) -> MatRef<'_, T> {
@@ -221,6 +230,22 @@ pub(super) fn schur_column<T: Real>(matrix: &[T], root: &[T], column: usize, out
     for earlier in root.chunks_exact(size) {
         vector::add_multiple(out, -earlier[column], earlier);
     }
+}
+
+/// Whether a matrix equals its transpose. It goes tile by tile, so that both stay in cache.
+pub(crate) fn is_symmetric(matrix: &DMatrix<f64>) -> bool {
+    const TILE: usize = 32;
+    let (side, values) = (matrix.nrows(), matrix.as_slice());
+    let agrees = |top: usize, column: usize| {
+        (top..side.min(top + TILE))
+            .all(|row| values[column * side + row] == values[row * side + column])
+    };
+    matrix.is_square()
+        && (0..side).step_by(TILE).all(|left| {
+            (left..side)
+                .step_by(TILE)
+                .all(|top| (left..side.min(left + TILE)).all(|column| agrees(top, column)))
+        })
 }
 
 /// `y ← matrix · x`.

@@ -147,3 +147,20 @@ pub(crate) fn share_dot<T: Real>(x: &[T], y: &[T]) -> f64 {
     };
     a + b
 }
+
+/// The value below which this share of the values lies. NaN is left out, and none gives NaN.
+pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, level: f64) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().filter(|value| !value.is_nan()).collect();
+    if values.is_empty() {
+        return f64::NAN;
+    }
+    let rank = ((level * values.len() as f64) as usize).min(values.len() - 1);
+    *values.select_nth_unstable_by(rank, f64::total_cmp).1
+}
+
+/// The mean of the values that are not NaN.
+pub(crate) fn known_mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let known = values.into_iter().filter(|value| !value.is_nan());
+    let (sum, count) = known.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
+}

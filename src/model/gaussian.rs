@@ -269,6 +269,16 @@ impl<T: Real> Gaussian<T, 1> {
     }
 }
 
+impl<T: Real> Gaussian<T, 2> {
+    /// For a model of two axes.
+    pub(crate) fn on_its_grid(model: Model<T>) -> Self {
+        Self {
+            shape: [model.shape[0], model.shape[1]],
+            model,
+        }
+    }
+}
+
 impl<T: Real, const D: usize> fmt::Debug for Gaussian<T, D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Gaussian")

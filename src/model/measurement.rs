@@ -299,6 +299,13 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
         Ok(Some(Arc::new(simulated)))
     }
 
+    fn with_precisions(&self, precisions: Vec<T>) -> Result<Option<Arc<dyn QuadraticTerm<T>>>> {
+        let mut changed = self.clone();
+        changed.noise = Arc::new(Whitener::Diagonal { precisions });
+        changed.rhs = changed.find_rhs()?;
+        Ok(Some(Arc::new(changed)))
+    }
+
     fn with_white_noise(&self) -> Option<Arc<dyn QuadraticTerm<T>>> {
         self.noise.is_independent().then_some(())?;
         Some(Arc::new(Self {

@@ -22,6 +22,7 @@ mod split;
 mod stencil;
 mod stencil_term;
 mod sum;
+mod symmetry;
 mod term;
 mod warnings;
 

@@ -127,6 +127,11 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
         Ok(None)
     }
 
+    /// For a measurement: the same operator and data, with a new precision for each datum.
+    fn with_precisions(&self, _precisions: Vec<T>) -> Result<Option<Arc<dyn QuadraticTerm<T>>>> {
+        Ok(None)
+    }
+
     /// For a measurement with independent noise: the same operator, with white noise and no data.
     fn with_white_noise(&self) -> Option<Arc<dyn QuadraticTerm<T>>> {
         None

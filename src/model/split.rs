@@ -89,12 +89,31 @@ impl Covariance {
 
 /// A kernel over its weight at each site of a torus, with lags taken the shorter way round.
 pub(crate) fn wrapped(kernel: &Kernel, torus: &[usize], weight: f64) -> Result<Vec<f64>> {
+    let Some((&side, rows)) = torus.split_last() else {
+        return Ok(vec![kernel.at(&[]) / weight]);
+    };
+    // An even kernel is evaluated at the lags that are not negative, and mirrored to the rest.
+    let is_even = kernel.is_even();
+    let mirrored = |at: usize, side: usize| if is_even { at.min(side - at) } else { at };
     let mut lag = vec![0.0; torus.len()];
-    let values = shape::map(torus, |at| {
-        for axis in 0..at.len() {
-            lag[axis] = shape::signed(at[axis], torus[axis]);
+    let mut values = Vec::with_capacity(shape::len(torus));
+    shape::for_each(rows, |at| {
+        let start = side
+            * shape::index(
+                rows,
+                at.iter().zip(rows).map(|(&at, &side)| mirrored(at, side)),
+            );
+        if start < values.len() {
+            return values.extend_from_within(start..start + side);
         }
-        kernel.at(&lag) / weight
+        for axis in 0..at.len() {
+            lag[axis] = shape::signed(at[axis], rows[axis]);
+        }
+        for column in 0..side {
+            lag[rows.len()] = shape::signed(column, side);
+            let known = values.get(start + mirrored(column, side)).copied();
+            values.push(known.unwrap_or_else(|| kernel.at(&lag) / weight));
+        }
     });
     ensure!(
         values.iter().all(|value| value.is_finite()),

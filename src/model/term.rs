@@ -241,7 +241,7 @@ impl<T: Real> Term<T> {
                 Arc::new(term)
             }
             Kind::Covariance(matrix) => Arc::new(CovarianceTerm::new(
-                matrix.into_dense()?.map(T::widen),
+                matrix.into_dense_as(T::widen)?,
                 T::EPS.max(f64::EPSILON),
                 mean.unwrap_or_else(|| vec![T::zero(); sites]),
             )?),

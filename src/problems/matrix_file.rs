@@ -2,13 +2,12 @@
 
 use std::path::Path;
 
-use nalgebra::DMatrix;
+use nalgebra_sparse::CooMatrix;
 
 use super::problem::{Problem, values};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::io::{Expected, Reader};
-use crate::linalg::sparse::Sparse;
 use crate::sampler::MAX_DENSE_SITES;
 use crate::{Boundary, Real, Result, Term};
 
@@ -50,24 +49,12 @@ impl<T: Real> Problem<T> {
         centre: Centre,
         reader: &mut Reader,
     ) -> Result<Self> {
-        let matrix = reader.matrix_as(path, Expected::Square(None), &|entries| {
-            // Up to here the model itself says what is wrong, and beyond it that would take long.
-            const MANY_ROWS: usize = 1 << 20;
-            let (rows, count) = (entries.nrows(), entries.nnz());
-            ensure!(
-                rows <= count.max(MANY_ROWS),
-                File,
-                "the matrix claims {rows} rows, but has only {count} entries"
-            );
-            Ok(())
-        })?;
-        let sites = matrix.nrows();
+        let (term, sites) = matrix_term(path, role, None, reader)?;
         let mut read_vector = |file: &Path, what: &str| {
             values::<T>(reader.field(file, &[sites])?)
                 .finite(&[sites], what)
                 .map_err(|error| error.context(file.display()))
         };
-        let term = matrix_term(matrix, role).map_err(|error| error.context(path.display()))?;
         let term = match centre {
             Centre::Zero => term,
             Centre::Mean(file) => term.with_mean(read_vector(file, "the mean")?),
@@ -83,17 +70,39 @@ impl<T: Real> Problem<T> {
     }
 }
 
-pub(super) fn matrix_term<T: Real>(matrix: Sparse, role: MatrixRole) -> Result<Term<T>> {
+/// The term with the matrix in a file, and the matrix's side.
+pub(super) fn matrix_term<T: Real>(
+    path: &Path,
+    role: MatrixRole,
+    side: Option<usize>,
+    reader: &mut Reader,
+) -> Result<(Term<T>, usize)> {
+    let check = &|entries: &CooMatrix<f64>| {
+        // Up to here the model itself says what is wrong, and beyond it that would take long.
+        const MANY_ROWS: usize = 1 << 20;
+        let (rows, count) = (entries.nrows(), entries.nnz());
+        ensure!(
+            side.is_some() || rows <= count.max(MANY_ROWS),
+            File,
+            "the matrix claims {rows} rows, but has only {count} entries"
+        );
+        Ok(())
+    };
     if role == MatrixRole::Precision {
-        return Ok(Term::from_sparse(matrix));
+        let matrix = reader.matrix_as(path, Expected::Square(side), check)?;
+        let rows = matrix.nrows();
+        return Ok((Term::from_sparse(matrix), rows));
     }
+    let matrix = reader.any_matrix_as(path, Expected::Square(side), check)?;
+    let (rows, columns) = matrix.sides();
     ensure!(
-        shape::len(&[matrix.nrows(), matrix.ncols()]) <= MAX_DENSE_SITES * MAX_DENSE_SITES,
+        shape::len(&[rows, columns]) <= MAX_DENSE_SITES * MAX_DENSE_SITES,
         TooLarge,
-        "a covariance is held dense, so it is limited to {MAX_DENSE_SITES} unknowns"
+        "{}: a covariance is held dense, so it is limited to {MAX_DENSE_SITES} unknowns",
+        path.display()
     );
     // The matrix, its copy in the model's scalar, and its root with the room to find it.
-    let bytes = 32.0 * matrix.nrows() as f64 * matrix.ncols() as f64;
-    crate::memory::require(bytes, "the dense covariance")?;
-    Ok(Term::covariance(DMatrix::from(&matrix).map(T::of)))
+    crate::memory::require(32.0 * rows as f64 * columns as f64, "the dense covariance")
+        .map_err(|error| error.context(path.display()))?;
+    Ok((Term::covariance(matrix.into_dense_as(T::of)?), rows))
 }

@@ -132,6 +132,12 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         None
     }
 
+    /// Why its draws are no affine map of the noise, if it knows that. The exact check is then
+    /// skipped with this reason, and the sampler is never handed its long unit vectors.
+    fn why_not_affine(&self) -> Option<&str> {
+        None
+    }
+
     /// A draw in a new field.
     fn draw(&mut self, noise: &mut dyn Noise<T>) -> Result<Field<T, D>> {
         let mut field = Field::zeros(self.shape());

@@ -2,6 +2,8 @@
 
 mod abilities;
 mod auto;
+#[cfg(feature = "run")]
+pub(crate) mod blocks;
 mod chains;
 mod constrained;
 mod direct;

@@ -16,6 +16,10 @@ macro_rules! pass_on {
             $inner.round_off()
         }
 
+        fn why_not_affine(&$self) -> Option<&str> {
+            $inner.why_not_affine()
+        }
+
         fn abilities(&$self) -> Abilities {
             $inner.abilities()
         }

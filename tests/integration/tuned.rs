@@ -116,3 +116,72 @@ fn threads_change_no_bit_of_a_large_factor() {
         assert!(on(1, &measured) == on(3, &measured), "{method}");
     }
 }
+
+#[test]
+fn variances_that_are_equal_along_an_axis_are_those_of_the_dense_factor() {
+    let grid = Grid::periodic([6, 12, 9]);
+    let patterns: [fn([usize; 3]) -> bool; 4] = [
+        |at| at[1] == 5,
+        |at| at[0] == 1 && at[2] % 4 == 0,
+        |at| at[2] == 3 && at != [5, 11, 3],
+        |_| true,
+    ];
+    for is_measured in patterns {
+        let data = Field::from_fn(
+            grid.shape(),
+            |at| if is_measured(at) { 1.0 } else { f64::NAN },
+        );
+        let prior = Gaussian::on(grid).prior(Stencil::laplacian());
+        let target = prior
+            .observe(Identity::new(grid.shape()), data, 9.0)
+            .build()
+            .unwrap();
+        let variances = |method: Method| {
+            method
+                .build(&target)
+                .unwrap()
+                .variances()
+                .unwrap()
+                .into_vec()
+        };
+        for method in [Method::Tree, Method::Cholesky] {
+            assert_close(
+                &variances(method),
+                &variances(Method::Dense),
+                1e-10,
+                method.name(),
+            );
+        }
+    }
+}
+
+#[test]
+fn a_shuffled_plane_and_volume_and_a_long_chain_are_factored_rightly() {
+    for shape in [[1, 80, 80], [22, 22, 22], [1, 1, 12_000]] {
+        let sites = shape.iter().product::<usize>();
+        let prior = Gaussian::<f64, 3>::on(Grid::reflect(shape)).prior(Stencil::laplacian());
+        let on_grid = prior
+            .prior(Term::penalty(Identity::new(shape)))
+            .build()
+            .unwrap();
+        // 7,919 is prime, so this is a permutation.
+        let place = |site: usize| {
+            if shape[1] == 1 {
+                site
+            } else {
+                site * 7919 % sites
+            }
+        };
+        let mut entries = nalgebra_sparse::CooMatrix::new(sites, sites);
+        for (row, column, &value) in on_grid.precision_matrix().unwrap().triplet_iter() {
+            entries.push(place(row), place(column), value);
+        }
+        let target = Gaussian::from_precision(vec![0.0; sites], &(&entries).into()).unwrap();
+        let (mut sampler, x) = (Cholesky::new(&target).unwrap(), normals::<f64>(sites, 1));
+        let mut solved = target.apply_precision(&x[..]).unwrap().into_vec();
+        sampler.apply_covariance(&mut solved).unwrap();
+        assert_close(&solved, &x, 1e-12, "Q⁻¹ Q x");
+        let log_det = Tree::new(&on_grid).unwrap().log_det().unwrap();
+        assert_close(&[sampler.log_det().unwrap()], &[log_det], 1e-12, "log det");
+    }
+}

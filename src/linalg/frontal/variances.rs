@@ -21,6 +21,37 @@ use crate::field::kernels::threads_for;
 
 impl<T: Real> Recursion<T> {
     pub(crate) fn variances(&self) -> Vec<T> {
+        self.variances_at(&vec![true; self.tree.len()])
+    }
+
+    /// The same, given that sites of one orbit have equal variances. Each orbit is named by one of
+    /// its sites, and only the nodes that are needed to reach each are visited.
+    pub(crate) fn variances_by_orbit(&self, orbits: &[usize]) -> Vec<T> {
+        let tree = &*self.tree;
+        let mut by_depth: Vec<usize> = (0..tree.len())
+            .filter(|&node| tree.parent(node).is_none())
+            .collect();
+        let mut needed = vec![false; tree.len()];
+        let mut members = vec![None; orbits.len()];
+        for next in 0..tree.len() {
+            let node = by_depth[next];
+            by_depth.extend(tree.children(node));
+            for &site in &tree.front(node)[..tree.sizes(node).0] {
+                needed[node] |= *members[orbits[site as usize]].get_or_insert(site) == site;
+            }
+        }
+        for &node in tree.postorder() {
+            needed[node] |= tree.children(node).iter().any(|&child| needed[child]);
+        }
+        let found = self.variances_at(&needed);
+        orbits
+            .iter()
+            .map(|&orbit| members[orbit].map_or(T::nan(), |site| found[site as usize]))
+            .collect()
+    }
+
+    /// Those of the needed nodes' own sites. The parent of a needed node is needed.
+    fn variances_at(&self, needed: &[bool]) -> Vec<T> {
         let tree = &*self.tree;
         let stage_of = &self.stage_of;
         // A stage's explicit panel, kept until the last of its nodes has used it.
@@ -30,7 +61,7 @@ impl<T: Real> Recursion<T> {
         let mut path = Vec::<(usize, Vec<T>)>::new();
         let mut spare = Vec::new();
         let mut runs = Vec::new();
-        for &node in tree.postorder().iter().rev() {
+        for &node in tree.postorder().iter().rev().filter(|&&node| needed[node]) {
             while let Some((_, finished)) =
                 path.pop_if(|(above, _)| Some(*above) != tree.parent(node))
             {
@@ -73,7 +104,7 @@ impl<T: Real> Recursion<T> {
             propagate(
                 front,
                 MatRef::from_column_major_slice(&panel, height, own),
-                tree.children(node).is_empty(),
+                !tree.children(node).iter().any(|&child| needed[child]),
             );
             if stage.nodes[0] != node {
                 shared[stage_of[node]] = Some(panel);
@@ -117,7 +148,7 @@ fn propagate<T: Real>(front: MatMut<T>, panel: MatRef<T>, leaf: bool) {
             inner[(at, at)] = dot(l_tilde_t, l_tilde_t, at) + dot(a_tilde_t, cross.rb(), at);
         }
     } else {
-        T::product(
+        T::lower_product(
             inner.rb_mut(),
             Accum::Replace,
             l_tilde_t.transpose(),
@@ -125,14 +156,21 @@ fn propagate<T: Real>(front: MatMut<T>, panel: MatRef<T>, leaf: bool) {
             T::one(),
             par,
         );
-        T::product(
-            inner,
+        T::lower_product(
+            inner.rb_mut(),
             Accum::Add,
             a_tilde_t.transpose(),
             cross.rb(),
             T::one(),
             par,
         );
+        for column in 1..own {
+            let (left, right) = inner.rb_mut().split_at_col_mut(column);
+            T::copy(
+                right.get_mut(..column, ..1),
+                left.rb().subrows(column, 1).transpose(),
+            );
+        }
         T::copy(cross_t, cross.rb().transpose());
     }
 }

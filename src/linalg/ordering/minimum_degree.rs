@@ -8,36 +8,51 @@ use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
 
+use super::graph::Graph;
 use crate::Result;
 use crate::error::error;
 use crate::linalg::frontal::Structure;
 use crate::linalg::sparse::Sparse;
 
-/// The fronts of a symmetric matrix, one for each supernode.
 pub(crate) fn minimum_degree(matrix: &Sparse) -> Result<Structure> {
+    Graph::of(matrix).minimum_degree(matrix)
+}
+
+impl Graph {
+    /// The fronts of the matrix whose graph this is.
+    pub(crate) fn minimum_degree(&self, matrix: &Sparse) -> Result<Structure> {
+        supernodes(matrix, self, SymmetricOrdering::Amd)
+    }
+}
+
+/// The fronts of a symmetric matrix, one for each supernode, under an ordering of its graph.
+pub(super) fn supernodes(
+    matrix: &Sparse,
+    graph: &Graph,
+    ordering: SymmetricOrdering<usize>,
+) -> Result<Structure> {
     let size = matrix.nrows();
-    let pattern = SymbolicSparseColMatRef::new_checked(
+    let pattern = SymbolicSparseColMatRef::new_unsorted_checked(
         size,
         size,
-        matrix.row_offsets(),
+        &graph.offsets,
         None,
-        matrix.col_indices(),
+        &graph.neighbours,
     );
     let supernodal = CholeskySymbolicParams {
         supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
         ..Default::default()
     };
-    let analysis =
-        factorize_symbolic_cholesky(pattern, Side::Upper, SymmetricOrdering::Amd, supernodal)
-            .map_err(|cause| error!(TooLarge, "the matrix is too large to order: {cause}"))?;
+    let analysis = factorize_symbolic_cholesky(pattern, Side::Upper, ordering, supernodal)
+        .map_err(|cause| error!(TooLarge, "the matrix is too large to order: {cause}"))?;
     let order: Vec<u32> = match analysis.perm() {
         Some(permutation) => permutation
             .arrays()
             .0
             .iter()
-            .map(|&site| site as u32)
+            .map(|&vertex| graph.sites[vertex])
             .collect(),
-        None => (0..size as u32).collect(),
+        None => graph.sites.clone(),
     };
     let ends: Vec<usize> = match analysis.raw() {
         SymbolicCholeskyRaw::Supernodal(supernodes) => supernodes.supernode_end().to_vec(),

@@ -260,6 +260,14 @@ impl Kernel {
         main.map_or(Matrix3::identity(), Part::metric)
     }
 
+    /// Whether it stays the same when any one axis is reversed.
+    pub(crate) fn is_even(&self) -> bool {
+        let is_aligned = |map: Matrix3<f64>| map == Matrix3::from_diagonal(&map.diagonal());
+        self.0
+            .iter()
+            .all(|part| matches!(part.form, Form::Radial(..)) && is_aligned(part.metric()))
+    }
+
     /// Its smoothness, if it is one Matérn kernel.
     pub(crate) fn smoothness(&self) -> Option<f64> {
         match &self.0[..] {

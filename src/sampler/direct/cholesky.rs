@@ -4,14 +4,15 @@
 //! 2. Factor `P Q Pᵀ = L Lᵀ`, and solve for the mean (`Factor::new`).
 //! 3. Draw white noise `z`, and return `mean + Pᵀ L⁻ᵀ z` (`Factor::draw`).
 //!
-//! Rue orders for a narrow band. Here the ordering is minimum degree or nested dissection, and the
-//! factorisation is multifrontal. On an `n × n` grid, set-up costs `O(n³)` and a draw
+//! Rue orders for a narrow band. Here that is kept for a long chain alone. Otherwise the ordering is
+//! minimum degree or nested dissection, and the factorisation is multifrontal.
+//! On an `n × n` grid, set-up costs `O(n³)` and a draw
 //! `O(n² log n)`.
 
-use super::factor::{Factor, MAX_SERIAL_SITES, both, factored_sampler};
+use super::factor::{Factor, MAX_SERIAL_SITES, factored_sampler};
 use crate::field::shape;
 use crate::linalg::frontal::{Sharing, Structure};
-use crate::linalg::ordering::{dissect, dissect_by_levels, minimum_degree};
+use crate::linalg::ordering::{Graph, along_band, dissect, dissect_by_levels, dissect_multilevel};
 use crate::linalg::sparse::Sparse;
 use crate::{Gaussian, Real, Result};
 
@@ -50,32 +51,86 @@ impl<T: Real, const D: usize> Cholesky<T, D> {
     }
 }
 
-/// Dissecting takes as long as about this many of a factorisation's operations, for each entry of
-/// the matrix.
-const DISSECTION_COST: f64 = 2000.0;
+/// Another ordering is tried while the factor takes more operations than this, for each entry of the
+/// matrix. Each figure is about twice the time that the ordering itself takes.
+const BY_GRID: f64 = 2000.0;
+const BY_LEVELS: f64 = 5000.0;
+const MULTILEVEL: f64 = 25_000.0;
 
-/// The cheapest to factor of minimum degree and nested dissection, of the graph and of the grid.
+/// Where the multilevel ordering has come first, minimum degree is tried above this.
+const BY_DEGREE: f64 = 20_000.0;
+
+/// The cheapest to factor of the orderings that are worth finding.
 fn best_order(matrix: &Sparse, grid: &[usize]) -> Result<Structure> {
-    // An idle thread may as well start on the graph. The choice does not depend on it.
-    let has_idle_thread = rayon::current_num_threads() > 1 && matrix.nrows() > MAX_SERIAL_SITES;
-    let (by_degree, early) = both(
-        matrix.nrows(),
-        || minimum_degree(matrix),
-        || has_idle_thread.then(|| dissect_by_levels(matrix)),
-    );
-    let by_degree = by_degree?;
-    if by_degree.operations() < DISSECTION_COST * matrix.nnz() as f64 {
-        return Ok(by_degree);
+    if matrix.nrows() > MAX_SERIAL_SITES
+        && let Some(band) = along_band(matrix)
+    {
+        return Ok(band);
     }
-    let by_levels = early.unwrap_or_else(|| dissect_by_levels(matrix));
-    let by_grid = (shape::squeeze(grid).len() > 1).then(|| dissect(matrix, grid));
-    let mut best = by_degree;
-    for other in [by_grid, Some(by_levels)].into_iter().flatten() {
-        if other.operations() < best.operations() {
-            best = other;
-        }
+    let (graph, entries) = (Graph::of(matrix), matrix.nnz() as f64);
+    let is_grid = shape::squeeze(grid).len() > 1;
+    let better = |best: Structure, cost: f64, order: &dyn Fn() -> Option<Structure>| {
+        let other = (best.operations() > cost * entries).then(order).flatten();
+        other
+            .filter(|other| other.operations() < best.operations())
+            .unwrap_or(best)
+    };
+    let by_grid = || is_grid.then(|| dissect(matrix, grid));
+    let multilevel = || dissect_multilevel(matrix, &graph);
+    // Separators this large are those of a volume, where dissection nearly always wins.
+    if (graph.widest as f64).powi(3) > MULTILEVEL * entries
+        && let Some(best) = multilevel()
+    {
+        let best = better(best, BY_GRID, &by_grid);
+        return Ok(better(best, BY_DEGREE, &|| {
+            graph.minimum_degree(matrix).ok()
+        }));
     }
-    Ok(best)
+    let best = better(graph.minimum_degree(matrix)?, BY_GRID, &by_grid);
+    let best = better(best, BY_LEVELS, &|| Some(dissect_by_levels(matrix)));
+    Ok(better(best, MULTILEVEL, &multilevel))
 }
 
 factored_sampler!(Cholesky);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::operator::Identity;
+    use crate::{Dense, Grid, Sampler, Stencil, Term};
+
+    /// The models that choose these orderings are too large for a dense reference.
+    #[test]
+    fn the_orderings_for_large_matrices_give_the_exact_covariance() {
+        let grid = Grid::reflect([300, 4]);
+        let prior = Gaussian::<f64, 2>::on(grid).prior(Stencil::biharmonic());
+        let target = prior
+            .prior(Term::penalty(Identity::new(grid.shape())))
+            .build()
+            .unwrap();
+        let orders: [fn(&Sparse) -> Option<Structure>; 2] = [along_band, |matrix| {
+            dissect_multilevel(matrix, &Graph::of(matrix))
+        }];
+        let mut dense = Dense::new(&target).unwrap();
+        for order in orders {
+            let factor = Factor::new(&target.model, Sharing::None, &|matrix| {
+                Ok(order(matrix).unwrap())
+            })
+            .unwrap();
+            // The map from noise to draws is `M`, and `M Mᵀ` must be the covariance.
+            for site in (0..1200).step_by(7) {
+                let mut column = vec![0.0; 1200];
+                column[site] = 1.0;
+                let mut exact = column.clone();
+                dense.apply_covariance(&mut exact).unwrap();
+                factor
+                    .recursion()
+                    .upward(&mut column, &mut crate::Scratch::new());
+                factor
+                    .recursion()
+                    .downward(&mut column, &mut crate::Scratch::new());
+                assert!(column.iter().zip(exact).all(|(a, b)| (a - b).abs() < 1e-13));
+            }
+        }
+    }
+}

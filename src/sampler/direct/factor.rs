@@ -110,6 +110,13 @@ impl<T: Real> Factor<T> {
             .unwrap_or_else(|| vec![T::zero(); self.model.sites()])
     }
 
+    pub(in crate::sampler) fn variances(&self) -> Vec<T> {
+        match self.model.orbits() {
+            Some(orbits) => self.numeric.recursion.variances_by_orbit(&orbits),
+            None => self.numeric.recursion.variances(),
+        }
+    }
+
     pub(in crate::sampler) fn solve(&mut self, x: &mut [T]) -> Result<()> {
         check_len(x, self.model.sites())?;
         self.numeric.recursion.solve(x, &mut self.scratch);
@@ -248,7 +255,7 @@ impl Symbolic {
 pub(in crate::sampler) const MAX_SERIAL_SITES: usize = 10_000;
 
 /// Does two jobs on a model of this many sites: side by side, if it is large enough.
-pub(in crate::sampler) fn both<A: Send, B: Send>(
+fn both<A: Send, B: Send>(
     sites: usize,
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,
@@ -321,7 +328,7 @@ macro_rules! factored_sampler {
             }
 
             fn variances(&mut self) -> Result<$crate::Field<T, D>> {
-                $crate::Field::new(self.shape, self.factor.recursion().variances())
+                $crate::Field::new(self.shape, self.factor.variances())
             }
 
             fn log_det(&self) -> Result<f64> {

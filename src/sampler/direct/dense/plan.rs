@@ -1,6 +1,7 @@
 //! The factors of the dense sampler: `x = mean + R L⁻ᵀ z`, where either may be the identity.
 
-use std::sync::OnceLock;
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
 
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -32,7 +33,7 @@ pub(super) struct Plan<T> {
     /// The length of `z`.
     pub rank: usize,
     /// `R`.
-    root: Option<Vec<T>>,
+    root: Option<Arc<Vec<T>>>,
     /// `L`.
     lower: Option<Vec<T>>,
     /// That of the whole precision. A singular covariance has none.
@@ -104,7 +105,11 @@ impl<T: Real> Plan<T> {
                 model: model.clone(),
                 mean: term.mean.clone(),
                 rank: term.root.rank(),
-                root: Some(columns.collect()),
+                root: Some(if weight == 1.0 {
+                    term.root.shared_columns()
+                } else {
+                    Arc::new(columns.collect())
+                }),
                 lower: None,
                 log_det: term.root.log_det().map(log_det),
                 round_off: 0.0,
@@ -131,7 +136,7 @@ impl<T: Real> Plan<T> {
         let mut plan = prior();
         let of_others = plan.take_in(&others, &prior_sd, error)?;
         let law = Law {
-            root: plan.columns(),
+            root: plan.columns().into_owned(),
             mean: plan.mean,
             log_det: plan.log_det,
         };
@@ -140,7 +145,7 @@ impl<T: Real> Plan<T> {
         let (law, of_data) = Data::new(rest).condition(law, &prior_sd, error, !has_kernel)?;
         let plan = Self {
             rank: law.root.len() / law.mean.len(),
-            root: Some(law.root),
+            root: Some(Arc::new(law.root)),
             lower: None,
             mean: law.mean,
             log_det: law.log_det,
@@ -225,7 +230,7 @@ impl<T: Real> Plan<T> {
     /// `I + Rᵀ Q R`.
     fn inner_precision(&self, rest: &Model<T>) -> Result<Vec<T>> {
         let (sites, rank) = (self.mean.len(), self.rank);
-        let columns = self.root.as_deref().unwrap_or_default();
+        let columns = self.root.as_deref().map_or(&[][..], |root| root);
         let mut product = vec![T::zero(); sites * rank];
         let mut scratch = Scratch::new();
         for (column, out) in columns
@@ -314,13 +319,13 @@ impl<T: Real> Plan<T> {
     }
 
     /// `R L⁻ᵀ`.
-    fn columns(&self) -> Vec<T> {
+    fn columns(&self) -> Cow<'_, [T]> {
         if let (Some(root), None) = (&self.root, &self.lower) {
-            return root.clone();
+            return root[..].into();
         }
         let mut columns = vec![T::zero(); self.mean.len() * self.rank];
         self.colour(&mut identity(self.rank), &mut columns);
-        columns
+        columns.into()
     }
 
     pub(super) fn variances(&self) -> Vec<T> {
