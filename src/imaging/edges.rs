@@ -1,8 +1,6 @@
-//! The edge-preserving prior, as a Gaussian with a latent scale at each pixel.
+//! The edge-preserving prior, as a Gaussian with a [latent scale](super::scales) at each pixel.
 //!
-//! The prior is `γ^(r/2) Π (1 + γ gᵢ/2)⁻²`, with `gᵢ` the squared gradient at pixel `i`. It is the
-//! margin of `γ^(r/2) Π sᵢ exp(−sᵢ (1 + γ gᵢ/2))`, so given the scales `x` is Gaussian, and given
-//! `x` each scale is Gamma.
+//! The prior is `γ^(r/2) Π (1 + γ gᵢ/2)⁻²`, with `gᵢ` the squared gradient at pixel `i`.
 //!
 //! Its normalising constant is unknown. But it is a function of `√γ x` on a space of dimension `r`,
 //! so the constant depends on `γ` exactly as written. The exponent, on which it depends otherwise,
@@ -10,43 +8,45 @@
 
 use std::sync::Arc;
 
-use rand_distr::{Distribution, Exp1};
-
-use super::terms::PRIOR;
+use super::geometry::Geometry;
+use super::scales::{Student, penalty};
+use super::terms::{PRIOR, precisions};
 use crate::field::narrow;
-use crate::inference::{Gamma, State, Step, slice};
-use crate::model::quadratic::Definition;
-use crate::operator::{Convolution, Stack};
-use crate::{Field, Grid, Operator, Real, Result, Term};
+use crate::inference::{Gamma, State, Step};
+use crate::linalg::vector;
+use crate::operator::Stack;
+use crate::{Operator, Real, Result, Term};
 
-/// The exponent of the prior. A smaller one would keep sharper edges, but the draw of the scales as
-/// sums of two exponentials needs it to be 2.
+/// A smaller exponent would keep sharper edges, and mix more slowly.
 const EXPONENT: f64 = 2.0;
-
-/// With `N` pixels the posterior narrows as `1/√N`, so a slice's first width is this over `√N`. A
-/// narrower one takes more steps out, and a wider one more shrinking.
-const SLICE_WIDTH: f64 = 10.0;
-
-/// On a small scene, it starts no wider than a factor of `e²`.
-const MAX_SLICE_WIDTH: f64 = 2.0;
 
 /// The Gibbs step for the prior's weight `γ` and the scales `sᵢ`.
 #[derive(Clone)]
-pub(super) struct Scales<T> {
-    /// The differences with the next row and with the next column, at every pixel.
+pub(super) struct Edges<T> {
+    /// The differences with the next pixel along each axis.
     gradient: Arc<Stack<T>>,
-    rank: usize,
-    hyperprior: Gamma,
+    axes: usize,
+    law: Student,
 }
 
-impl<T: Real> Scales<T> {
-    pub(super) fn new(grid: Grid<2>, rank: usize, hyperprior: Gamma) -> Result<Self> {
-        let difference =
-            |sides| Convolution::new(grid, &Field::new(sides, vec![T::one(), -T::one()])?);
+impl<T: Real> Edges<T> {
+    pub(super) fn new(geometry: &Geometry<T>, hyperprior: Gamma) -> Result<Self> {
+        let axes = geometry.shape.len();
+        let difference = |axis: usize| {
+            let sides: Vec<usize> = (0..axes)
+                .map(|other| 1 + usize::from(other == axis))
+                .collect();
+            geometry.convolution(&sides, &[1.0, -1.0])
+        };
+        let differences = (0..axes).map(difference).collect::<Result<Vec<_>>>()?;
         Ok(Self {
-            gradient: Arc::new(Stack::new([difference([2, 1])?, difference([1, 2])?])?),
-            rank,
-            hyperprior,
+            gradient: Arc::new(Stack::new(differences)?),
+            axes,
+            law: Student {
+                exponent: EXPONENT,
+                rank: geometry.rank(),
+                hyperprior,
+            },
         })
     }
 
@@ -55,61 +55,42 @@ impl<T: Real> Scales<T> {
         Term::penalty(self.gradient.clone())
     }
 
-    /// The penalty `Σ sᵢ gᵢ`. A pixel's two differences share its scale.
-    fn scaled_term(&self, scales: &[T]) -> Term<T> {
-        Term::uneven_penalty(self.gradient.clone(), scales.repeat(2))
+    /// The penalty `Σ sᵢ gᵢ`. A pixel's differences share its scale.
+    fn scaled_term(&self, scales: &[f64]) -> Term<T> {
+        Term::uneven_penalty(self.gradient.clone(), narrow::<T>(scales).repeat(self.axes))
+    }
+
+    /// `gᵢ/2`.
+    fn energies(&self, field: &[T]) -> Result<Vec<f64>> {
+        let mut energies = vec![0.0; field.len()];
+        for along in self.gradient.map(field)?.chunks_exact(field.len()) {
+            vector::update(&mut energies, along, |sum, step| {
+                sum + step.widen().powi(2) / 2.0
+            });
+        }
+        Ok(energies)
+    }
+
+    /// The prior's log-density without its factor `γ^(r/2)`.
+    pub(super) fn log_density(&self, field: &[T], weight: f64) -> Result<f64> {
+        Ok(-EXPONENT * penalty(&self.energies(field)?, weight))
     }
 }
 
-impl<T: Real> Step<T> for Scales<T> {
+impl<T: Real> Step<T> for Edges<T> {
     fn snapshot(&self, state: &State<T>) -> Vec<f64> {
-        let Definition::Measurement { noise, .. } = state.model.terms[PRIOR].definition() else {
-            return Vec::new();
-        };
-        (0..state.field.len())
-            .filter_map(|pixel| noise.precision(pixel))
-            .collect()
+        precisions(state, PRIOR, state.field.len())
     }
 
     fn restore(&self, state: &mut State<T>, _: &[f64], scales: &[f64]) -> Result<()> {
-        state.replace_term(PRIOR, self.scaled_term(&narrow(scales)))
+        state.replace_term(PRIOR, self.scaled_term(scales))
     }
 
-    /// Draws `γ` with the scales integrated out, and then the scales.
     fn update(&self, state: &mut State<T>, _: &mut [f64]) -> Result<()> {
-        let differences = self.gradient.map(&state.field)?;
-        let (down, across) = differences.split_at(state.field.len());
-        // `gᵢ/2`.
-        let energies: Vec<f64> = down
-            .iter()
-            .zip(across)
-            .map(|(down, across)| (down.widen().powi(2) + across.widen().powi(2)) / 2.0)
-            .collect();
-
-        // With a Gamma prior `(a, b)`, `log γ` has the density
-        // `γ^(a + r/2) exp(−b γ) Π (1 + γ gᵢ/2)⁻²`.
-        let shape = self.hyperprior.shape + self.rank as f64 / 2.0;
-        let mut log_density = |log_weight: f64| {
-            let weight = log_weight.exp();
-            let penalty: f64 = energies
-                .iter()
-                .map(|energy| (weight * energy).ln_1p())
-                .sum();
-            Ok(shape * log_weight - self.hyperprior.rate * weight - EXPONENT * penalty)
-        };
-        let start = state.model.weights[PRIOR].ln();
-        let at_start = log_density(start)?;
-        let width = (SLICE_WIDTH / (energies.len() as f64).sqrt()).min(MAX_SLICE_WIDTH);
-        let (log_weight, _) = slice(&mut state.rng, start, at_start, width, &mut log_density)?;
-        let weight = log_weight.exp();
-
-        // `sᵢ` is Gamma with shape 2 and rate `1 + γ gᵢ/2`: a sum of two exponentials over the
-        // rate.
-        let mut exponential = || -> f64 { Exp1.sample(&mut state.rng) };
-        let scales: Vec<T> = energies
-            .iter()
-            .map(|energy| T::of((exponential() + exponential()) / (1.0 + weight * energy)))
-            .collect();
+        let energies = self.energies(&state.field)?;
+        let (weight, scales) =
+            self.law
+                .draw(&energies, state.model.weights[PRIOR], &mut state.rng)?;
         state.replace_term(PRIOR, self.scaled_term(&scales).weighted(weight))
     }
 }

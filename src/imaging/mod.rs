@@ -3,7 +3,8 @@
 //! Each frame is the blurred scene, sampled on a coarser and shifted grid, plus white noise of
 //! unknown precision. The scene has a smoothness prior of unknown weight. A [`Restoration`] states
 //! that model, and a [`Gibbs`](crate::inference::Gibbs) sampler then gives the scene, its
-//! uncertainty and both precisions.
+//! uncertainty and both precisions. [`restore`] does all that for data from an instrument, which may
+//! be a volume or have several channels, and checks that the model fits.
 //!
 //! In the notation of the paper's Section III, the frames are `y = P H x + n`, for a blur `H` and a
 //! decimation `P`. The noise has precision `γₙ`, and the scene `x` has the prior precision
@@ -26,22 +27,41 @@
 //! # Ok::<(), gaussdraw::Error>(())
 //! ```
 
+mod alignment;
+mod calibration;
+mod defects;
 mod edges;
+mod fit;
 mod frames;
 mod geometry;
+mod guide;
+mod hierarchy;
+mod likelihood;
+mod lucas_kanade;
+mod measured_psf;
 mod psf;
 mod registration;
 mod resampling;
 mod rescaling;
 mod restoration;
+mod restored;
+mod scales;
 mod settings;
+mod stationary;
 mod terms;
 mod whittle;
 mod width;
 
+pub use alignment::Alignment;
+#[cfg(feature = "run")]
+pub(crate) use calibration::Calibration;
+pub use calibration::Observations;
 #[cfg(feature = "io")]
 pub(crate) use geometry::Geometry;
 pub use psf::Psf;
 pub use registration::estimate_shifts;
 pub use restoration::Restoration;
-pub use settings::{Border, Prior, Settings};
+#[cfg(feature = "run")]
+pub(crate) use restored::of_channel;
+pub use restored::{Restored, Scene, restore};
+pub use settings::{Border, NoiseModel, Prior, Settings};

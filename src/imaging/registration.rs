@@ -1,98 +1,328 @@
-//! The shifts between frames, from the frames alone.
+//! How frames lie against the first, from the frames alone.
 //!
-//! The peak of a cross-correlation gives each shift to a pixel. Gauss–Newton steps on smoothed
-//! frames (Lucas and Kanade, 1981) refine it. Smoothing removes most of what is aliased, which does
-//! not move with the scene.
+//! The peak of a cross-correlation gives each shift to a pixel, and
+//! [Gauss–Newton steps](super::lucas_kanade) refine it. A rotation, or a gain and an offset, are
+//! used only if they explain some frame clearly better.
 
-use nalgebra::{Matrix2, Vector2};
+use rayon::prelude::*;
 
+use super::alignment::Alignment;
+use super::defects::without_outliers;
 use super::frames::{check_factor, check_frames, tapered};
-use super::psf::Psf;
-use super::resampling::cubic_weights;
+use super::lucas_kanade::{Freedom, refined, residuals, smoothed, with_response};
 use crate::error::{ensure, error};
 use crate::linalg::fft::{Fft, complex};
-use crate::operator::Convolution;
-use crate::{Field, Grid, Operator, Result, Scratch};
+use crate::linalg::vector::{known_mean, quantile};
+use crate::{Error, Field, Result, Scratch};
 
 /// The margins of smoothing and interpolation would leave too little of a smaller frame.
 const MIN_SIDE: usize = 16;
 
-/// The full width at half maximum of a Gaussian with a standard deviation of one pixel.
-const SMOOTHING_FWHM: f64 = 2.355;
+/// A rotation moves the edges of a large frame by many pixels. So frames are halved while they are
+/// at least this long, and the coarse alignment is a start for the fine one.
+const HALVED_FROM: usize = 64;
 
-/// The smoothing kernel is cut at three standard deviations.
-const SMOOTHING_RADIUS: usize = 3;
+/// A smoothed residual of this many standard deviations belongs to a defect.
+const OUTLYING: f64 = 5.0;
 
-/// A smoothed pixel counts if more than this share of its kernel was measured. A higher share
-/// would bias it less, and discard more around each hole.
-const MIN_COVERAGE: f64 = 0.4;
+/// The smoothing ties about `4π` pixels together.
+const TIED_PIXELS: f64 = 4.0 * std::f64::consts::PI;
 
-/// Gauss–Newton steps stop when they are shorter than this, in frame pixels.
-const TOLERANCE: f64 = 1e-3;
+/// More freedom must lower χ² by this much, which chance does for one frame in 250,000.
+const MIN_CHI_SQUARE: f64 = 25.0;
 
-/// They are given up after this many, or once they stray this many pixels from the peak of the
-/// correlation. Both limits are loose: they only tell failure from slow progress.
-const MAX_STEPS: usize = 100;
-const MAX_DRIFT: f64 = 4.0;
+/// It must also lower the misfit by this share, since interpolation errs a little on any frame.
+const MIN_IMPROVEMENT: f64 = 0.15;
 
-/// The normal matrix's determinant over its squared trace is about the ratio of its eigenvalues.
-/// Below this, the frames are taken to have detail along one direction only.
-const MIN_EIGENVALUE_RATIO: f64 = 1e-8;
+/// Given shifts may be this many frame pixels from the estimates.
+const MAX_DISAGREEMENT: f64 = 0.15;
+
+const ALL: Freedom = Freedom {
+    angle: true,
+    response: true,
+};
 
 /// Each frame's shift `[r, c]` from the first, in scene pixels, for shifts of up to a quarter of a
 /// frame.
 ///
-/// NaN pixels are left out. The frames must be at least 16 pixels on a side, and have detail along
-/// both axes.
+/// NaN pixels and outliers are left out. The frames must be at least 16 pixels on a side, and have
+/// detail along both axes.
 pub fn estimate_shifts(frames: &[Field<f64, 2>], factor: f64) -> Result<Vec<[f64; 2]>> {
-    let shape = check_frames(frames)?;
-    check_factor(factor)?;
+    let alignments = Registration::new(frames, factor)?.alignments;
+    Ok(alignments.iter().map(|frame| frame.shift).collect())
+}
+
+/// The same by least squares over all pixels, with nothing but a shift.
+pub(super) fn plain_shifts(frames: &[Field<f64, 2>], factor: f64) -> Result<Vec<[f64; 2]>> {
+    check(frames, factor)?;
     let mut shifts = vec![[0.0; 2]];
-    if frames.len() == 1 {
-        return Ok(shifts);
-    }
-    ensure!(
-        shape[0].min(shape[1]) >= MIN_SIDE,
-        Shape,
-        "frames of under {MIN_SIDE} pixels on a side are too small to align; give the shifts"
-    );
-    let first = smoothed(&frames[0])?;
-    for (frame, number) in frames[1..].iter().zip(2..) {
+    for (index, frame) in frames.iter().enumerate().skip(1) {
         let start = correlation_peak(&frames[0], frame);
-        let Some(shift) = lucas_kanade(&first, &smoothed(frame)?, start) else {
-            return Err(error!(
-                NotConverged,
-                "frame {number} cannot be aligned with the first: they share too little detail"
-            )
-            .advice("Give the shifts."));
-        };
-        shifts.push((shift * factor).into());
+        let found = refined(
+            &smoothed(&frames[0])?,
+            &smoothed(frame)?,
+            start,
+            Freedom::default(),
+        );
+        shifts.push(found.ok_or_else(|| unaligned(index))?.scaled(factor).shift);
     }
     Ok(shifts)
 }
 
-/// The frame under a Gaussian, normalised by the share of the kernel that was measured.
-///
-/// It is NaN where that share is too low, and within two pixels of the edge.
-fn smoothed(frame: &Field<f64, 2>) -> Result<Field<f64, 2>> {
-    let psf = Psf::gaussian_within(SMOOTHING_RADIUS, SMOOTHING_FWHM)?;
-    let blur = Convolution::new(Grid::zero(frame.shape()), &psf.kernel)?;
-    let sums = blur.map(frame.map(|value| if value.is_nan() { 0.0 } else { value }))?;
-    let coverage = blur.map(frame.map(|value| f64::from(!value.is_nan())))?;
-    let [rows, columns] = frame.shape();
-    Ok(Field::from_fn([rows, columns], |[row, column]| {
-        let at = row * columns + column;
-        let inside = (2..rows - 2).contains(&row) && (2..columns - 2).contains(&column);
-        if inside && coverage[at] > MIN_COVERAGE {
-            sums[at] / coverage[at]
-        } else {
-            f64::NAN
+fn check(frames: &[Field<f64, 2>], factor: f64) -> Result<()> {
+    let shape = check_frames(frames)?;
+    check_factor(factor)?;
+    ensure!(
+        frames.len() == 1 || shape[0].min(shape[1]) >= MIN_SIDE,
+        Shape,
+        "frames of under {MIN_SIDE} pixels on a side are too small to align; give the shifts"
+    );
+    Ok(())
+}
+
+fn unaligned(index: usize) -> Error {
+    error!(
+        NotConverged,
+        "frame {} cannot be aligned with the first: they share too little detail",
+        index + 1
+    )
+    .advice("Give the shifts.")
+}
+
+/// The alignments of a stack, and the smoothed frames from which they were found.
+pub(super) struct Registration {
+    pub alignments: Vec<Alignment>,
+    free: Freedom,
+    factor: f64,
+    first: Field<f64, 2>,
+    pairs: Vec<Pair>,
+}
+
+impl Registration {
+    pub(super) fn new(frames: &[Field<f64, 2>], factor: f64) -> Result<Self> {
+        check(frames, factor)?;
+        let cleaned = without_outliers(&frames[0]);
+        let first = match frames.len() {
+            1 => cleaned.clone(),
+            _ => smoothed(&cleaned)?,
+        };
+        let pair = |index: usize| {
+            Pair::new(&cleaned, &first, &without_outliers(&frames[index]))?
+                .ok_or_else(|| unaligned(index))
+        };
+        let pairs: Vec<_> = (1..frames.len()).into_par_iter().map(pair).collect();
+        let pairs = pairs.into_iter().collect::<Result<Vec<_>>>()?;
+        let needs = |free: Freedom| {
+            pairs
+                .par_iter()
+                .any(|pair| pair.needs_more_than(&first, free))
+        };
+        let free = Freedom {
+            angle: needs(Freedom {
+                angle: false,
+                ..ALL
+            }),
+            response: needs(Freedom {
+                response: false,
+                ..ALL
+            }),
+        };
+        let mut alignments = vec![Alignment::shifted([0.0; 2])];
+        for pair in &pairs {
+            let found = refined(&first, &pair.frame, pair.best, free);
+            alignments.push(found.unwrap_or(pair.best).scaled(factor));
         }
-    }))
+        Ok(Self {
+            alignments,
+            free,
+            factor,
+            first,
+            pairs,
+        })
+    }
+
+    /// The alignments of one colour channel, which has gains and offsets of its own.
+    pub(super) fn of_channel(&self, frames: &[Field<f64, 2>]) -> Result<Vec<Alignment>> {
+        let mut alignments = self.alignments.clone();
+        if self.free.response {
+            let first = smoothed(&without_outliers(&frames[0]))?;
+            for ((alignment, frame), pair) in
+                alignments.iter_mut().zip(frames).skip(1).zip(&self.pairs)
+            {
+                let mut frame = smoothed(&without_outliers(frame))?;
+                for (value, kept) in frame.iter_mut().zip(&pair.frame) {
+                    *value = if kept.is_nan() { f64::NAN } else { *value };
+                }
+                let found = with_response(&first, &frame, alignment.scaled(self.factor.recip()));
+                (alignment.gain, alignment.offset) = (found.gain, found.offset);
+            }
+        }
+        Ok(alignments)
+    }
+
+    /// A warning if these shifts explain the frames clearly worse than the estimates.
+    pub(super) fn doubt_about(&self, given: &[[f64; 2]]) -> Option<String> {
+        let origin = *given.first()?;
+        let relative = given
+            .iter()
+            .map(|shift| [0, 1].map(|axis| shift[axis] - origin[axis]));
+        let relative: Vec<[f64; 2]> = relative.collect();
+        let distance = |index: usize, [row, column]: [f64; 2]| {
+            let found = self.alignments[index].shift;
+            (row - found[0]).hypot(column - found[1])
+        };
+        let is_near =
+            |index: usize, shift| distance(index, shift) <= MAX_DISAGREEMENT * self.factor;
+        let disagrees = |&index: &usize| {
+            let (pair, shift) = (&self.pairs[index - 1], relative[index]);
+            let alignment = Alignment {
+                shift,
+                ..self.alignments[index]
+            };
+            !is_near(index, shift)
+                && pair.is_clearly_worse(&self.first, alignment.scaled(self.factor.recip()))
+        };
+        let worst = (1..given.len())
+            .filter(disagrees)
+            .max_by(|&a, &b| distance(a, relative[a]).total_cmp(&distance(b, relative[b])))?;
+        let factor = self.factor;
+        let slips = [
+            (false, -1.0, " They agree with the signs reversed."),
+            (
+                true,
+                1.0,
+                " They agree with the columns swapped: the order is row, column.",
+            ),
+            (
+                true,
+                -1.0,
+                " They agree with the columns swapped and the signs reversed.",
+            ),
+            (
+                false,
+                factor,
+                " They seem to be in frame pixels, not in scene pixels.",
+            ),
+            (
+                false,
+                -factor,
+                " They seem to be in frame pixels, with the signs reversed.",
+            ),
+        ];
+        let slip = slips.iter().find(|&&(swapped, scale, _)| {
+            let order = if swapped { [1, 0] } else { [0, 1] };
+            (1..given.len())
+                .all(|index| is_near(index, order.map(|axis| scale * relative[index][axis])))
+        });
+        Some(format!(
+            "the given shifts disagree with the frames: frame {} lies at {:.2?} from the first, not \
+             at {:.2?}.{} Correct them, or leave out --shifts.",
+            worst + 1,
+            self.alignments[worst].shift,
+            relative[worst],
+            slip.map_or("", |slip| slip.2)
+        ))
+    }
+}
+
+/// One frame against the first.
+struct Pair {
+    /// The smoothed frame, with NaN at defects of either.
+    frame: Field<f64, 2>,
+    /// The alignment with every freedom, if that could be found.
+    best: Alignment,
+    /// The mean squared residual above which another alignment is clearly worse.
+    limit: f64,
+}
+
+impl Pair {
+    /// `first` is `cleaned` after smoothing.
+    fn new(
+        cleaned: &Field<f64, 2>,
+        first: &Field<f64, 2>,
+        frame: &Field<f64, 2>,
+    ) -> Result<Option<Self>> {
+        let Some(best) = coarse_to_fine(cleaned, frame)? else {
+            return Ok(None);
+        };
+        let mut frame = smoothed(frame)?;
+        let residual = residuals(first, &frame, best);
+        // Aliasing leaves residuals wherever the scene is steep, so the scale comes from high in
+        // their distribution. 95% of a normal law lies within 1.96.
+        let scale = quantile(residual.iter().map(|value| value.abs()), 0.95) / 1.96;
+        for (value, residual) in frame.iter_mut().zip(&residual) {
+            if residual.abs() > OUTLYING * scale && scale > 0.0 {
+                *value = f64::NAN;
+            }
+        }
+        let best = refined(first, &frame, best, ALL).unwrap_or(best);
+        let residual = residuals(first, &frame, best);
+        let independent =
+            residual.iter().filter(|value| !value.is_nan()).count() as f64 / TIED_PIXELS;
+        // Frames that match to round-off must not seem to call for anything.
+        let level = known_mean(frame.iter().copied());
+        let floor = 1e-6 * known_mean(frame.iter().map(|value| (value - level).powi(2)));
+        let improvement = MIN_IMPROVEMENT.max(MIN_CHI_SQUARE / independent);
+        let limit = (1.0 + improvement) * mean_square(&residual) + floor;
+        Ok(Some(Self { frame, best, limit }))
+    }
+
+    fn is_clearly_worse(&self, first: &Field<f64, 2>, alignment: Alignment) -> bool {
+        let misfit = mean_square(&residuals(first, &self.frame, alignment));
+        misfit > self.limit || misfit.is_nan()
+    }
+
+    fn needs_more_than(&self, first: &Field<f64, 2>, free: Freedom) -> bool {
+        refined(first, &self.frame, self.best, free)
+            .is_none_or(|found| self.is_clearly_worse(first, found))
+    }
+}
+
+fn mean_square(residuals: &Field<f64, 2>) -> f64 {
+    known_mean(residuals.iter().map(|value| value * value))
+}
+
+/// The best alignment that the steps reach, from the peak of the correlation or from halved frames.
+fn coarse_to_fine(first: &Field<f64, 2>, frame: &Field<f64, 2>) -> Result<Option<Alignment>> {
+    let mut starts = vec![correlation_peak(first, frame)];
+    if first.shape().iter().all(|&side| side >= HALVED_FROM) {
+        let coarse =
+            coarse_to_fine(&halved(first), &halved(frame))?.map(|coarse| coarse.scaled(2.0));
+        let is_close = |coarse: &Alignment| {
+            (0..2).all(|axis| (coarse.shift[axis] - starts[0].shift[axis]).abs() < 1.0)
+        };
+        if coarse.as_ref().is_some_and(is_close) {
+            starts.clear();
+        }
+        starts.extend(coarse);
+    }
+    let (first, frame) = (smoothed(first)?, smoothed(frame)?);
+    // A round object has no angle.
+    let freedoms = [
+        ALL,
+        Freedom {
+            angle: false,
+            ..ALL
+        },
+        Freedom::default(),
+    ];
+    let found = starts.into_iter().filter_map(|start| {
+        let found = freedoms
+            .iter()
+            .find_map(|&free| refined(&first, &frame, start, free))?;
+        Some((found, mean_square(&residuals(&first, &frame, found))))
+    });
+    Ok(found.min_by(|a, b| a.1.total_cmp(&b.1)).map(|best| best.0))
+}
+
+fn halved(frame: &Field<f64, 2>) -> Field<f64, 2> {
+    Field::from_fn(frame.shape().map(|side| side / 2), |[row, column]| {
+        known_mean((0..4).map(|at| frame[[2 * row + at / 2, 2 * column + at % 2]]))
+    })
 }
 
 /// The whole `s` for which `frame(i)` is most like `first(i + s)`.
-fn correlation_peak(first: &Field<f64, 2>, frame: &Field<f64, 2>) -> Vector2<f64> {
+fn correlation_peak(first: &Field<f64, 2>, frame: &Field<f64, 2>) -> Alignment {
     let shape = first.shape();
     let fft = Fft::new(&shape);
     let of_frame = fft.spectrum_of(tapered(frame, [0; 2], shape).as_slice());
@@ -120,77 +350,5 @@ fn correlation_peak(first: &Field<f64, 2>, frame: &Field<f64, 2>) -> Vector2<f64
     let (down, across) = lags
         .max_by(|a, b| score(a).total_cmp(&score(b)))
         .unwrap_or_default();
-    Vector2::new(down as f64, across as f64)
-}
-
-/// `frame(i + shift)` by cubic interpolation. It is NaN where that needs pixels beyond the edge.
-fn shifted(frame: &Field<f64, 2>, shift: Vector2<f64>) -> Field<f64, 2> {
-    let [rows, columns] = frame.shape();
-    let whole = shift.map(f64::floor);
-    let down = cubic_weights(shift[0] - whole[0]);
-    let across = cubic_weights(shift[1] - whole[1]);
-    Field::from_fn([rows, columns], |[row, column]| {
-        let top = row.checked_add_signed(whole[0] as isize - 1);
-        let left = column.checked_add_signed(whole[1] as isize - 1);
-        let (Some(top), Some(left)) = (top, left) else {
-            return f64::NAN;
-        };
-        if top + 4 > rows || left + 4 > columns {
-            return f64::NAN;
-        }
-        let along_row = |row: usize| {
-            frame.as_slice()[(top + row) * columns + left..]
-                .iter()
-                .zip(across)
-                .map(|(value, weight)| value * weight)
-                .sum::<f64>()
-        };
-        (0..4).map(|row| down[row] * along_row(row)).sum()
-    })
-}
-
-/// The `s` near `start` that minimises `Σ (frame(i) − first(i + s))²`, if the steps converge.
-fn lucas_kanade(
-    first: &Field<f64, 2>,
-    frame: &Field<f64, 2>,
-    start: Vector2<f64>,
-) -> Option<Vector2<f64>> {
-    let [rows, columns] = first.shape();
-    let mut shift = start;
-    for _ in 0..MAX_STEPS {
-        // The step solves `(Σ g gᵀ) δ = Σ g r`, for the residual `r` and the gradient `g`. The
-        // gradient is that of the mean of the two frames, by central differences.
-        let first = shifted(first, shift);
-        let mean = |row: usize, column: usize| (first[[row, column]] + frame[[row, column]]) / 2.0;
-        let mut normal = Matrix2::zeros();
-        let mut rhs = Vector2::zeros();
-        for row in 1..rows - 1 {
-            for column in 1..columns - 1 {
-                let gradient = Vector2::new(
-                    mean(row + 1, column) - mean(row - 1, column),
-                    mean(row, column + 1) - mean(row, column - 1),
-                ) / 2.0;
-                let residual = frame[[row, column]] - first[[row, column]];
-                if (residual + gradient.sum()).is_finite() {
-                    normal += gradient * gradient.transpose();
-                    rhs += gradient * residual;
-                }
-            }
-        }
-        // Both tests are written so that a NaN fails them.
-        let is_determined = normal.determinant() > MIN_EIGENVALUE_RATIO * normal.trace().powi(2);
-        if !is_determined {
-            return None;
-        }
-        let step = normal.try_inverse()? * rhs;
-        shift += step;
-        let is_near_start = (shift - start).amax() < MAX_DRIFT;
-        if !is_near_start {
-            return None;
-        }
-        if step.amax() < TOLERANCE {
-            return Some(shift);
-        }
-    }
-    None
+    Alignment::shifted([down as f64, across as f64])
 }

@@ -1,10 +1,12 @@
 //! The decimation `P`, from a blurred scene to its frames.
 //!
 //! Pixel `(i, j)` of a frame with shift `(r, c)` reads `(F i + r, F j + c)`. Between pixels the
-//! scene is interpolated by cubic convolution (Keys, 1981), one axis after the other.
+//! scene is interpolated by cubic convolution (Keys, 1981), one axis after the other. A frame that
+//! is turned has the sixteen taps of each pixel to itself.
 
 use nalgebra_sparse::CsrMatrix;
 
+use super::alignment::Alignment;
 use crate::field::shape;
 use crate::linalg::{sparse, vector};
 use crate::operator::Symbol;
@@ -31,8 +33,8 @@ struct Line<T> {
 }
 
 impl<T: Real> Line<T> {
-    fn new(positions: impl Iterator<Item = f64> + Clone, side: usize, boundary: Boundary) -> Self {
-        let on_pixels = positions.clone().all(|position| position.fract() == 0.0);
+    fn new(positions: &[f64], side: usize, boundary: Boundary) -> Self {
+        let on_pixels = positions.iter().all(|position| position.fract() == 0.0);
         let used = if on_pixels { 1..2 } else { 0..4 };
         let mut taps = Vec::new();
         for position in positions {
@@ -55,57 +57,159 @@ impl<T: Real> Line<T> {
     fn pixels(&self) -> std::slice::ChunksExact<'_, (usize, T)> {
         self.taps.chunks_exact(self.width)
     }
+}
 
-    /// The site that each pixel weighs most.
-    fn nearest(&self) -> impl Iterator<Item = usize> {
-        self.pixels().map(|taps| {
-            let (mut nearest, mut greatest) = taps[0];
-            for &(site, weight) in taps {
-                if weight > greatest {
-                    nearest = site;
-                    greatest = weight;
+/// The site that a pixel weighs most.
+fn nearest<T: Real>(taps: &[(usize, T)]) -> usize {
+    let heaviest = taps
+        .iter()
+        .reduce(|best, tap| if tap.1 > best.1 { tap } else { best });
+    heaviest.map_or(0, |tap| tap.0)
+}
+
+/// What one frame, or one plane of a volume, reads.
+struct Frame<T> {
+    /// The first site of the scene's plane.
+    origin: usize,
+    /// With an entry for each row and for each column, or both for each pixel if it is turned.
+    lines: [Line<T>; 2],
+    is_turned: bool,
+}
+
+/// The rows and the columns that one pixel reads, with their weights.
+type Taps<'a, T> = (&'a [(usize, T)], &'a [(usize, T)]);
+
+impl<T: Real> Frame<T> {
+    fn pixels(&self) -> Box<dyn Iterator<Item = Taps<'_, T>> + '_> {
+        let [down, across] = &self.lines;
+        match self.is_turned {
+            true => Box::new(down.pixels().zip(across.pixels())),
+            false => Box::new(
+                down.pixels()
+                    .flat_map(|rows| across.pixels().map(move |columns| (rows, columns))),
+            ),
+        }
+    }
+
+    /// `line` has room for one row of the scene.
+    fn read(&self, plane: &[T], out: &mut [T], line: &mut [T]) {
+        let ([down, across], width) = (&self.lines, line.len());
+        let weighed = |taps: &[(usize, T)], line: &[T]| -> T {
+            taps.iter()
+                .map(|&(column, weight)| weight * line[column])
+                .sum()
+        };
+        if self.is_turned {
+            for (out, (rows, columns)) in out.iter_mut().zip(down.pixels().zip(across.pixels())) {
+                *out = rows
+                    .iter()
+                    .map(|&(row, weight)| weight * weighed(columns, &plane[row * width..]))
+                    .sum();
+            }
+            return;
+        }
+        for (rows, out) in down
+            .pixels()
+            .zip(out.chunks_exact_mut(across.pixels().len()))
+        {
+            line.fill(T::zero());
+            for &(row, weight) in rows {
+                vector::add_scaled(line, weight.widen(), &plane[row * width..][..width]);
+            }
+            if across.width == 1 {
+                for (out, &(column, weight)) in out.iter_mut().zip(&across.taps) {
+                    *out = weight * line[column];
+                }
+            } else {
+                for (out, taps) in out.iter_mut().zip(across.taps.as_chunks::<4>().0) {
+                    *out = weighed(taps, line);
                 }
             }
-            nearest
-        })
+        }
+    }
+
+    /// Adds the adjoint of [`read`](Self::read).
+    fn spread(&self, values: &[T], plane: &mut [T], line: &mut [T]) {
+        let ([down, across], width) = (&self.lines, line.len());
+        let add = |taps: &[(usize, T)], value: T, line: &mut [T]| {
+            for &(column, weight) in taps {
+                line[column] += weight * value;
+            }
+        };
+        if self.is_turned {
+            for (&value, (rows, columns)) in values.iter().zip(down.pixels().zip(across.pixels())) {
+                for &(row, weight) in rows {
+                    add(columns, weight * value, &mut plane[row * width..]);
+                }
+            }
+            return;
+        }
+        for (rows, values) in down
+            .pixels()
+            .zip(values.chunks_exact(across.pixels().len()))
+        {
+            line.fill(T::zero());
+            for (taps, &value) in across.pixels().zip(values) {
+                add(taps, value, line);
+            }
+            for &(row, weight) in rows {
+                vector::add_scaled(&mut plane[row * width..][..width], weight.widen(), line);
+            }
+        }
     }
 }
 
 pub(super) struct Resampling<T> {
-    input: [usize; 2],
+    input: Vec<usize>,
     output: [usize; 3],
-    frames: Vec<[Line<T>; 2]>,
+    frames: Vec<Frame<T>>,
     /// The period of the decimation on each axis, if it tiles a torus.
     repeats: Option<Vec<usize>>,
 }
 
 impl<T: Real> Resampling<T> {
+    /// If the scene has three axes, frame `k` reads its plane `k`.
     pub(super) fn new(
-        scene: [usize; 2],
+        scene: &[usize],
         boundary: Boundary,
         frame: [usize; 2],
         factor: f64,
-        shifts: &[[f64; 2]],
+        alignments: &[Alignment],
     ) -> Self {
-        let line = |shift: &[f64; 2], axis: usize| {
-            Line::new(
-                (0..frame[axis]).map(|at| factor * at as f64 + shift[axis]),
-                scene[axis],
-                boundary,
-            )
-        };
+        let plane = [scene[scene.len() - 2], scene[scene.len() - 1]];
+        let frames = alignments.iter().enumerate().map(|(index, alignment)| {
+            let is_turned = alignment.angle != 0.0;
+            let position = &alignment.positions(frame, factor);
+            let line = |axis: usize| {
+                let positions: Vec<f64> = match is_turned {
+                    true => shape::map(&frame, |at| position([at[0], at[1]])[axis]),
+                    false => (0..frame[axis])
+                        .map(|at| factor * at as f64 + alignment.shift[axis])
+                        .collect(),
+                };
+                Line::new(&positions, plane[axis], boundary)
+            };
+            Frame {
+                origin: if scene.len() == 3 {
+                    index * shape::len(&plane)
+                } else {
+                    0
+                },
+                lines: [line(0), line(1)],
+                is_turned,
+            }
+        });
+        let frames: Vec<Frame<T>> = frames.collect();
         let tiles = boundary == Boundary::Periodic
             && factor.fract() == 0.0
-            && scene == frame.map(|side| side * factor as usize);
+            && scene == frame.map(|side| side * factor as usize)
+            && !frames.iter().any(|frame| frame.is_turned);
         Self {
-            input: scene,
-            output: [shifts.len(), frame[0], frame[1]],
-            frames: shifts
-                .iter()
-                .map(|shift| [line(shift, 0), line(shift, 1)])
-                .collect(),
+            input: scene.to_vec(),
+            output: [frames.len(), frame[0], frame[1]],
+            frames,
             repeats: tiles.then(|| {
-                shape::squeeze(&scene)
+                shape::squeeze(scene)
                     .iter()
                     .map(|&side| side.min(factor as usize))
                     .collect()
@@ -113,12 +217,14 @@ impl<T: Real> Resampling<T> {
         }
     }
 
-    /// For each row of each frame: the rows of the scene that it reads, and how it reads along
-    /// them.
-    fn rows(&self) -> impl Iterator<Item = (&[(usize, T)], &Line<T>)> {
-        self.frames
-            .iter()
-            .flat_map(|[down, across]| down.pixels().map(move |taps| (taps, across)))
+    fn width(&self) -> usize {
+        self.input[self.input.len() - 1]
+    }
+
+    /// Every pixel's taps, after the first site of its plane.
+    fn pixels(&self) -> impl Iterator<Item = (usize, Taps<'_, T>)> {
+        let frames = self.frames.iter();
+        frames.flat_map(|frame| frame.pixels().map(|taps| (frame.origin, taps)))
     }
 }
 
@@ -133,59 +239,36 @@ impl<T: Real> Operator<T> for Resampling<T> {
     }
 
     fn apply(&self, x: &[T], y: &mut [T], scratch: &mut Scratch<T>) {
-        scratch.with(self.input[1], |line, _| {
-            for ((rows, across), out) in self.rows().zip(y.chunks_exact_mut(self.output[2])) {
-                line.fill(T::zero());
-                for &(row, weight) in rows {
-                    let scene_row = &x[row * self.input[1]..][..self.input[1]];
-                    vector::add_scaled(line, weight.widen(), scene_row);
-                }
-                let read = |&(column, weight): &(usize, T)| weight * line[column];
-                if across.width == 1 {
-                    for (out, tap) in out.iter_mut().zip(&across.taps) {
-                        *out = read(tap);
-                    }
-                } else {
-                    for (out, taps) in out.iter_mut().zip(across.taps.as_chunks::<4>().0) {
-                        *out = taps.iter().map(read).sum();
-                    }
-                }
+        let outputs = y.chunks_exact_mut(self.output[1] * self.output[2]);
+        scratch.with(self.width(), |line, _| {
+            for (frame, out) in self.frames.iter().zip(outputs) {
+                frame.read(&x[frame.origin..], out, line);
             }
         });
     }
 
     fn apply_adjoint(&self, y: &[T], x: &mut [T], scratch: &mut Scratch<T>) {
         x.fill(T::zero());
-        scratch.with(self.input[1], |line, _| {
-            for ((rows, across), values) in self.rows().zip(y.chunks_exact(self.output[2])) {
-                line.fill(T::zero());
-                for (taps, &value) in across.pixels().zip(values) {
-                    for &(column, weight) in taps {
-                        line[column] += weight * value;
-                    }
-                }
-                for &(row, weight) in rows {
-                    let scene_row = &mut x[row * self.input[1]..][..self.input[1]];
-                    vector::add_scaled(scene_row, weight.widen(), line);
-                }
+        let outputs = y.chunks_exact(self.output[1] * self.output[2]);
+        scratch.with(self.width(), |line, _| {
+            for (frame, values) in self.frames.iter().zip(outputs) {
+                frame.spread(values, &mut x[frame.origin..], line);
             }
         });
     }
 
     fn sparse(&self) -> Option<CsrMatrix<f64>> {
-        let mut pixels = self
-            .rows()
-            .flat_map(|(rows, across)| across.pixels().map(move |columns| (rows, columns)));
+        let mut pixels = self.pixels();
         Some(sparse::from_rows(
             self.output_len(),
             self.input_len(),
             |_, entries| {
-                let (rows, columns) = pixels.next().unwrap_or_default();
+                let (origin, (rows, columns)) = pixels.next().unwrap_or_default();
                 for &(row, down) in rows {
                     for &(column, across) in columns {
                         let weight = (down * across).widen();
                         if weight != 0.0 {
-                            entries.push((row * self.input[1] + column, weight));
+                            entries.push((origin + row * self.width() + column, weight));
                         }
                     }
                 }
@@ -195,21 +278,12 @@ impl<T: Real> Operator<T> for Resampling<T> {
 
     /// Each pixel reads the nearest site, which is exact only if it falls on one.
     fn symbol(&self) -> Option<Symbol> {
-        let columns = self.input[1];
-        let picks = self.frames.iter().flat_map(|[down, across]| {
-            down.nearest().flat_map(move |row| {
-                across
-                    .nearest()
-                    .map(move |column| (row * columns + column) as u32)
-            })
+        let picks = self.pixels().map(|(origin, (rows, columns))| {
+            (origin + nearest(rows) * self.width() + nearest(columns)) as u32
         });
-        let exact = self
-            .frames
-            .iter()
-            .flatten()
-            .all(|line| line.width == 1 && line.taps.iter().all(|tap| tap.1.is_one()));
+        let mut lines = self.frames.iter().flat_map(|frame| &frame.lines);
         Some(Symbol {
-            exact,
+            exact: lines.all(|line| line.width == 1 && line.taps.iter().all(|tap| tap.1.is_one())),
             repeats: self.repeats.clone(),
             ..Symbol::single(None, Some(picks.collect()))
         })

@@ -1,247 +1,286 @@
-//! Updates of the prior's weight and of the PSF's width that rescale the scene with them.
+//! Updates of the two precisions and of the PSF's width that move the scene with them.
 //!
-//! Given the scene, either is known so well that Gibbs steps barely move it. So each is
-//! slice-sampled with `√λ x̂` held fixed instead of `x`, where `x̂` is the scene's Fourier
-//! transform and `λ` is the spectrum of a circulant approximation of `Q`. At frequencies that the
-//! data inform, that keeps the fit; at the others, it keeps the prior's energy.
+//! Given the scene, each is known so well that Gibbs steps barely move it. So they are drawn with
+//! `ẑ = √λ (x̂ − m̂)` held fixed instead of `x`. Here `x̂` is the scene's Fourier transform, and `λ`
+//! and `m̂` are the precision and the mean of the [stationary](super::stationary) approximation. If
+//! that were exact, `ẑ` would be white noise whatever the parameters.
 //!
-//! The map is linear with Jacobian `Π λ^(−½)`, so the update is exact however poor the
-//! approximation. It is a partial non-centring in the sense of Papaspiliopoulos, Roberts and Sköld
-//! (2007), and is no part of the sampler of Orieux, Féron and Giovannelli.
+//! The map is affine with Jacobian `Π λ^(−½)`, so the update is exact however poor the
+//! approximation. It is a non-centring in the sense of Papaspiliopoulos, Roberts and Sköld (2007),
+//! and is no part of the sampler of Orieux, Féron and Giovannelli.
+//!
+//! Latent scales are integrated out. So the steps that draw them afresh must come next.
 
-use super::geometry::Geometry;
-use super::psf::Psf;
-use super::terms::{NOISE, PRIOR};
-use super::width::WidthPrior;
-use crate::inference::{Gamma, State, Step, slice};
-use crate::linalg::fft::{Fft, complex_mut};
+use std::sync::Arc;
+
+use num_complex::{Complex, Complex64};
+
+use super::edges::Edges;
+use super::guide::{Guidance, Guide};
+use super::likelihood::Likelihood;
+use super::stationary::{Parameters, Stationary};
+use super::terms::{NOISE, PRIOR, frames, precisions};
+use crate::error::ensure;
+use crate::field::{narrow, widen};
+use crate::inference::{Gamma, State, Step, overrelax};
+use crate::linalg::fft::{complex, complex_mut, narrowed};
 use crate::linalg::vector;
-use crate::model::quadratic::Definition;
-use crate::operator::Convolution;
-use crate::{Grid, Operator, Real, Result, Scratch, Term};
+use crate::operator::symbol::Filter;
+use crate::{Boundary, NoiseLaw, Operator, Real, Result, Scratch, Term};
 
-/// With `N` pixels the posterior narrows as `1/√N`, so a slice's first width is this over `√N`. A
-/// narrower one takes more steps out, and a wider one more shrinking.
-const SLICE_WIDTH: f64 = 12.0;
+/// A chain takes a new reference for its guide at these shares of its burn-in: the mean of its
+/// draws since the share before.
+const WINDOWS: [f64; 4] = [0.125, 0.25, 0.5, 1.0];
 
-/// On a small scene, it starts no wider than a factor of `e`.
-const MAX_SLICE_WIDTH: f64 = 1.0;
+/// The mean of fewer draws would be a worse reference than the first.
+const MIN_WINDOW: usize = 10;
 
-#[derive(Clone)]
 pub(super) struct Rescaling<T> {
-    geometry: Geometry<T>,
-    fft: Fft<T>,
-    /// The data for each pixel of the scene. The approximation takes `PᵀP` for this times `I`.
-    data_per_pixel: f64,
-    /// `|ĥ|²`, for a known blur.
-    blur_spectrum: Vec<f64>,
-    /// The spectrum of `DᵀD`, with the edge-preserving prior's scales at one.
-    prior_spectrum: Vec<f64>,
-    hyperprior: Gamma,
-    width_prior: Option<WidthPrior>,
-    /// The data that were not measured.
-    missing: Vec<usize>,
+    pub stationary: Arc<Stationary<T>>,
+    pub likelihood: Likelihood,
+    pub edges: Option<Edges<T>>,
+    pub hyperpriors: [Gamma; 2],
+    pub guidance: Guidance,
+    /// The guide of a chain that has none of its own yet.
+    pub first_guide: Vec<f64>,
 }
 
-/// The model at one value of the parameter that is being sampled.
-struct Candidate<T> {
-    weights: Vec<f64>,
-    /// `P H` and `|ĥ|²`, where they differ from the current operator and from the known blur.
-    camera: Option<Box<dyn Operator<T>>>,
-    blur_spectrum: Option<Vec<f64>>,
-    /// The terms of the log-density that do not involve the scene.
-    log_prior: f64,
+/// The approximation at one value of the parameters.
+struct Frequencies {
+    blur: Arc<Filter>,
+    eigenvalues: Vec<f64>,
+    at: Parameters,
+}
+
+impl Frequencies {
+    /// `m̂` and `√λ` at one frequency.
+    fn at<T: Real>(
+        &self,
+        frequency: usize,
+        [completed, excess]: [Complex64; 2],
+    ) -> (Complex<T>, T) {
+        let eigenvalue = self.eigenvalues[frequency];
+        let sum = self.at[NOISE] * self.blur.gains[frequency].conj() * completed
+            + self.at[PRIOR] * excess;
+        (narrowed(sum * eigenvalue.recip()), T::of(eigenvalue.sqrt()))
+    }
 }
 
 impl<T: Real> Rescaling<T> {
-    pub(super) fn new(
-        geometry: &Geometry<T>,
-        psf: &Psf,
-        width_prior: Option<WidthPrior>,
-        prior_spectrum: Vec<f64>,
-        hyperprior: Gamma,
-        data: &[T],
-    ) -> Result<Self> {
-        let missing: Vec<usize> = (0..data.len()).filter(|&at| data[at].is_nan()).collect();
-        let pixels = geometry.view[0] * geometry.view[1];
-        Ok(Self {
-            geometry: geometry.clone(),
-            fft: Fft::new(&geometry.grid.shape()),
-            data_per_pixel: (data.len() - missing.len()) as f64 / pixels as f64,
-            blur_spectrum: squared_gains(geometry.grid, psf)?,
-            prior_spectrum,
-            hyperprior,
-            width_prior,
-            missing,
+    fn frequencies(&self, at: Parameters) -> Result<Frequencies> {
+        let blur = self.stationary.blur(at[2])?;
+        Ok(Frequencies {
+            eigenvalues: self.stationary.eigenvalues(at, &blur),
+            blur,
+            at,
         })
     }
 
-    /// `λ = γₙ (data per pixel) |ĥ|² + γₓ |d̂|²` at each frequency.
-    fn eigenvalues(&self, candidate: &Candidate<T>) -> Vec<f64> {
-        let weights = &candidate.weights;
-        let blur = candidate
-            .blur_spectrum
-            .as_ref()
-            .unwrap_or(&self.blur_spectrum);
-        let mut eigenvalues = self.prior_spectrum.clone();
-        vector::update(&mut eigenvalues, blur, |prior, blur| {
-            weights[NOISE] * self.data_per_pixel * blur + weights[PRIOR] * prior
-        });
-        eigenvalues
+    /// `ẑ`.
+    fn whitened(&self, field: &[T], frequencies: &Frequencies, guide: Guide) -> Vec<T> {
+        let mut spectrum = self.stationary.fft.spectrum_of(field);
+        let values = complex_mut(&mut spectrum).iter_mut().zip(guide.spectra);
+        for (frequency, (value, &spectra)) in values.enumerate() {
+            let (mean, root) = frequencies.at::<T>(frequency, spectra);
+            *value = (*value - mean) * root;
+        }
+        spectrum
     }
 
-    /// Slice-samples one parameter, and leaves the scene rescaled to its new value.
-    ///
-    /// `candidate_at` gives `None` outside the support of the parameter's prior.
-    fn sample(
+    /// `x̂/N`, from which the inverse transform gives `x`.
+    fn coloured(&self, white: &[T], frequencies: &Frequencies, guide: Guide) -> Vec<T> {
+        let normalisation = T::of(1.0 / self.stationary.fft.sites() as f64);
+        let mut spectrum = white.to_vec();
+        let values = complex_mut(&mut spectrum).iter_mut().zip(guide.spectra);
+        for (frequency, (value, &spectra)) in values.enumerate() {
+            let (mean, root) = frequencies.at::<T>(frequency, spectra);
+            *value = (mean + *value * root.recip()) * normalisation;
+        }
+        spectrum
+    }
+
+    /// The log-density of the parameters' logarithms given `ẑ`, with the true operators.
+    fn log_density(
         &self,
-        state: &mut State<T>,
-        start: f64,
-        candidate_at: &dyn Fn(f64) -> Result<Option<Candidate<T>>>,
+        state: &State<T>,
+        (white, guide): (&[T], Guide),
+        at: Parameters,
+        scratch: &mut Scratch<T>,
     ) -> Result<f64> {
-        let State {
-            model, field, rng, ..
-        } = state;
-        let Definition::Measurement {
-            operator, target, ..
-        } = model.terms[NOISE].definition()
-        else {
-            return Ok(start);
-        };
-        let spectrum = self.fft.spectrum_of(field);
-        let mut rescaled = spectrum.clone();
-        let mut residual = target.to_vec();
-        let mut scratch = Scratch::new();
-        // `λ₀`, which the first call sets.
-        let mut at_start = Vec::new();
-        let mut log_density = |point: f64| {
-            let Some(candidate) = candidate_at(point)? else {
-                return Ok(f64::NEG_INFINITY);
-            };
-            let mut ratios = self.eigenvalues(&candidate);
-            if at_start.is_empty() {
-                at_start = ratios.clone();
-            }
+        let Stationary {
+            geometry,
+            fft,
+            prior,
+            width_prior,
+            ..
+        } = &*self.stationary;
+        let is_outside = width_prior.is_some_and(|prior| !prior.contains(at[2]));
+        if is_outside || state.model.check_weights(&at[..2]).is_err() {
+            return Ok(f64::NEG_INFINITY);
+        }
+        let frequencies = self.frequencies(at)?;
+        let mut spectrum = self.coloured(white, &frequencies, guide);
+        let (camera, data) = frames(state)?;
+        let mut field = vec![T::zero(); fft.sites()];
+        let mut predicted = vec![T::zero(); data.len()];
 
-            // `x̂ = √(λ₀/λ) x̂₀` keeps `√λ x̂`. The inverse transform leaves its `1/N` to us.
-            vector::update(&mut ratios, &at_start, |now, start| (start / now).sqrt());
-            let normalisation = 1.0 / field.len() as f64;
-            rescaled.copy_from_slice(&spectrum);
-            vector::update(complex_mut(&mut rescaled), &ratios, |value, ratio| {
-                value * T::of(normalisation * ratio)
+        // On a torus the blur and the smooth prior need no transform of their own.
+        let is_torus = geometry.boundary == Boundary::Periodic;
+        if !is_torus || self.edges.is_some() {
+            fft.inverse(&mut spectrum.clone(), &mut field, scratch);
+        }
+        let of_prior = match &self.edges {
+            Some(edges) => edges.log_density(&field, at[PRIOR])?,
+            None if is_torus => {
+                let power = |at: usize| prior[at] * complex(&spectrum)[at].norm_sqr().widen();
+                -at[PRIOR] * fft.sum(power) * fft.sites() as f64 / 2.0
+            }
+            None => -at[PRIOR] * state.model.energy(PRIOR, &field, scratch)? / 2.0,
+        };
+        if is_torus {
+            let gains = &frequencies.blur.gains;
+            vector::update(complex_mut(&mut spectrum), gains, |value, gain| {
+                value * narrowed::<T>(gain)
             });
-            self.fft.inverse(&mut rescaled, field, &mut scratch);
-            let log_jacobian = self.fft.sum(|frequency| ratios[frequency].ln());
+            fft.inverse(&mut spectrum, &mut field, scratch);
+            geometry.resampling.apply(&field, &mut predicted, scratch);
+        } else if let Some(prior) = width_prior {
+            geometry
+                .camera(&prior.psf(at[2])?)?
+                .apply(&field, &mut predicted, scratch);
+        } else {
+            camera.try_apply(&field, &mut predicted, scratch)?;
+        }
+        let of_data = self.likelihood.log_density(&predicted, data, at[NOISE]);
 
-            // `γₙ ‖y − P H x‖² + γₓ ‖D x‖²`, with the true operators.
-            let camera = candidate.camera.as_deref().unwrap_or(operator);
-            camera.try_apply(field, &mut residual, &mut scratch)?;
-            vector::add_scaled(&mut residual, -1.0, target);
-            for &datum in &self.missing {
-                residual[datum] = T::zero();
-            }
-            let energy = candidate.weights[NOISE] * vector::dot(&residual, &residual)
-                + candidate.weights[PRIOR] * model.energy(PRIOR, field, &mut scratch)?;
-            Ok(candidate.log_prior + log_jacobian - energy / 2.0)
+        // With a Gamma prior `(a, b)` and rank `r`, a weight's own factor is `γ^(a + r/2) exp(−b γ)`.
+        let ranks = [self.likelihood.count(), geometry.rank()];
+        let of_weight = |term: usize| {
+            let Gamma { shape, rate } = self.hyperpriors[term];
+            (shape + ranks[term] as f64 / 2.0) * at[term].ln() - rate * at[term]
         };
-        let at_first = log_density(start)?;
-        let width = (SLICE_WIDTH / (self.fft.sites() as f64).sqrt()).min(MAX_SLICE_WIDTH);
-        // The last evaluation is at the point returned, so it has left the right scene in `field`.
-        let (point, _) = slice(rng, start, at_first, width, &mut log_density)?;
-        Ok(point)
+        let log_jacobian = -fft.sum(|frequency| frequencies.eigenvalues[frequency].ln()) / 2.0;
+        Ok(of_data + of_prior + of_weight(NOISE) + of_weight(PRIOR) + log_jacobian)
     }
 
-    /// Draws the logarithm of the PSF's width, whose prior is flat, and returns the width.
-    fn sample_width(&self, state: &mut State<T>, prior: WidthPrior, width: f64) -> Result<f64> {
-        let weights = state.model.weights.clone();
-        let candidate_at = |log_width: f64| {
-            let width = log_width.exp();
-            if !prior.contains(width) {
-                return Ok(None);
-            }
-            let psf = prior.psf(width)?;
-            Ok(Some(Candidate {
-                weights: weights.clone(),
-                camera: Some(Box::new(self.geometry.camera(&psf.kernel)?)),
-                blur_spectrum: Some(squared_gains(self.geometry.grid, &psf)?),
-                log_prior: 0.0,
-            }))
-        };
-        Ok(self.sample(state, width.ln(), &candidate_at)?.exp())
+    /// A chain's tuning starts with so many running sums: of the parameters, and of the scene. Its
+    /// own guide follows them.
+    fn sums(&self) -> usize {
+        size_of::<Parameters>() / size_of::<f64>() + self.stationary.fft.sites()
     }
 
-    /// Draws `log γₓ`. With a Gamma prior `(a, b)` and rank `r`, its own factor in the density is
-    /// `γₓ^(a + r/2) exp(−b γₓ)`.
-    fn sample_weight(&self, state: &mut State<T>, blur_spectrum: Option<Vec<f64>>) -> Result<()> {
-        let noise = state.model.weights[NOISE];
-        let shape = self.hyperprior.shape + self.geometry.rank() as f64 / 2.0;
-        let candidate_at = |log_weight: f64| {
-            let weight = log_weight.exp();
-            Ok(Some(Candidate {
-                weights: vec![noise, weight],
-                camera: None,
-                blur_spectrum: blur_spectrum.clone(),
-                log_prior: shape * log_weight - self.hyperprior.rate * weight,
-            }))
-        };
-        let start = state.model.weights[PRIOR].ln();
-        let weight = self.sample(state, start, &candidate_at)?.exp();
-        state.set_weights(&[noise, weight])
-    }
-
-    /// Replaces the frames' term by the one for this PSF.
-    fn set_psf(&self, state: &mut State<T>, psf: &Psf) -> Result<()> {
-        let Definition::Measurement { target, .. } = state.model.terms[NOISE].definition() else {
+    /// Adds the state to the sums, and at the end of a window makes a new guide of them.
+    fn tune(&self, state: &State<T>, at: Parameters, tuning: &mut Vec<f64>) -> Result<()> {
+        let (round, burn_in) = state.progress;
+        let ends = WINDOWS.map(|share| (share * burn_in as f64) as usize);
+        let mut windows = ends.windows(2).map(|pair| pair[0]..pair[1]);
+        let Some(window) =
+            windows.find(|window| window.contains(&round) && window.len() >= MIN_WINDOW)
+        else {
             return Ok(());
         };
-        let mut data = target.to_vec();
-        for &datum in &self.missing {
-            data[datum] = T::nan();
+        if round == window.start {
+            tuning.resize(tuning.len().max(self.sums()), 0.0);
+            tuning[..self.sums()].fill(0.0);
         }
-        let camera = self.geometry.camera(&psf.kernel)?;
-        let term = Term::measurement(camera, data, state.model.weights[NOISE]);
+        // A chain that was stored without sums waits for the next window.
+        let Some((parameters, scene)) = tuning
+            .get_mut(..self.sums())
+            .and_then(<[f64]>::split_first_chunk_mut)
+        else {
+            return Ok(());
+        };
+        let share = 1.0 / window.len() as f64;
+        vector::add_scaled(parameters, share, &at);
+        vector::add_scaled(scene, share, &widen(&state.field));
+        if round + 1 == window.end {
+            let guide = self.guidance.guide(&self.stationary, *parameters, scene)?;
+            tuning.truncate(self.sums());
+            tuning.extend(guide);
+        }
+        Ok(())
+    }
+
+    /// Replaces the frames' term by the one for this width, if the width is unknown.
+    fn set_width(&self, state: &mut State<T>, width: f64) -> Result<()> {
+        let Some(prior) = self.stationary.width_prior else {
+            return Ok(());
+        };
+        let data = frames(state)?.1.to_vec();
+        let camera = self.stationary.geometry.camera(&prior.psf(width)?)?;
+        let noise = noise_law(&precisions(state, NOISE, data.len()));
+        let term = Term::measurement(camera, data, noise).weighted(state.model.weights[NOISE]);
         state.replace_term(NOISE, term)
     }
 }
 
-/// `|ĥ|²` at each frequency of the grid.
-fn squared_gains(grid: Grid<2>, psf: &Psf) -> Result<Vec<f64>> {
-    let blur = Convolution::new(grid, &psf.kernel)?;
-    Ok(blur
-        .filter()
-        .gains
-        .iter()
-        .map(|gain| gain.norm_sqr())
-        .collect())
+/// Independent noise with these precisions. Only white noise lets a sampler see a circulant.
+pub(super) fn noise_law<T: Real>(precisions: &[f64]) -> NoiseLaw<T> {
+    match precisions.iter().all(|&precision| precision == 1.0) {
+        true => NoiseLaw::precision(1.0),
+        false => NoiseLaw::precisions(narrow::<T>(precisions)),
+    }
 }
 
 impl<T: Real> Step<T> for Rescaling<T> {
     fn parameters(&self) -> Vec<(String, f64)> {
-        match self.width_prior {
+        match self.stationary.width_prior {
             Some(prior) => vec![("psf_fwhm".into(), prior.start)],
             None => Vec::new(),
         }
     }
 
     fn update(&self, state: &mut State<T>, parameters: &mut [f64]) -> Result<()> {
-        let mut blur_spectrum = None;
-        if let (Some(prior), [width]) = (self.width_prior, parameters) {
-            *width = self.sample_width(state, prior, *width)?;
-            let psf = prior.psf(*width)?;
-            self.set_psf(state, &psf)?;
-            blur_spectrum = Some(squared_gains(self.geometry.grid, &psf)?);
+        let scratch = &mut Scratch::new();
+        let mut at = super::stationary::parameters(&[&state.model.weights, &*parameters].concat());
+        let mut tuning = std::mem::take(&mut state.tuning);
+        let own_guide = tuning.get(self.sums()..).filter(|guide| !guide.is_empty());
+        let guide = Guide::of(
+            own_guide.unwrap_or(&self.first_guide),
+            self.stationary.fft.frequencies(),
+        );
+        let white = self.whitened(&state.field, &self.frequencies(at)?, guide);
+        let mut current = self.log_density(state, (&white, guide), at, scratch)?;
+        let mut rng = state.rng.clone();
+        for direction in guide.directions {
+            let start = at;
+            let moved =
+                |step: f64| [0, 1, 2].map(|index| start[index] * (step * direction[index]).exp());
+            let along =
+                &mut |step: f64| self.log_density(state, (&white, guide), moved(step), scratch);
+            let (step, at_step) = overrelax(&mut rng, current, along)?;
+            (at, current) = (moved(step), at_step);
         }
-        self.sample_weight(state, blur_spectrum)
+        state.rng = rng;
+        let mut spectrum = self.coloured(&white, &self.frequencies(at)?, guide);
+        self.stationary
+            .fft
+            .inverse(&mut spectrum, &mut state.field, scratch);
+        self.tune(state, at, &mut tuning)?;
+        state.tuning = tuning;
+        state.set_weights(&at[..2])?;
+        parameters.fill(at[2]);
+        self.set_width(state, at[2])
     }
 
-    fn restore(&self, state: &mut State<T>, parameters: &[f64], _: &[f64]) -> Result<()> {
-        if let (Some(prior), Some(&width)) = (self.width_prior, parameters.first()) {
-            self.set_psf(state, &prior.psf(width)?)?;
-        }
-        Ok(())
+    fn snapshot(&self, state: &State<T>) -> Vec<f64> {
+        state.tuning.clone()
+    }
+
+    fn restore(&self, state: &mut State<T>, parameters: &[f64], tuning: &[f64]) -> Result<()> {
+        let lengths = [0, self.sums(), self.sums() + self.first_guide.len()];
+        ensure!(
+            lengths.contains(&tuning.len()),
+            Shape,
+            "the snapshot belongs to another scene"
+        );
+        state.tuning = tuning.to_vec();
+        parameters
+            .first()
+            .map_or(Ok(()), |&width| self.set_width(state, width))
     }
 
     fn prior_level(&self, _: usize, width: f64) -> Option<f64> {
-        self.width_prior.map(|prior| prior.cdf(width))
+        self.stationary.width_prior.map(|prior| prior.cdf(width))
     }
 }

@@ -32,7 +32,18 @@ pub enum Prior {
     Edges,
 }
 
-/// The settings of a [`Restoration`](super::Restoration).
+/// The law of the noise, which is independent from pixel to pixel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NoiseModel {
+    /// Normal, as in the papers.
+    #[default]
+    Gaussian,
+    /// Student's, with 4 degrees of freedom. Hot pixels and cosmic rays then count for little.
+    Robust,
+}
+
+/// The settings of [`restore`](super::restore), and of a [`Restoration`](super::Restoration).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub(crate) psf: Psf,
@@ -40,7 +51,9 @@ pub struct Settings {
     pub(crate) shifts: Option<Vec<[f64; 2]>>,
     pub(crate) border: Border,
     pub(crate) prior: Prior,
+    pub(crate) noise: NoiseModel,
     pub(crate) hyperpriors: [Gamma; 2],
+    pub(crate) as_given: bool,
 }
 
 impl Settings {
@@ -52,7 +65,9 @@ impl Settings {
             shifts: None,
             border: Border::Open,
             prior: Prior::Smooth,
+            noise: NoiseModel::Gaussian,
             hyperpriors: [Gamma::JEFFREYS; 2],
+            as_given: false,
         }
     }
 
@@ -90,6 +105,19 @@ impl Settings {
     #[must_use]
     pub fn prior(self, prior: Prior) -> Self {
         Self { prior, ..self }
+    }
+
+    /// Chooses the law of the noise.
+    #[must_use]
+    pub fn noise(self, noise: NoiseModel) -> Self {
+        Self { noise, ..self }
+    }
+
+    /// Keeps [`restore`](super::restore) from correcting the PSF, saturated pixels, and the frames'
+    /// gains, offsets and rotations. A [`Restoration`](super::Restoration) never does.
+    #[must_use]
+    pub fn as_given(self, as_given: bool) -> Self {
+        Self { as_given, ..self }
     }
 
     /// Gives the noise's precision and the prior's weight proper priors.

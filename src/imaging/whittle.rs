@@ -42,7 +42,7 @@ pub(super) struct Fit {
 
 /// Fills each hole with the last value measured before it, since zeros would look like strong
 /// noise.
-fn filled(frame: &Field<f64, 2>) -> Field<f64, 2> {
+pub(super) fn filled(frame: &Field<f64, 2>) -> Field<f64, 2> {
     let first = frame.iter().copied().find(|value| !value.is_nan());
     let mut last = first.unwrap_or(0.0);
     frame.map(|value| {

@@ -23,11 +23,17 @@ pub(super) struct WidthPrior {
     pub max: f64,
     /// Where a chain starts.
     pub start: f64,
+    axes: usize,
 }
 
 impl WidthPrior {
     /// For frames of this shape. The widest kernel must fit in the scene.
-    pub(super) fn new(frame: [usize; 2], factor: f64, periodogram: &Periodogram) -> Result<Self> {
+    pub(super) fn new(
+        frame: [usize; 2],
+        factor: f64,
+        axes: usize,
+        periodogram: &Periodogram,
+    ) -> Result<Self> {
         let max_radius = ((factor * frame[0].min(frame[1]) as f64).round() - 1.0) / 2.0;
         let min = MIN_WIDTH;
         let max = (MAX_WIDTH * factor).min(max_radius.floor() / GAUSSIAN_RADIUS);
@@ -44,7 +50,12 @@ impl WidthPrior {
                 least_deviance = fit.deviance;
             }
         }
-        Ok(Self { min, max, start })
+        Ok(Self {
+            min,
+            max,
+            start,
+            axes,
+        })
     }
 
     pub(super) fn contains(&self, width: f64) -> bool {
@@ -58,6 +69,9 @@ impl WidthPrior {
 
     /// The PSF of this width. All share one support, so that the model is smooth in the width.
     pub(super) fn psf(&self, width: f64) -> Result<Psf> {
-        Psf::gaussian_within((GAUSSIAN_RADIUS * self.max).ceil() as usize, width)
+        Psf::gaussian_within(
+            (GAUSSIAN_RADIUS * self.max).ceil() as usize,
+            &vec![width; self.axes],
+        )
     }
 }

@@ -208,6 +208,21 @@ impl Diagnostics {
         self.r_hat < MAX_R_HAT
             && self.ess_bulk.min(self.ess_tail) >= MIN_ESS_PER_CHAIN * chains as f64
     }
+
+    /// The criteria of [`has_mixed`](Self::has_mixed) that fail, in words.
+    pub(crate) fn shortfall(&self, chains: usize) -> Option<String> {
+        let (r_hat, size) = (self.r_hat, self.ess_bulk.min(self.ess_tail));
+        let needed = MIN_ESS_PER_CHAIN * chains as f64;
+        let of_r_hat = format!("R-hat is {r_hat:.3} and should be below {MAX_R_HAT}");
+        let of_size = format!("the ESS is {} and should be {needed}", size.floor());
+        match (r_hat < MAX_R_HAT, size >= needed) {
+            (true, true) => None,
+            (true, false) => Some(of_size),
+            (false, true) => Some(of_r_hat),
+            _ if r_hat.is_nan() => Some("they are too short to judge".into()),
+            _ => Some(format!("{of_r_hat}; {of_size}")),
+        }
+    }
 }
 
 impl Quantile {

@@ -7,7 +7,7 @@ use rand::Rng;
 use rand_distr::Distribution;
 use rayon::prelude::*;
 
-use super::{Chain, Posterior, Step, constrained};
+use super::{Chain, Control, Posterior, Step, constrained};
 use crate::error::{ensure, error};
 use crate::model::{Constraints, Model, term_name};
 use crate::{Gaussian, Method, Real, Result, Sampler, Spec};
@@ -99,6 +99,9 @@ pub struct Gibbs<T> {
     pub(crate) model: Model<T>,
     pub(crate) unknowns: Vec<Unknown>,
     pub(crate) steps: Vec<Arc<dyn Step<T>>>,
+    /// How often a sweep draws every unknown. It records the last round.
+    pub(crate) rounds: usize,
+    pub(crate) control: Option<Arc<dyn Control<T>>>,
     /// Absent if the sampler is to be chosen from the model.
     pub(super) source: Option<Source<T>>,
     pub(super) marginal: Option<bool>,
@@ -111,6 +114,8 @@ impl<T: Real> Gibbs<T> {
             model: gaussian.model.clone(),
             unknowns: Vec::new(),
             steps: Vec::new(),
+            rounds: 1,
+            control: None,
             source: None,
             marginal: None,
         }

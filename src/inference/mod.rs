@@ -25,11 +25,13 @@
 pub(crate) mod autocorrelation;
 mod chain;
 mod constrained;
+mod control;
 mod density;
 mod diagnostics;
 mod gibbs;
 mod marginal;
 mod moments;
+mod overrelaxation;
 mod posterior;
 mod quadrature;
 mod rao_blackwell;
@@ -38,10 +40,12 @@ mod snapshot;
 mod state;
 
 pub use chain::Chain;
+pub(crate) use control::Control;
 pub use density::LogDensity;
 pub use diagnostics::{Diagnostics, Quantile};
 pub use gibbs::{Gamma, Gibbs, Schedule};
 pub use moments::Moments;
+pub(crate) use overrelaxation::overrelax;
 pub use posterior::Posterior;
 pub use quadrature::Quadrature;
 pub use rao_blackwell::RaoBlackwell;

@@ -1,5 +1,6 @@
 //! What chains have recorded.
 
+use super::control::ControlMoments;
 use super::diagnostics::Draws;
 use super::{Diagnostics, Moments, Quantile};
 use crate::error::{ensure, error};
@@ -17,6 +18,9 @@ pub struct Posterior {
     pub(crate) traces: Vec<Vec<Vec<f64>>>,
     pub(crate) moments: Moments,
     pub(crate) info: DrawInfo,
+    pub(super) control: Option<ControlMoments>,
+    /// The first chain's last draw of the field.
+    pub(crate) last: Vec<f64>,
 }
 
 impl Posterior {
@@ -29,6 +33,8 @@ impl Posterior {
             traces,
             moments: Moments::new(sites),
             info: DrawInfo::default(),
+            control: None,
+            last: Vec::new(),
         }
     }
 
@@ -67,6 +73,10 @@ impl Posterior {
                 "the chains differ in their length or in what they record"
             );
             whole.moments.merge(&part.moments)?;
+            match (&mut whole.control, &part.control) {
+                (Some(own), Some(other)) => own.merge(other)?,
+                (own, _) => *own = None,
+            }
             whole.info.merge(part.info);
             whole.traces.extend(part.traces);
         }
@@ -101,6 +111,14 @@ impl Posterior {
     /// The mean and variance of the field.
     pub fn moments(&self) -> &Moments {
         &self.moments
+    }
+
+    /// The field's variances, corrected by the control variate if the chains had one.
+    pub(crate) fn variances(&self) -> Vec<f64> {
+        match &self.control {
+            Some(control) => control.variances(&self.moments),
+            None => self.moments.variances(),
+        }
     }
 
     /// The work of the kept draws of the field. Products are not counted, as checkpoints hold none.

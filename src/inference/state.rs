@@ -70,6 +70,10 @@ pub struct State<T> {
     pub(crate) rng: Xoshiro256PlusPlus,
     /// Whether a term was replaced since the sampler was set up.
     pub(crate) stale: bool,
+    /// The rounds of draws that are done, and those of the burn-in.
+    pub(crate) progress: (usize, usize),
+    /// What a step of our own has learnt in the burn-in.
+    pub(crate) tuning: Vec<f64>,
 }
 
 impl<T: Real> State<T> {
@@ -79,6 +83,8 @@ impl<T: Real> State<T> {
             model,
             rng: Xoshiro256PlusPlus::seed_from_u64(0),
             stale: true,
+            progress: (0, 0),
+            tuning: Vec::new(),
         }
     }
 

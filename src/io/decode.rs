@@ -12,7 +12,7 @@ use crate::Result;
 use crate::error::ensure;
 
 impl Content {
-    fn into_array(self) -> Result<Array> {
+    pub fn into_array(self) -> Result<Array> {
         match self {
             Self::Dense { array, .. } => Ok(array),
             Self::Sparse(entries) => sparse::to_dense(&entries),
@@ -47,6 +47,9 @@ pub(crate) fn decode_image(bytes: &[u8]) -> Result<Image> {
 }
 
 pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
+    if let Some(content) = request.content.take() {
+        return Ok(content);
+    }
     match archive::open(bytes, request)? {
         Some(archive::Member::Read(content)) => Ok(content),
         Some(archive::Member::File(name, bytes)) => {

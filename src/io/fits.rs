@@ -4,6 +4,7 @@
 //! both padded to whole blocks. The first axis varies fastest, so the axes are given in reverse.
 
 use super::content::Content;
+use super::header::Header;
 use super::limits::element_count;
 use super::npy_scalar::Decoder;
 use super::request::{Request, listed};
@@ -15,8 +16,8 @@ use crate::field::shape::MAX_AXES;
 
 pub(super) const MAGIC: &[u8] = b"SIMPLE  =";
 
-const CARD: usize = 80;
-const BLOCK: usize = 2880;
+pub(super) const CARD: usize = 80;
+pub(super) const BLOCK: usize = 2880;
 
 struct Unit<'a> {
     /// Counted from 0, the primary unit.
@@ -57,7 +58,9 @@ pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
             listed(&names)
         ));
     }
-    units[named.unwrap_or(0)].read()
+    let unit = &units[named.unwrap_or(0)];
+    request.header = Header::Fits(unit.cards.to_vec());
+    unit.read()
 }
 
 impl<'a> Unit<'a> {

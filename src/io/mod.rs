@@ -24,10 +24,14 @@ mod decode;
 pub(crate) mod draws;
 mod esri;
 mod fits;
+#[cfg(feature = "run")]
+mod fits_writer;
 mod graph;
 mod gslib;
 mod harwell_boeing;
+pub(crate) mod header;
 mod image;
+mod input;
 mod limits;
 mod load;
 mod matlab;
@@ -43,6 +47,7 @@ mod request;
 mod sparse;
 mod table;
 mod text;
+mod tiff_tags;
 mod tiff_writer;
 mod unread;
 mod xlsx;
@@ -54,7 +59,12 @@ pub use atomic::write_atomically;
 pub(crate) use decode::decode_image;
 pub use graph::Graph;
 pub use image::Image;
+#[cfg(feature = "report")]
+pub(crate) use image::png::CODES as PNG_CODES;
+pub use input::Input;
 pub use npy_writer::{NpyWriter, write_npy};
 pub use reader::{Reader, read_array, read_graph, read_image, read_matrix};
 pub(crate) use request::Expected;
 pub use tiff_writer::write_geotiff;
+#[cfg(feature = "run")]
+pub(crate) use {fits_writer::write_fits, tiff_writer::write_stack};

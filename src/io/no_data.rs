@@ -13,6 +13,9 @@ pub(super) fn is_code(value: f64, code: f64) -> bool {
 
 /// Applies `:nodata=VALUE`, or warns of a usual code that lies far below all other values.
 pub(super) fn mark(values: &mut [f64], request: &mut Request) {
+    if request.is_in_memory {
+        return;
+    }
     if let Some(code) = request.take_value::<f64>("nodata") {
         for value in values.iter_mut().filter(|value| is_code(**value, code)) {
             *value = f64::NAN;

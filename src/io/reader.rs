@@ -1,16 +1,22 @@
 //! Finds the file that a name means, reads it, and keeps the doubts about it.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use nalgebra::DMatrix;
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
+use super::content::Content;
 use super::decode::{decode, decode_array, decode_entries};
-use super::load::load;
+use super::header::Header;
+use super::load::{load, unzipped};
 use super::request::{Expected, Request, column_of};
-use super::{Array, Graph, Image, graph, no_data, sparse, text};
-use crate::Result;
+use super::{Array, Graph, Image, Input, graph, no_data, sparse, text};
 use crate::error::error;
 use crate::geo::Mesh;
+use crate::linalg::dense::is_symmetric;
+use crate::{AnyMatrix, Result};
 
 /// Reads a dense array from any format. [`Reader::array`] also gives the warnings.
 pub fn read_array(path: impl AsRef<Path>) -> Result<Array> {
@@ -57,12 +63,29 @@ pub struct Reader {
     pub(crate) files: Vec<PathBuf>,
     /// Every NAME that followed one of them, after the file's place in `files`.
     pub(crate) names: Vec<(usize, String)>,
+    inputs: HashMap<PathBuf, Arc<Input>>,
+    /// That of the last file.
+    pub(crate) header: Header,
 }
 
 impl Reader {
     /// A reader with no warnings yet.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Makes this path stand for something in memory, whether or not there is such a file.
+    pub fn insert(&mut self, path: impl Into<PathBuf>, input: Input) {
+        self.inputs.insert(path.into(), Arc::new(input));
+    }
+
+    pub(crate) fn input(&self, path: &Path) -> Option<&Input> {
+        self.inputs.get(path).map(|input| &**input)
+    }
+
+    /// Whether there is a file at this path, or something in its place.
+    pub(crate) fn has(&self, path: &Path) -> bool {
+        self.inputs.contains_key(path) || self.stand_in(path).exists()
     }
 
     /// The doubts about the files read so far. Each names its file, and the way to settle it.
@@ -178,6 +201,40 @@ impl Reader {
         })
     }
 
+    /// The same, but a dense array stays dense.
+    pub(crate) fn any_matrix_as(
+        &mut self,
+        path: &Path,
+        expected: Expected,
+        check: &dyn Fn(&CooMatrix<f64>) -> Result<()>,
+    ) -> Result<AnyMatrix<f64>> {
+        self.read(path, expected, |bytes, request| {
+            let content = decode(&bytes, request)?;
+            drop(bytes);
+            let array = match content {
+                Content::Sparse(entries) => {
+                    check(&entries)?;
+                    return Ok(sparse::compress(&entries, expected)?.into());
+                }
+                dense => dense.into_array()?,
+            };
+            match *array.shape() {
+                [side, _]
+                    if expected.is_met_by(array.shape())
+                        && array.values().iter().all(|value| value.is_finite()) =>
+                {
+                    let mut matrix = DMatrix::from_vec(side, side, array.into_values());
+                    if !is_symmetric(&matrix) {
+                        matrix.transpose_mut();
+                    }
+                    Ok(AnyMatrix::dense(matrix))
+                }
+                // This way has the errors.
+                _ => Ok(sparse::compress(&sparse::from_dense(&array)?, expected)?.into()),
+            }
+        })
+    }
+
     pub(crate) fn graph_of(&mut self, path: &Path, nodes: Option<usize>) -> Result<Graph> {
         self.read(path, Expected::Square(nodes), |bytes, request| {
             graph::decode(&bytes, nodes, request)
@@ -217,7 +274,23 @@ impl Reader {
     ) -> Result<T> {
         let (file, names) = self.split(path);
         let mut request = Request::new(expected, names.clone());
-        let outcome = load(self.stand_in(&file)).and_then(|bytes| parse(bytes, &mut request));
+        let mut in_memory = |content: Content| {
+            request.content = Some(content);
+            request.is_in_memory = true;
+            Ok(Vec::new())
+        };
+        let bytes = match self.input(&file) {
+            None => load(self.stand_in(&file)),
+            Some(Input::File(bytes)) => unzipped(bytes.clone()),
+            Some(Input::Array(array)) => in_memory(array.clone().into()),
+            Some(Input::Matrix(entries)) => in_memory(Content::Sparse(entries.clone())),
+            Some(Input::Operator(_)) => {
+                Err(error!(Unsupported, "an operator has no entries to read")
+                    .advice("Give a matrix, or state it as a measurement or a penalty."))
+            }
+        };
+        let outcome = bytes.and_then(|bytes| parse(bytes, &mut request));
+        self.header = std::mem::take(&mut request.header);
         let (value, warnings) = outcome
             .and_then(|value| Ok((value, request.finish()?)))
             .map_err(|error| error.context(file.display()))?;
@@ -237,7 +310,7 @@ impl Reader {
     /// Parts `FILE:NAME:NAME`. The longest start that exists is the file, so its own name may hold
     /// colons.
     pub(super) fn split(&self, path: &Path) -> (PathBuf, Vec<String>) {
-        let exists = |path: &Path| self.stand_in(path).exists();
+        let exists = |path: &Path| self.has(path);
         if let Some(text) = path.to_str().filter(|_| !exists(path)) {
             for (colon, _) in text.rmatch_indices(':') {
                 let file = Path::new(&text[..colon]);

@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use super::content::Content;
+use super::header::Header;
 use super::text::excerpt;
 use crate::Result;
 use crate::error::error;
@@ -66,6 +68,10 @@ pub(super) struct Request<'a> {
     pub warnings: Vec<String>,
     /// The line of each row, once a format has picked the [columns](Expected::Columns) itself.
     pub lines: Option<Vec<usize>>,
+    pub header: Header,
+    /// Whether there are no bytes to decode, and the content until it is taken.
+    pub is_in_memory: bool,
+    pub content: Option<Content>,
     /// The words of `FILE:NAME:NAME` that no format has taken yet.
     names: Vec<String>,
     /// What the file had to choose from, for the message about a name that it lacks.
@@ -78,6 +84,9 @@ impl<'a> Request<'a> {
             expected,
             warnings: Vec::new(),
             lines: None,
+            header: Header::None,
+            is_in_memory: false,
+            content: None,
             names,
             offered: Vec::new(),
         }

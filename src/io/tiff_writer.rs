@@ -4,22 +4,34 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use super::atomic::replace;
+#[cfg(feature = "run")]
+use super::tiff_tags::Placement;
 use crate::error::{ensure, error};
 use crate::geo::Sites;
 use crate::{Real, Result};
 
 /// The values of one tag.
-#[derive(Clone)]
-enum Tag {
+#[derive(Clone, Debug)]
+#[cfg_attr(not(feature = "run"), allow(dead_code))]
+pub(super) enum Tag {
     Shorts(Vec<u16>),
     Longs(Vec<u32>),
     Doubles(Vec<f64>),
+    Fraction(f64),
+    Text(String),
 }
 
 impl Tag {
     /// TIFF's code for the type, the count, and the bytes.
     fn encoded(&self) -> (u16, usize, Vec<u8>) {
         match self {
+            Self::Text(text) => (2, text.len() + 1, text.bytes().chain([0]).collect()),
+            Self::Fraction(value) => {
+                // A power of two leaves whole numbers exact.
+                let denominator = (31.0 - value.log2().ceil().clamp(0.0, 31.0)).exp2();
+                let parts = [(value * denominator).round() as u32, denominator as u32];
+                (5, 1, parts.map(u32::to_le_bytes).concat())
+            }
             Self::Shorts(values) => (
                 3,
                 values.len(),
@@ -77,22 +89,55 @@ pub fn write_geotiff<T: Real>(
     write(
         path.as_ref(),
         [1, bands, rows, columns],
-        size_of::<T>().min(8),
+        (size_of::<T>().min(8), false),
         tags,
         &value,
     )
 }
 
-/// Writes pages of bands of rows, with one strip for each band. A value takes 4 or 8 `bytes`.
+/// Writes planes of channels of rows, for pixels `factor` times smaller than the placement's.
+#[cfg(feature = "run")]
+pub(crate) fn write_stack(
+    path: &Path,
+    [planes, channels, rows, columns]: [usize; 4],
+    (bytes, is_colour): (usize, bool),
+    (placement, factor): (&Placement, f64),
+    value: &dyn Fn([usize; 4]) -> f64,
+) -> Result<()> {
+    let mut tags = placement.tags(factor);
+    if is_colour || placement.is_map() {
+        return write(
+            path,
+            [planes, channels, rows, columns],
+            (bytes, is_colour),
+            tags,
+            value,
+        );
+    }
+    tags.push(placement.description(planes, channels));
+    let of_page =
+        |[page, _, row, column]: [usize; 4]| value([page / channels, page % channels, row, column]);
+    write(
+        path,
+        [planes * channels, 1, rows, columns],
+        (bytes, false),
+        tags,
+        &of_page,
+    )
+}
+
+/// Writes pages of bands of rows, with one strip for each band. Red, green and blue share one
+/// instead, pixel by pixel. A value takes 4 or 8 `bytes`.
 fn write(
     path: &Path,
     shape: [usize; 4],
-    bytes: usize,
+    (bytes, is_colour): (usize, bool),
     mut tags: Vec<(u16, Tag)>,
     value: &dyn Fn([usize; 4]) -> f64,
 ) -> Result<()> {
     let [pages, bands, rows, columns] = shape;
-    let strip = rows * columns * bytes;
+    let (strips, samples) = if is_colour { (1, bands) } else { (bands, 1) };
+    let strip = rows * columns * samples * bytes;
     let each_band = |value: usize| Tag::Shorts(vec![value as u16; bands]);
     let short = |value: usize| Tag::Shorts(vec![value as u16]);
     let long = |value: usize| Tag::Longs(vec![value as u32]);
@@ -101,20 +146,20 @@ fn write(
         (256, long(columns)),
         (257, long(rows)),
         (258, each_band(8 * bytes)),
-        // No compression, and zero is black.
+        // No compression, and either colour or grey from black.
         (259, short(1)),
-        (262, short(1)),
-        (STRIP_OFFSETS, Tag::Longs(vec![0; bands])),
+        (262, short(1 + usize::from(is_colour))),
+        (STRIP_OFFSETS, Tag::Longs(vec![0; strips])),
         (277, short(bands)),
         (278, long(rows)),
-        (279, Tag::Longs(vec![strip as u32; bands])),
+        (279, Tag::Longs(vec![strip as u32; strips])),
         // Bands lie one after another, and hold floating-point numbers.
-        (284, short(bands.min(2))),
+        (284, short(strips.min(2))),
         (339, each_band(3)),
     ]);
-    tags.extend((bands > 1).then(|| (338, Tag::Shorts(vec![0; bands - 1]))));
+    tags.extend((strips > 1).then(|| (338, Tag::Shorts(vec![0; bands - 1]))));
     tags.sort_by_key(|tag| tag.0);
-    let (data, each) = (pages * bands * strip, directory(&tags, 0, 0).len());
+    let (data, each) = (pages * strips * strip, directory(&tags, 0, 0).len());
     ensure!(
         (1..=usize::from(u16::MAX)).contains(&bands)
             && 8 + data + pages * each <= u32::MAX as usize,
@@ -125,10 +170,16 @@ fn write(
     let fill = |file: &mut dyn Write| -> io::Result<()> {
         file.write_all(b"II*\0")?;
         file.write_all(&(8 + data as u32).to_le_bytes())?;
-        for plane in 0..pages * bands {
+        for plane in 0..pages * strips {
             for row in 0..rows {
-                let values =
-                    (0..columns).map(|column| value([plane / bands, plane % bands, row, column]));
+                let values = (0..columns * samples).map(|at| {
+                    value([
+                        plane / strips,
+                        plane % strips + at % samples,
+                        row,
+                        at / samples,
+                    ])
+                });
                 let line: Vec<u8> = match bytes {
                     4 => values
                         .flat_map(|value| (value as f32).to_le_bytes())
@@ -140,7 +191,7 @@ fn write(
         }
         for page in 0..pages {
             let offsets =
-                (page * bands..(page + 1) * bands).map(|plane| (8 + plane * strip) as u32);
+                (page * strips..(page + 1) * strips).map(|plane| (8 + plane * strip) as u32);
             let mut tags = tags.clone();
             for tag in tags.iter_mut().filter(|tag| tag.0 == STRIP_OFFSETS) {
                 tag.1 = Tag::Longs(offsets.clone().collect());

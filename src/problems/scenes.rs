@@ -6,10 +6,9 @@ use super::photograph::photograph;
 use super::problem::{Problem, values};
 use super::simulation::{design_rng, noisy};
 use crate::error::{ensure, error};
-use crate::imaging::{Border, Geometry, Psf, Settings};
+use crate::imaging::{Alignment, Border, Geometry, Psf, Settings};
 use crate::io::Array;
 use crate::linalg::vector::dot;
-use crate::operator::Convolution;
 use crate::{Field, Operator, Real, Result, Term};
 
 /// Simulated frames of the photograph, with the settings under which they were made.
@@ -139,9 +138,10 @@ fn acquisition<T: Real>(
     let Some(kernel) = settings.psf.kernel() else {
         return Err(error!(Invalid, "the PSF is unknown"));
     };
-    let shifts = settings.shifts.as_deref().unwrap_or_default();
-    let geometry = Geometry::new(frame_shape, kernel.shape(), settings, shifts)?;
-    let camera = geometry.camera(kernel)?;
+    let shifts = settings.shifts.iter().flatten().copied();
+    let alignments: Vec<Alignment> = shifts.map(Alignment::shifted).collect();
+    let geometry = Geometry::new(frame_shape, &kernel.shape(), settings, &alignments)?;
+    let camera = geometry.camera(&settings.psf)?;
     Ok((geometry, camera))
 }
 
@@ -150,7 +150,7 @@ fn acquisition<T: Real>(
 pub(super) fn problem<T: Real>(name: &str, size: usize) -> Result<Problem<T>> {
     let experiment = Experiment::simulate(name, size)?;
     let (geometry, camera) = acquisition::<T>(experiment.frames[0].shape(), &experiment.settings)?;
-    let curvature = Convolution::laplacian(geometry.grid)?.map(&experiment.truth)?;
+    let curvature = geometry.laplacian()?.map(&experiment.truth)?;
     // The weight n / ‖Dx‖² maximises the prior density of x. The floor covers a constant x.
     let weight = (size * size) as f64 / dot(&curvature, &curvature).max(1.0);
     let prior = geometry.smoothness()?.weighted(weight);
@@ -160,6 +160,6 @@ pub(super) fn problem<T: Real>(name: &str, size: usize) -> Result<Problem<T>> {
         Term::measurement(camera, values(data.clone()), experiment.precision),
         prior,
     ];
-    Problem::new(&geometry.grid.shape(), geometry.grid.boundary(), terms)?
+    Problem::new(&geometry.shape, geometry.boundary, terms)?
         .simulated(vec![data], experiment.truth.into_vec())
 }

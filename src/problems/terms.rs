@@ -12,7 +12,7 @@ use super::section::{Section, suggestion};
 use crate::error::{ensure, error};
 use crate::field::shape;
 use crate::geo::Points;
-use crate::io::{Array, Expected, Graph, Reader};
+use crate::io::{Array, Expected, Graph, Input, Reader};
 use crate::linalg::sparse;
 use crate::operator::{BlockMean, Convolution, Extent, Identity, SparseMatrix};
 use crate::{Boundary, NoiseLaw, Operator, Real, Result, Stencil, Term, Values};
@@ -246,8 +246,7 @@ impl<'a> Terms<'a> {
             "covariance" => MatrixRole::Covariance,
             _ => return Ok(self.stencil(name, &path)?.into()),
         };
-        let expected = Expected::Square(Some(shape::len(self.shape)));
-        matrix_term(self.reader.matrix_as(&path, expected, &|_| Ok(()))?, role)
+        Ok(matrix_term(&path, role, Some(shape::len(self.shape)), self.reader)?.0)
     }
 
     /// The stencil of this name, or failing that the one in the file at `path`.
@@ -257,7 +256,7 @@ impl<'a> Terms<'a> {
         if let Some(stencil) = Stencil::named(name).or(in_any_case) {
             return Ok(stencil);
         }
-        if !file.exists() {
+        if !self.reader.has(&file) {
             let hint = suggestion(name, Stencil::NAMES.into_iter());
             let names = Stencil::NAMES.join(", ");
             return Err(
@@ -292,6 +291,9 @@ impl<'a> Terms<'a> {
             return Ok(Arc::new(convolution));
         }
         if let Some(path) = section.path("operator")? {
+            if let Some(Input::Operator(operator)) = self.reader.input(&path) {
+                return Ok(Arc::new(operator.in_scalar::<T>()));
+            }
             let matrix = sparse::convert(&self.reader.matrix(path)?);
             return Ok(Arc::new(SparseMatrix::new(matrix)?));
         }

@@ -4,7 +4,7 @@ use super::axis::{Axis, Scale, Span};
 use super::format::number;
 use super::raster::{Colours, Palette};
 use super::reduce::{block_means, extent};
-use super::svg::{Anchor, Figure, LEFT_MARGIN, RIGHT_MARGIN, Rect, Svg, WIDTH};
+use super::svg::{Anchor, Figure, LEFT_MARGIN, RIGHT_MARGIN, Rect, Svg, WIDE, WIDTH};
 
 /// The most pixels embedded along either side.
 pub(super) const MAX_PIXELS: usize = 1024;
@@ -20,6 +20,7 @@ pub struct Heatmap<'a> {
     values: &'a [f64],
     range: Option<(f64, f64)>,
     palette: Palette,
+    width: f64,
 }
 
 impl<'a> Heatmap<'a> {
@@ -32,6 +33,7 @@ impl<'a> Heatmap<'a> {
             values,
             range: None,
             palette: Palette::default(),
+            width: WIDTH,
         }
     }
 
@@ -46,6 +48,12 @@ impl<'a> Heatmap<'a> {
     /// Chooses the colours. Without a range, a diverging scale is symmetric about zero.
     pub fn palette(mut self, palette: Palette) -> Self {
         self.palette = palette;
+        self
+    }
+
+    /// Takes the room of two figures.
+    pub fn wide(mut self) -> Self {
+        self.width = WIDE;
         self
     }
 
@@ -66,7 +74,7 @@ impl<'a> Heatmap<'a> {
         let span = Span::new(Scale::Linear, self.range.unwrap_or(automatic));
         let colours = Colours::new(self.palette, span);
 
-        let mut svg = Svg::new(&self.title, WIDTH);
+        let mut svg = Svg::new(&self.title, self.width);
         let mut notes = self.draw_picture(&mut svg, &colours);
         if self.values.iter().any(|v| !v.is_nan()) {
             notes.extend(draw_bar(&mut svg, &colours, span, self.values));

@@ -33,6 +33,7 @@ mod map;
 pub(crate) mod posterior;
 pub(crate) mod ranking;
 pub(crate) mod restoration;
+pub(crate) mod scene;
 
 // The drawing layer takes plain `f64` slices and accepts any input: what cannot be drawn is named
 // in the figure. Figures use no ids or style sheets, so any number of them can share a page, and

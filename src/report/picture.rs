@@ -40,6 +40,29 @@ impl Picture {
         )
     }
 
+    /// Eight bits of grey as the indices of a palette, in which these codes go from black to white.
+    pub fn indexed_png(&self, codes: &[f64]) -> Result<Vec<u8>> {
+        let mut palette = [u8::MAX; 3 * 256];
+        for (rank, &code) in codes.iter().enumerate() {
+            palette[3 * code as usize..][..3].fill((255 * rank / (codes.len() - 1).max(1)) as u8);
+        }
+        let bytes: Vec<u8> = self
+            .values
+            .iter()
+            .map(|value| (value * 255.0).round() as u8)
+            .collect();
+        let mut file = Vec::new();
+        let mut encoder = png::Encoder::new(&mut file, self.shape[1] as u32, self.shape[0] as u32);
+        encoder.set_color(ColorType::Indexed);
+        encoder.set_palette(&palette[..]);
+        let (keyword, text) = crate::io::PNG_CODES;
+        let written = encoder.add_text_chunk(keyword.into(), text.into());
+        written
+            .and_then(|()| encoder.write_header()?.write_image_data(&bytes))
+            .map_err(unwritable)?;
+        Ok(file)
+    }
+
     /// With 16 bits a sample if `deep`, and otherwise 8.
     pub fn png(&self, deep: bool) -> Result<Vec<u8>> {
         let (depth, bytes): (_, Vec<u8>) = match deep {
@@ -63,7 +86,10 @@ impl Picture {
         } else {
             ColorType::Grayscale
         };
-        encode_png(&bytes, [self.shape[0], self.shape[1]], kind, depth)
-            .map_err(|cause| Error::new(ErrorKind::File, format!("cannot make a PNG: {cause}")))
+        encode_png(&bytes, [self.shape[0], self.shape[1]], kind, depth).map_err(unwritable)
     }
+}
+
+fn unwritable(cause: png::EncodingError) -> Error {
+    Error::new(ErrorKind::File, format!("cannot make a PNG: {cause}"))
 }

@@ -10,7 +10,6 @@ pub const INTERVAL: f64 = 2.576;
 
 /// What the chains of one colour channel found.
 pub struct Channel {
-    pub posterior: Posterior,
     pub mean: Field<f64, 2>,
     pub sd: Field<f64, 2>,
     pub truth: Option<Field<f64, 2>>,
@@ -19,7 +18,7 @@ pub struct Channel {
 impl Channel {
     pub fn new<T: Real>(
         restoration: &Restoration<T>,
-        posterior: Posterior,
+        posterior: &Posterior,
         truth: Option<&Field<f64, 2>>,
     ) -> Result<Self> {
         Ok(Self {
@@ -28,7 +27,6 @@ impl Channel {
                 .crop(posterior.moments().variances())?
                 .map(f64::sqrt),
             truth: truth.and_then(|truth| restoration.crop(truth).ok()),
-            posterior,
         })
     }
 
@@ -56,27 +54,42 @@ impl Channel {
             None,
             Palette::Viridis,
         ));
-
-        let [rows, columns] = mean.shape();
-        let row = rows / 2;
-        let along = |value: &dyn Fn([usize; 2]) -> f64| {
-            (0..columns)
-                .map(|column| value([row, column]))
-                .collect::<Vec<_>>()
-        };
-        let positions = along(&|at| at[1] as f64);
-        let bound = |side: f64| along(&|at| mean[at] + side * INTERVAL * sd[at]);
-        let label = "mean and 99% interval";
-        let slice = Plot::new(format!("Row {row} of {rows}"), "column", "value").wide();
-        let mut slice = slice
-            .band(label, &positions, &bound(-1.0), &bound(1.0))
-            .line(label, &positions, &along(&|at| mean[at]));
-        if let Some(truth) = truth {
-            slice = slice.line("truth", &positions, &along(&|at| truth[at]));
-        }
-        figures.push(slice.figure());
+        let truth = truth.as_ref().map(Field::as_slice);
+        figures.push(central_row(
+            mean.shape(),
+            mean.as_slice(),
+            sd.as_slice(),
+            truth,
+        ));
         figures
     }
+}
+
+/// The mean along the central row of an image, with its interval.
+pub(super) fn central_row(
+    [rows, columns]: [usize; 2],
+    mean: &[f64],
+    sd: &[f64],
+    truth: Option<&[f64]>,
+) -> Figure {
+    let row = rows / 2;
+    let sites = row * columns..(row + 1) * columns;
+    let positions: Vec<f64> = (0..columns).map(|column| column as f64).collect();
+    let bound = |side: f64| -> Vec<f64> {
+        sites
+            .clone()
+            .map(|at| mean[at] + side * INTERVAL * sd[at])
+            .collect()
+    };
+    let label = "mean and 99% interval";
+    let mut plot = Plot::new(format!("Row {row} of {rows}"), "column", "value")
+        .wide()
+        .band(label, &positions, &bound(-1.0), &bound(1.0))
+        .line(label, &positions, &bound(0.0));
+    if let Some(truth) = truth {
+        plot = plot.line("truth", &positions, &truth[sites]);
+    }
+    plot.figure()
 }
 
 /// The trace and the histogram of one recorded number, for each labelled chain.

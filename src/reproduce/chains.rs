@@ -51,7 +51,7 @@ impl Scene {
     pub fn channel(&self, chains: &Chains) -> Result<Channel> {
         Channel::new(
             &self.restoration,
-            chains.posterior.clone(),
+            &chains.posterior,
             Some(&self.experiment.truth),
         )
     }

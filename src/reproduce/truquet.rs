@@ -38,6 +38,7 @@ fn resamplers() -> [(&'static str, Resampler); 7] {
             Resampler::new(Method::PagetLongstaff)
                 .window(2 * P + 1)
                 .levels(4)
+                .block(1)
                 .bandwidth(0.01),
         ),
         (

@@ -25,7 +25,7 @@ pub const ARRAY: &str = "array.json";
 pub const DRAWS_STATE: &str = "draws.state";
 
 /// The results with fixed names.
-const RESULTS: [&str; 20] = [
+const RESULTS: [&str; 26] = [
     RECORD,
     PAGE,
     "draws.npy",
@@ -38,6 +38,10 @@ const RESULTS: [&str; 20] = [
     "sd_error.npy",
     "mean.tif",
     "sd.tif",
+    "mean.fits",
+    "sd.fits",
+    "frames.csv",
+    "residuals.npy",
     "draws.tif",
     "results.csv",
     "error_map.npy",
@@ -46,6 +50,8 @@ const RESULTS: [&str; 20] = [
     "compare.svg",
     "texture.npy",
     "texture.png",
+    "texture.tif",
+    "frequencies.npy",
 ];
 
 /// The experiments, whose figures and tables are named after them.

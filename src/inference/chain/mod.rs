@@ -7,9 +7,11 @@ use std::fmt;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use super::control::ControlMoments;
 use super::gibbs::{Source, draw_gamma};
 use super::{Gibbs, Posterior, Schedule, State, marginal};
 use crate::error::{ensure, error};
+use crate::field::widen;
 use crate::model::{Model, drift};
 use crate::sampler::Usage;
 use crate::{
@@ -88,6 +90,10 @@ impl<T: Real> Chain<T> {
                 DISPERSION.powf(chain.state.rng.random_range(-1.0..1.0));
         }
         chain.set_up()?;
+        // The control variate holds for the right law only, and would hide a sampler's bias.
+        if chain.gibbs.control.is_some() && chain.guarantee() != Guarantee::Approximate {
+            chain.posterior.control = Some(ControlMoments::new(chain.state.field.len()));
+        }
         if chain.gibbs.marginal.is_none() && !chain.gibbs.unknowns.is_empty() {
             // The evidence also needs every term to have an energy, which only a call can show.
             let sampler = chain.sampler.as_mut().ok_or_else(broken)?;
@@ -131,7 +137,10 @@ impl<T: Real> Chain<T> {
 
     /// What it has recorded.
     pub fn into_posterior(self) -> Posterior {
-        self.posterior
+        Posterior {
+            last: widen(&self.state.field),
+            ..self.posterior
+        }
     }
 
     /// The numbers that the last sweep recorded, in the order of [`Gibbs::names`].
@@ -153,8 +162,14 @@ impl<T: Real> Chain<T> {
         let info = self
             .advance()
             .map_err(|error| error.context(format_args!("chain {index}, sweep {sweep}")))?;
-        self.posterior
-            .record(&self.values(), &self.state.field, info)
+        let values = self.values();
+        if let (Some(control), Some(moments)) = (&self.gibbs.control, &mut self.posterior.control)
+            && let Some(kept) = sweep.checked_sub(self.schedule.burn_in)
+            && kept.is_multiple_of(control.interval())
+        {
+            moments.add(&**control, &self.state, &values, &mut self.scratch)?;
+        }
+        self.posterior.record(&values, &self.state.field, info)
     }
 
     /// Seeds the state's generator for a sweep, and gives that sweep's noise.
@@ -167,6 +182,21 @@ impl<T: Real> Chain<T> {
 
     fn advance(&mut self) -> Result<DrawInfo> {
         let mut noise = self.seed(self.sweeps() as u64);
+        let (rounds, mut info) = (self.gibbs.rounds, DrawInfo::default());
+        for round in 0..rounds {
+            self.state.progress = (
+                rounds * self.sweeps() + round,
+                rounds * self.schedule.burn_in,
+            );
+            // The steps are those of all rounds, and a rejection that of the last.
+            info.rejections = 0;
+            info.merge(self.round(&mut noise)?);
+        }
+        Ok(info)
+    }
+
+    /// Draws every unknown once.
+    fn round(&mut self, noise: &mut Stream) -> Result<DrawInfo> {
         let (least, most) = drift(&self.state.model.weights, &self.built_at);
         let iterative = matches!(self.guarantee(), Guarantee::Tolerance(_) | Guarantee::Chain);
         if self.state.stale || (iterative && most > MAX_DRIFT * least) {
@@ -176,7 +206,7 @@ impl<T: Real> Chain<T> {
             self.draw_marginal_weights()?;
         }
         let mut energies = Vec::new();
-        let info = self.draw_field(&mut noise, &mut energies)?;
+        let info = self.draw_field(noise, &mut energies)?;
         let State {
             model, field, rng, ..
         } = &mut self.state;
@@ -259,7 +289,7 @@ impl<T: Real> Chain<T> {
     }
 
     fn draw_field(&mut self, noise: &mut Stream, energies: &mut Vec<f64>) -> Result<DrawInfo> {
-        let sweep = self.sweeps();
+        let (round, burn_in) = self.state.progress;
         if self.abilities.contains(Abilities::REWEIGHT) {
             let sampler = self.sampler.as_mut().ok_or_else(broken)?;
             sampler.reweight(&self.state.model.weights)?;
@@ -271,15 +301,15 @@ impl<T: Real> Chain<T> {
         // restarted would be wrong, so it is asked anyway, and gives the error.
         let has_state =
             self.abilities.contains(Abilities::RESTART) || sampler.guarantee() == Guarantee::Chain;
-        if sweep > 0 && has_state {
+        if round > 0 && has_state {
             sampler.restart(&self.state.field)?;
         }
         if let Some(tuning) = self.tuning {
             sampler.set_tuning(tuning);
         }
         let info = sampler.draw_with_energies(noise, &mut self.state.field, energies)?;
-        if sweep < self.schedule.burn_in {
-            sampler.adapt(sweep as u64);
+        if round < burn_in {
+            sampler.adapt(round as u64);
         }
         self.tuning = sampler.tuning();
         Ok(info)

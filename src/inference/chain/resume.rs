@@ -6,6 +6,7 @@
 use super::Chain;
 use crate::field::{narrow, widen};
 use crate::inference::Moments;
+use crate::inference::control::ControlMoments;
 use crate::inference::snapshot::{misfit, pack, unpack};
 use crate::{DrawInfo, Real, Result};
 
@@ -36,11 +37,17 @@ impl<T: Real> Chain<T> {
             .iter()
             .map(|step| step.snapshot(&self.state))
             .collect();
+        let control = self
+            .posterior
+            .control
+            .as_ref()
+            .map(ControlMoments::snapshot);
         let lists = self
             .parameters
             .iter()
             .chain(&steps)
             .chain(&self.posterior.traces[0])
+            .chain(&control)
             .map(Vec::as_slice);
         pack(
             [
@@ -73,14 +80,15 @@ impl<T: Real> Chain<T> {
         else {
             return Err(misfit());
         };
-        let (steps, traces) = rest.split_at_checked(2 * count).ok_or_else(misfit)?;
+        let (steps, rest) = rest.split_at_checked(2 * count).ok_or_else(misfit)?;
+        let names = self.posterior.names.len();
+        let (traces, control) = rest.split_at_checked(names).ok_or_else(misfit)?;
         let same_parameters = self
             .parameters
             .iter()
             .zip(steps)
             .all(|(own, stored)| own.len() == stored.len());
-        let same_traces = traces.len() == self.posterior.names.len()
-            && traces.iter().all(|trace| trace.len() == sweeps as usize);
+        let same_traces = traces.iter().all(|trace| trace.len() == sweeps as usize);
         if index as usize != self.index
             || field.len() != self.state.field.len()
             || !same_parameters
@@ -97,6 +105,13 @@ impl<T: Real> Chain<T> {
         };
         self.posterior.sweeps = sweeps as usize;
         self.posterior.moments = Moments::from_snapshot(moments)?;
+        self.posterior.control = match control {
+            [] => None,
+            [stored] if self.posterior.control.is_some() => {
+                Some(ControlMoments::from_snapshot(stored, field.len())?)
+            }
+            _ => return Err(misfit()),
+        };
         self.posterior.traces = vec![traces.iter().map(|trace| trace.to_vec()).collect()];
         self.parameters = steps[..count]
             .iter()

@@ -95,7 +95,7 @@ fn listing(bytes: &[u8], nodes: Option<usize>, request: &mut Request) -> Result<
     let text = text::decode_loosely(bytes);
     let is_matrix =
         super::matrix_market::has_banner(&text) || super::harwell_boeing::has_header(&text);
-    if is_matrix || text.contains('\0') {
+    if is_matrix || request.is_in_memory || text.contains('\0') {
         return Ok(None);
     }
     // Words, codes and edges all take far more room than their text.

@@ -4,8 +4,8 @@ mod from_array;
 mod jpeg;
 mod orientation;
 pub(super) mod pixels;
-mod png;
-mod tiff;
+pub(super) mod png;
+pub(super) mod tiff;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

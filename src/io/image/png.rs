@@ -15,10 +15,23 @@ use crate::io::request::Request;
 /// Deflate packs at most 1,032 bytes into one, and a byte holds up to eight pixels.
 const MOST_PIXELS_PER_BYTE: usize = 8 * 1032;
 
+/// The keyword and the text that mark a picture whose palette only shows its values.
+pub(crate) const CODES: (&str, &str) = ("Comment", "The palette's indices are category codes.");
+
 pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
     let mut decoder = Decoder::new(Cursor::new(bytes));
+    let has_codes = Decoder::new(Cursor::new(bytes))
+        .read_info()
+        .is_ok_and(|reader| {
+            let info = reader.info();
+            let mut texts = info.uncompressed_latin1_text.iter();
+            info.bit_depth == BitDepth::Eight
+                && texts.any(|chunk| (&*chunk.keyword, &*chunk.text) == CODES)
+        });
     // Looks up the palette, makes alpha of a transparent colour, and unpacks samples under 8 bits.
-    decoder.set_transformations(Transformations::EXPAND);
+    if !has_codes {
+        decoder.set_transformations(Transformations::EXPAND);
+    }
     let mut reader = decoder.read_info().map_err(undecodable)?;
 
     let info = reader.info();

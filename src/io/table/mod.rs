@@ -14,6 +14,7 @@ mod regions;
 mod split;
 
 use super::Array;
+use super::header::Header;
 use super::request::{Expected, Request, listed};
 use super::text::{excerpt, is_numbering};
 use crate::Result;
@@ -52,6 +53,7 @@ pub(super) fn words(text: &str) -> Result<Vec<(usize, Vec<String>)>> {
 }
 
 fn read(text: &str, separator: Option<Separator>, request: &mut Request) -> Result<Array> {
+    request.header = Header::of_table(text);
     if let Expected::Columns(wanted) = request.expected {
         let thousands = request.take_either("thousands", "decimals");
         let (reading, lines) = columns::read(text, separator, wanted, thousands)?;

@@ -15,7 +15,7 @@ use crate::{Guarantee, Progress, Real, Result};
 const MEMORY: u64 = 1_500_000_000;
 
 /// About the scene-sized arrays that a chain takes.
-const SCENES: usize = 27;
+const SCENES: usize = 36;
 
 /// How the chains of all channels ran.
 pub struct Record {
@@ -28,7 +28,6 @@ pub struct Record {
     pub round_off: Option<f64>,
     /// The number, in the whole run, of this process's first chain.
     pub first_chain: usize,
-    pub width_range: Option<(f64, f64)>,
     pub setup_seconds: f64,
     pub sweep_seconds: f64,
 }
@@ -42,7 +41,6 @@ impl Record {
             marginal: false,
             round_off: None,
             first_chain,
-            width_range: None,
             setup_seconds: 0.0,
             sweep_seconds: 0.0,
         }

@@ -1,27 +1,31 @@
-//! From the user's files and options to frames and settings.
+//! From the user's files and options to observations and settings.
 
 use std::path::{Path, PathBuf};
 
 use super::options::{ImagingOptions, SuperresOptions};
+use super::psf::PsfOption;
 use crate::error::{ensure, error};
 use crate::field::shape;
-use crate::imaging::{Border, Prior, Psf, Settings, estimate_shifts};
+use crate::imaging::{Border, NoiseModel, Observations, Prior, Settings};
+use crate::io::header::Header;
 use crate::io::{Expected, Image, Reader};
 use crate::problems::Experiment;
-use crate::{Error, Field, Result};
-
-const COLOURS: [&str; 3] = ["red", "green", "blue"];
+use crate::{Field, Result};
 
 type Frames = Vec<Field<f64, 2>>;
 
 pub struct Input {
     pub name: String,
-    /// The frames of each colour channel.
-    pub channels: Vec<Frames>,
-    is_colour: bool,
+    pub psf_name: String,
+    pub observations: Observations,
     pub settings: Settings,
-    pub estimated_shifts: Option<Vec<[f64; 2]>>,
+    pub is_superres: bool,
+    /// Whether the table of shifts has its columns in the order `x,y`.
+    pub has_swapped_shifts: bool,
+    /// That of the first file.
+    pub header: Header,
     pub truth: Option<Field<f64, 2>>,
+    pub warnings: Vec<String>,
     /// The files that were read.
     pub files: Vec<PathBuf>,
     /// How they are used. This is part of a stored run's identity, so it must never change.
@@ -35,7 +39,7 @@ impl Input {
         } else {
             Expected::Frame
         };
-        let mut input = Self::load(paths, expected, &job.imaging, reader)?;
+        let mut input = Self::load(paths, expected, false, &job.imaging, reader)?;
         // A named experiment knows its own factor and shifts.
         let is_named = input.truth.is_some();
         ensure!(
@@ -49,31 +53,34 @@ impl Input {
         input.identity += &format!(" {:?} {}", job.factor, job.shifts.is_some());
         if let Some(path) = &job.shifts {
             input.files.push(reader.locate(path));
-            let shifts = read_shifts(path, input.channels[0].len(), reader)?;
+            let shifts = read_shifts(path, input.observations.channels[0].len(), reader)?;
             input.settings = input.settings.shifts(shifts);
-        } else if let Some(factor) = job.factor
-            && !is_named
-        {
-            let shifts = estimate_shifts(&input.brightness(), factor)
-                .map_err(|error| error.context(&input.name))?;
-            input.settings = input.settings.shifts(shifts.clone());
-            input.estimated_shifts = Some(shifts);
+            if reader.header.names_columns_first() {
+                input.swap_shifts();
+            }
         }
         Ok(input)
     }
 
-    pub fn single(image: &Path, job: &ImagingOptions, reader: &mut Reader) -> Result<Self> {
-        let input = Self::load(&[image.to_owned()], Expected::Frame, job, reader)?;
-        match input.channels[0].len() {
-            1 => Ok(input),
-            frames => Err(error!(Invalid, "{} holds {frames} frames", input.name)
-                .advice("Use `superres`; with `--factor 1` it keeps their size.")),
-        }
+    /// Exchanges the two columns of the given shifts.
+    pub fn swap_shifts(&mut self) {
+        self.settings
+            .shifts
+            .iter_mut()
+            .flatten()
+            .for_each(|shift| shift.reverse());
+        self.has_swapped_shifts = !self.has_swapped_shifts;
     }
 
+    pub fn single(image: &Path, job: &ImagingOptions, reader: &mut Reader) -> Result<Self> {
+        Self::load(&[image.to_owned()], Expected::Frame, true, job, reader)
+    }
+
+    /// With `is_one_scene`, a stack is a volume.
     fn load(
         paths: &[PathBuf],
         expected: Expected,
+        is_one_scene: bool,
         job: &ImagingOptions,
         reader: &mut Reader,
     ) -> Result<Self> {
@@ -82,32 +89,62 @@ impl Input {
         let psf = job
             .psf
             .as_deref()
-            .map(|text| parse_psf(text, reader))
+            .map(|text| PsfOption::parse(text, reader))
             .transpose()?;
         let psf_file = reader.files.last().cloned();
-        let mut is_colour = false;
         let is_named = paths.len() == 1 && Experiment::NAMES.contains(&name.as_str());
-        let (channels, mut settings, truth) = if is_named {
+        let mut header = Header::None;
+        let (mut observations, own_settings, truth) = if is_named {
             let experiment = Experiment::named(&name, job.size)?;
-            let settings = match psf {
-                Some(psf) => experiment.settings.psf(psf),
-                None => experiment.settings,
-            };
-            (vec![experiment.frames], settings, Some(experiment.truth))
+            let observations = Observations::frames(vec![experiment.frames]);
+            (
+                observations,
+                Some(experiment.settings),
+                Some(experiment.truth),
+            )
         } else {
             ensure!(
                 job.size.is_none(),
                 Invalid,
                 "--size resizes a named experiment, but a file fixes its own size"
             );
-            let Some(psf) = psf else {
+            let mut images = Vec::new();
+            for path in paths.iter().filter(|_| psf.is_some()) {
+                images.push(reader.image_as(path, expected)?);
+                if images.len() == 1 {
+                    header = reader.header.clone();
+                }
+            }
+            if images.is_empty() {
                 return Err(error!(Invalid, "--psf is missing")
                     .advice("If the blur is unknown, try `--psf gaussian:auto`."));
-            };
-            let images = paths.iter().map(|path| reader.image_as(path, expected));
-            let images = images.collect::<Result<Vec<_>>>()?;
-            is_colour = images.iter().any(Image::is_colour);
-            (channels_of(&images, paths)?, Settings::new(psf), None)
+            }
+            let mut observations = Observations::frames(channels_of(&images, paths)?);
+            observations.is_colour = images.iter().any(Image::is_colour);
+            (observations, None, None)
+        };
+
+        let frames = observations.channels[0].len();
+        observations.is_volume = is_one_scene && frames > 1;
+        let axes = psf.as_ref().and_then(PsfOption::axes);
+        let mut warnings = Vec::new();
+        if observations.is_volume && (is_named || axes == Some(2)) {
+            return Err(error!(Invalid, "{name} holds {frames} frames").advice(
+                "Use `superres`; with `--factor 1` it keeps their size. A z-stack needs a PSF with three axes.",
+            ));
+        } else if observations.is_volume && axes.is_none() {
+            warnings.push(format!(
+                "{name} is taken for a volume of {frames} planes, blurred alike along all axes. Give a \
+                 width for each, as in gaussian:6,2,2, or use `superres` if they are frames of one scene."
+            ));
+        }
+        let psf = psf
+            .map(|psf| psf.with_axes(2 + usize::from(observations.is_volume)))
+            .transpose()?;
+        let mut settings = match (own_settings, psf) {
+            (Some(settings), Some(psf)) => settings.psf(psf),
+            (None, Some(psf)) => Settings::new(psf),
+            (settings, None) => settings.ok_or_else(|| error!(Invalid, "--psf is missing"))?,
         };
         if let Some(border) = job.boundary {
             settings = settings.border(border);
@@ -123,43 +160,20 @@ impl Input {
         }
         Ok(Self {
             name,
-            channels,
-            is_colour,
-            settings: settings.prior(job.prior),
-            estimated_shifts: None,
+            psf_name: job.psf.clone().unwrap_or("the experiment's".into()),
+            observations,
+            settings: settings
+                .prior(job.prior)
+                .noise(job.noise)
+                .as_given(job.as_given || is_named),
+            is_superres: !is_one_scene,
+            has_swapped_shifts: false,
+            header,
             truth,
+            warnings,
             files,
             identity,
         })
-    }
-
-    /// The mean over the channels of each frame.
-    fn brightness(&self) -> Frames {
-        let mean = |frame: usize, at| {
-            let sum: f64 = self.channels.iter().map(|frames| frames[frame][at]).sum();
-            sum / self.channels.len() as f64
-        };
-        self.channels[0]
-            .iter()
-            .enumerate()
-            .map(|(index, frame)| Field::from_fn(frame.shape(), |at| mean(index, at)))
-            .collect()
-    }
-
-    /// `red`, or `channel 1`.
-    pub fn channel_name(&self, channel: usize) -> String {
-        match self.is_colour {
-            true => COLOURS[channel].into(),
-            false => format!("channel {}", channel + 1),
-        }
-    }
-
-    /// Says which input, and which of its channels, an error is about.
-    pub fn blame(&self, channel: usize, mut error: Error) -> Error {
-        if self.channels.len() > 1 {
-            error = error.context(self.channel_name(channel));
-        }
-        error.context(&self.name)
     }
 }
 
@@ -176,7 +190,14 @@ fn identity(experiment: Option<&String>, job: &ImagingOptions) -> String {
         Prior::Smooth => 0,
         Prior::Edges => 1,
     };
-    format!("{:?}", (experiment, &job.psf, border, prior, job.size))
+    let noise = match job.noise {
+        NoiseModel::Gaussian => "",
+        NoiseModel::Robust => " robust",
+    };
+    format!(
+        "{:?}{noise}",
+        (experiment, &job.psf, border, prior, job.size)
+    )
 }
 
 /// Among colour frames, a grey one is the same in every channel.
@@ -217,41 +238,6 @@ fn channels_of(images: &[Image], paths: &[PathBuf]) -> Result<Vec<Frames>> {
         }
     }
     Ok(channels)
-}
-
-fn parse_psf(text: &str, reader: &mut Reader) -> Result<Psf> {
-    let width = |word: &str| {
-        word.parse()
-            .map_err(|_| error!(Invalid, "--psf {text}: `{word}` is not a width"))
-    };
-    match text.split_once(':') {
-        Some(("gaussian", "auto")) => Ok(Psf::unknown_gaussian()),
-        Some(("gaussian", fwhm)) => Psf::gaussian(width(fwhm)?),
-        Some(("laplace", fwhm)) => Psf::laplace(width(fwhm)?),
-        Some(("box", side)) => Psf::square(width(side)?),
-        _ => read_psf(text, reader),
-    }
-}
-
-fn read_psf(path: &str, reader: &mut Reader) -> Result<Psf> {
-    let kernel = reader
-        .array_as(path.as_ref(), Expected::Complete)
-        .map_err(|error| {
-            error
-                .advice("A PSF is a file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH.")
-        })?;
-    let sides = match *kernel.shape() {
-        [columns] => [1, columns],
-        [rows, columns] => [rows, columns],
-        _ => {
-            let shape = shape::text(kernel.shape());
-            return Err(error!(
-                Invalid,
-                "{path}: a PSF has two axes, not the shape {shape}"
-            ));
-        }
-    };
-    Psf::new(&Field::new(sides, kernel.into_values())?).map_err(|error| error.context(path))
 }
 
 fn read_shifts(path: &Path, frames: usize, reader: &mut Reader) -> Result<Vec<[f64; 2]>> {

@@ -1,8 +1,10 @@
 //! The work of `gaussdraw superres` and `gaussdraw deconvolve`.
 
+mod arrays;
 mod chains;
 mod input;
 pub(super) mod options;
+mod psf;
 mod results;
 
 use std::path::{Path, PathBuf};
@@ -15,11 +17,10 @@ use super::lifecycle::{Outcome, Run};
 use super::options::{Options, Scalar};
 use super::tuning::resolve;
 use crate::error::{ensure, error};
-use crate::imaging::Restoration;
+use crate::imaging::{Calibration, Restored, of_channel};
 use crate::inference::Schedule;
 use crate::io::Reader;
-use crate::report::restoration::Channel;
-use crate::{Real, Result};
+use crate::{Choice, Method, Real, Result};
 
 /// Within these, the count of sweeps over all chains and channels cannot overflow.
 const MAX_SWEEPS: usize = 1 << 30;
@@ -43,7 +44,7 @@ pub fn superres(
     )
 }
 
-/// Estimates the scene behind one blurred image, and writes the same files as [`superres`].
+/// Estimates the scene behind one blurred image or z-stack, and writes the same files as [`superres`].
 ///
 /// `image` is a file, or the name of an imaging experiment.
 pub fn deconvolve(
@@ -82,15 +83,68 @@ fn restore(
         if is_single { f32::NAME } else { f64::NAME },
         options,
     )?;
-    let input = read(&mut run.reader)?;
+    let mut input = read(&mut run.reader)?;
     run.warn_of_files();
+    let calibration = calibrate(&mut input, job, &mut run)?;
+    for warning in input.warnings.iter().chain(&calibration.warnings) {
+        run.warn(warning);
+    }
     match is_single {
-        true => restore_in::<f32>(run, &input, job),
-        false => restore_in::<f64>(run, &input, job),
+        true => restore_in::<f32>(run, &input, &calibration, job),
+        false => restore_in::<f64>(run, &input, &calibration, job),
     }
 }
 
-fn restore_in<T: Real>(mut run: Run, input: &Input, job: &ImagingOptions) -> Result<Outcome> {
+/// The text whose hash a stored run holds. It must never change.
+fn settings_text(input: &Input, sampler: &str, job: &ImagingOptions) -> String {
+    format!(
+        "{:?}",
+        (
+            &input.identity,
+            sampler,
+            job.chains,
+            job.burn_in,
+            job.sweeps
+        )
+    )
+}
+
+/// Corrects the input, and adds that to its identity. A run that was begun without the corrections
+/// goes on without them.
+fn calibrate(input: &mut Input, job: &ImagingOptions, run: &mut Run) -> Result<Calibration> {
+    let calibrate = |input: &Input| {
+        Calibration::new(input.observations.clone(), &input.settings)
+            .map_err(|error| error.context(&input.name))
+    };
+    let mut was_plain = false;
+    if run.was_begun() {
+        for method in [Method::Fourier, Method::Po, Method::Rjpo] {
+            let (spec, _) = resolve(&job.sampler, || Choice::new(method, ""));
+            was_plain |=
+                run.was_begun_with(&settings_text(input, &spec.to_string(), job), &input.files)?;
+        }
+    }
+    let calibration = calibrate(input);
+    let is_corrected = calibration.as_ref().is_ok_and(|found| found.is_corrected);
+    if was_plain && (is_corrected || input.has_swapped_shifts || calibration.is_err()) {
+        if input.has_swapped_shifts {
+            input.swap_shifts();
+        }
+        input.settings.as_given = true;
+        run.warn("the run was begun with its input as given, so it goes on without corrections");
+        return calibrate(input);
+    }
+    input.identity += if is_corrected { " corrected" } else { "" };
+    input.identity += if input.has_swapped_shifts { " x,y" } else { "" };
+    calibration
+}
+
+fn restore_in<T: Real>(
+    mut run: Run,
+    input: &Input,
+    calibration: &Calibration,
+    job: &ImagingOptions,
+) -> Result<Outcome> {
     if run.shard.is_some_and(|shard| shard.count > job.chains) {
         return Err(error!(
             Invalid,
@@ -99,57 +153,75 @@ fn restore_in<T: Real>(mut run: Run, input: &Input, job: &ImagingOptions) -> Res
         .advice("Raise --chains."));
     }
     let share = run.share(job.chains);
-    let planned = input.channels.len() * share.len() * (job.burn_in + job.sweeps);
-    let counter = Counter::new(&run, planned);
+    let channels = 0..input.observations.channels.len();
+    let varying = channels
+        .clone()
+        .filter(|&channel| input.observations.constant(channel).is_none());
+    let counter = Counter::new(
+        &run,
+        varying.count() * share.len() * (job.burn_in + job.sweeps),
+    );
     let mut record = Record::new(share.start);
-    let mut channels = Vec::new();
-    for (index, frames) in input.channels.iter().enumerate() {
+    let mut restored = Restored::new(calibration);
+    let schedule = Schedule::default()
+        .chains(job.chains)
+        .burn_in(job.burn_in)
+        .sweeps(job.sweeps)
+        .seed(run.seed);
+    let mut truth = None;
+    for channel in channels.clone() {
         let start = Instant::now();
-        let restoration = Restoration::<T>::new(frames, &input.settings)
-            .map_err(|error| input.blame(index, error))?;
-        let (spec, reason) = resolve(&job.sampler, || restoration.choice());
+        let Some(model) = calibration
+            .model::<T>(channel)
+            .map_err(|error| error.context(&input.name))?
+        else {
+            restored.pass_through(calibration);
+            continue;
+        };
+        let is_first = record.sampler.is_empty();
+        let (spec, reason) = resolve(&job.sampler, || model.choice());
         record.sampler = spec.to_string();
         record.reason = reason;
-        record.width_range = restoration.width_range();
-        record.setup_seconds += start.elapsed().as_secs_f64();
-        if index == 0 {
-            let settings = (
-                &input.identity,
-                &record.sampler,
-                job.chains,
-                job.burn_in,
-                job.sweeps,
-            );
-            let settings = format!("{settings:?}");
+        let sites = model.gaussian.sites();
+        if is_first {
+            let settings = settings_text(input, &record.sampler, job);
             if run.is_finished() {
                 return run.recall(&settings, &input.files);
             }
-            let scenes = restoration.gaussian().sites() * input.channels.len();
-            run.require_room(
-                &[(scenes * size_of::<T>()) as f64; 2],
-                "Choose another --out.",
-            )?;
+            let bytes = (sites * channels.len() * size_of::<T>()) as f64;
+            run.require_room(&[bytes; 3], "Choose another --out.")?;
             run.begin(&settings, &input.files)?;
+            truth = input
+                .truth
+                .as_ref()
+                .and_then(|truth| model.crop(truth.as_slice()).ok());
         }
-        // Channels must not share their noise.
-        let seed = run.seed.wrapping_add((index as u64) << 48);
-        let schedule = Schedule::default()
-            .chains(job.chains)
-            .burn_in(job.burn_in)
-            .sweeps(job.sweeps)
-            .seed(seed);
         let chains = Chains {
-            gibbs: restoration.gibbs()?.spec(spec),
-            schedule,
+            gibbs: model.controlled_gibbs()?.spec(spec),
+            schedule: of_channel(schedule, channel),
             count: job.chains,
-            channel: index,
+            channel,
             counter: &counter,
         };
-        let posterior = chains.run(restoration.gaussian().sites(), &mut record, &mut run)?;
-        channels.push(Channel::new(&restoration, posterior, input.truth.as_ref())?);
+        record.setup_seconds += start.elapsed().as_secs_f64();
+        restored.add(
+            calibration,
+            &model,
+            chains.run(sites, &mut record, &mut run)?,
+        )?;
     }
     drop(counter);
     run.warn_of_round_off(&record.sampler, record.round_off);
-    results::write_arrays::<T>(&channels, &mut run)?;
-    results::finish(input, &channels, &record, T::NAME, run)
+    for warning in &restored.warnings[calibration.warnings.len()..] {
+        run.warn(warning);
+    }
+    arrays::write::<T>(input, &restored.channels, record.first_chain, &mut run)?;
+    results::finish(
+        input,
+        &restored.channels,
+        truth.as_deref(),
+        &record,
+        T::NAME,
+        run,
+    )
 }

@@ -3,19 +3,24 @@
 use std::path::PathBuf;
 
 use crate::Spec;
-use crate::imaging::{Border, Prior};
+use crate::imaging::{Border, NoiseModel, Prior};
 
 /// The model and the chains of a restoration.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ImagingOptions {
     /// A file, `laplace:FWHM`, `gaussian:FWHM`, `gaussian:auto` or `box:WIDTH`, in scene pixels.
-    /// Only a named experiment can do without it.
+    /// A width may be one for each axis, as in `gaussian:6,2,2`. Only a named experiment can do
+    /// without it.
     pub psf: Option<String>,
     /// What lies beyond the edges. The default is [`Border::Open`], or a named experiment's own.
     pub boundary: Option<Border>,
     /// The scene's prior.
     pub prior: Prior,
+    /// The law of the noise.
+    pub noise: NoiseModel,
+    /// Correct neither the PSF, nor saturation, nor the frames' gains, offsets and rotations.
+    pub as_given: bool,
     /// The sampler for the scene. The default is `auto`.
     pub sampler: Spec,
     /// The sweeps that each chain keeps. The default is 500.
@@ -34,6 +39,8 @@ impl Default for ImagingOptions {
             psf: None,
             boundary: None,
             prior: Prior::default(),
+            noise: NoiseModel::default(),
+            as_given: false,
             sampler: Spec::default(),
             sweeps: 500,
             burn_in: 100,

@@ -1,89 +1,53 @@
-//! What an imaging run writes and prints.
+//! What an imaging run prints, and its page.
 
 use serde_json::{Value, json};
 
+use super::arrays::{array_shape, estimated_shifts};
 use super::chains::Record;
 use super::input::Input;
+use crate::error::error;
 use crate::field::shape;
+use crate::imaging::{Alignment, Scene};
 use crate::inference::Diagnostics;
-use crate::io::{write_atomically, write_npy};
 use crate::report::facts::{facts_text, sampler_text};
-use crate::report::restoration::{Channel, chain_plots, numbered_chains};
+use crate::report::restoration::{chain_plots, numbered_chains};
+use crate::report::scene::scene_figures;
 use crate::report::{Document, Page, Plot, Table, duration, number};
 use crate::run::lifecycle::{Outcome, Run};
 use crate::verify::Verdict;
-use crate::{DrawInfo, Field, Guarantee, Real, Result};
+use crate::{DrawInfo, Guarantee, Result};
 
-/// Where the PSF's width stands among the recorded numbers: after the two precisions.
-const WIDTH: usize = 2;
-
-/// Rows and columns, and then the channels if there are several.
-fn scene_shape(channels: &[Channel]) -> Vec<usize> {
-    let mut shape = channels[0].mean.shape().to_vec();
-    if channels.len() > 1 {
-        shape.push(channels.len());
-    }
-    shape
-}
-
-/// Writes the mean and the standard deviation, with the channels interleaved.
-pub fn write_arrays<T: Real>(channels: &[Channel], run: &mut Run) -> Result<()> {
-    let shape = scene_shape(channels);
-    let means: Vec<&Field<f64, 2>> = channels.iter().map(|channel| &channel.mean).collect();
-    let sds: Vec<&Field<f64, 2>> = channels.iter().map(|channel| &channel.sd).collect();
-    for (name, fields) in [("mean.npy", means), ("sd.npy", sds)] {
-        let mut values = Vec::with_capacity(shape::len(&shape));
-        for pixel in 0..shape[0] * shape[1] {
-            values.extend(fields.iter().map(|field| T::of(field.as_slice()[pixel])));
-        }
-        write_npy(run.path(name)?, &shape, &values)?;
-    }
-    Ok(())
-}
-
-/// Writes the tables and the page.
+/// Writes the page and the record.
 pub fn finish(
     input: &Input,
-    channels: &[Channel],
+    scenes: &[Scene],
+    truth: Option<&[f64]>,
     record: &Record,
     scalar: &str,
     mut run: Run,
 ) -> Result<Outcome> {
-    let traces = chains_csv(channels, record.first_chain);
-    write_atomically(run.path("chains.csv")?, traces.as_bytes())?;
-    if let Some(shifts) = &input.estimated_shifts {
-        let rows: String = shifts
-            .iter()
-            .map(|[row, column]| format!("{row:?},{column:?}\n"))
-            .collect();
-        write_atomically(run.path("shifts.csv")?, rows.as_bytes())?;
-    }
-
-    let first = &channels[0].posterior;
+    let posteriors: Vec<_> = scenes.iter().flat_map(|scene| &scene.posterior).collect();
+    let first = posteriors
+        .first()
+        .ok_or_else(|| error!(Invalid, "no channel was restored"))?;
     let kept = first.sweeps() - first.burn_in();
     let mut info = DrawInfo::default();
-    for channel in channels {
-        info.merge(channel.posterior.info());
+    for posterior in &posteriors {
+        info.merge(posterior.info());
     }
-    let all_kept = (channels.len() * first.chains() * kept) as f64;
+    let all_kept = (posteriors.len() * first.chains() * kept) as f64;
     let steps = info.iterations as f64 / all_kept;
     let acceptance = 1.0 - info.rejections as f64 / all_kept;
 
-    let shape = scene_shape(channels);
-    let frames = &input.channels[0];
-    let frames = format!(
-        "{} of {}",
-        counted(frames.len(), "frame"),
-        shape::text(&frames[0].shape())
-    );
+    let shape = array_shape(scenes[0].mean.shape(), scenes.len());
     let sweeps = format!(
         "{} of {} + {kept}",
         counted(first.chains(), "chain"),
         first.burn_in()
     );
-    let mut facts = vec![
-        ("input", format!("{}: {frames}", input.name)),
-        ("scene", format!("{}, {scalar}", shape::text(&shape))),
+    let mut facts = model_facts(input, scenes);
+    facts.insert(1, ("scene", format!("{}, {scalar}", shape::text(&shape))));
+    facts.extend([
         (
             "sampler",
             sampler_text(&record.sampler, record.reason.as_deref()),
@@ -93,27 +57,41 @@ pub fn finish(
             "sweeps",
             format!("{sweeps} in {}", duration(record.sweep_seconds)),
         ),
-    ];
-    if input.estimated_shifts.is_some() {
-        facts.push(("shifts", "estimated and held fixed; see shifts.csv".into()));
-    }
+    ]);
     if steps > 0.0 {
         facts.push(("steps a sweep", number(steps)));
     }
     if record.guarantee == Guarantee::Chain {
         facts.push(("acceptance", number(acceptance)));
     }
+    let advice = scenes.iter().find_map(|scene| scene.advice.clone());
+    facts.extend(advice.clone().map(|advice| ("advice", advice)));
+    if record.guarantee == Guarantee::Approximate {
+        run.warn(format!(
+            "`{}` is approximate, so the chains are biased",
+            record.sampler
+        ));
+    }
 
-    let parameters = Parameter::all(channels, input);
+    let parameters = Parameter::all(scenes, input);
     let table = table(&parameters);
     let mut page = Page::new(format!("The scene behind {}", input.name));
-    for warning in warnings(&parameters, first.chains(), record) {
-        page.warning(&warning);
-        run.warn(warning);
-    }
     page.facts(&facts);
     page.table(&table);
-    add_figures(&mut page, input, channels);
+    add_figures(&mut page, input, scenes, truth);
+    let of_frames = |value: fn(&Alignment) -> f64| -> Vec<Vec<f64>> {
+        scenes
+            .iter()
+            .map(|scene| scene.alignments.iter().map(value).collect())
+            .collect()
+    };
+    let frames = input.is_superres.then(|| {
+        json!({
+            "degrees": of_frames(|frame| frame.angle.to_degrees())[0],
+            "gains": of_frames(|frame| frame.gain),
+            "offsets": of_frames(|frame| frame.offset),
+        })
+    });
     let json = json!({
         "shape": shape,
         "sampler": record.sampler,
@@ -128,7 +106,10 @@ pub fn finish(
         "acceptance": acceptance,
         "mean": "estimated",
         "sd": "estimated",
-        "shifts": input.estimated_shifts,
+        "shifts": estimated_shifts(input, scenes),
+        "frames": frames,
+        "noise_sd": scenes.iter().map(|scene| scene.noise_sd).collect::<Value>(),
+        "advice": advice,
         "parameters": parameters.iter().map(Parameter::json).collect::<Value>(),
         "seconds": { "setup": record.setup_seconds, "draws": record.sweep_seconds },
     });
@@ -136,13 +117,112 @@ pub fn finish(
     run.finish(Document { page, text, json }, Verdict::Pass)
 }
 
-fn add_figures(page: &mut Page, input: &Input, channels: &[Channel]) {
-    for (index, (channel, frames)) in channels.iter().zip(&input.channels).enumerate() {
-        if channels.len() > 1 {
-            page.heading(format!("The scene in {}", input.channel_name(index)));
+/// What was assumed, and what was found about the instrument.
+fn model_facts(input: &Input, scenes: &[Scene]) -> Vec<(&'static str, String)> {
+    let Input {
+        observations,
+        settings,
+        ..
+    } = input;
+    let frames = &observations.channels[0];
+    let count = counted(
+        frames.len(),
+        if observations.is_volume {
+            "plane"
+        } else {
+            "frame"
+        },
+    );
+    let word = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
+    let noise =
+        scenes
+            .iter()
+            .enumerate()
+            .map(|(channel, scene)| match (scenes.len(), &scene.posterior) {
+                (1, _) => format!("sd {}", number(scene.noise_sd)),
+                (_, Some(_)) => format!(
+                    "sd {} in {}",
+                    number(scene.noise_sd),
+                    observations.channel_name(channel)
+                ),
+                (_, None) => format!(
+                    "{} is constant and passes through",
+                    observations.channel_name(channel)
+                ),
+            });
+    let restored = scenes
+        .iter()
+        .find(|scene| scene.posterior.is_some())
+        .unwrap_or(&scenes[0]);
+    let mut facts = vec![
+        (
+            "input",
+            format!(
+                "{}: {count} of {}",
+                input.name,
+                shape::text(&frames[0].shape())
+            ),
+        ),
+        (
+            "PSF",
+            format!(
+                "{}, on {} pixels",
+                input.psf_name,
+                shape::text(restored.psf.shape())
+            ),
+        ),
+        ("boundary", word(&settings.border)),
+        ("prior", word(&settings.prior)),
+        (
+            "noise",
+            format!(
+                "{}; {}",
+                word(&settings.noise),
+                noise.collect::<Vec<_>>().join(", ")
+            ),
+        ),
+    ];
+    if estimated_shifts(input, scenes).is_some() {
+        facts.push(("shifts", "estimated and held fixed; see shifts.csv".into()));
+    } else if input.has_swapped_shifts {
+        facts.push((
+            "shifts",
+            "read as column, row, since their header says so".into(),
+        ));
+    }
+    let alignments = || scenes.iter().flat_map(|scene| &scene.alignments);
+    let mut add_range = |name, value: fn(&Alignment) -> f64| {
+        let low = alignments().map(value).fold(f64::INFINITY, f64::min);
+        let high = alignments().map(value).fold(f64::NEG_INFINITY, f64::max);
+        if low < high {
+            facts.push((
+                name,
+                format!(
+                    "{} to {}, estimated; see frames.csv",
+                    number(low),
+                    number(high)
+                ),
+            ));
         }
-        page.figures(channel.figures(&frames[0]));
-        let posterior = &channel.posterior;
+    };
+    add_range("gains", |frame| frame.gain);
+    add_range("offsets", |frame| frame.offset);
+    add_range("rotations, in degrees", |frame| frame.angle.to_degrees());
+    facts
+}
+
+fn add_figures(page: &mut Page, input: &Input, scenes: &[Scene], truth: Option<&[f64]>) {
+    for (index, (scene, frames)) in scenes.iter().zip(&input.observations.channels).enumerate() {
+        let Some(posterior) = &scene.posterior else {
+            continue;
+        };
+        if scenes.len() > 1 {
+            page.heading(format!(
+                "The scene in {}",
+                input.observations.channel_name(index)
+            ));
+        }
+        page.figures(scene_figures(scene, frames, truth));
         let mut plots = Vec::new();
         for (index, name) in posterior.names().iter().enumerate() {
             let chains = numbered_chains(posterior, index);
@@ -156,49 +236,27 @@ fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// A line for each sweep of each chain.
-fn chains_csv(channels: &[Channel], first_chain: usize) -> String {
-    let names = channels[0].posterior.names();
-    let has_colour = channels.len() > 1;
-    let mut text = format!("chain,sweep,kept,{}", names.join(","));
-    text += if has_colour { ",channel\n" } else { "\n" };
-    for (channel, Channel { posterior, .. }) in channels.iter().enumerate() {
-        for chain in 0..posterior.chains() {
-            for sweep in 0..posterior.sweeps() {
-                let kept = u8::from(sweep >= posterior.burn_in());
-                text += &format!("{},{sweep},{kept}", first_chain + chain);
-                for index in 0..names.len() {
-                    text += &format!(",{}", posterior.trace(chain, index)[sweep]);
-                }
-                if has_colour {
-                    text += &format!(",{channel}");
-                }
-                text.push('\n');
-            }
-        }
-    }
-    text
-}
-
 /// One recorded number of one channel.
 struct Parameter<'a> {
     name: &'a str,
     /// The name, with the colour if there are several.
     label: String,
     channel: usize,
-    index: usize,
     found: Diagnostics,
     has_mixed: bool,
 }
 
 impl<'a> Parameter<'a> {
-    fn all(channels: &'a [Channel], input: &Input) -> Vec<Self> {
+    fn all(scenes: &'a [Scene], input: &Input) -> Vec<Self> {
         let mut all = Vec::new();
-        for (channel, Channel { posterior, .. }) in channels.iter().enumerate() {
+        for (channel, scene) in scenes.iter().enumerate() {
+            let Some(posterior) = &scene.posterior else {
+                continue;
+            };
             for (index, name) in posterior.names().iter().enumerate() {
-                let label = match channels.len() {
+                let label = match scenes.len() {
                     1 => name.clone(),
-                    _ => format!("{name}, {}", input.channel_name(channel)),
+                    _ => format!("{name}, {}", input.observations.channel_name(channel)),
                 };
                 let found = posterior.diagnostics(index);
                 let has_mixed = found.has_mixed(posterior.chains());
@@ -206,7 +264,6 @@ impl<'a> Parameter<'a> {
                     name,
                     label,
                     channel,
-                    index,
                     found,
                     has_mixed,
                 });
@@ -252,38 +309,4 @@ fn table(parameters: &[Parameter]) -> Table {
         ]);
     }
     table
-}
-
-/// What the reader must be warned of.
-fn warnings(parameters: &[Parameter], chains: usize, record: &Record) -> Vec<String> {
-    let mut warnings = Vec::new();
-    if record.guarantee == Guarantee::Approximate {
-        let sampler = &record.sampler;
-        warnings.push(format!(
-            "`{sampler}` is approximate, so the chains are biased"
-        ));
-    }
-    for parameter in parameters {
-        let Parameter { label, found, .. } = parameter;
-        if !parameter.has_mixed {
-            warnings.push(format!(
-                "the chains have not mixed for {label}: R-hat is {:.3} and should be below 1.01; \
-                 the ESS is {:.0} and should be {}. Raise --sweeps.",
-                found.r_hat,
-                found.ess_bulk.min(found.ess_tail),
-                100 * chains
-            ));
-        }
-        if let Some((min, max)) = record.width_range
-            && parameter.index == WIDTH
-            && (found.mean - min).min(max - found.mean) < 2.0 * found.sd
-        {
-            warnings.push(format!(
-                "{label} is at an end of its range, {} to {}, so the data do not determine it",
-                number(min),
-                number(max)
-            ));
-        }
-    }
-    warnings
 }

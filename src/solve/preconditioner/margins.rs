@@ -6,22 +6,22 @@
 //! `(C − c Hᵀ U Uᵀ H)⁻¹ = C⁻¹ + C⁻¹ Hᵀ U (Uᵀ G U)⁻¹ Uᵀ H C⁻¹`, where `G = 1/c − H C⁻¹ Hᵀ`.
 //!
 //! `G` is circulant, so a transform along the margin leaves one small Toeplitz matrix for each
-//! frequency. The corrections for rows and for columns are added, which is wrong only where the two
-//! margins cross.
+//! frequency. The corrections for the axes are added, which is wrong only where margins cross.
 
 use num_complex::{Complex, Complex64};
 
+use crate::field::shape;
 use crate::linalg::fft::{Fft, complex, complex_mut, narrowed};
 use crate::linalg::toeplitz::{Inverses, MAX_SIZE};
 use crate::linalg::vector;
 use crate::model::quadratic::WeightedBand;
 use crate::{Real, Scratch};
 
-/// Which lines of a grid of two axes a band leaves unmeasured.
+/// Which lines of an image, or planes of a blurred volume, a band leaves unmeasured.
 pub(super) struct Margins {
-    grid: [usize; 2],
+    grid: Vec<usize>,
     /// For each axis, the longest run of unmeasured coordinates, which may wrap around.
-    lines: [Vec<usize>; 2],
+    lines: Vec<Vec<usize>>,
     /// The band's mean weight elsewhere.
     mean_weight: f64,
     /// `H`.
@@ -30,25 +30,30 @@ pub(super) struct Margins {
 
 impl Margins {
     pub(super) fn find(band: &WeightedBand, grid: &[usize]) -> Option<Self> {
-        let grid: [usize; 2] = grid.try_into().ok()?;
-        let mut measured = grid.map(|side| vec![false; side]);
-        for (site, &weight) in band.weights.iter().enumerate() {
-            if weight != 0.0 {
-                measured[0][site / grid[1]] = true;
-                measured[1][site % grid[1]] = true;
-            }
+        if grid.len() != 2 && (grid.len() != 3 || band.filter.is_none()) {
+            return None;
         }
-        let lines = measured.map(|measured| longest_gap(&measured));
-        let inside = (grid[0] - lines[0].len()) * (grid[1] - lines[1].len());
+        let mut measured: Vec<Vec<bool>> = grid.iter().map(|&side| vec![false; side]).collect();
+        let mut weights = band.weights.iter();
+        shape::for_each(grid, |at| {
+            if weights.next() != Some(&0.0) {
+                for (measured, &at) in measured.iter_mut().zip(at) {
+                    measured[at] = true;
+                }
+            }
+        });
+        let lines: Vec<Vec<usize>> = measured.iter().map(|along| longest_gap(along)).collect();
+        let sides = grid.iter().zip(&lines).map(|(side, gap)| side - gap.len());
+        let inside: usize = sides.product();
         if inside == band.weights.len() {
             return None;
         }
         let gains = match &band.filter {
             Some(filter) => filter.gains.clone(),
-            None => vec![Complex::ONE; Fft::<f64>::frequencies_of(&grid)],
+            None => vec![Complex::ONE; Fft::<f64>::frequencies_of(grid)],
         };
         Some(Self {
-            grid,
+            grid: grid.to_vec(),
             lines,
             mean_weight: band.weights.iter().sum::<f64>() / inside as f64,
             gains,
@@ -102,7 +107,7 @@ impl<T: Real> Correction<T> {
             gains: gains
                 .map(|(gain, inverse)| narrowed(gain * inverse.widen()))
                 .collect(),
-            margins: (0..2)
+            margins: (0..margins.grid.len())
                 .filter(|&axis| !margins.lines[axis].is_empty())
                 .map(|axis| Margin::new(margins, axis, &kernel))
                 .collect(),
@@ -139,36 +144,39 @@ impl<T: Real> Correction<T> {
     }
 }
 
-/// One margin: some rows of the grid, or some columns.
+/// One margin: some rows of the grid, some columns, or some planes.
 struct Margin<T> {
     fft: Fft<T>,
-    /// The first site of each line, and the step along it.
+    /// The first site of each line, and the steps from there to all its sites.
     starts: Vec<usize>,
-    step: usize,
+    steps: Vec<usize>,
     /// `(Uᵀ G U)⁻¹` at each frequency.
     inverses: Inverses,
 }
 
 impl<T: Real> Margin<T> {
     fn new(margins: &Margins, axis: usize, kernel: &[f64]) -> Self {
-        let [rows, columns] = margins.grid;
-        let (across, len, step) = [(columns, columns, 1), (1, rows, columns)][axis];
+        let across = shape::strides(&margins.grid)[axis];
+        let mut sides = margins.grid.clone();
+        sides[axis] = 1;
+        let steps = shape::map(&sides, |at| shape::index(&margins.grid, at.iter().copied()));
         let lines = &margins.lines[axis];
-        let along = Fft::new(&[len]);
+        let along = Fft::new(&sides);
         let spectrum_at = |lag: usize| {
-            let line: Vec<f64> = (0..len)
-                .map(|at| kernel[lag * across + at * step])
+            let line: Vec<f64> = steps
+                .iter()
+                .map(|step| kernel[lag * across + step])
                 .collect();
             along.spectrum_of(&line)
         };
         let spectra: Vec<Vec<f64>> = (0..lines.len()).map(spectrum_at).collect();
         // This undoes the gain of the transforms around the solve.
-        let gain = (len * rows * columns) as f64;
+        let gain = steps.len() as f64 * kernel.len() as f64;
         let entry = |frequency: usize, lag: usize| gain * complex(&spectra[lag])[frequency];
         Self {
-            fft: Fft::new(&[len]),
+            fft: Fft::new(&sides),
             starts: lines.iter().map(|line| line * across).collect(),
-            step,
+            steps,
             inverses: Inverses::new(along.frequencies(), lines.len(), entry),
         }
     }
@@ -179,19 +187,16 @@ impl<T: Real> Margin<T> {
         scratch.with(len + width * self.starts.len(), |room, scratch| {
             let (line, spectra) = room.split_at_mut(len);
             for (&start, spectrum) in self.starts.iter().zip(spectra.chunks_exact_mut(width)) {
-                for (value, &site) in line
-                    .iter_mut()
-                    .zip(field[start..].iter().step_by(self.step))
-                {
-                    *value = site;
+                for (value, step) in line.iter_mut().zip(&self.steps) {
+                    *value = field[start + step];
                 }
                 self.fft.forward(line, spectrum, scratch);
             }
             self.inverses.solve(complex_mut(spectra));
             for (&start, spectrum) in self.starts.iter().zip(spectra.chunks_exact_mut(width)) {
                 self.fft.inverse(spectrum, line, scratch);
-                for (site, &value) in out[start..].iter_mut().step_by(self.step).zip(&*line) {
-                    *site += value;
+                for (step, &value) in self.steps.iter().zip(&*line) {
+                    out[start + step] += value;
                 }
             }
         });

@@ -125,3 +125,113 @@ fn bad_imaging_input_is_refused_with_its_cause() {
         desk.refuses(line, cause);
     }
 }
+
+#[test]
+fn shifts_named_x_and_y_are_columns_and_rows() {
+    let desk = Desk::new();
+    desk.write_array("stack.npy", &[2, 12, 12], &normals(288, 1));
+    desk.write("plain.csv", "0,0\n0.5,1\n")
+        .write("named.csv", "x,y\n0,0\n1,0.5\n");
+    for name in ["plain", "named"] {
+        desk.json(&format!(
+            "superres stack.npy --factor 2 --psf box:2 --shifts {name}.csv --out {name} {QUICK}"
+        ));
+    }
+    assert_eq!(desk.bytes("plain/mean.npy"), desk.bytes("named/mean.npy"));
+}
+
+#[test]
+fn results_keep_the_format_and_the_pixel_size_of_their_input() {
+    let (desk, values) = (Desk::new(), normals::<f32>(4 * 12 * 14, 1));
+    let cards = [
+        "SIMPLE  = T",
+        "BITPIX  = -32",
+        "NAXIS   = 2",
+        "NAXIS1  = 14",
+        "NAXIS2  = 12",
+    ];
+    let cards = [
+        &cards[..],
+        &["CRPIX1  = 3.0", "CDELT1  = -0.5", "OBJECT  = 'M1'", "END"],
+    ]
+    .concat();
+    let mut fits = format!(
+        "{:2880}",
+        cards
+            .iter()
+            .map(|card| format!("{card:80}"))
+            .collect::<String>()
+    )
+    .into_bytes();
+    fits.extend(values[..168].iter().flat_map(|value| value.to_be_bytes()));
+    desk.write("sky.fits", fits);
+    desk.json(&format!(
+        "superres sky.fits --factor 2 --psf box:2 --out a {QUICK}"
+    ));
+    assert_close(
+        desk.array("a/sd.fits").values(),
+        desk.array("a/sd.npy").values(),
+        1e-6,
+        "sd.fits",
+    );
+    let header = String::from_utf8_lossy(&desk.bytes("a/mean.fits")[..2880]).replace(' ', "");
+    assert!(
+        ["CRPIX1=5.00", "CDELT1=-2.500", "OBJECT='M1'"]
+            .iter()
+            .all(|card| header.contains(card)),
+        "{header}"
+    );
+
+    let mut file = std::io::Cursor::new(Vec::new());
+    let mut encoder = tiff::encoder::TiffEncoder::new(&mut file).unwrap();
+    for plane in values.chunks(168) {
+        let mut page = encoder
+            .new_image::<tiff::encoder::colortype::Gray32Float>(14, 12)
+            .unwrap();
+        page.resolution(
+            tiff::tags::ResolutionUnit::Centimeter,
+            tiff::encoder::Rational { n: 250, d: 1 },
+        );
+        page.write_data(plane).unwrap();
+    }
+    desk.write("stack.tif", file.into_inner());
+    desk.json(&format!(
+        "deconvolve stack.tif --psf gaussian:2,1,1 --out b {QUICK}"
+    ));
+    let (mean, stack) = (desk.array("b/mean.npy"), desk.array("b/mean.tif"));
+    assert!(mean.shape() == [4, 12, 14] && stack.shape() == mean.shape());
+    assert_close(stack.values(), mean.values(), 1e-6, "mean.tif");
+    let mut decoder =
+        tiff::decoder::Decoder::new(std::io::Cursor::new(desk.bytes("b/mean.tif"))).unwrap();
+    let resolution = decoder.get_tag(tiff::tags::Tag::XResolution).unwrap();
+    assert!(matches!(resolution, tiff::decoder::ifd::Value::Rational(n, d) if n == 250 * d));
+    desk.refuses("deconvolve stack.tif --psf gaussian:2,2", "holds 4 frames");
+    desk.refuses(
+        "deconvolve sky.fits --psf gaussian:2,2,2",
+        "the scene has two",
+    );
+}
+
+#[test]
+fn a_run_that_was_begun_without_corrections_is_resumed_without_them() {
+    let desk = Desk::new();
+    let clipped: Vec<f64> = normals::<f64>(400, 1)
+        .iter()
+        .map(|value| value.min(1.0))
+        .collect();
+    desk.write_array("a.npy", &[20, 20], &clipped);
+    let line = format!("deconvolve a.npy --psf box:3 {QUICK}");
+    desk.json(&format!("{line} --as-given --out plain"));
+    assert!(
+        desk.json(&format!("{line} --out corrected"))["warnings"][0]
+            .as_str()
+            .unwrap()
+            .contains("saturated")
+    );
+    let resumed = desk.exits(0, &format!("{line} --resume --out plain"));
+    assert!(String::from_utf8_lossy(&resumed.stderr).contains("goes on without corrections"));
+    desk.refuses(
+        &format!("{line} --as-given --resume --out corrected"),
+        "changed",
+    );
+}

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use gaussdraw::imaging::{Border, Prior};
+use gaussdraw::imaging::{Border, NoiseModel, Prior};
 use gaussdraw::run::{self, ImagingOptions, Options, Outcome, SuperresOptions};
 use gaussdraw::{Result, Spec};
 
@@ -24,7 +24,7 @@ pub struct Superres {
 
 #[derive(clap::Args)]
 pub struct Deconvolve {
-    /// An image, or the name of an imaging experiment such as orieux-notebook
+    /// An image, a z-stack, or the name of an imaging experiment such as orieux-notebook
     image: PathBuf,
     #[command(flatten)]
     model: Model,
@@ -32,7 +32,8 @@ pub struct Deconvolve {
 
 #[derive(clap::Args)]
 struct Model {
-    /// A file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH, in scene pixels
+    /// A file, laplace:FWHM, gaussian:FWHM, gaussian:auto or box:WIDTH, in scene pixels; a width
+    /// may be one for each axis, as in gaussian:6,2,2
     #[arg(long)]
     psf: Option<String>,
     /// What lies beyond the edges [default: open]
@@ -41,6 +42,12 @@ struct Model {
     /// The scene's prior
     #[arg(long, value_enum, default_value = "smooth")]
     prior: PriorName,
+    /// The law of the noise
+    #[arg(long, value_enum, default_value = "gaussian")]
+    noise: NoiseName,
+    /// Correct neither the PSF, nor saturation, nor the frames' gains, offsets and rotations
+    #[arg(long)]
+    as_given: bool,
     /// The sampler for the scene, with any options
     #[arg(long, value_name = "SPEC", default_value = "auto")]
     sampler: Spec,
@@ -101,12 +108,25 @@ impl From<PriorName> for Prior {
     }
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum NoiseName {
+    /// Normal, as in the papers
+    Gaussian,
+    /// Heavy-tailed, for hot pixels and cosmic rays
+    Robust,
+}
+
 impl From<Model> for ImagingOptions {
     fn from(model: Model) -> Self {
         let mut job = Self::default();
         job.psf = model.psf;
         job.boundary = model.boundary.map(Border::from);
         job.prior = model.prior.into();
+        job.noise = match model.noise {
+            NoiseName::Gaussian => NoiseModel::Gaussian,
+            NoiseName::Robust => NoiseModel::Robust,
+        };
+        job.as_given = model.as_given;
         job.sampler = model.sampler;
         job.sweeps = model.sweeps as usize;
         job.burn_in = model.burn_in as usize;

@@ -4,9 +4,9 @@
 //! the stored samples, [`meaning`] turns them into measurements, and [`stack`] gives them the form
 //! that the caller wants.
 
-mod axes;
+pub(in crate::io) mod axes;
 mod compression;
-pub(super) mod directory;
+pub(in crate::io) mod directory;
 mod meaning;
 mod page;
 mod stack;
@@ -20,8 +20,10 @@ use super::orientation::Orientation;
 use crate::Result;
 use crate::error::{ensure, error};
 use crate::io::content::Content;
+use crate::io::header::Header;
 use crate::io::limits::{expanded_count, reserve};
 use crate::io::request::{Expected, Request};
+use crate::io::tiff_tags::Placement;
 
 // The flags of a page that is no frame.
 const REDUCED: u64 = 1;
@@ -59,6 +61,7 @@ pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
         pages = of_planes.iter().map(|&page| pages[page]).collect();
     }
     let first = pages[0];
+    request.header = Header::Tiff(Placement::of(&all[0]));
     let form = Form::of(&first)?;
     if axes.is_truncated && axes.planes() > 1 {
         let is_plain =
