@@ -9,17 +9,17 @@ use super::window::square;
 use crate::Result;
 use crate::field::shape;
 
-pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
-    let mut canvas = job.canvas();
+pub(super) fn fill(job: &mut Job, canvas: &mut Canvas) -> Result<()> {
+    let is_blank = canvas.is_blank();
     let p = job.window;
     let radius = p as isize - 1;
-    let (offsets, causal) = job.raster_window(&job.features, radius, |offset| {
+    let (offsets, causal) = job.raster_window(canvas, radius, |offset| {
         offset.iter().all(|&step| step <= 0)
     });
-    let mut selector = job.selector(job.features.clone(), &offsets)?;
+    let mut selector = job.selector(job.features.clone(), &offsets, canvas)?;
 
     // Step 1: a uniformly chosen `p × p` block of the exemplar becomes the first corner.
-    if !job.fills {
+    if is_blank {
         let sides = &job.features.shape;
         let block_end: Vec<usize> = sides
             .iter()
@@ -43,7 +43,7 @@ pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
         // hole.
         let at = shape::coordinates(&canvas.shape, site);
         canvas.read(&mut taps, &job.features, &at, &offsets, |neighbour| {
-            let given = job.fills && canvas.fixed[neighbour.site];
+            let given = !is_blank && canvas.fixed[neighbour.site];
             f64::from(neighbour.index < causal || neighbour.wrapped || given)
         });
         // Step 2: draw `N` with `P(N = s) = W_b(Y*ᵤ − Yₛ)/Z`.
@@ -52,5 +52,5 @@ pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
         canvas.set(site, source);
         job.progress.tick();
     }
-    Ok(canvas)
+    Ok(())
 }

@@ -2,6 +2,7 @@
 
 use rand::{Rng, RngExt};
 
+use super::data::Nearby;
 use super::features::Features;
 use super::search::{Tap, push_taps};
 use crate::field::shape;
@@ -10,6 +11,8 @@ use crate::field::shape;
 #[derive(Clone)]
 pub(super) struct Canvas {
     pub shape: Vec<usize>,
+    /// The sites of the result, and of the exemplar, that one step on it spans.
+    pub stride: usize,
     /// Whether it is a torus.
     pub wraps: bool,
     /// The exemplar's site whose value each site has, once it is filled.
@@ -19,6 +22,8 @@ pub(super) struct Canvas {
     pub sources: Vec<usize>,
     /// The sites that were given, and stay.
     pub fixed: Vec<bool>,
+    /// For each site, the hard data within its window. It is empty if there are none at all.
+    pub data: Vec<Vec<Nearby>>,
 }
 
 /// One neighbour in a window.
@@ -36,7 +41,9 @@ impl Canvas {
         let sites = shape::len(shape);
         Self {
             shape: shape.to_vec(),
+            stride: 1,
             wraps,
+            data: Vec::new(),
             values: vec![None; sites],
             sources: vec![0; sites],
             fixed: vec![false; sites],
@@ -64,11 +71,30 @@ impl Canvas {
         self.fixed[site] = true;
     }
 
+    /// Whether it has neither a fixed site nor a datum to start from.
+    pub(super) fn is_blank(&self) -> bool {
+        self.data.is_empty() && !self.fixed.contains(&true)
+    }
+
     /// The sites that are not fixed, in raster order.
     pub(super) fn free_sites(&self) -> Vec<usize> {
         (0..self.fixed.len())
             .filter(|&site| !self.fixed[site])
             .collect()
+    }
+
+    /// The free sites that are at most one step from a hard datum.
+    pub(super) fn beside_data(&self) -> Vec<usize> {
+        let is_beside = |&site: &usize| {
+            let is_near = |datum: &Nearby| {
+                datum
+                    .offset
+                    .iter()
+                    .all(|step| step.unsigned_abs() <= self.stride)
+            };
+            !self.fixed[site] && self.data[site].iter().any(is_near)
+        };
+        (0..self.data.len()).filter(is_beside).collect()
     }
 
     /// Gives each free site an independent value of the exemplar.
@@ -92,7 +118,7 @@ impl Canvas {
                 let from = origin
                     .iter()
                     .zip(offset)
-                    .map(|(at, &step)| at.wrapping_add_signed(step));
+                    .map(|(at, &step)| at.wrapping_add_signed(step * self.stride as isize));
                 self.fix(site, shape::index(&features.shape, from));
             }
         }
@@ -131,7 +157,8 @@ impl Canvas {
 
     /// Overwrites `taps` with the terms of the squared distance to the window around `at`.
     ///
-    /// A neighbour has no term if it is off the canvas, is not yet filled, or has no weight.
+    /// A neighbour has no term if it is off the canvas, is not yet filled, or has no weight. Hard
+    /// data come first, and weigh in proportion to all the neighbours together.
     pub(super) fn read(
         &self,
         taps: &mut Vec<Tap>,
@@ -141,6 +168,7 @@ impl Canvas {
         weight: impl Fn(Neighbour) -> f64,
     ) {
         taps.clear();
+        let mut total = 0.0;
         for (index, offset) in offsets.iter().enumerate() {
             let Some((site, wrapped)) = self.neighbour(at, offset) else {
                 continue;
@@ -154,8 +182,34 @@ impl Canvas {
                 wrapped,
             });
             if weight > 0.0 {
-                push_taps(taps, features, 0, offset, features.at(value), weight);
+                total += weight;
+                push_taps(
+                    taps,
+                    features,
+                    0,
+                    (offset, self.stride),
+                    features.at(value),
+                    weight,
+                );
             }
         }
+        let of_neighbours = taps.len();
+        let site = shape::index(&self.shape, at.iter().copied());
+        for Nearby {
+            offset,
+            value,
+            weight,
+        } in self.data.get(site).into_iter().flatten()
+        {
+            push_taps(
+                taps,
+                features,
+                0,
+                (offset, 1),
+                features.at(*value),
+                weight * f64::max(total, 1.0),
+            );
+        }
+        taps.rotate_left(of_neighbours);
     }
 }

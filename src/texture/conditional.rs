@@ -131,7 +131,7 @@ impl<T: Real, const D: usize> Conditional<T, D> {
                 Invalid,
                 "a neighbour is infinite, or far outside the exemplar's range"
             );
-            push_taps(&mut taps, features, 0, offset, coded.into_iter(), 1.0);
+            push_taps(&mut taps, features, 0, (offset, 1), coded.into_iter(), 1.0);
         }
         Ok(taps)
     }

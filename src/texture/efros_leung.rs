@@ -23,8 +23,7 @@ const EPSILON: f64 = 0.1;
 /// The weights in a window of side `w` have `σ = w/6.4`, as in the authors' pseudocode.
 const WINDOW_IN_SIGMAS: f64 = 6.4;
 
-pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
-    let mut canvas = job.canvas();
+pub(super) fn fill(job: &mut Job, canvas: &mut Canvas) -> Result<()> {
     let adjacent = square(&job.features.shape, -1, 1);
 
     // The heaviest terms come first, so that the search can give up on a source early.
@@ -36,22 +35,24 @@ pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
         .iter()
         .map(|offset| (-(squared_length(offset) as f64) / (2.0 * sigma.powi(2))).exp())
         .collect();
-    let mut selector = job.selector(job.features.clone(), &window)?;
+    let mut selector = job.selector(job.features.clone(), &window, canvas)?;
 
     // Step 1: paste a random 3×3 patch of the exemplar at the centre. A hole grows from its rim.
-    if !job.fills {
+    if canvas.is_blank() {
         let centre: Vec<usize> = canvas.shape.iter().map(|side| side / 2).collect();
         let source = selector.uniform(&mut job.rng);
         canvas.paste(&job.features, source, &centre, &adjacent);
     }
 
-    // Step 2: fill one layer after another, each site uniformly from `S`.
+    // Step 2: fill one layer after another, each site uniformly from `S`. The first layer is
+    // where the hard data are.
     let sites = canvas.fixed.len();
-    let mut layer: Vec<usize> = (0..sites).filter(|&site| canvas.fixed[site]).collect();
+    let mut filled: Vec<usize> = (0..sites).filter(|&site| canvas.fixed[site]).collect();
     let mut taps = Vec::new();
-    job.progress.plan(sites - layer.len());
-    while !layer.is_empty() {
-        layer = next_layer(&canvas, &layer, &adjacent, &window, &mut job.rng);
+    job.progress.plan(sites - filled.len());
+    let mut layer = canvas.beside_data();
+    layer.shuffle(&mut job.rng);
+    while !(layer.is_empty() && filled.is_empty()) {
         for &site in &layer {
             let at = shape::coordinates(&canvas.shape, site);
             canvas.read(&mut taps, &job.features, &at, &window, |neighbour| {
@@ -60,8 +61,11 @@ pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
             canvas.set(site, selector.among_nearest(&taps, EPSILON, &mut job.rng));
             job.progress.tick();
         }
+        filled.append(&mut layer);
+        layer = next_layer(canvas, &filled, &adjacent, &window, &mut job.rng);
+        filled.clear();
     }
-    Ok(canvas)
+    Ok(())
 }
 
 /// The empty sites adjacent to `layer`, those with the most filled neighbours first.

@@ -24,13 +24,14 @@ pub struct Exemplar<T, const D: usize> {
 enum Coding {
     /// The value that becomes 0, and the span that becomes 1.
     Scaled { low: f64, span: f64 },
-    /// A site of each category.
+    /// A site of each category that has a plane.
     Categories(Vec<usize>),
 }
 
-/// A category's feature. Two sites that differ do so in two planes, and are at distance 1.
-fn one_hot(is_member: bool) -> f64 {
-    f64::from(is_member) * 0.5f64.sqrt()
+/// A category's feature, such that two sites that differ are at distance 1. They differ in two
+/// planes, unless there is only one.
+fn one_hot(is_member: bool, planes: usize) -> f64 {
+    f64::from(is_member) * if planes == 1 { 1.0 } else { 0.5f64.sqrt() }
 }
 
 impl<T: Real, const D: usize> Exemplar<T, D> {
@@ -86,7 +87,7 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
             values,
             categorical: true,
         };
-        let categories = plain.palette().sites;
+        let mut categories = plain.palette().sites;
         ensure!(
             !categories.is_empty(),
             Invalid,
@@ -98,11 +99,15 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
             "the exemplar has {} distinct values, too many for categories",
             categories.len()
         );
+        // One plane tells two categories apart, in half the time.
+        if categories.len() == 2 {
+            categories.pop();
+        }
         let mut values = Vec::with_capacity(categories.len() * plain.sites());
         for &category in &categories {
             for site in 0..plain.sites() {
                 values.push(if plain.is_known(site) {
-                    one_hot(plain.at(site).eq(plain.at(category)))
+                    one_hot(plain.at(site).eq(plain.at(category)), categories.len())
                 } else {
                     f64::NAN
                 });
@@ -146,12 +151,6 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
 
     /// The features of a site with these values.
     pub(super) fn encode(&self, values: &[T]) -> Vec<f64> {
-        let has_values = |site: usize| {
-            self.channels
-                .iter()
-                .zip(values)
-                .all(|(channel, value)| channel.as_slice()[site] == *value)
-        };
         match &self.coding {
             Coding::Scaled { low, span } => values
                 .iter()
@@ -159,9 +158,33 @@ impl<T: Real, const D: usize> Exemplar<T, D> {
                 .collect(),
             Coding::Categories(sites) => sites
                 .iter()
-                .map(|&site| one_hot(has_values(site)))
+                .map(|&site| one_hot(self.has(site, values), sites.len()))
                 .collect(),
         }
+    }
+
+    pub(super) fn has(&self, site: usize, values: &[T]) -> bool {
+        let own = self.channels.iter().map(|channel| channel.as_slice()[site]);
+        own.eq(values.iter().copied())
+    }
+
+    /// Its distinct values in rising order, each with one number for each channel. It is `None` if
+    /// there are more than `most`.
+    pub fn distinct_values(&self, most: usize) -> Option<Vec<Vec<T>>> {
+        let sites = self.features.palette().sites;
+        let of_site = |site: usize| {
+            self.channels
+                .iter()
+                .map(|channel| channel.as_slice()[site])
+                .collect()
+        };
+        let mut values: Vec<Vec<T>> = (sites.len() <= most)
+            .then_some(sites)?
+            .into_iter()
+            .map(of_site)
+            .collect();
+        values.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+        Some(values)
     }
 
     /// Its channels.

@@ -82,14 +82,12 @@ impl Features {
         }
     }
 
-    /// The next level of a pyramid: every second site, or with `smooth` the mean of each block.
-    ///
-    /// Categories have no mean, so they are never smoothed.
-    pub(super) fn halved(&self, smooth: bool) -> Self {
+    /// The next level of a pyramid: the mean of each block.
+    pub(super) fn halved(&self) -> Self {
         let axes = self.shape.len();
-        let side = if smooth && !self.categorical { 2 } else { 1 };
-        let block = shape::map(&vec![side; axes], <[usize]>::to_vec);
-        self.resampled(halved(&self.shape), |plane, at| {
+        let block = shape::map(&vec![2; axes], <[usize]>::to_vec);
+        let sides = self.shape.iter().map(|side| side.div_ceil(2));
+        self.resampled(sides.collect(), |plane, at| {
             // An odd side repeats its last site.
             let site = |step: &[usize]| {
                 let along = |axis: usize| (2 * at[axis] + step[axis]).min(self.shape[axis] - 1);
@@ -98,9 +96,4 @@ impl Features {
             block.iter().map(|step| plane[site(step)]).sum::<f64>() / block.len() as f64
         })
     }
-}
-
-/// The shape of the next level of a pyramid.
-pub(super) fn halved(shape: &[usize]) -> Vec<usize> {
-    shape.iter().map(|side| side.div_ceil(2)).collect()
 }

@@ -13,14 +13,16 @@ use super::window::neighbourhood;
 use crate::Result;
 use crate::field::shape;
 
-pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
-    let mut canvas = job.canvas();
+pub(super) fn fill(job: &mut Job, canvas: &mut Canvas) -> Result<()> {
     let offsets = neighbourhood(&job.features.shape, job.radius());
-    let mut selector = job.selector(job.features.clone(), &offsets)?;
+    let mut selector = job.selector(job.features.clone(), &offsets, canvas)?;
     let bandwidth = job.bandwidth(offsets.len());
 
     canvas.randomise(&selector.search.sources, &mut job.rng);
-    lay_patches(job, &mut canvas);
+    match job.is_coarsest(canvas) {
+        true => lay_patches(job, canvas),
+        false => extend_sources(job, canvas),
+    }
 
     let sites = canvas.free_sites();
     let mut taps = Vec::new();
@@ -36,19 +38,22 @@ pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
             job.progress.tick();
         }
     }
-    Ok(canvas)
+    Ok(())
 }
 
 /// Replaces independent pixels by random patches of the exemplar, wherever those are known.
 ///
 /// The nearest match to noise is a flat region, from which the sweeps never regain any contrast.
-fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
-    let exemplar = &job.features.shape;
-    let axes = 0..exemplar.len();
+pub(super) fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
+    let margin = |side: usize| job.margin * usize::from(side > 1);
+    let padded = &job.features.shape;
+    let exemplar: Vec<usize> = padded.iter().map(|&side| side - 2 * margin(side)).collect();
+    let margins: Vec<usize> = padded.iter().map(|&side| margin(side)).collect();
+    let (axes, stride) = (0..exemplar.len(), canvas.stride);
     // At most half the exemplar, so that there are many patches to choose from.
     let patch: Vec<usize> = exemplar
         .iter()
-        .map(|side| job.block.min(side.div_ceil(2)))
+        .map(|side| job.block.min(side.div_ceil(2 * stride)))
         .collect();
     let counts: Vec<usize> = axes
         .clone()
@@ -56,7 +61,10 @@ fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
         .collect();
     let corners: Vec<Vec<usize>> = shape::map(&counts, |_| {
         axes.clone()
-            .map(|axis| job.rng.random_range(0..=exemplar[axis] - patch[axis]))
+            .map(|axis| {
+                job.rng
+                    .random_range(0..=exemplar[axis] - 1 - (patch[axis] - 1) * stride)
+            })
             .collect()
     });
     for site in canvas.free_sites() {
@@ -65,8 +73,24 @@ fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
         let corner = &corners[shape::index(&counts, which)];
         let from = axes
             .clone()
-            .map(|axis| corner[axis] + at[axis] % patch[axis]);
-        let source = shape::index(exemplar, from);
+            .map(|axis| margins[axis] + corner[axis] + at[axis] % patch[axis] * stride);
+        let source = shape::index(padded, from);
+        if job.features.is_known(source) {
+            canvas.set(site, source);
+        }
+    }
+}
+
+/// Starts each new site of a finer level from the exemplar beside its coarser neighbour's source.
+fn extend_sources(job: &Job, canvas: &mut Canvas) {
+    let exemplar = &job.features.shape;
+    for site in canvas.free_sites() {
+        let at = shape::coordinates(&canvas.shape, site);
+        let parent = shape::index(&canvas.shape, at.iter().map(|at| at - at % 2));
+        let origin = shape::coordinates(exemplar, canvas.sources[parent]);
+        let from =
+            |axis: usize| (origin[axis] + at[axis] % 2 * canvas.stride).min(exemplar[axis] - 1);
+        let source = shape::index(exemplar, (0..at.len()).map(from));
         if job.features.is_known(source) {
             canvas.set(site, source);
         }

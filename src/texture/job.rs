@@ -3,7 +3,8 @@
 use rand::rngs::Xoshiro256PlusPlus;
 
 use super::canvas::Canvas;
-use super::features::{Features, halved};
+use super::data::Datum;
+use super::features::Features;
 use super::search::Search;
 use super::selection::Selector;
 use super::window::{Offsets, extent, neighbourhood};
@@ -58,11 +59,16 @@ pub(super) struct Job<'a> {
     pub shape: Vec<usize>,
     /// Whether it fills the exemplar's own holes, instead of growing a new field.
     pub fills: bool,
+    pub data: Vec<Datum>,
+    /// The mirrored sites beyond each edge of `features`, which are no sources.
+    pub margin: usize,
     pub window: usize,
     pub sweeps: usize,
     pub block: usize,
     pub levels: usize,
     pub bandwidth: Option<f64>,
+    /// Whether the sites of a coarse level are never drawn again, as Paget and Longstaff have it.
+    pub keeps_coarse: bool,
     pub icm: bool,
     pub tile: bool,
     pub rng: Xoshiro256PlusPlus,
@@ -81,53 +87,44 @@ impl Job<'_> {
             .unwrap_or(BANDWIDTH_FACTOR * (neighbours as f64).sqrt())
     }
 
-    /// The canvas at full resolution.
-    pub(super) fn canvas(&self) -> Canvas {
-        self.canvas_on(&self.features, 0, self.tile)
+    /// Whether this is the first level to be filled.
+    pub(super) fn is_coarsest(&self, canvas: &Canvas) -> bool {
+        canvas.stride == 1 << (self.levels - 1)
     }
 
-    /// The canvas at one level of a pyramid, whose features these are.
-    pub(super) fn canvas_on(&self, features: &Features, level: usize, wraps: bool) -> Canvas {
-        if self.fills {
-            return Canvas::with_holes(features, wraps);
+    /// A selector among the sites of `features` whose neighbours at these offsets on the canvas are
+    /// all known.
+    pub(super) fn selector(
+        &self,
+        features: Features,
+        offsets: &[Vec<isize>],
+        canvas: &Canvas,
+    ) -> Result<Selector> {
+        let stride = canvas.stride as isize;
+        let mut extent = extent(offsets, features.shape.len());
+        for ((low, high), &side) in extent.iter_mut().zip(&features.shape) {
+            let margin = if side > 1 { self.margin as isize } else { 0 };
+            (*low, *high) = ((*low * stride).min(-margin), (*high * stride).max(margin));
         }
-        let mut shape = self.shape.clone();
-        for _ in 0..level {
-            shape = halved(&shape);
-        }
-        Canvas::blank(&shape, wraps)
-    }
-
-    /// The exemplar at each level, the finest first.
-    pub(super) fn pyramid(&self, smooth: bool) -> Vec<Features> {
-        let mut pyramid = vec![self.features.clone()];
-        for level in 1..self.levels {
-            pyramid.push(pyramid[level - 1].halved(smooth));
-        }
-        pyramid
-    }
-
-    /// A selector among the sites of `features` whose neighbours at these offsets are all known.
-    pub(super) fn selector(&self, features: Features, offsets: &[Vec<isize>]) -> Result<Selector> {
-        let extent = extent(offsets, features.shape.len());
         Ok(Selector::new(Search::new(features, &extent, self.window)?))
     }
 
     /// The window of a raster scan, with its causal offsets first, and the number of those.
     ///
-    /// The publications do not treat tiles or holes. To close one, the window also has the rest of
-    /// the symmetric neighbourhood, which is read wherever it was given or was filled earlier.
+    /// The publications do not treat tiles, holes or hard data. For those, and below the coarsest
+    /// level, the window also has the rest of the symmetric neighbourhood. That is read wherever it
+    /// was given or was filled earlier.
     pub(super) fn raster_window(
         &self,
-        features: &Features,
+        canvas: &Canvas,
         radius: isize,
         is_causal: impl Fn(&[isize]) -> bool,
     ) -> (Offsets, usize) {
-        let (mut offsets, others): (Offsets, Offsets) = neighbourhood(&features.shape, radius)
+        let (mut offsets, others): (Offsets, Offsets) = neighbourhood(&self.features.shape, radius)
             .into_iter()
             .partition(|offset| is_causal(offset));
         let causal = offsets.len();
-        if self.tile || self.fills {
+        if self.tile || !canvas.is_blank() {
             offsets.extend(others);
         }
         (offsets, causal)

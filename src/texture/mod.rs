@@ -18,11 +18,14 @@
 mod bickel_levina;
 mod canvas;
 mod conditional;
+mod connectivity;
+mod data;
 mod efros_leung;
 mod exemplar;
 mod features;
 mod gibbs;
 mod job;
+mod levels;
 mod paget_longstaff;
 mod resampler;
 mod scan;
@@ -34,6 +37,7 @@ mod wei_levoy;
 mod window;
 
 pub use conditional::Conditional;
+pub use connectivity::Connectivity;
 pub use exemplar::Exemplar;
 pub use resampler::{Method, Resampler};
 pub use synthesis::{Copying, Synthesis};

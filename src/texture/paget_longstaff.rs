@@ -8,7 +8,7 @@
 use rand::seq::SliceRandom;
 
 use super::canvas::Canvas;
-use super::features::Features;
+use super::gibbs::lay_patches;
 use super::job::Job;
 use super::window::neighbourhood;
 use crate::Result;
@@ -18,24 +18,16 @@ use crate::field::shape;
 /// sweeps.
 const XI: f64 = -1.0;
 
-pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
-    let pyramid = job.pyramid(false);
-    let coarsest = pyramid.len() - 1;
-    let mut canvas = job.canvas_on(&pyramid[coarsest], coarsest, job.tile);
-    relax(job, &pyramid[coarsest], &mut canvas, job.sweeps)?;
-    for level in (0..coarsest).rev() {
-        let mut finer = job.canvas_on(&pyramid[level], level, job.tile);
-        inherit(&canvas, &pyramid[level + 1], &mut finer, &pyramid[level]);
-        canvas = finer;
-        relax(job, &pyramid[level], &mut canvas, 0)?;
-    }
-    Ok(canvas)
-}
-
-/// Sweeps one level in random order, at least `min_sweeps` times and until every temperature is 0.
-fn relax(job: &mut Job, features: &Features, canvas: &mut Canvas, min_sweeps: usize) -> Result<()> {
+/// Sweeps one level in random order until every temperature is 0.
+pub(super) fn fill(job: &mut Job, canvas: &mut Canvas) -> Result<()> {
+    let features = &job.features.clone();
+    let min_sweeps = if job.is_coarsest(canvas) {
+        job.sweeps
+    } else {
+        0
+    };
     let offsets = neighbourhood(&features.shape, job.radius());
-    let mut selector = job.selector(features.clone(), &offsets)?;
+    let mut selector = job.selector(features.clone(), &offsets, canvas)?;
     let palette = features.palette();
     let bandwidth = job.bandwidth(offsets.len());
 
@@ -46,6 +38,12 @@ fn relax(job: &mut Job, features: &Features, canvas: &mut Canvas, min_sweeps: us
         .map(|&fixed| f64::from(!fixed))
         .collect();
     canvas.randomise(&selector.search.sources, &mut job.rng);
+    // Noise cools into the exemplar's flattest part, since that is the nearest match to any noise.
+    // So the coarsest level starts from patches, which are already cold.
+    if job.is_coarsest(canvas) && job.block > 1 {
+        lay_patches(job, canvas);
+        temperatures.fill(0.0);
+    }
 
     let mut sites = canvas.free_sites();
     let mut taps = Vec::new();
@@ -85,24 +83,4 @@ fn relax(job: &mut Job, features: &Features, canvas: &mut Canvas, min_sweeps: us
         }
     }
     Ok(())
-}
-
-/// Fixes every second site of the fine canvas at its value on the coarse one.
-fn inherit(
-    coarse: &Canvas,
-    coarse_features: &Features,
-    fine: &mut Canvas,
-    fine_features: &Features,
-) {
-    let doubled = |site: usize, from: &[usize], to: &[usize]| {
-        shape::index(to, shape::coordinates(from, site).iter().map(|at| 2 * at))
-    };
-    let in_fine_exemplar = |site| doubled(site, &coarse_features.shape, &fine_features.shape);
-    for (site, &value) in coarse.values.iter().enumerate() {
-        if let Some(value) = value {
-            let fine_site = doubled(site, &coarse.shape, &fine.shape);
-            fine.fix(fine_site, in_fine_exemplar(value));
-            fine.sources[fine_site] = in_fine_exemplar(coarse.sources[site]);
-        }
-    }
 }

@@ -7,15 +7,18 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 
 use super::canvas::Canvas;
+use super::data::{self, Datum, Given};
 use super::features::Features;
 use super::job::{Job, Progress, Report};
+use super::levels::{self, correlation_length};
+use super::search::has_room;
 use super::selection::check_bandwidth;
 use super::{Exemplar, Synthesis, bickel_levina, efros_leung, gibbs, paget_longstaff, wei_levoy};
 use crate::error::ensure;
 use crate::field::shape;
 use crate::{Field, Real, Result};
 
-/// The side of the Gibbs method's first patches. Larger ones keep more contrast, and copy more.
+/// The side of the patches that sweeps start from. Larger ones keep more contrast, and copy more.
 const DEFAULT_BLOCK: usize = 12;
 
 /// Each level halves the sides, so this is ample, and `2^levels` still fits in 32 bits.
@@ -71,20 +74,19 @@ impl Method {
     }
 
     /// More sweeps forget more of the start, at a proportional cost.
-    fn default_sweeps(self) -> usize {
+    fn default_sweeps(self, block: usize) -> usize {
         match self {
-            Self::Gibbs => 4,
-            Self::PagetLongstaff => 20,
+            Self::PagetLongstaff if block == 1 => 20,
+            Self::Gibbs | Self::PagetLongstaff => 4,
             _ => 1,
         }
     }
 
-    /// The levels of its pyramid, if it has one. Truquet's slides use four.
-    fn default_levels(self) -> Option<usize> {
+    /// The levels for an exemplar whose structures fit in a window. Truquet's slides use four.
+    fn usual_levels(self) -> usize {
         match self {
-            Self::PagetLongstaff => Some(4),
-            Self::WeiLevoy => Some(1),
-            _ => None,
+            Self::PagetLongstaff => 4,
+            _ => 1,
         }
     }
 }
@@ -93,13 +95,14 @@ impl Method {
 #[derive(Clone)]
 pub struct Resampler {
     method: Method,
-    window: usize,
-    sweeps: usize,
+    window: Option<usize>,
+    sweeps: Option<usize>,
     block: usize,
     levels: Option<usize>,
     bandwidth: Option<f64>,
     icm: bool,
     tile: bool,
+    data: Vec<Given>,
     progress: Option<Arc<Report>>,
 }
 
@@ -108,13 +111,14 @@ impl Resampler {
     pub fn new(method: Method) -> Self {
         Self {
             method,
-            window: method.default_window(),
-            sweeps: method.default_sweeps(),
+            window: None,
+            sweeps: None,
             block: DEFAULT_BLOCK,
             levels: None,
             bandwidth: None,
             icm: false,
             tile: false,
+            data: Vec::new(),
             progress: None,
         }
     }
@@ -122,7 +126,10 @@ impl Resampler {
     /// The side of the square of neighbours. It must be odd, except for Bickel and Levina's.
     #[must_use]
     pub fn window(self, window: usize) -> Self {
-        Self { window, ..self }
+        Self {
+            window: Some(window),
+            ..self
+        }
     }
 
     /// The kernel's standard deviation, for values in `[0, 1]`. The default is
@@ -135,8 +142,11 @@ impl Resampler {
         }
     }
 
-    /// The levels of the pyramid. The default is as many of the usual ones as the exemplar has room
-    /// for.
+    /// The levels, each twice as coarse as the next.
+    ///
+    /// By default the coarsest window spans the exemplar's correlation length, as far as there is
+    /// room. If a window is given, the default is 1, or up to 4 for Paget and Longstaff's method.
+    /// That method and Wei and Levoy's refuse more levels than fit, and the others use fewer.
     #[must_use]
     pub fn levels(self, levels: usize) -> Self {
         Self {
@@ -148,14 +158,17 @@ impl Resampler {
     /// The sweeps of the Gibbs method, and at Paget and Longstaff's coarsest level.
     #[must_use]
     pub fn sweeps(self, sweeps: usize) -> Self {
-        Self { sweeps, ..self }
+        Self {
+            sweeps: Some(sweeps),
+            ..self
+        }
     }
 
-    /// The side of the patches of the exemplar from which the Gibbs method starts. The default is
-    /// 12.
+    /// The side of the patches of the exemplar from which the Gibbs method, and Paget and
+    /// Longstaff's, start. The default is 12.
     ///
-    /// With 1 it starts from independent pixels, as published. On a photograph it then settles on a
-    /// nearly flat field.
+    /// With 1 they start from independent pixels, as published. On a photograph they then settle on
+    /// a nearly flat field.
     #[must_use]
     pub fn block(self, block: usize) -> Self {
         Self { block, ..self }
@@ -171,6 +184,13 @@ impl Resampler {
     #[must_use]
     pub fn tile(self, tile: bool) -> Self {
         Self { tile, ..self }
+    }
+
+    /// Adds a hard datum: the result has these values, one for each channel, at this site.
+    #[must_use]
+    pub fn datum(mut self, site: &[usize], values: &[f64]) -> Self {
+        self.data.push((site.to_vec(), values.to_vec()));
+        self
     }
 
     /// Calls `report(done, planned)` now and then, with searches counted. More may be planned as it
@@ -202,8 +222,9 @@ impl Resampler {
             shape::text(&exemplar.features.shape),
             shape::text(&shape)
         );
-        let canvas = self.run(exemplar.features.clone(), Some(&shape), seed)?;
-        Synthesis::new(exemplar, shape, canvas)
+        let data = data::placed(&self.data, exemplar, &shape)?;
+        let canvas = self.run(exemplar.features.clone(), Some(&shape), data, seed)?;
+        Synthesis::new(exemplar, shape, canvas, &self.data)
     }
 
     /// The exemplar with new values where the mask is neither zero nor NaN, and where the exemplar
@@ -228,37 +249,72 @@ impl Resampler {
                 *feature = f64::NAN;
             }
         }
-        Synthesis::new(exemplar, mask.shape(), self.run(features, None, seed)?)
+        let data = data::placed(&self.data, exemplar, &features.shape)?;
+        let is_kept = |datum: &Datum| {
+            features.is_known(shape::index(&features.shape, datum.at.iter().copied()))
+        };
+        ensure!(
+            !data.iter().any(is_kept),
+            Invalid,
+            "a datum lies outside the hole that is to be filled"
+        );
+        Synthesis::new(
+            exemplar,
+            mask.shape(),
+            self.run(features, None, data, seed)?,
+            &self.data,
+        )
     }
 
     /// Grows a field of the given size, or without one fills the unknown sites of `features`.
-    fn run(&self, features: Features, size: Option<&[usize]>, seed: u64) -> Result<Canvas> {
+    /// Also returns the number of levels.
+    fn run(
+        &self,
+        features: Features,
+        size: Option<&[usize]>,
+        data: Vec<Datum>,
+        seed: u64,
+    ) -> Result<(Canvas, usize)> {
         self.check()?;
         let fills = size.is_none();
         if fills && (0..features.sites()).all(|site| features.is_known(site)) {
-            return Ok(Canvas::with_holes(&features, self.tile));
+            return Ok((Canvas::with_holes(&features, self.tile), 1));
         }
         let mut job = Job {
-            levels: self.levels_for(&features.shape)?,
+            levels: self.levels_for(&features)?,
             shape: size.unwrap_or(&features.shape).to_vec(),
             features,
             fills,
-            window: self.window,
-            sweeps: self.sweeps,
+            data,
+            margin: 0,
+            window: self.side(),
+            sweeps: self
+                .sweeps
+                .unwrap_or(self.method.default_sweeps(self.block)),
             block: self.block,
             bandwidth: self.bandwidth,
+            keeps_coarse: self.method == Method::PagetLongstaff && self.block == 1,
             icm: self.icm,
             tile: self.tile,
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
             progress: Progress::new(self.progress.as_deref()),
         };
-        match self.method {
-            Method::EfrosLeung => efros_leung::synthesise(&mut job),
-            Method::BickelLevina => bickel_levina::synthesise(&mut job),
-            Method::Gibbs => gibbs::synthesise(&mut job),
-            Method::PagetLongstaff => paget_longstaff::synthesise(&mut job),
+        let radius = self.side() / 2;
+        let canvas = match self.method {
+            Method::EfrosLeung => levels::synthesise(&mut job, radius, efros_leung::fill),
+            Method::BickelLevina => {
+                levels::synthesise(&mut job, self.side() - 1, bickel_levina::fill)
+            }
+            Method::Gibbs => levels::synthesise(&mut job, radius, gibbs::fill),
+            Method::PagetLongstaff => levels::synthesise(&mut job, radius, paget_longstaff::fill),
             Method::WeiLevoy => wei_levoy::synthesise(&mut job),
-        }
+        };
+        Ok((canvas?, job.levels))
+    }
+
+    /// The side of the window.
+    fn side(&self) -> usize {
+        self.window.unwrap_or(self.method.default_window())
     }
 
     /// Checks the settings that do not depend on the exemplar.
@@ -266,7 +322,7 @@ impl Resampler {
         if let Some(bandwidth) = self.bandwidth {
             check_bandwidth(bandwidth)?;
         }
-        let window = self.window;
+        let window = self.side();
         let is_centred = self.method != Method::BickelLevina;
         let rule = if is_centred {
             "odd and at least 3"
@@ -280,7 +336,7 @@ impl Resampler {
             self.method.name()
         );
         ensure!(
-            self.sweeps > 0
+            self.sweeps != Some(0)
                 && self
                     .levels
                     .is_none_or(|levels| (1..=MAX_LEVELS).contains(&levels)),
@@ -295,10 +351,10 @@ impl Resampler {
         Ok(())
     }
 
-    /// The levels of the pyramid for an exemplar of this shape, if the window fits at each.
-    fn levels_for(&self, exemplar: &[usize]) -> Result<usize> {
-        let window = self.window;
-        let sides = shape::squeeze(exemplar);
+    /// The levels for this exemplar, if the window fits at each.
+    fn levels_for(&self, exemplar: &Features) -> Result<usize> {
+        let window = self.side();
+        let sides = shape::squeeze(&exemplar.shape);
         let shortest = sides.iter().copied().min().unwrap_or(1);
         ensure!(
             window <= shortest,
@@ -306,14 +362,28 @@ impl Resampler {
             "the exemplar, at {}, is smaller than the window of {window}",
             shape::text(&sides)
         );
-        let Some(usual) = self.method.default_levels() else {
-            return Ok(1);
-        };
-        let mut fitting = 1;
-        while fitting < usual && shortest >> fitting >= MIN_WINDOWS_ACROSS * window {
-            fitting += 1;
+        let mut wanted = self.method.usual_levels();
+        if self.window.is_none() && self.levels.is_none() {
+            let length = correlation_length(exemplar);
+            // Hard data must be seen from as far as they matter.
+            let is_long = length > window || !self.data.is_empty();
+            while is_long && (window / 2) << (wanted - 1) < length {
+                wanted += 1;
+            }
         }
-        let levels = self.levels.unwrap_or(fitting);
+        let is_pyramid = matches!(self.method, Method::PagetLongstaff | Method::WeiLevoy);
+        let fits = |level: usize| {
+            shortest >> level >= MIN_WINDOWS_ACROSS * window
+                && has_room(exemplar, (window - 1) << level)
+        };
+        let levels = match self.levels {
+            Some(levels) if is_pyramid => levels,
+            given => {
+                1 + (1..given.unwrap_or(wanted))
+                    .take_while(|&level| fits(level))
+                    .count()
+            }
+        };
         ensure!(
             shortest.div_ceil(1 << (levels - 1)) >= window,
             Shape,
@@ -335,6 +405,7 @@ impl fmt::Debug for Resampler {
             .field("bandwidth", &self.bandwidth)
             .field("icm", &self.icm)
             .field("tile", &self.tile)
+            .field("data", &self.data.len())
             .finish_non_exhaustive()
     }
 }

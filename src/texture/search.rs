@@ -33,18 +33,18 @@ impl Tap {
 }
 
 /// Adds the terms that compare `values`, one for each plane from `first_plane` on, with a source's
-/// neighbour at `offset`.
+/// neighbour at `offset` times `stride`.
 pub(super) fn push_taps(
     taps: &mut Vec<Tap>,
     features: &Features,
     first_plane: usize,
-    offset: &[isize],
+    (offset, stride): (&[isize], usize),
     values: impl Iterator<Item = f64>,
     weight: f64,
 ) {
     let mut step = 0;
     for (offset, &side) in offset.iter().zip(&features.shape) {
-        step = step * side as isize + offset;
+        step = step * side as isize + offset * stride as isize;
     }
     taps.extend(values.zip(first_plane..).map(|(value, plane)| Tap {
         step: step + (plane * features.sites()) as isize,
@@ -152,6 +152,15 @@ impl Search {
             .sum()
     }
 
+    /// Whether that is at most `limit`. It stops at the first term that says no.
+    pub(super) fn is_within(&self, taps: &[Tap], source: usize, limit: f64) -> bool {
+        let mut sum = 0.0;
+        taps.iter().all(|tap| {
+            sum += tap.cost(self.features.values[source.wrapping_add_signed(tap.step)]);
+            sum <= limit
+        })
+    }
+
     /// Lists the sources within the threshold, and returns the least squared distance.
     pub(super) fn near(
         &mut self,
@@ -251,6 +260,23 @@ impl Search {
             found.distance = self.distance(taps, found.source);
         }
     }
+}
+
+/// Whether some site has only known sites within this reach.
+pub(super) fn has_room(features: &Features, reach: usize) -> bool {
+    let along = |&side: &usize| {
+        if side > 1 {
+            (-(reach as isize), reach as isize)
+        } else {
+            (0, 0)
+        }
+    };
+    (0..features.sites()).all(|site| features.is_known(site))
+        || complete_windows(
+            features,
+            &features.shape.iter().map(along).collect::<Vec<_>>(),
+        )
+        .contains(&true)
 }
 
 /// Whether each site's whole window is inside the exemplar and known.

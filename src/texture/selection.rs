@@ -1,6 +1,7 @@
 //! The rules that choose among the sources, given their squared distances `dₛ²` from a window.
 
 use rand::{Rng, RngExt};
+use rand_distr::Exp1;
 
 use super::features::Palette;
 use super::search::{Match, Search, Tap, Threshold};
@@ -16,6 +17,10 @@ const MODE_TAIL: f64 = 14.0;
 
 /// `e⁻⁴⁰` is below 2⁻⁵³, the spacing of uniform draws, so none is spent on so small a chance.
 const MAX_EXPONENT: f64 = 40.0;
+
+/// Among categories, thousands of sources may match exactly, and listing them would take far longer
+/// than finding one by chance. So this many are tried first.
+const TRIES: usize = 400;
 
 /// The limits keep `2 b²`, and a squared distance divided by it, within the range of `f64`.
 pub(super) fn check_bandwidth(bandwidth: f64) -> Result<()> {
@@ -68,6 +73,26 @@ impl Selector {
         sources[rng.random_range(0..sources.len())]
     }
 
+    /// Rejection sampling: the first of a few uniform sources that is within its own `limit`.
+    fn by_chance(
+        &self,
+        taps: &[Tap],
+        rng: &mut dyn Rng,
+        limit: impl Fn(&mut dyn Rng) -> f64,
+    ) -> Option<usize> {
+        let tries = if self.search.features.categorical {
+            TRIES
+        } else {
+            0
+        };
+        (0..tries.min(self.search.sources.len() / 64)).find_map(|_| {
+            let source = self.uniform(rng);
+            self.search
+                .is_within(taps, source, limit(rng))
+                .then_some(source)
+        })
+    }
+
     /// The sources within `1 + epsilon` of the least distance, in raster order.
     pub(super) fn nearest(&mut self, taps: &[Tap], epsilon: f64) -> &[Match] {
         let threshold = Threshold {
@@ -80,14 +105,37 @@ impl Selector {
 
     /// One of the [`nearest`](Self::nearest), with equal probabilities.
     pub(super) fn among_nearest(&mut self, taps: &[Tap], epsilon: f64, rng: &mut dyn Rng) -> usize {
+        if let Some(source) = self.by_chance(taps, rng, |_| 0.0) {
+            return source;
+        }
         let nearest = self.nearest(taps, epsilon);
         nearest[rng.random_range(0..nearest.len())].source
     }
 
     /// Source `s` with probability proportional to `exp(−dₛ²/(2 b²))`.
     pub(super) fn by_kernel(&mut self, taps: &[Tap], bandwidth: f64, rng: &mut dyn Rng) -> usize {
-        let kernel = self.list(taps, bandwidth, DRAW_TAIL);
-        self.accumulate(kernel);
+        self.propose(taps, bandwidth, &mut None, rng)
+    }
+
+    /// The same draw. It lists the sources only if it must, and only if `kernel` has not yet.
+    fn propose(
+        &mut self,
+        taps: &[Tap],
+        bandwidth: f64,
+        kernel: &mut Option<Kernel>,
+        rng: &mut dyn Rng,
+    ) -> usize {
+        let limit = |rng: &mut dyn Rng| 2.0 * bandwidth * bandwidth * rng.sample::<f64, _>(Exp1);
+        if kernel.is_none()
+            && let Some(source) = self.by_chance(taps, rng, limit)
+        {
+            return source;
+        }
+        let kernel = *kernel.get_or_insert_with(|| {
+            let kernel = self.list(taps, bandwidth, DRAW_TAIL);
+            self.accumulate(kernel);
+            kernel
+        });
         self.draw(taps, kernel, rng)
     }
 
@@ -99,14 +147,14 @@ impl Selector {
         palette: &[usize],
         rng: &mut dyn Rng,
     ) -> (usize, usize) {
-        let kernel = self.list(taps, bandwidth, DRAW_TAIL);
-        self.accumulate(kernel);
+        let mut kernel = None;
         // The kernel is a product. So propose `s` by `W_b(y − Yₛ)` and `x` uniformly, and accept
         // with probability `W_b(x − Xₛ)/W_b(0)`.
         loop {
-            let source = self.draw(taps, kernel, rng);
+            let source = self.propose(taps, bandwidth, &mut kernel, rng);
             let value = palette[rng.random_range(0..palette.len())];
-            let exponent = self.search.features.squared_distance(source, value) / kernel.scale;
+            let exponent = self.search.features.squared_distance(source, value)
+                / (2.0 * bandwidth * bandwidth);
             if exponent < MAX_EXPONENT && rng.random::<f64>() < (-exponent).exp() {
                 return (source, value);
             }

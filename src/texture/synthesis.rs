@@ -2,6 +2,8 @@
 
 use super::Exemplar;
 use super::canvas::Canvas;
+use super::connectivity::bodies;
+use super::data::Given;
 use crate::error::error;
 use crate::field::shape;
 use crate::{Field, Real, Result};
@@ -11,6 +13,7 @@ use crate::{Field, Real, Result};
 pub struct Synthesis<T, const D: usize> {
     channels: Vec<Field<T, D>>,
     sources: Vec<[usize; D]>,
+    levels: usize,
 }
 
 /// How much of a result is verbatim.
@@ -29,18 +32,21 @@ impl<T: Real, const D: usize> Synthesis<T, D> {
     pub(super) fn new(
         exemplar: &Exemplar<T, D>,
         shape: [usize; D],
-        canvas: Canvas,
+        (canvas, levels): (Canvas, usize),
+        data: &[Given],
     ) -> Result<Self> {
         let values: Vec<usize> = canvas
             .values
             .into_iter()
             .collect::<Option<_>>()
             .ok_or_else(|| error!(Invalid, "some sites could not be reached"))?;
-        let channel = |from: &Field<T, D>| {
-            Field::new(
-                shape,
-                values.iter().map(|&site| from.as_slice()[site]).collect(),
-            )
+        let channel = |(index, from): (usize, &Field<T, D>)| {
+            let mut field: Vec<T> = values.iter().map(|&site| from.as_slice()[site]).collect();
+            // The canvas had the exemplar's nearest value in the place of each datum.
+            for (at, given) in data {
+                field[shape::index(&shape, at.iter().copied())] = T::of(given[index]);
+            }
+            Field::new(shape, field)
         };
         let sides = &exemplar.features.shape;
         let strides = shape::strides(sides);
@@ -53,9 +59,11 @@ impl<T: Real, const D: usize> Synthesis<T, D> {
             channels: exemplar
                 .channels
                 .iter()
+                .enumerate()
                 .map(channel)
                 .collect::<Result<_>>()?,
             sources,
+            levels,
         })
     }
 
@@ -69,48 +77,26 @@ impl<T: Real, const D: usize> Synthesis<T, D> {
         &self.sources
     }
 
+    /// The levels on which it was made.
+    pub fn levels(&self) -> usize {
+        self.levels
+    }
+
     /// How much was copied. After filling a hole, the sites that were kept count as one copy.
     pub fn copying(&self) -> Copying {
         let grid = self.channels[0].shape();
-        let strides = shape::strides(&grid);
-        let mut pairs = 0usize;
-        let mut copied = 0usize;
-        let mut largest_patch = 0;
-        let mut seen = vec![false; self.sources.len()];
-        let mut stack = Vec::new();
-        for start in 0..seen.len() {
-            if seen[start] {
-                continue;
-            }
-            // A flood fill over the pairs that were copied together finds one patch.
-            seen[start] = true;
-            stack.push(start);
-            let mut size = 0;
-            while let Some(site) = stack.pop() {
-                size += 1;
-                for (axis, step) in (0..D).flat_map(|axis| [(axis, -1), (axis, 1)]) {
-                    let position = (site / strides[axis] % grid[axis]).checked_add_signed(step);
-                    if position.is_none_or(|position| position >= grid[axis]) {
-                        continue;
-                    }
-                    let other = site.wrapping_add_signed(step * strides[axis] as isize);
-                    let mut expected = self.sources[site];
-                    expected[axis] = expected[axis].wrapping_add_signed(step);
-                    pairs += 1;
-                    if self.sources[other] == expected {
-                        copied += 1;
-                        if !seen[other] {
-                            seen[other] = true;
-                            stack.push(other);
-                        }
-                    }
-                }
-            }
-            largest_patch = largest_patch.max(size);
-        }
+        let (mut pairs, mut copied) = (0usize, 0usize);
+        let patches = bodies(&grid, &|_| true, &mut |site, other, axis| {
+            let mut expected = self.sources[site.min(other)];
+            expected[axis] += 1;
+            let is_copied = self.sources[site.max(other)] == expected;
+            pairs += 1;
+            copied += usize::from(is_copied);
+            is_copied
+        });
         Copying {
             share: copied as f64 / pairs.max(1) as f64,
-            largest_patch,
+            largest_patch: patches.into_iter().max().unwrap_or(0),
         }
     }
 }

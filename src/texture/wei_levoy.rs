@@ -7,6 +7,7 @@
 use super::canvas::Canvas;
 use super::features::Features;
 use super::job::Job;
+use super::levels;
 use super::search::push_taps;
 use super::window::{Offsets, square};
 use crate::Result;
@@ -20,13 +21,28 @@ struct Level<'a> {
 }
 
 pub(super) fn synthesise(job: &mut Job) -> Result<Canvas> {
-    let pyramid = job.pyramid(true);
+    // A block mean says too little of a category, or of a datum at one site.
+    if !job.data.is_empty() || (job.features.categorical && job.levels > 1) {
+        return levels::synthesise(job, job.window / 2, |job, canvas| {
+            fill_level(job, &job.features.clone(), canvas, None)
+        });
+    }
+    let mut pyramid = vec![job.features.clone()];
+    for level in 1..job.levels {
+        pyramid.push(pyramid[level - 1].halved());
+    }
     let wraps = job.tile || !job.fills;
     let mut canvases = Vec::new();
     for (level, features) in pyramid.iter().enumerate() {
-        let canvas = job.canvas_on(features, level, wraps);
-        job.progress.plan(canvas.free_sites().len());
-        canvases.push(canvas);
+        let sides: Vec<usize> = job
+            .shape
+            .iter()
+            .map(|side| side.div_ceil(1 << level))
+            .collect();
+        canvases.push(match job.fills {
+            true => Canvas::with_holes(features, wraps),
+            false => Canvas::blank(&sides, wraps),
+        });
     }
     for level in (0..pyramid.len()).rev() {
         let (finer, coarser) = canvases.split_at_mut(level + 1);
@@ -46,7 +62,7 @@ fn fill_level(
     parent: Option<Level>,
 ) -> Result<()> {
     // An offset precedes the site in raster order if its first step that is not zero is negative.
-    let (offsets, causal) = job.raster_window(features, job.radius(), |offset| {
+    let (offsets, causal) = job.raster_window(canvas, job.radius(), |offset| {
         offset.iter().find(|&&step| step != 0) < Some(&0)
     });
 
@@ -70,11 +86,16 @@ fn fill_level(
         .iter()
         .map(|offset| offset.iter().map(|step| 2 * step).collect())
         .collect();
-    let mut selector = job.selector(both_levels, &[&offsets[..], &stretched_offsets].concat())?;
+    let mut selector = job.selector(
+        both_levels,
+        &[&offsets[..], &stretched_offsets].concat(),
+        canvas,
+    )?;
 
     // The noise is read only by sites near an edge, whose causal windows wrap round the torus.
     canvas.randomise(&selector.search.sources, &mut job.rng);
     let mut taps = Vec::new();
+    job.progress.plan(canvas.free_sites().len());
     for site in canvas.free_sites() {
         let at = shape::coordinates(&canvas.shape, site);
         canvas.read(&mut taps, features, &at, &offsets, |neighbour| {
@@ -88,7 +109,7 @@ fn fill_level(
                     && let Some(value) = parent.canvas.values[other]
                 {
                     let values = parent.features.at(value);
-                    push_taps(&mut taps, features, own_planes, stretched, values, 1.0);
+                    push_taps(&mut taps, features, own_planes, (stretched, 1), values, 1.0);
                 }
             }
         }

@@ -18,6 +18,7 @@ mod harness;
 #[cfg(feature = "io")]
 mod imaging;
 mod inference;
+mod instruments;
 mod models;
 #[cfg(feature = "io")]
 mod multigrid;
@@ -37,6 +38,7 @@ mod round_off;
 #[cfg(feature = "run")]
 mod runs;
 mod support;
+mod texture_levels;
 mod textures;
 mod trees;
 mod tuned;

@@ -111,8 +111,6 @@ impl Common {
         options.seed = self.seed;
         options.scalar = self.scalar.into();
         options.chain_memory = self.max_memory;
-        let words = std::env::args_os().skip(1);
-        options.arguments = words.map(|word| word.to_string_lossy().into()).collect();
         options.monitor = Arc::new(Console::new(self.quiet));
         options
     }

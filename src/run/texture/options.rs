@@ -22,11 +22,15 @@ pub struct TextureOptions {
     pub bandwidth: Option<f64>,
     /// A file. Only the pixels of the exemplar where it is not zero are filled.
     pub mask: Option<PathBuf>,
+    /// A table of hard data: a column for each axis, counting sites from 0, and then the value.
+    pub data: Option<PathBuf>,
+    /// The results that each method makes. The default is 1.
+    pub draws: usize,
     /// Make opposite edges match.
     pub tile: bool,
     /// Take each conditional mode instead of a draw.
     pub icm: bool,
-    /// The levels of the pyramid.
+    /// The levels, each twice as coarse as the next.
     pub levels: Option<usize>,
     /// The sweeps of Gibbs sampling.
     pub sweeps: Option<usize>,
@@ -46,6 +50,8 @@ impl TextureOptions {
             window: None,
             bandwidth: None,
             mask: None,
+            data: None,
+            draws: 1,
             tile: false,
             icm: false,
             levels: None,
@@ -57,7 +63,8 @@ impl TextureOptions {
 
     /// Refuses an option that none of the methods would use.
     pub(super) fn check(&self) -> Result<()> {
-        use Method::{BickelLevina, Gibbs, PagetLongstaff, WeiLevoy};
+        use Method::{BickelLevina, Gibbs, PagetLongstaff};
+        ensure!(self.draws > 0, Invalid, "--draws must be at least 1");
         ensure!(
             !self.methods.is_empty(),
             Invalid,
@@ -69,10 +76,9 @@ impl TextureOptions {
             "--size does not go with --mask, which keeps the exemplar's size"
         );
         let has_kernel = self.bandwidth.is_some_and(|bandwidth| bandwidth > 0.0);
-        let options: [(&str, bool, &[Method]); 5] = [
-            ("block", self.block.is_some(), &[Gibbs]),
+        let options: [(&str, bool, &[Method]); 4] = [
+            ("block", self.block.is_some(), &[Gibbs, PagetLongstaff]),
             ("icm", self.icm, &[PagetLongstaff]),
-            ("levels", self.levels.is_some(), &[PagetLongstaff, WeiLevoy]),
             ("sweeps", self.sweeps.is_some(), &[Gibbs, PagetLongstaff]),
             (
                 "bandwidth",
@@ -114,8 +120,7 @@ impl TextureOptions {
     }
 
     /// The result's shape. `size` gives the exemplar's axes that are longer than 1, all its axes,
-    /// or
-    /// one number for every long axis.
+    /// or one number for every long axis.
     pub(super) fn shape(&self, exemplar: [usize; 3]) -> Result<[usize; 3]> {
         let long: Vec<usize> = exemplar.into_iter().filter(|&side| side > 1).collect();
         let mut sides = match self.size.len() {

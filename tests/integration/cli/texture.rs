@@ -44,3 +44,41 @@ fn a_series_in_a_column_is_filled_under_a_mask_in_a_row() {
     );
     desk.refuses("texture x.npy --icm", "paget-longstaff only");
 }
+
+#[test]
+fn draws_keep_their_codes_and_data_in_every_file() {
+    let desk = Desk::new();
+    let code = |site: usize| [1.0, 4.0, 9.0][(site / 20 / 3 + site % 20 / 7) % 3];
+    desk.write_array(
+        "rock.npy",
+        &[20, 20],
+        &(0..400).map(code).collect::<Vec<_>>(),
+    );
+    desk.write("wells.csv", ",row,column,facies\n0,2,3,9\n1,10,25,1\n");
+    let run = desk.json(
+        "texture rock.npy --categorical --data wells.csv --draws 3 --size 12x30 --seed 1 --out a",
+    );
+    let (draws, frequencies) = (desk.array("a/texture.npy"), desk.array("a/frequencies.npy"));
+    assert!(draws.shape() == [3, 12, 30] && frequencies.shape() == [12, 30, 3]);
+    assert_eq!(frequencies.values()[3 * 63..][..3], [0.0, 0.0, 1.0]);
+    assert!(
+        draws.values().chunks(360).all(|draw| draw[325] == 1.0)
+            && draws.values()[..360] != draws.values()[360..720]
+    );
+    assert_eq!(desk.array("a/texture.png").values(), &draws.values()[..360]);
+    assert!(
+        run["categories"][1]["code"] == 4.0
+            && run["categories"][1]["efros-leung"]["proportion"].is_number()
+    );
+    desk.refuses(
+        "texture rock.npy --data wells.csv --size 8",
+        "datum 2 lies outside",
+    );
+
+    desk.write_array("cube.npy", &[8, 8, 8], &normals(512, 1));
+    desk.json("texture cube.npy --window 3 --size 5x6x7 --out b");
+    let (stack, volume) = (desk.array("b/texture.tif"), desk.array("b/texture.npy"));
+    assert!(
+        stack.shape() == [5, 6, 7] && stack.values()[100] == f64::from(volume.values()[100] as f32)
+    );
+}

@@ -32,20 +32,26 @@ pub struct Arguments {
     /// Fill only the pixels of the exemplar where this is not zero
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
+    /// Hard data: a column for each axis, counting sites from 0, and then the value
+    #[arg(long, value_name = "POINTS")]
+    data: Option<PathBuf>,
+    /// The number of results, whose mean or category frequencies are written too
+    #[arg(long, value_name = "K", default_value_t = 1)]
+    draws: usize,
     /// Make opposite edges match
     #[arg(long)]
     tile: bool,
     /// For paget-longstaff: take each conditional mode instead of a draw
     #[arg(long)]
     icm: bool,
-    /// For paget-longstaff and wei-levoy: the levels of the pyramid
+    /// The levels, each twice as coarse as the next [default: by the exemplar's correlation length]
     #[arg(long, value_name = "N")]
     levels: Option<usize>,
     /// For gibbs, and the coarsest level of paget-longstaff: the sweeps
     #[arg(long, value_name = "N")]
     sweeps: Option<u32>,
-    /// For gibbs: the side of the patches that it starts from; 1 is the published start [default:
-    /// 12]
+    /// For gibbs and paget-longstaff: the side of the patches that they start from; 1 is the
+    /// published start [default: 12]
     #[arg(long, value_name = "N")]
     block: Option<usize>,
     /// Take each distinct value for a category, with no order among them
@@ -61,6 +67,8 @@ impl Arguments {
         job.window = self.window;
         job.bandwidth = self.bandwidth;
         job.mask = self.mask;
+        job.data = self.data;
+        job.draws = self.draws;
         job.tile = self.tile;
         job.icm = self.icm;
         job.levels = self.levels;
