@@ -54,7 +54,7 @@
 //! | --- | --- |
 //! | `io` | The modules `io` and `problems`: file formats, the model file and the named problems |
 //! | `report` | Results as a page, as text and as JSON |
-//! | `run` | The work of the commands, with run folders, checkpoints and shards |
+//! | `run` | The work of the commands, with run folders, checkpoints and shards; `binding`, for other languages |
 //! | `reproduce` | The published experiments |
 //! | `cli`, the default | The `gaussdraw` command |
 //!
@@ -62,6 +62,8 @@
 
 #![warn(missing_debug_implementations)]
 
+#[cfg(feature = "run")]
+pub mod binding;
 pub mod compare;
 mod deadline;
 mod error;

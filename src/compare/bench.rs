@@ -188,6 +188,10 @@ impl<T: Real> Sampler<T, 1> for Timed<'_, T> {
         self.sampler.guarantee()
     }
 
+    fn why_not_affine(&self) -> Option<&str> {
+        self.sampler.why_not_affine()
+    }
+
     fn abilities(&self) -> Abilities {
         self.sampler.abilities() & Abilities::RESTART
     }

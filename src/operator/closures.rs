@@ -63,6 +63,27 @@ impl<T: Real> Closures<T> {
     }
 }
 
+#[cfg(feature = "io")]
+impl Closures<f64> {
+    /// The same map on values of another type.
+    pub(crate) fn in_scalar<T: Real>(&self) -> Closures<T> {
+        let converted = |map: Map<f64>| {
+            move |x: &[T], y: &mut [T]| {
+                let mut wide = vec![0.0; y.len()];
+                map(&crate::field::widen(x), &mut wide)?;
+                y.copy_from_slice(&crate::field::narrow(&wide));
+                Ok(())
+            }
+        };
+        Closures::fallible(
+            &self.input,
+            &self.output,
+            converted(self.forward.clone()),
+            converted(self.adjoint.clone()),
+        )
+    }
+}
+
 impl<T: Real> Operator<T> for Closures<T> {
     shapes!(input => output);
 

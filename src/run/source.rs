@@ -40,7 +40,7 @@ impl Source {
         self.read(&mut Reader::new())
     }
 
-    pub(super) fn read<T: Real>(&self, reader: &mut Reader) -> Result<Problem<T>> {
+    pub(crate) fn read<T: Real>(&self, reader: &mut Reader) -> Result<Problem<T>> {
         let name = self.name();
         let like_a_file = reader.locate(&self.problem).is_file() || name.contains(['.', '/', '\\']);
         if NAMED.iter().any(|named| named.name == name) || !like_a_file {

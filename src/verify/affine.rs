@@ -124,21 +124,26 @@ impl<T: Real> Subject<'_, T> {
     }
 }
 
+pub(super) fn skipped(reason: String) -> Report {
+    Report {
+        checks: vec![Check::without_figures(
+            "exact law",
+            Verdict::Skipped,
+            reason,
+        )],
+        ..Report::default()
+    }
+}
+
 pub(super) fn check<T: Real>(
     sampler: &mut dyn Sampler<T, 1>,
     reference: &Reference,
     grid: &[usize],
 ) -> Result<Report> {
-    let skipped = |finding| {
-        Ok(Report {
-            checks: vec![Check::without_figures(
-                "exact law",
-                Verdict::Skipped,
-                finding,
-            )],
-            ..Report::default()
-        })
-    };
+    let skipped = |reason| Ok(skipped(reason));
+    if let Some(reason) = sampler.why_not_affine() {
+        return skipped(reason.into());
+    }
     if reference.mean_round_off > MAX_ROUND_OFF {
         return skipped(format!(
             "round-off in {} may reach {:.1e} sd on this target",

@@ -15,7 +15,7 @@ use crate::model::Model;
 use crate::model::quadratic::Definition;
 use crate::once::try_once;
 use crate::sampler::{flat, is_chain, whole_draws};
-use crate::{Gaussian, Guarantee, Real, Result, Sampler};
+use crate::{ErrorKind, Gaussian, Guarantee, Real, Result, Sampler};
 
 /// Up to this size, the dense reference takes seconds.
 const DENSE_SITES: usize = 1024;
@@ -62,6 +62,21 @@ impl<T: Real> Harness<T> {
         } else {
             self.at_scale(sampler)
         }
+    }
+
+    /// The same, but with the exact check up to the largest dense reference, which takes longer.
+    /// Beyond that, the report says why there is none.
+    pub fn judge_fully<const D: usize>(&self, sampler: &mut dyn Sampler<T, D>) -> Result<Report> {
+        if self.is_dense() {
+            return self.judge(sampler);
+        }
+        let exact = match self.exact(sampler) {
+            Err(error) if error.kind() == ErrorKind::TooLarge && self.reference().is_err() => {
+                affine::skipped(error.to_string().lines().next().unwrap_or_default().into())
+            }
+            outcome => outcome?,
+        };
+        Ok(exact.followed_by(self.at_scale(sampler)?))
     }
 
     /// As [`verify::exact`](super::exact).

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use peakmem_alloc::PeakMemAlloc;
 
-use crate::Status;
+use crate::program::Status;
 
 /// Counts the bytes in use, which `compare` reports for each sampler.
 #[global_allocator]

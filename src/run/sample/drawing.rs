@@ -12,33 +12,9 @@ use crate::problems::Problem;
 use crate::run::checkpoint::Pace;
 use crate::run::folder::DRAWS_STATE;
 use crate::run::lifecycle::Run;
+use crate::sampler::blocks::{MAX_BATCH_VALUES, block_len, forks};
 use crate::sampler::is_chain;
 use crate::{DrawInfo, Real, Result, Sampler, monitor};
-
-/// The values in a block: enough work to be worth sharing out, in a buffer that stays in cache.
-const BLOCK_VALUES: usize = 1 << 18;
-
-/// The most draws in a block, before it is rounded up to whole batches.
-const MAX_BLOCK_DRAWS: usize = 256;
-
-/// A batch with more values than this would take more memory than the factor.
-const MAX_BATCH_VALUES: usize = 1 << 26;
-
-/// Beyond this, multigrid keeps the threads busy on one draw, and a fork would only add its buffers.
-const MANY_SITES: usize = 1 << 21;
-
-/// The draws that are made in one call. Blocks start at multiples of this, so their round-off
-/// depends on neither threads nor shards.
-fn block_len(sites: usize, batch: usize) -> usize {
-    let block = (BLOCK_VALUES / sites)
-        .clamp(1, MAX_BLOCK_DRAWS)
-        .next_multiple_of(batch);
-    if block * sites > MAX_BATCH_VALUES {
-        1
-    } else {
-        block
-    }
-}
 
 /// Takes in what shards or a stopped run have drawn, and draws the rest.
 pub fn gather<T: Real>(
@@ -58,13 +34,7 @@ pub fn gather<T: Real>(
     let block = block_len(sites.max(tally.sites()), sampler.batch());
     let is_chain = is_chain(&**sampler);
 
-    let mut forks = Vec::new();
-    let shares_each_draw = sites > MANY_SITES && sampler.preconditioner_name() == Some("multigrid");
-    if !is_chain && !shares_each_draw {
-        for _ in 1..rayon::current_num_threads().min(share.len().div_ceil(block)) {
-            forks.push(sampler.fork()?);
-        }
-    }
+    let mut forks = forks(&**sampler, share.len().div_ceil(block))?;
     let mut workers: Vec<_> = std::iter::once(sampler).chain(&mut forks).collect();
     let len = (block * workers.len()).min(total) * sites;
     // A limit that the user set is on the model and its factor, not on so small a buffer.
