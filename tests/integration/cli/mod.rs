@@ -7,6 +7,7 @@ mod coordinates;
 mod files;
 mod imaging;
 mod long_runs;
+mod manual;
 mod model_file;
 mod reproduce;
 mod sample;
