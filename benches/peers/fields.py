@@ -55,5 +55,6 @@ def kernel(side: int = 512, reach: float = 10.0) -> Iterator[Result]:
             found, expected = np.mean((fields[:, lag:] - fields[:, :-lag]) ** 2) / 2, 1 - np.exp(-lag / reach)
             require_close(f"{who}'s variogram at lag {lag}", found, expected, 0.02 * expected)
     theirs, each = fastest(draw, 10), run.seconds("draws") / draws
-    yield Result(f"`embedding`, {side}²: set-up and first draw", run.seconds("setup") + each, "gaussianfft", theirs)
+    first = gaussdraw("sample kernel.toml --sampler embedding --draws 1").seconds("setup", "draws")
+    yield Result(f"`embedding`, {side}²: set-up and first draw", first, "gaussianfft", theirs)
     yield Result(f"`embedding`, {side}²: a further draw", each, "gaussianfft", theirs)

@@ -1,12 +1,15 @@
 //! Calls from the library back into Python.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use gaussdraw::{Error, ErrorKind, Result};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
-use crate::worker::lock;
+/// A lock whose holder may have been stopped. What the locks here guard stays usable.
+pub fn lock<V>(mutex: &Mutex<V>) -> MutexGuard<'_, V> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// Keeps a callback's exception while the library's error travels up to the caller.
 #[derive(Clone, Default)]

@@ -16,6 +16,8 @@ mod console;
 mod program;
 #[path = "../../src/bin/gaussdraw/shared.rs"]
 mod shared;
+#[path = "../../src/bin/gaussdraw/status.rs"]
+mod status;
 
 use std::ffi::OsString;
 

@@ -5,7 +5,7 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use gaussdraw::{Error, Monitor, Progress, Result};
@@ -15,15 +15,10 @@ use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::allocator::MEMORY;
-use crate::callbacks::Raised;
+use crate::callbacks::{Raised, lock};
 
 /// How often the waiting thread looks up.
 const PAUSE: Duration = Duration::from_millis(50);
-
-/// A lock whose holder may have been stopped. What the locks here guard stays usable.
-pub fn lock<V>(mutex: &Mutex<V>) -> MutexGuard<'_, V> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// This process's threads. A child of `fork` has none of its parent's, so it starts its own, and
 /// rayon's global pool is never used. The GIL keeps a fork from finding the lock taken.

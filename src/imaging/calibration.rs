@@ -87,6 +87,7 @@ pub(crate) struct Calibration {
     pub alignments: Vec<Vec<Alignment>>,
     pub warnings: Vec<String>,
     /// Whether the model may differ from that of the input as given.
+    #[cfg_attr(not(feature = "run"), allow(dead_code))]
     pub is_corrected: bool,
 }
 

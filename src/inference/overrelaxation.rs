@@ -70,12 +70,13 @@ mod tests {
 
     use super::*;
 
-    /// Independent exact draws stay exact. Two limits of 5 standard errors fail once in 10⁶.
-    #[test]
-    fn a_skewed_law_is_kept_and_the_update_goes_against_its_start() {
-        const DRAWS: usize = 200_000;
+    const DRAWS: usize = 200_000;
+
+    /// Updates exact draws from a Gamma law in their logarithm, and checks that they stay exact.
+    /// Returns their correlation with the start. Two limits of 5 standard errors fail once in 10⁶.
+    fn correlation_under_gamma(shape: f64) -> f64 {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-        let (shape, unit) = (12.0, 0.3);
+        let unit = shape.sqrt().recip();
         let density = |log: f64| shape * log - log.exp();
         let (mut mean, mut variance, mut covariance) = (0.0, 0.0, 0.0);
         for _ in 0..DRAWS {
@@ -95,6 +96,18 @@ mod tests {
             (variance - 1.0).abs() < limit * (2.0 + 6.0 / shape).sqrt(),
             "{variance}"
         );
-        assert!(covariance < 0.0, "{covariance}");
+        covariance
+    }
+
+    /// The parabola fits so badly that many proposals are rejected.
+    #[test]
+    fn a_skewed_law_is_kept() {
+        assert!(correlation_under_gamma(12.0) < 0.5);
+    }
+
+    /// That is the shape for the precision of a 64×64 image.
+    #[test]
+    fn on_a_nearly_normal_law_the_update_goes_against_its_start() {
+        assert!(correlation_under_gamma(2048.0) < -0.3);
     }
 }

@@ -3,7 +3,7 @@
 use nalgebra_sparse::CooMatrix;
 
 use super::content::Content;
-use super::request::{Expected, Request};
+use super::request::{Decoded, Expected, Request};
 use super::{
     Array, Image, archive, esri, fits, gslib, harwell_boeing, image, matlab, matrix_market, npy,
     sparse, table, text, unread,
@@ -47,8 +47,10 @@ pub(crate) fn decode_image(bytes: &[u8]) -> Result<Image> {
 }
 
 pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
-    if let Some(content) = request.content.take() {
-        return Ok(content);
+    match request.content.take() {
+        Some(Decoded::Array(array)) => return Ok(array.into()),
+        Some(Decoded::Matrix(entries)) => return Ok(Content::Sparse(entries)),
+        None => {}
     }
     match archive::open(bytes, request)? {
         Some(archive::Member::Read(content)) => Ok(content),

@@ -4,7 +4,7 @@
 //! both padded to whole blocks. The first axis varies fastest, so the axes are given in reverse.
 
 use super::content::Content;
-use super::header::Header;
+use super::header::{CARD, Header};
 use super::limits::element_count;
 use super::npy_scalar::Decoder;
 use super::request::{Request, listed};
@@ -16,7 +16,6 @@ use crate::field::shape::MAX_AXES;
 
 pub(super) const MAGIC: &[u8] = b"SIMPLE  =";
 
-pub(super) const CARD: usize = 80;
 pub(super) const BLOCK: usize = 2880;
 
 struct Unit<'a> {

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::atomic::write_atomically;
-use super::fits::{BLOCK, CARD};
+use super::fits::BLOCK;
+use super::header::CARD;
 use super::text::parse_number;
 use crate::Result;
 

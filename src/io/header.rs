@@ -2,9 +2,13 @@
 
 #![cfg_attr(not(feature = "run"), allow(dead_code))]
 
-use super::fits::CARD;
-use super::table::HEADING_ROWS;
 use super::tiff_tags::Placement;
+
+/// The bytes in one card of a FITS header.
+pub(super) const CARD: usize = 80;
+
+/// The names of a table's axes are looked for in this many lines.
+const MAX_LINES: usize = 32;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) enum Header {
@@ -23,7 +27,7 @@ impl Header {
             let mut cells = line.split([',', ';', '\t', ' ', '"']);
             cells.any(|cell| cell.parse::<f64>().is_ok())
         };
-        let lines = text.lines().take(HEADING_ROWS);
+        let lines = text.lines().take(MAX_LINES);
         let headings = lines.take_while(|line| line.starts_with('#') || !has_number(line));
         let names = headings.filter(|line| axis_names(line).count() > 1).last();
         names.map_or(Self::None, |line| Self::Table(line.into()))

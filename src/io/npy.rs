@@ -3,8 +3,12 @@
 //! After the magic string, the version and a length comes a Python dictionary such as
 //! `{'descr': '<f8', 'fortran_order': False, 'shape': (2, 3), }`, and then the raw values.
 
+use std::fs::{File, Metadata};
+use std::io::Read;
+use std::path::Path;
+
 use super::Array;
-use super::limits::element_count;
+use super::limits::{MAX_BYTES, element_count, filled};
 use super::npy_scalar::Decoder;
 use crate::error::{ensure, error};
 use crate::{Error, Result};
@@ -92,6 +96,27 @@ impl<'a> Npy<'a> {
         }
         Array::new(self.shape.clone(), values)
     }
+}
+
+/// The values of a plain file of doubles, read straight into their place. That halves the memory
+/// and the time for a large one. Any other file, or a fault, is left to [`Npy`].
+pub(super) fn read_doubles(path: &Path) -> Option<Array> {
+    /// Longer than the header of any plain array.
+    const HEAD: usize = 4096;
+
+    let size = path.metadata().ok().filter(Metadata::is_file)?.len();
+    let (mut file, mut head) = (File::open(path).ok()?, [0; HEAD]);
+    file.read_exact(&mut head).ok()?;
+    let header = head.starts_with(MAGIC).then(|| Npy::parse(&head))?.ok()?;
+    if header.fortran_order || !header.decoder().ok()?.is_native() || size > MAX_BYTES {
+        return None;
+    }
+    let start = (HEAD - header.data.len()) as u64;
+    let mut values = filled(header.count_in(size.checked_sub(start)?).ok()?, 0.0).ok()?;
+    let mut rest = header.data.chain(file);
+    rest.read_exact(bytemuck::cast_slice_mut(&mut values))
+        .ok()?;
+    Array::new(header.shape, values).ok()
 }
 
 /// The dictionary, and the bytes after it. Its length takes 2 bytes in version 1, and 4 after that.

@@ -11,8 +11,8 @@ use super::content::Content;
 use super::decode::{decode, decode_array, decode_entries};
 use super::header::Header;
 use super::load::{load, unzipped};
-use super::request::{Expected, Request, column_of};
-use super::{Array, Graph, Image, Input, graph, no_data, sparse, text};
+use super::request::{Decoded, Expected, Request, column_of};
+use super::{Array, Graph, Image, Input, graph, no_data, npy, sparse, text};
 use crate::error::error;
 use crate::geo::Mesh;
 use crate::linalg::dense::is_symmetric;
@@ -274,16 +274,23 @@ impl Reader {
     ) -> Result<T> {
         let (file, names) = self.split(path);
         let mut request = Request::new(expected, names.clone());
-        let mut in_memory = |content: Content| {
+        let mut in_memory = |content: Decoded| {
             request.content = Some(content);
             request.is_in_memory = true;
             Ok(Vec::new())
         };
         let bytes = match self.input(&file) {
-            None => load(self.stand_in(&file)),
+            None => {
+                let file = self.stand_in(&file);
+                let is_matrix = matches!(expected, Expected::Square(_));
+                match is_matrix.then(|| npy::read_doubles(file)).flatten() {
+                    Some(array) => in_memory(Decoded::Array(array)),
+                    None => load(file),
+                }
+            }
             Some(Input::File(bytes)) => unzipped(bytes.clone()),
-            Some(Input::Array(array)) => in_memory(array.clone().into()),
-            Some(Input::Matrix(entries)) => in_memory(Content::Sparse(entries.clone())),
+            Some(Input::Array(array)) => in_memory(Decoded::Array(array.clone())),
+            Some(Input::Matrix(entries)) => in_memory(Decoded::Matrix(entries.clone())),
             Some(Input::Operator(_)) => {
                 Err(error!(Unsupported, "an operator has no entries to read")
                     .advice("Give a matrix, or state it as a measurement or a penalty."))

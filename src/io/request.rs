@@ -2,12 +2,20 @@
 
 use std::fmt::Display;
 
-use super::content::Content;
+use nalgebra_sparse::CooMatrix;
+
+use super::array::Array;
 use super::header::Header;
 use super::text::excerpt;
 use crate::Result;
 use crate::error::error;
 use crate::field::shape;
+
+/// Values that need no decoding.
+pub(super) enum Decoded {
+    Array(Array),
+    Matrix(CooMatrix<f64>),
+}
 
 /// The most names that a message lists.
 const LISTED: usize = 12;
@@ -71,7 +79,7 @@ pub(super) struct Request<'a> {
     pub header: Header,
     /// Whether there are no bytes to decode, and the content until it is taken.
     pub is_in_memory: bool,
-    pub content: Option<Content>,
+    pub content: Option<Decoded>,
     /// The words of `FILE:NAME:NAME` that no format has taken yet.
     names: Vec<String>,
     /// What the file had to choose from, for the message about a name that it lacks.

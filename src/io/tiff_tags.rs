@@ -2,94 +2,41 @@
 
 #![cfg_attr(not(feature = "run"), allow(dead_code))]
 
-use super::image::tiff::axes::{attribute, elements};
-use super::image::tiff::directory::{DESCRIPTION, Directory, PIXEL_SCALE};
-use super::tiff_writer::Tag;
+use super::image::tiff::directory::{DESCRIPTION, PIXEL_SCALE};
 
-const RESOLUTIONS: [u16; 2] = [282, 283];
-const RESOLUTION_UNIT: u16 = 296;
-const TIE_POINTS: u16 = 33922;
-const TRANSFORMATION: u16 = 34264;
-const GEO_KEYS: u16 = 34735;
-const GEO_NUMBERS: u16 = 34736;
-const GEO_TEXT: u16 = 34737;
+pub(super) const RESOLUTIONS: [u16; 2] = [282, 283];
+pub(super) const RESOLUTION_UNIT: u16 = 296;
+pub(super) const TIE_POINTS: u16 = 33922;
+pub(super) const TRANSFORMATION: u16 = 34264;
+pub(super) const GEO_KEYS: u16 = 34735;
+pub(super) const GEO_NUMBERS: u16 = 34736;
+pub(super) const GEO_TEXT: u16 = 34737;
 
 /// The key that says whether a pixel is an area or a point, and its value for a point.
 const RASTER_TYPE: u16 = 1025;
 const POINT: u16 = 2;
 
+/// The values of one tag.
+#[derive(Clone, Debug)]
+pub(super) enum Tag {
+    Shorts(Vec<u16>),
+    Longs(Vec<u32>),
+    Doubles(Vec<f64>),
+    Fraction(f64),
+    Text(String),
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Placement {
     /// Pixels to a unit, across and down, and TIFF's code for the unit.
-    resolution: Option<([f64; 2], u16)>,
+    pub(super) resolution: Option<([f64; 2], u16)>,
     /// A microscope's unit, and the distance between its planes.
-    unit: Option<String>,
-    spacing: Option<f64>,
-    geography: Vec<(u16, Tag)>,
+    pub(super) unit: Option<String>,
+    pub(super) spacing: Option<f64>,
+    pub(super) geography: Vec<(u16, Tag)>,
 }
 
 impl Placement {
-    pub(super) fn of(page: &Directory) -> Self {
-        let fraction = |tag: u16| {
-            let both = page.integer(tag)?;
-            let (high, low) = ((both >> 32) as f64, f64::from(both as u32));
-            Some(if page.is_big_endian() {
-                high / low
-            } else {
-                low / high
-            })
-            .filter(|value| value.is_normal())
-        };
-        let code = page.integer(RESOLUTION_UNIT).map_or(2, |code| code as u16);
-        let mut placement = Self {
-            resolution: fraction(RESOLUTIONS[0])
-                .zip(fraction(RESOLUTIONS[1]))
-                .map(|pair| (pair.into(), code)),
-            ..Self::default()
-        };
-        let description = page.text(DESCRIPTION);
-        if let Some(pixels) = elements(&description, "Pixels").next() {
-            let size = |axis: char| {
-                attribute(pixels, &format!("PhysicalSize{axis}"))?
-                    .parse::<f64>()
-                    .ok()
-            };
-            if let (Some(x), Some(y)) = (size('X'), size('Y')) {
-                placement.resolution = Some(([x.recip(), y.recip()], 1));
-                let unit = attribute(pixels, "PhysicalSizeXUnit").unwrap_or("µm");
-                placement.unit = Some(unit.replace("&#181;", "µ"));
-                placement.spacing = size('Z');
-            }
-        } else if description.starts_with("ImageJ=") {
-            let value = |key: &str| description.lines().find_map(|line| line.strip_prefix(key));
-            placement.unit = value("unit=").map(String::from);
-            placement.spacing = value("spacing=").and_then(|value| value.parse().ok());
-        }
-        for tag in [
-            PIXEL_SCALE,
-            TIE_POINTS,
-            TRANSFORMATION,
-            GEO_KEYS,
-            GEO_NUMBERS,
-            GEO_TEXT,
-        ] {
-            placement
-                .geography
-                .extend(page.integers(tag).map(|values| match tag {
-                    GEO_KEYS => (
-                        tag,
-                        Tag::Shorts(values.iter().map(|value| value as u16).collect()),
-                    ),
-                    GEO_TEXT => (tag, Tag::Text(page.text(tag))),
-                    _ => (
-                        tag,
-                        Tag::Doubles(values.iter().map(f64::from_bits).collect()),
-                    ),
-                }));
-        }
-        placement
-    }
-
     pub(crate) fn is_map(&self) -> bool {
         !self.geography.is_empty()
     }

@@ -5,21 +5,10 @@ use std::path::Path;
 
 use super::atomic::replace;
 #[cfg(feature = "run")]
-use super::tiff_tags::Placement;
+use super::tiff_tags::{Placement, Tag};
 use crate::error::{ensure, error};
 use crate::geo::Sites;
 use crate::{Real, Result};
-
-/// The values of one tag.
-#[derive(Clone, Debug)]
-#[cfg_attr(not(feature = "run"), allow(dead_code))]
-pub(super) enum Tag {
-    Shorts(Vec<u16>),
-    Longs(Vec<u32>),
-    Doubles(Vec<f64>),
-    Fraction(f64),
-    Text(String),
-}
 
 impl Tag {
     /// TIFF's code for the type, the count, and the bytes.

@@ -92,6 +92,11 @@ impl<T: Real> Root<T> {
         self.rank() == self.size
     }
 
+    /// Whether it is square, and no row was exchanged.
+    pub(crate) fn is_triangular(&self) -> bool {
+        self.is_invertible() && self.pivots.is_sorted()
+    }
+
     pub(crate) fn columns(&self) -> &[T] {
         &self.columns
     }

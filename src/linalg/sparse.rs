@@ -4,8 +4,11 @@ use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
 use crate::Real;
+use crate::field::simd::prefetch;
 
 pub(crate) type Sparse = CsrMatrix<f64>;
+
+type Entries = Vec<(usize, f64)>;
 
 /// The columns and values of one row.
 pub(crate) fn row<T: Copy>(
@@ -17,12 +20,28 @@ pub(crate) fn row<T: Copy>(
     columns.zip(matrix.values()[span].iter().copied())
 }
 
+/// Asks for the start of a row ahead of its use.
+pub(crate) fn prefetch_row(matrix: &Sparse, row: usize) {
+    let start = matrix.row_offsets()[row];
+    if let Some(columns) = matrix.col_indices()[start..].first_chunk::<24>() {
+        prefetch(columns);
+    }
+    if let Some(values) = matrix.values()[start..].first_chunk::<24>() {
+        prefetch(values);
+    }
+}
+
 /// Builds a matrix a row at a time. `fill` pushes (column, value) pairs; repeats are summed.
 pub(crate) fn from_rows(
     rows: usize,
     columns: usize,
-    mut fill: impl FnMut(usize, &mut Vec<(usize, f64)>),
+    mut fill: impl FnMut(usize, &mut Entries),
 ) -> Sparse {
+    assemble(rows, columns, &mut fill)
+}
+
+/// It is not generic, so that its sort is compiled once.
+fn assemble(rows: usize, columns: usize, fill: &mut dyn FnMut(usize, &mut Entries)) -> Sparse {
     let mut offsets = Vec::with_capacity(rows + 1);
     let mut indices = Vec::new();
     let mut values = Vec::new();

@@ -113,7 +113,7 @@ impl<T: Real> Model<T> {
                 |site: usize| level + pointwise.iter().map(|band| band.weights[site]).sum::<f64>();
             return Ok((0..self.sites()).map(at_site).collect());
         }
-        match term.sparse() {
+        match term.sparse_view() {
             Some(matrix) => Ok(sparse::diagonal(&matrix)),
             None => self.average(index, self.sites(), |draw| {
                 draw.iter().map(|value| value * value).collect()

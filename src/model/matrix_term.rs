@@ -215,4 +215,8 @@ impl<T: Real> QuadraticTerm<T> for MatrixTerm<T> {
     fn sparse(&self) -> Option<Sparse> {
         Some(self.matrix.clone())
     }
+
+    fn stored(&self) -> Option<&Sparse> {
+        Some(&self.matrix)
+    }
 }

@@ -1,5 +1,6 @@
 //! What every kind of term can do, at weight 1.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::part::{Part, extend};
@@ -48,6 +49,17 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
     fn rhs(&self) -> Option<&[T]>;
 
     fn sparse(&self) -> Option<Sparse>;
+
+    /// The same, if the term holds it.
+    fn stored(&self) -> Option<&Sparse> {
+        None
+    }
+
+    /// The stored matrix, or else a new one.
+    fn sparse_view(&self) -> Option<Cow<'_, Sparse>> {
+        let stored = self.stored().map(Cow::Borrowed);
+        stored.or_else(|| self.sparse().map(Cow::Owned))
+    }
 
     /// The term for double-double arithmetic, if it has a sparse form.
     fn part(&self, _grid: &[usize]) -> Option<Part> {
@@ -140,7 +152,11 @@ pub(crate) trait QuadraticTerm<T: Real>: Send + Sync {
     /// The longest coupling along an axis of the grid, unless the matrix is missing or too full to
     /// form.
     fn reach(&self, grid: &[usize]) -> Option<usize> {
-        Some(crate::linalg::sparse::reach(&self.sparse()?, grid, true))
+        Some(crate::linalg::sparse::reach(
+            &*self.sparse_view()?,
+            grid,
+            true,
+        ))
     }
 
     /// `Qₖ` as a matrix, unless it is missing or too full to form.

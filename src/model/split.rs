@@ -109,10 +109,13 @@ pub(crate) fn wrapped(kernel: &Kernel, torus: &[usize], weight: f64) -> Result<V
         for axis in 0..at.len() {
             lag[axis] = shape::signed(at[axis], rows[axis]);
         }
-        for column in 0..side {
+        let distinct = if is_even { side / 2 + 1 } else { side };
+        values.extend((0..distinct).map(|column| {
             lag[rows.len()] = shape::signed(column, side);
-            let known = values.get(start + mirrored(column, side)).copied();
-            values.push(known.unwrap_or_else(|| kernel.at(&lag) / weight));
+            kernel.at(&lag) / weight
+        }));
+        for column in distinct..side {
+            values.push(values[start + side - column]);
         }
     });
     ensure!(

@@ -1,5 +1,6 @@
 //! A weighted sum of terms on a grid: the model as samplers see it, free of the number of axes.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::kernel::term::MAX_INVERTED;
@@ -217,6 +218,16 @@ impl<T: Real> Model<T> {
             self.sparse_terms()?,
             &self.weights,
         ))
+    }
+
+    /// The same, with no copy if `Q` is one term that holds its matrix.
+    pub(crate) fn sparse_view(&self) -> Result<Cow<'_, Sparse>> {
+        if let ([term], [1.0]) = (&self.terms[..], &self.weights[..])
+            && let Some(matrix) = term.stored()
+        {
+            return Ok(Cow::Borrowed(matrix));
+        }
+        self.sparse().map(Cow::Owned)
     }
 
     pub(crate) fn weighted_terms(&self) -> impl Iterator<Item = (&dyn QuadraticTerm<T>, f64)> {

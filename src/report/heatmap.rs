@@ -21,6 +21,7 @@ pub struct Heatmap<'a> {
     range: Option<(f64, f64)>,
     palette: Palette,
     width: f64,
+    row_name: &'static str,
 }
 
 impl<'a> Heatmap<'a> {
@@ -34,6 +35,7 @@ impl<'a> Heatmap<'a> {
             range: None,
             palette: Palette::default(),
             width: WIDTH,
+            row_name: "row",
         }
     }
 
@@ -54,6 +56,12 @@ impl<'a> Heatmap<'a> {
     /// Takes the room of two figures.
     pub fn wide(mut self) -> Self {
         self.width = WIDE;
+        self
+    }
+
+    /// Labels the rows as the planes of a volume.
+    pub(super) fn in_depth(mut self) -> Self {
+        self.row_name = "plane";
         self
     }
 
@@ -97,7 +105,7 @@ impl<'a> Heatmap<'a> {
         let block = shape.map(|length| length.div_ceil(MAX_PIXELS));
         let means = block_means(self.values, self.columns, block);
         let png = colours.png(&means, self.columns.div_ceil(block[1]));
-        let (_, stretched) = draw_grid(svg, shape, &png, true);
+        let (_, stretched) = draw_grid(svg, shape, self.row_name, &png, true);
 
         let mut notes = Vec::new();
         if block != [1, 1] {
@@ -156,6 +164,7 @@ pub(super) fn draw_bar(
 pub(super) fn draw_grid(
     svg: &mut Svg,
     [rows, columns]: [usize; 2],
+    row_name: &str,
     png: &str,
     may_blur: bool,
 ) -> (Rect, Option<String>) {
@@ -167,7 +176,7 @@ pub(super) fn draw_grid(
 
     let y = svg.bottom + Axis::vertical(indices(rows), 0.0, height).headroom();
     let row_axis = Axis::vertical(indices(rows), y, y + height);
-    let x = (LEFT_MARGIN + (long_side - width) / 2.0).max(row_axis.left_margin("row"));
+    let x = (LEFT_MARGIN + (long_side - width) / 2.0).max(row_axis.left_margin(row_name));
     let frame = Rect {
         x,
         y,
@@ -177,7 +186,7 @@ pub(super) fn draw_grid(
     let dense = may_blur && rows as f64 > height && columns as f64 > width;
     svg.image(frame, png, dense);
     svg.rect(frame, "none");
-    row_axis.draw_left(svg, frame, "row");
+    row_axis.draw_left(svg, frame, row_name);
     Axis::horizontal(indices(columns), x, frame.right()).draw_below(svg, frame, "column");
 
     let is_stretched = to_scale != [height, width];

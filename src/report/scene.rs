@@ -72,13 +72,14 @@ pub fn scene_figures(
         let of_mean = section(&|plane, column| scene.mean[[plane, rows / 2, column]]);
         for (name, values) in [("Data", of_data), ("Mean", of_mean)] {
             let title = format!("{name}, row {} of every plane", rows / 2);
-            figures.push(picture(
-                &title,
-                [depth, columns],
-                &values,
-                greys,
-                Palette::Grey,
-            ));
+            let section = Heatmap::new(title, depth, columns, &values).in_depth();
+            figures.push(
+                section
+                    .range(greys[0], greys[1])
+                    .palette(Palette::Grey)
+                    .wide()
+                    .figure(),
+            );
         }
     }
     let reach = 4.0 * scene.noise_sd;

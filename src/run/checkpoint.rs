@@ -26,21 +26,49 @@ fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::File, cause.to_string()).context(path.display())
 }
 
-/// Changes if the settings do, or any byte of the files.
-pub fn fingerprint(settings: &str, files: &[PathBuf]) -> Result<String> {
-    let mut hash = digest(OFFSET_BASIS, settings.as_bytes());
-    let mut buffer = vec![0; 1 << 16];
+/// Starts a fingerprint that hashes each block's CRC in place of its bytes, which is ten times as
+/// fast. Runs that were stored without it keep their own kind.
+const BY_BLOCKS: &str = "crc-";
+
+/// Up to this size, the inputs are hashed byte by byte.
+const MAX_PLAIN_BYTES: u64 = 1 << 22;
+
+const BLOCK: u64 = 1 << 16;
+
+pub fn are_of_one_kind(a: &str, b: &str) -> bool {
+    a.starts_with(BY_BLOCKS) == b.starts_with(BY_BLOCKS)
+}
+
+/// Changes if the settings do, or any byte of the files. It is of the same kind as `stored`.
+pub fn fingerprint(settings: &str, files: &[PathBuf], stored: Option<&str>) -> Result<String> {
     // A pipe cannot be read again.
-    for path in files.iter().filter(|path| path.is_file()) {
-        let mut file = std::fs::File::open(path).map_err(|cause| unreadable(path, cause))?;
-        while let read @ 1.. = file
-            .read(&mut buffer)
-            .map_err(|cause| unreadable(path, cause))?
-        {
-            hash = digest(hash, &buffer[..read]);
+    let files = files.iter().filter(|path| path.is_file());
+    let size: u64 = files
+        .clone()
+        .flat_map(|path| path.metadata())
+        .map(|file| file.len())
+        .sum();
+    let by_blocks = stored.map_or(size > MAX_PLAIN_BYTES, |stored| {
+        stored.starts_with(BY_BLOCKS)
+    });
+    let mut hash = digest(OFFSET_BASIS, settings.as_bytes());
+    let mut block = Vec::new();
+    for path in files {
+        let file = std::fs::File::open(path).map_err(|cause| unreadable(path, cause))?;
+        loop {
+            block.clear();
+            let read = (&file).take(BLOCK).read_to_end(&mut block);
+            if read.map_err(|cause| unreadable(path, cause))? == 0 {
+                break;
+            }
+            hash = match by_blocks {
+                true => digest(hash, &crc32fast::hash(&block).to_le_bytes()),
+                false => digest(hash, &block),
+            };
         }
     }
-    Ok(format!("{hash:016x}"))
+    let kind = if by_blocks { BY_BLOCKS } else { "" };
+    Ok(format!("{kind}{hash:016x}"))
 }
 
 pub fn write(path: &Path, lists: &[&[f64]]) -> Result<()> {

@@ -214,12 +214,29 @@ impl<'a> Run<'a> {
         Ok(marker)
     }
 
+    /// It is of the kind that the earlier work stored. Shards may have both kinds, and must then
+    /// match in both.
     fn fingerprint(&self, settings: &str, files: &[PathBuf]) -> Result<String> {
         let mut text = format!("{} {} {settings}", self.command, self.scalar);
         if !self.reader.names.is_empty() {
             text += &format!(" {:?}", self.reader.names);
         }
-        checkpoint::fingerprint(&text, files)
+        if let Some(other) = self
+            .options
+            .merge
+            .as_ref()
+            .and_then(|shards| shards.other_fingerprint.as_deref())
+        {
+            let found = checkpoint::fingerprint(&text, files, Some(other))?;
+            if found != other {
+                return Ok(found);
+            }
+        }
+        let stored = self
+            .earlier
+            .as_ref()
+            .and_then(|earlier| earlier["fingerprint"].as_str());
+        checkpoint::fingerprint(&text, files, stored)
     }
 
     /// Whether it resumes a run, or merges shards.

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+use super::checkpoint::are_of_one_kind;
 use super::folder::{BASE, RECORD};
 use super::record;
 use super::shard::Shard;
@@ -22,6 +23,8 @@ pub struct Shards {
     pub(super) shards: Vec<(Shard, PathBuf)>,
     /// The first shard's `run.json`.
     pub(super) record: Value,
+    /// The fingerprint of the shards whose kind of it is not the first one's.
+    pub(super) other_fingerprint: Option<String>,
     /// Where results go if no folder is given.
     pub(super) base: PathBuf,
 }
@@ -52,6 +55,9 @@ impl Shards {
         }
         Ok(Self {
             shards,
+            other_fingerprint: (parts.iter().map(Part::fingerprint))
+                .find(|&other| other != parts[0].fingerprint())
+                .map(String::from),
             record: parts.swap_remove(0).record,
             base: absolute(Path::new(BASE))?,
         })
@@ -79,6 +85,10 @@ impl Shards {
 }
 
 impl Part {
+    fn fingerprint(&self) -> &str {
+        self.record["fingerprint"].as_str().unwrap_or_default()
+    }
+
     fn read(folder: PathBuf) -> Result<Self> {
         let Some(record) = record::read(&folder.join(RECORD))? else {
             return Err(error!(Invalid, "this is no finished shard")
@@ -115,11 +125,15 @@ fn check_one_run(parts: &[Part]) -> Result<()> {
     };
     let count = first.shard.count;
     for part in parts {
-        let same = |key: &str| part.record[key] == first.record[key];
+        let is_alike = |other: &&Part| are_of_one_kind(other.fingerprint(), part.fingerprint());
+        let peer = parts.iter().find(is_alike).unwrap_or(first);
         for (what, agrees) in [
             ("number of shards", part.shard.count == count),
-            ("seed", same("seed")),
-            ("inputs or settings", same("fingerprint")),
+            ("seed", part.record["seed"] == first.record["seed"]),
+            (
+                "inputs or settings",
+                part.fingerprint() == peer.fingerprint(),
+            ),
         ] {
             ensure!(
                 agrees,

@@ -30,6 +30,19 @@ impl Guarantee {
         matches!(self, Self::Exact | Self::Tolerance(_))
     }
 
+    /// What it promises, in a few plain words.
+    #[cfg(feature = "run")]
+    pub(crate) fn in_words(self) -> String {
+        match self {
+            Self::Exact => "exact, up to round-off".into(),
+            Self::Tolerance(_) => {
+                format!("each draw is {self} standard deviations of an exact one")
+            }
+            Self::Chain => "a Markov chain with the target's law, so draws are correlated".into(),
+            Self::Approximate => "none: the sampler is approximate".into(),
+        }
+    }
+
     pub(crate) fn tolerance(self) -> f64 {
         if let Self::Tolerance(tolerance) = self {
             tolerance

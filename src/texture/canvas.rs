@@ -2,10 +2,19 @@
 
 use rand::{Rng, RngExt};
 
-use super::data::Nearby;
 use super::features::Features;
 use super::search::{Tap, push_taps};
 use crate::field::shape;
+
+/// A datum as one site sees it.
+#[derive(Clone)]
+pub(super) struct Nearby {
+    /// In sites of the result, whatever the stride.
+    pub offset: Vec<isize>,
+    pub value: usize,
+    /// At one stride's distance it is 1, so the datum counts as much as all the neighbours.
+    pub weight: f64,
+}
 
 /// A field whose sites each name a site of the exemplar, and have its value.
 #[derive(Clone)]

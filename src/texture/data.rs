@@ -1,7 +1,7 @@
 //! Hard data: values that the result must have at given sites.
 
 use super::Exemplar;
-use super::canvas::Canvas;
+use super::canvas::{Canvas, Nearby};
 use super::window::square;
 use crate::error::{ensure, error};
 use crate::field::shape;
@@ -19,16 +19,6 @@ pub(super) struct Datum {
     pub at: Vec<usize>,
     /// The site of the exemplar that has the nearest value.
     pub value: usize,
-}
-
-/// A datum as one site sees it.
-#[derive(Clone)]
-pub(super) struct Nearby {
-    /// In sites of the result, whatever the stride.
-    pub offset: Vec<isize>,
-    pub value: usize,
-    /// At one stride's distance it is 1, so the datum counts as much as all the neighbours.
-    pub weight: f64,
 }
 
 /// Checks the data against the result's shape and the exemplar's values.

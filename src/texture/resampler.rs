@@ -280,14 +280,15 @@ impl Resampler {
         if fills && (0..features.sites()).all(|site| features.is_known(site)) {
             return Ok((Canvas::with_holes(&features, self.tile), 1));
         }
+        let window = self.window_for(&features);
         let mut job = Job {
-            levels: self.levels_for(&features)?,
+            levels: self.levels_for(&features, window)?,
             shape: size.unwrap_or(&features.shape).to_vec(),
             features,
             fills,
             data,
             margin: 0,
-            window: self.side(),
+            window,
             sweeps: self
                 .sweeps
                 .unwrap_or(self.method.default_sweeps(self.block)),
@@ -299,12 +300,10 @@ impl Resampler {
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
             progress: Progress::new(self.progress.as_deref()),
         };
-        let radius = self.side() / 2;
+        let radius = window / 2;
         let canvas = match self.method {
             Method::EfrosLeung => levels::synthesise(&mut job, radius, efros_leung::fill),
-            Method::BickelLevina => {
-                levels::synthesise(&mut job, self.side() - 1, bickel_levina::fill)
-            }
+            Method::BickelLevina => levels::synthesise(&mut job, window - 1, bickel_levina::fill),
             Method::Gibbs => levels::synthesise(&mut job, radius, gibbs::fill),
             Method::PagetLongstaff => levels::synthesise(&mut job, radius, paget_longstaff::fill),
             Method::WeiLevoy => wei_levoy::synthesise(&mut job),
@@ -312,9 +311,23 @@ impl Resampler {
         Ok((canvas?, job.levels))
     }
 
-    /// The side of the window.
-    fn side(&self) -> usize {
-        self.window.unwrap_or(self.method.default_window())
+    /// The side of the window. Without its pyramid, Wei and Levoy's usual one sees only two rows
+    /// back. It then starts too many channels.
+    fn window_for(&self, exemplar: &Features) -> usize {
+        const WITHOUT_PYRAMID: usize = 7;
+
+        let sides = shape::squeeze(&exemplar.shape);
+        let is_widened = self.method == Method::WeiLevoy
+            && (exemplar.categorical || !self.data.is_empty())
+            && sides
+                .iter()
+                .all(|&side| side >= MIN_WINDOWS_ACROSS * WITHOUT_PYRAMID);
+        let usual = if is_widened {
+            WITHOUT_PYRAMID
+        } else {
+            self.method.default_window()
+        };
+        self.window.unwrap_or(usual)
     }
 
     /// Checks the settings that do not depend on the exemplar.
@@ -322,7 +335,7 @@ impl Resampler {
         if let Some(bandwidth) = self.bandwidth {
             check_bandwidth(bandwidth)?;
         }
-        let window = self.side();
+        let window = self.window.unwrap_or(self.method.default_window());
         let is_centred = self.method != Method::BickelLevina;
         let rule = if is_centred {
             "odd and at least 3"
@@ -352,8 +365,7 @@ impl Resampler {
     }
 
     /// The levels for this exemplar, if the window fits at each.
-    fn levels_for(&self, exemplar: &Features) -> Result<usize> {
-        let window = self.side();
+    fn levels_for(&self, exemplar: &Features, window: usize) -> Result<usize> {
         let sides = shape::squeeze(&exemplar.shape);
         let shortest = sides.iter().copied().min().unwrap_or(1);
         ensure!(

@@ -142,7 +142,7 @@ impl Target {
             precision_bound: directions.precision_bound(),
             directions,
             whitening: None,
-            mesh: matrix.as_ref().map(Mesh::new),
+            mesh: matrix.as_deref().map(Mesh::new),
             spectra: Vec::new(),
             unseen: None,
         }

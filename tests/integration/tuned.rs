@@ -185,3 +185,38 @@ fn a_shuffled_plane_and_volume_and_a_long_chain_are_factored_rightly() {
         assert_close(&[sampler.log_det().unwrap()], &[log_det], 1e-12, "log det");
     }
 }
+
+#[test]
+fn a_torus_that_is_cut_short_behind_a_short_kernel_is_exact() {
+    let spherical = Kernel::spherical(1.0).unwrap();
+    let kernels = [
+        spherical.anisotropic(&[9.0, 2.0], &[60.0]).unwrap(),
+        Kernel::exponential(0.4).unwrap(),
+        Kernel::sum([
+            (0.3, Kernel::nugget()),
+            (2.0, Kernel::gaussian(1.0).unwrap()),
+        ])
+        .unwrap(),
+    ];
+    let data = Field::from_fn([13, 24], |[row, column]| match row % 6 + column % 23 {
+        0 => row as f64,
+        _ => f64::NAN,
+    });
+    for kernel in kernels {
+        let prior = Gaussian::<f64, 2>::on(Grid::zero([13, 24])).prior(kernel);
+        let target = prior
+            .observe(Identity::new([13, 24]), &data, 4.0)
+            .build()
+            .unwrap();
+        assert_exact(Method::Embedding, &target, 1e-10);
+    }
+}
+
+#[test]
+fn a_triangular_root_of_several_panels_is_exact() {
+    let covariance = nalgebra::DMatrix::from_fn(600, 600, |row, column| {
+        (-(row.abs_diff(column) as f64) / 200.0).exp()
+    });
+    let target = Gaussian::from_covariance(vec![1.0; 600], covariance).unwrap();
+    assert_exact(Method::Dense, &target, 1e-9);
+}

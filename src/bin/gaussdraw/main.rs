@@ -8,9 +8,11 @@ mod commands;
 mod console;
 mod program;
 mod shared;
+mod status;
 
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
+    allocator::pages::keep_freed();
     ExitCode::from(program::main(std::env::args_os()) as u8)
 }

@@ -12,15 +12,7 @@ use crate::arguments::{Cli, Command};
 use crate::commands::list;
 use crate::console;
 use crate::shared::invalid;
-
-/// The exit status.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Status {
-    Done = 0,
-    Failed = 1,
-    Refused = 2,
-    Inconclusive = 3,
-}
+use crate::status::Status;
 
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> Status {
     let arguments: Vec<OsString> = arguments.into_iter().collect();

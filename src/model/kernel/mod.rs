@@ -281,6 +281,19 @@ impl Kernel {
         }
     }
 
+    /// A lag along one axis beyond which the covariance is lost in the variance's round-off, whatever
+    /// the lag along the others. It is infinite for a function of the user's.
+    pub(crate) fn support(&self, axis: usize) -> f64 {
+        let of_part = |part: &Part| match (&part.form, part.metric().try_inverse()) {
+            // Only a kernel with the same range on every axis can have more than three.
+            (Form::Radial(profile, _), Some(to_lags)) => {
+                profile.support() * to_lags.row(axis.min(2)).norm()
+            }
+            _ => f64::INFINITY,
+        };
+        self.0.iter().map(of_part).fold(0.0, f64::max)
+    }
+
     /// About the lag along one axis at which the covariance has fallen to this share of the variance.
     pub(crate) fn reach(&self, axes: usize, axis: usize, share: f64) -> f64 {
         let mut lag = vec![0.0; axes];

@@ -31,6 +31,13 @@ impl Profile {
         }
     }
 
+    /// A distance beyond which it is below the round-off of 1. Every profile falls steadily.
+    pub(super) fn support(&self) -> f64 {
+        let mut distances = (0..100).map(|step| 1.05f64.powi(step));
+        let beyond = distances.find(|&t| self.at(t).abs() <= f64::EPSILON / 4.0);
+        beyond.unwrap_or(f64::INFINITY)
+    }
+
     /// Adds `variance` times the correlation at each distance to `out`. It agrees with
     /// [`at`](Self::at) to round-off, and is several times faster.
     pub(super) fn add_to(&self, out: &mut [f64], variance: f64, distances: &[f64]) {

@@ -195,7 +195,7 @@ impl Map<'_> {
             *value = self.scale.position(*value);
         }
         let png = colours.png(&shown, columns.div_ceil(block[1]));
-        let (frame, stretched) = draw_grid(&mut svg, [rows, columns], &png, false);
+        let (frame, stretched) = draw_grid(&mut svg, [rows, columns], "row", &png, false);
         self.draw_bar(&mut svg, &colours);
 
         let cover = |down: &Range<usize>, across: &Range<usize>| Rect {

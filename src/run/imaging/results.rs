@@ -52,7 +52,7 @@ pub fn finish(
             "sampler",
             sampler_text(&record.sampler, record.reason.as_deref()),
         ),
-        ("guarantee", record.guarantee.to_string()),
+        ("guarantee", record.guarantee.in_words()),
         (
             "sweeps",
             format!("{sweeps} in {}", duration(record.sweep_seconds)),

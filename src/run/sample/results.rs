@@ -189,7 +189,7 @@ impl Summary {
                 "sampler",
                 sampler_text(&setup.sampler, setup.reason.as_deref()),
             ),
-            ("guarantee", setup.guarantee.to_string()),
+            ("guarantee", setup.guarantee.in_words()),
             ("set-up", duration(setup.seconds)),
             (
                 "draws",

@@ -23,6 +23,7 @@ pub(super) use self::given::Given;
 use self::regulariser::{Regulariser, cheap_matrix};
 use crate::error::{ensure, error};
 use crate::field::widen;
+use crate::linalg::sparse::Sparse;
 use crate::model::{Constraints, Model, singular};
 use crate::sampler::round_off::measure::Measure;
 use crate::sampler::round_off::{NEGLIGIBLE, RoundOff, of_storing};
@@ -107,7 +108,8 @@ impl<T: Real> Plan<T> {
             .constraints
             .clone()
             .ok_or_else(|| error!(Invalid, "the model has no constraints"))?;
-        let mut candidates = Regulariser::candidates(model, &constraints)?;
+        let matrix = cheap_matrix(model);
+        let mut candidates = Regulariser::candidates(model, matrix.as_deref(), &constraints)?;
         while let Some(regulariser) = candidates.pop().map(Arc::new) {
             let mut inner = match set_up(&Gaussian::flat(regulariser.added_to(model))) {
                 Err(error) if error.kind() == ErrorKind::Unsupported && !candidates.is_empty() => {
@@ -115,7 +117,13 @@ impl<T: Real> Plan<T> {
                 }
                 inner => inner?,
             };
-            let plan = Self::for_sampler(&mut *inner, model.clone(), constraints, regulariser)?;
+            let plan = Self::for_sampler(
+                &mut *inner,
+                model.clone(),
+                matrix.as_deref(),
+                constraints,
+                regulariser,
+            )?;
             return Ok((inner, plan));
         }
         Err(error!(Unsupported, "no sampler could be set up"))
@@ -125,6 +133,7 @@ impl<T: Real> Plan<T> {
     fn for_sampler(
         inner: &mut dyn Sampler<T, 1>,
         model: Model<T>,
+        matrix: Option<&Sparse>,
         constraints: Arc<Constraints>,
         regulariser: Arc<Regulariser>,
     ) -> Result<Self> {
@@ -147,20 +156,15 @@ impl<T: Real> Plan<T> {
             TRUSTED_DIGITS_ITERATIVE
         });
         let rows = &regulariser.rows * regulariser.weight_for(&model).sqrt();
-        let correction = Correction::new(
-            inner,
-            cheap_matrix(&model).as_ref(),
-            &constraints,
-            &rows,
-            &widen(&mean),
-            accuracy,
-        )
-        .map_err(|error| match error.kind() {
-            ErrorKind::NotPositiveDefinite if !model.has_covariance() => {
-                singular::diagnosed(error, &model)
-            }
-            _ => error,
-        })?;
+        let correction =
+            Correction::new(inner, matrix, &constraints, &rows, &widen(&mean), accuracy).map_err(
+                |error| match error.kind() {
+                    ErrorKind::NotPositiveDefinite if !model.has_covariance() => {
+                        singular::diagnosed(error, &model)
+                    }
+                    _ => error,
+                },
+            )?;
         let mut plan = Self {
             model,
             constraints,
@@ -315,7 +319,14 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
         let inner = copy.as_deref_mut().unwrap_or(&mut *self.inner);
         let plan = inner.reweight(&inner_weights).and_then(|()| {
             let (constraints, regulariser) = (old.constraints.clone(), old.regulariser.clone());
-            Plan::for_sampler(inner, model, constraints, regulariser)
+            let matrix = cheap_matrix(&model);
+            Plan::for_sampler(
+                inner,
+                model.clone(),
+                matrix.as_deref(),
+                constraints,
+                regulariser,
+            )
         });
         match (copy, &plan) {
             (Some(copy), Ok(_)) => self.inner = copy,

@@ -4,6 +4,7 @@
 //! inner sampler needs: single sites keep `Q` sparse, and one constant column keeps it circulant.
 //! It is scaled like the diagonal of `Q`, so that taking it back loses few digits.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -74,6 +75,7 @@ impl Regulariser {
     /// Those to try, from the last: pins suit every sampler but the Fourier one.
     pub(super) fn candidates<T: Real>(
         model: &Model<T>,
+        matrix: Option<&Sparse>,
         constraints: &Constraints,
     ) -> Result<Vec<Self>> {
         if model.has_covariance() {
@@ -88,12 +90,7 @@ impl Regulariser {
             total: vector::dot(&traces, &model.weights),
             of_terms: traces,
         };
-        let pins = Self::pins(
-            cheap_matrix(model).as_ref(),
-            constraints,
-            &diagonal,
-            scale.clone(),
-        );
+        let pins = Self::pins(matrix, constraints, &diagonal, scale.clone());
         Ok(vec![Self::constant(&diagonal, scale), pins])
     }
 
@@ -130,12 +127,12 @@ impl Regulariser {
 }
 
 /// The sparse `Q`, if every term is local, so that it is cheap to form.
-pub(crate) fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<Sparse> {
+pub(crate) fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<Cow<'_, Sparse>> {
     let mut terms = model.terms.iter();
     if model.has_covariance() || terms.any(|term| term.reach(&model.shape).is_none()) {
         return None;
     }
-    model.sparse().ok()
+    model.sparse_view().ok()
 }
 
 /// The pivots of Gaussian elimination along the rows.

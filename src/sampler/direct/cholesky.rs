@@ -9,7 +9,7 @@
 //! On an `n × n` grid, set-up costs `O(n³)` and a draw
 //! `O(n² log n)`.
 
-use super::factor::{Factor, MAX_SERIAL_SITES, factored_sampler};
+use super::factor::{Factor, MAX_SERIAL_SITES, both, factored_sampler};
 use crate::field::shape;
 use crate::linalg::frontal::{Sharing, Structure};
 use crate::linalg::ordering::{Graph, along_band, dissect, dissect_by_levels, dissect_multilevel};
@@ -54,7 +54,7 @@ impl<T: Real, const D: usize> Cholesky<T, D> {
 /// Another ordering is tried while the factor takes more operations than this, for each entry of the
 /// matrix. Each figure is about twice the time that the ordering itself takes.
 const BY_GRID: f64 = 2000.0;
-const BY_LEVELS: f64 = 5000.0;
+const BY_LEVELS: f64 = 4000.0;
 const MULTILEVEL: f64 = 25_000.0;
 
 /// Where the multilevel ordering has come first, minimum degree is tried above this.
@@ -69,26 +69,38 @@ fn best_order(matrix: &Sparse, grid: &[usize]) -> Result<Structure> {
     }
     let (graph, entries) = (Graph::of(matrix), matrix.nnz() as f64);
     let is_grid = shape::squeeze(grid).len() > 1;
-    let better = |best: Structure, cost: f64, order: &dyn Fn() -> Option<Structure>| {
-        let other = (best.operations() > cost * entries).then(order).flatten();
-        other
-            .filter(|other| other.operations() < best.operations())
-            .unwrap_or(best)
-    };
     let by_grid = || is_grid.then(|| dissect(matrix, grid));
+    let by_levels = || Some(dissect_by_levels(matrix));
     let multilevel = || dissect_multilevel(matrix, &graph);
     // Separators this large are those of a volume, where dissection nearly always wins.
     if (graph.widest as f64).powi(3) > MULTILEVEL * entries
         && let Some(best) = multilevel()
     {
-        let best = better(best, BY_GRID, &by_grid);
-        return Ok(better(best, BY_DEGREE, &|| {
-            graph.minimum_degree(matrix).ok()
-        }));
+        let best = better(best, BY_GRID * entries, by_grid);
+        let by_degree = || graph.minimum_degree(matrix).ok();
+        return Ok(better(best, BY_DEGREE * entries, by_degree));
     }
-    let best = better(graph.minimum_degree(matrix)?, BY_GRID, &by_grid);
-    let best = better(best, BY_LEVELS, &|| Some(dissect_by_levels(matrix)));
-    Ok(better(best, MULTILEVEL, &multilevel))
+    // An idle thread may as well start on the dissections. The choice does not depend on it.
+    let has_idle_thread = rayon::current_num_threads() > 1 && matrix.nrows() > MAX_SERIAL_SITES;
+    let (best, early) = both(
+        matrix.nrows(),
+        || graph.minimum_degree(matrix),
+        || has_idle_thread.then(|| (by_grid(), by_levels())),
+    );
+    let (of_grid, of_levels) = early.unzip();
+    let best = better(best?, BY_GRID * entries, || of_grid.unwrap_or_else(by_grid));
+    let best = better(best, BY_LEVELS * entries, || {
+        of_levels.unwrap_or_else(by_levels)
+    });
+    Ok(better(best, MULTILEVEL * entries, multilevel))
+}
+
+/// Tries another order if the best so far takes more than `least` operations.
+fn better(best: Structure, least: f64, order: impl FnOnce() -> Option<Structure>) -> Structure {
+    let other = (best.operations() > least).then(order).flatten();
+    other
+        .filter(|other| other.operations() < best.operations())
+        .unwrap_or(best)
 }
 
 factored_sampler!(Cholesky);

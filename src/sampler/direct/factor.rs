@@ -60,7 +60,7 @@ impl<T: Real> Factor<T> {
         order: &dyn Fn(&Sparse) -> Result<Structure>,
     ) -> Result<Self> {
         // Q sums the prior's precision and the data's, as in Fieguth's (7).
-        let matrix = model.sparse()?;
+        let matrix = model.sparse_view()?;
         let symbolic = Symbolic {
             tree: Arc::new(order(&matrix)?),
             terms: OnceLock::new(),
@@ -255,7 +255,7 @@ impl Symbolic {
 pub(in crate::sampler) const MAX_SERIAL_SITES: usize = 10_000;
 
 /// Does two jobs on a model of this many sites: side by side, if it is large enough.
-fn both<A: Send, B: Send>(
+pub(super) fn both<A: Send, B: Send>(
     sites: usize,
     a: impl FnOnce() -> A + Send,
     b: impl FnOnce() -> B + Send,

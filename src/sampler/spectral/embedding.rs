@@ -42,8 +42,8 @@ const TRIAL_DRAWS: u64 = 8;
 /// Exact draws from a stationary [`Kernel`] on a grid that is not periodic (Wood and Chan, 1994;
 /// Dietrich and Newsam, 1997).
 ///
-/// The grid is a corner of a torus at least twice its size, on which the kernel is circulant. The
-/// torus grows until no eigenvalue is below zero by more than the transform's round-off; nothing
+/// The grid is a corner of a torus on which the kernel is circulant. The torus starts at twice the
+/// grid's side, or at less if the kernel dies away sooner. It grows until no eigenvalue is below zero by more than the transform's round-off; nothing
 /// else is clipped. Up to 10,000 measurements are taken in by kriging the residual:
 /// `x + Σ Cᵀ (C Σ Cᵀ + R)⁻¹ (y + noise − C x)`. A draw costs one transform, or with data three.
 ///
@@ -149,9 +149,9 @@ impl<T: Real> Plan<T> {
             data.len()
         );
         memory::require(8.0 * data.len().pow(2) as f64, "the covariance of the data")?;
-        let (torus, eigenvalues) = torus::embed(
+        let (torus, mut eigenvalues) = torus::embed(
             &term.kernel,
-            torus::around(grid),
+            torus::around_kernel(grid, &term.kernel),
             prior.weights[0],
             torus::MAX_SITES,
         )?;
@@ -165,9 +165,11 @@ impl<T: Real> Plan<T> {
             kriging::factor(&mut lower, count)?;
         }
         let amplitude = |lambda: &f64| T::of((lambda / (2.0 * sites)).sqrt());
+        let amplitudes = eigenvalues.iter().map(amplitude).collect();
+        vector::scale(&mut eigenvalues, sites.recip());
         let kriging = Kriging {
             fft: Fft::new(&torus),
-            eigenvalues: eigenvalues.iter().map(|lambda| lambda / sites).collect(),
+            eigenvalues,
             places: shape::map(grid, |at| shape::index(&torus, at.iter().copied()) as u32),
             data,
             lower,
@@ -186,7 +188,7 @@ impl<T: Real> Plan<T> {
             model: model.clone(),
             prior: (term.kernel.clone(), prior.weights[0]),
             fft: Fft::new(&torus),
-            amplitudes: eigenvalues.iter().map(amplitude).collect(),
+            amplitudes,
             kriging,
             mean,
             known,
@@ -329,6 +331,10 @@ impl<T: Real, const D: usize> Sampler<T, D> for Embedding<T, D> {
             known,
             ..
         } = &*self.plan;
+        if kriging.data.is_empty() {
+            let variance = prior.0.at(&vec![0.0; model.shape.len()]) / prior.1;
+            return Ok(Field::filled(self.shape, T::of(variance)));
+        }
         let covariance = Covariance::of_kernel(&prior.0, &model.shape, prior.1)?;
         let mut variances = kriging.variances(&model.shape, &covariance)?;
         for &site in known {

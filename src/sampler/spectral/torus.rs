@@ -23,6 +23,19 @@ pub(in crate::sampler) fn around(grid: &[usize]) -> Vec<usize> {
     grid.iter().map(doubled).collect()
 }
 
+/// The same, but shorter along an axis on which the kernel dies away within the grid. Lags then
+/// wrap onto each other only where it is lost in round-off.
+pub(super) fn around_kernel(grid: &[usize], kernel: &Kernel) -> Vec<usize> {
+    let mut torus = around(grid);
+    for (axis, (length, &side)) in torus.iter_mut().zip(grid).enumerate() {
+        let support = kernel.support(axis).ceil();
+        if support < (side - 1) as f64 {
+            *length = fast_len(side + support as usize);
+        }
+    }
+    torus
+}
+
 /// Lengthens the shortest axes by half. The kernel then has farther to decay before it wraps.
 pub(in crate::sampler) fn lengthen(torus: &mut [usize]) {
     let shortest = torus.iter().copied().filter(|&side| side > 1).min();
@@ -43,17 +56,19 @@ pub(in crate::sampler) fn embed(
     while shape::len(&torus) <= max_sites {
         memory::require(32.0 * shape::len(&torus) as f64, "the torus")?;
         let values = wrapped(kernel, &torus, weight)?;
-        let eigenvalues: Vec<f64> = complex(&Fft::new(&torus).spectrum_of(&values))
-            .iter()
-            .map(|value| value.re)
-            .collect();
-        worst = eigenvalues.iter().copied().fold(0.0, f64::min)
-            / values.iter().map(|value| value.abs()).sum::<f64>();
+        let size: f64 = values.iter().map(|value| value.abs()).sum();
+        let spectrum = Fft::new(&torus).spectrum_of(&values);
+        // Fresh memory would take as long as the transform.
+        let mut eigenvalues = values;
+        eigenvalues.clear();
+        eigenvalues.extend(complex(&spectrum).iter().map(|value| value.re));
+        worst = eigenvalues.iter().copied().fold(0.0, f64::min) / size;
         if worst >= -ROUND_OFF {
-            return Ok((
-                torus,
-                eigenvalues.iter().map(|value| value.max(0.0)).collect(),
-            ));
+            for eigenvalue in &mut eigenvalues {
+                *eigenvalue = eigenvalue.max(0.0);
+            }
+            eigenvalues.shrink_to_fit();
+            return Ok((torus, eigenvalues));
         }
         lengthen(&mut torus);
     }

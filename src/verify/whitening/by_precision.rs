@@ -7,6 +7,8 @@
 //! None of this is trusted. The identity `‖w‖² = eᵀQ e`, with `Q` from the terms' definitions, is
 //! confirmed on random vectors here, and on every draw later.
 
+use std::borrow::Cow;
+
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
@@ -62,7 +64,7 @@ impl ByPrecision {
 
     /// Takes the first root that is confirmed.
     fn find_root<T: Real>(&mut self, model: &Model<T>) -> Result<()> {
-        let matrix = cheap_matrix(model);
+        let matrix = cheap_matrix(model).map(Cow::into_owned);
         // In `f32` the terms round their entries, and the assembled ones would not agree with them.
         if matrix.is_some() && T::EPS <= f64::EPSILON {
             self.precision.assembled = model.local().ok().map(|local| local.rows);

@@ -105,6 +105,33 @@ fn merged_shards_equal_one_run() {
     desk.refuses(&format!("{line} --shard 0/2 --sampler sor"), "Markov chain");
 }
 
+/// A large input is hashed by blocks. The fingerprint below is that of release 1, by bytes.
+#[test]
+fn shards_with_either_kind_of_fingerprint_are_resumed_and_merged() {
+    let (desk, line) = (Desk::new(), "sample big.mtx --seed 1");
+    let padding = "% padding\n".repeat(500_000);
+    let banner = "%%MatrixMarket matrix coordinate real general";
+    desk.write(
+        "big.mtx",
+        format!("{banner}\n{padding}2 2 2\n1 1 4\n2 2 9\n"),
+    );
+    desk.json(&format!("{line} --shard 0/2 --out s0"));
+    let mut record = desk.json(&format!("{line} --shard 1/2 --out s1"));
+    assert!(record["fingerprint"].as_str().unwrap().starts_with("crc-"));
+    record["fingerprint"] = "0000000000000000".into();
+    desk.write("s1/run.json", record.to_string());
+    desk.refuses("merge s0 s1 --out merged", "changed");
+    record["fingerprint"] = "5003fd5ad15ae505".into();
+    desk.write("s1/run.json", record.to_string());
+    desk.json(&format!("{line} --shard 1/2 --out s1 --resume"));
+    desk.json("merge s0 s1 --out merged");
+    desk.write(
+        "big.mtx",
+        format!("{banner}\n{padding}2 2 2\n1 1 4\n2 2 8\n"),
+    );
+    desk.refuses(&format!("{line} --shard 0/2 --out s0 --resume"), "changed");
+}
+
 #[test]
 fn a_launcher_shards_chains_and_estimated_moments() {
     for (line, exact) in [

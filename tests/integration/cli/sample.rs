@@ -43,6 +43,33 @@ fn a_matrix_file_gives_its_moments_and_determinant() {
 }
 
 #[test]
+fn a_large_array_of_doubles_is_read_like_a_small_one() {
+    let desk = Desk::new();
+    let entry = |at: usize| {
+        if at.is_multiple_of(41) {
+            (at + 1) as f64
+        } else {
+            0.01
+        }
+    };
+    let mut values: Vec<f64> = (0..1600).map(entry).collect();
+    desk.write_array("c.npy", &[40, 40], &values);
+    desk.json("sample c.npy --covariance --out a");
+    let sd: Vec<f64> = values
+        .iter()
+        .step_by(41)
+        .map(|value| value.sqrt())
+        .collect();
+    assert_close(desk.array("a/sd.npy").values(), &sd, 1e-13, "sd");
+
+    desk.write("cut.npy", &desk.bytes("c.npy")[..9000]);
+    desk.refuses("sample cut.npy", "the file ends after");
+    values[39] = 0.5;
+    desk.write_array("c.npy", &[40, 40], &values);
+    desk.refuses("sample c.npy", "(0, 39), counting from 0, is 5e-1");
+}
+
+#[test]
 fn the_thin_plate_and_the_wood_grain_have_their_known_variances() {
     let desk = Desk::new();
     for (problem, size, variance) in [

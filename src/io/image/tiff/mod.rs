@@ -4,11 +4,12 @@
 //! the stored samples, [`meaning`] turns them into measurements, and [`stack`] gives them the form
 //! that the caller wants.
 
-pub(in crate::io) mod axes;
+mod axes;
 mod compression;
 pub(in crate::io) mod directory;
 mod meaning;
 mod page;
+mod placement;
 mod stack;
 
 use self::axes::Axes;
@@ -23,7 +24,6 @@ use crate::io::content::Content;
 use crate::io::header::Header;
 use crate::io::limits::{expanded_count, reserve};
 use crate::io::request::{Expected, Request};
-use crate::io::tiff_tags::Placement;
 
 // The flags of a page that is no frame.
 const REDUCED: u64 = 1;
@@ -61,7 +61,7 @@ pub(super) fn decode(bytes: &[u8], request: &mut Request) -> Result<Content> {
         pages = of_planes.iter().map(|&page| pages[page]).collect();
     }
     let first = pages[0];
-    request.header = Header::Tiff(Placement::of(&all[0]));
+    request.header = Header::Tiff(placement::placement(&all[0]));
     let form = Form::of(&first)?;
     if axes.is_truncated && axes.planes() > 1 {
         let is_plain =

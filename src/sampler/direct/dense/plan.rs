@@ -27,6 +27,9 @@ pub(crate) const MAX_SITES: usize = 20_000;
 const FAST_ROUNDINGS: f64 = 1e9;
 const MAX_FAST_ERROR: f64 = 3e-4;
 
+/// The columns of a triangular root that one product takes.
+const PANEL: usize = 256;
+
 pub(super) struct Plan<T> {
     pub model: Model<T>,
     pub mean: Vec<T>,
@@ -34,6 +37,8 @@ pub(super) struct Plan<T> {
     pub rank: usize,
     /// `R`.
     root: Option<Arc<Vec<T>>>,
+    /// Whether `R` is square and lower triangular.
+    is_triangular: bool,
     /// `L`.
     lower: Option<Vec<T>>,
     /// That of the whole precision. A singular covariance has none.
@@ -65,6 +70,7 @@ impl<T: Real> Plan<T> {
             mean: model.rhs().unwrap_or_else(|| vec![T::zero(); sites]),
             rank: sites,
             root: None,
+            is_triangular: false,
             lower: None,
             log_det: Some(0.0),
             round_off: 0.0,
@@ -105,6 +111,7 @@ impl<T: Real> Plan<T> {
                 model: model.clone(),
                 mean: term.mean.clone(),
                 rank: term.root.rank(),
+                is_triangular: term.root.is_triangular(),
                 root: Some(if weight == 1.0 {
                     term.root.shared_columns()
                 } else {
@@ -146,6 +153,7 @@ impl<T: Real> Plan<T> {
         let plan = Self {
             rank: law.root.len() / law.mean.len(),
             root: Some(Arc::new(law.root)),
+            is_triangular: false,
             lower: None,
             mean: law.mean,
             log_det: law.log_det,
@@ -313,9 +321,27 @@ impl<T: Real> Plan<T> {
         let Some(root) = self.root() else {
             return out.copy_from_slice(white);
         };
-        let out = MatMut::from_column_major_slice_mut(out, sites, count);
+        let mut out = MatMut::from_column_major_slice_mut(out, sites, count);
         let white = MatRef::from_column_major_slice(white, self.rank, count);
-        T::product(out, Accum::Replace, root, white, T::one(), Par::Seq);
+        if !self.is_triangular {
+            return T::product(out, Accum::Replace, root, white, T::one(), Par::Seq);
+        }
+        // Each panel of columns is zero above its diagonal.
+        for first in (0..sites).step_by(PANEL) {
+            let (height, width) = (sites - first, PANEL.min(sites - first));
+            T::product(
+                out.as_mut().subrows_mut(first, height),
+                if first == 0 {
+                    Accum::Replace
+                } else {
+                    Accum::Add
+                },
+                root.submatrix(first, first, height, width),
+                white.subrows(first, width),
+                T::one(),
+                Par::Seq,
+            );
+        }
     }
 
     /// `R L⁻ᵀ`.
