@@ -36,6 +36,10 @@ const EDGES_START_FACTOR: f64 = 8.0;
 /// The scales slow the prior's weight down. With two rounds in a sweep, it mixes as a smooth one does.
 const EDGES_ROUNDS: usize = 2;
 
+/// Up to this many pixels, a second round takes only seconds. With one, about a tenth of the runs
+/// at the default length have an R-hat above 1.01 by chance.
+const MAX_CHEAP_PIXELS: usize = 40_000;
+
 /// A spike starts with this share of the usual precision, or the first scene would be built on it.
 const SPIKE_START: f64 = 1e-8;
 
@@ -267,6 +271,10 @@ impl<T: Real> Hierarchy<T> {
     pub(crate) fn controlled_gibbs(&self) -> Result<Gibbs<T>> {
         let mut gibbs = self.gibbs()?;
         gibbs.control = Some(self.stationary.clone());
+        let is_cheap = self.gaussian.sites() <= MAX_CHEAP_PIXELS;
+        if is_cheap && !self.is_published && self.choice().method != Method::Fourier {
+            gibbs.rounds = 2;
+        }
         Ok(gibbs)
     }
 

@@ -33,6 +33,21 @@ impl Header {
         names.map_or(Self::None, |line| Self::Table(line.into()))
     }
 
+    /// The names of a table's columns, if they include two axes.
+    pub(crate) fn names(&self) -> Vec<&str> {
+        let Self::Table(line) = self else {
+            return Vec::new();
+        };
+        let separators: &[char] = match line.contains([',', ';', '\t']) {
+            true => &[',', ';', '\t'],
+            false => &[' '],
+        };
+        let names = line
+            .split(separators)
+            .map(|name| name.trim_matches(['#', '"', ' ']));
+        names.filter(|name| !name.is_empty()).collect()
+    }
+
     /// Whether a table names an image's horizontal axis before its vertical one, as `x,y` does.
     pub(crate) fn names_columns_first(&self) -> bool {
         matches!(self, Self::Table(line) if axis_names(line).take(2).eq([1, 0]))

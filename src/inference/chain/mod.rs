@@ -188,10 +188,11 @@ impl<T: Real> Chain<T> {
                 rounds * self.sweeps() + round,
                 rounds * self.schedule.burn_in,
             );
-            // The steps are those of all rounds, and a rejection that of the last.
+            // The steps are the mean over the rounds, and a rejection is that of the last.
             info.rejections = 0;
             info.merge(self.round(&mut noise)?);
         }
+        info.iterations = info.iterations.div_ceil(rounds);
         Ok(info)
     }
 

@@ -59,7 +59,7 @@ pub fn finish(
         ),
     ]);
     if steps > 0.0 {
-        facts.push(("steps a sweep", number(steps)));
+        facts.push(("steps a draw", number(steps)));
     }
     if record.guarantee == Guarantee::Chain {
         facts.push(("acceptance", number(acceptance)));

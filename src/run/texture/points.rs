@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::error::ensure;
 use crate::field::shape;
-use crate::io::Expected;
+use crate::io::{Array, Expected, Reader};
 use crate::report::range_of;
 use crate::run::lifecycle::Run;
 use crate::{Field, Result};
@@ -18,17 +18,7 @@ pub fn read(
     let sides = exemplar[0].shape();
     let axes: Vec<usize> = (0..3).filter(|&axis| sides[axis] > 1).collect();
     let width = axes.len() + exemplar.len();
-    // Told the width, the reader can tell a column of row numbers from a coordinate.
-    let rows = match *run
-        .reader
-        .clone()
-        .array_as(path, Expected::Anything)?
-        .shape()
-    {
-        [rows, _] => rows,
-        _ => 1,
-    };
-    let table = run.reader.field(path, &[rows, width])?;
+    let (table, is_in_order) = table(path, axes.len(), width, &mut run.reader)?;
     let path = path.display();
     ensure!(
         table.shape().last() == Some(&width) && table.shape().len() <= 2,
@@ -37,7 +27,7 @@ pub fn read(
         shape::text(table.shape()),
         axes.len()
     );
-    if run.reader.header.names_columns_first() {
+    if !is_in_order && run.reader.header.names_columns_first() {
         run.warn(format!(
             "{path}: its columns were taken in the order of the exemplar's axes, so x counts along the \
              first. If x runs across the picture, exchange the columns and their names."
@@ -69,4 +59,31 @@ pub fn read(
         ));
     }
     Ok(data)
+}
+
+/// The table, and whether its names have put its axes in order.
+fn table(path: &Path, axes: usize, width: usize, reader: &mut Reader) -> Result<(Array, bool)> {
+    let mut first = reader.clone();
+    let whole = first.array_as(path, Expected::Anything);
+    let mut names = first.header.names();
+    let place = |name: &&str| match name.to_lowercase().as_str() {
+        "plane" | "slice" => 0,
+        "row" => 1,
+        "col" | "column" => 2,
+        _ => 3,
+    };
+    let is_in_order = names.iter().filter(|name| place(name) < 3).count() == axes;
+    if is_in_order {
+        names.sort_by_key(place);
+    }
+    // By name, empty rows and other columns do no harm.
+    if names.len() == width && reader.clone().columns(path, &names).is_ok() {
+        return Ok((reader.columns(path, &names)?, is_in_order));
+    }
+    // Told the width, the reader can tell a column of row numbers from a coordinate.
+    let rows = match *whole?.shape() {
+        [rows, _] => rows,
+        _ => 1,
+    };
+    Ok((reader.field(path, &[rows, width])?, false))
 }

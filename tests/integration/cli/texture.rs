@@ -75,6 +75,13 @@ fn draws_keep_their_codes_and_data_in_every_file() {
         "datum 2 lies outside",
     );
 
+    let draw = "texture rock.npy --categorical --size 12x30 --seed 1";
+    desk.write("plain.csv", "2,20,4\n9,3,1\n");
+    desk.write("named.csv", "Facies;Column;Row;\n4;20;2;\n;;;\n1;3;9;\n");
+    desk.json(&format!("{draw} --data plain.csv --out plain"));
+    desk.json(&format!("{draw} --data named.csv --out named"));
+    assert!(desk.bytes("named/texture.npy") == desk.bytes("plain/texture.npy"));
+
     desk.write_array("cube.npy", &[8, 8, 8], &normals(512, 1));
     desk.json("texture cube.npy --window 3 --size 5x6x7 --out b");
     let (stack, volume) = (desk.array("b/texture.tif"), desk.array("b/texture.npy"));
