@@ -65,7 +65,9 @@ def grid(side: int = 512) -> Iterator[Result]:
     set_up, single = time_ours(tree, 1, precision, theirs.log_det)
     yield Result(f"`tree`, {side}²: set-up and first draw", set_up + single, "CHOLMOD", theirs.first)
     whole = fastest(lambda: gaussdraw(f"sample thin-plate-column --size {side}"))
-    yield Result(f"`sample`, {side}²: the whole process, with exact variances", whole, "CHOLMOD's first draw", theirs.first)
+    yield Result(
+        f"`sample`, {side}²: the whole process, with exact variances", whole, "CHOLMOD's first draw", theirs.first
+    )
     batched = time_ours(tree, 64, precision, theirs.log_det)[1]
     yield Result(f"`tree`, {side}²: each of 64 draws", batched, "CHOLMOD, 32 at once", theirs.batched)
     set_up, single = time_ours("q.npz --sampler cholesky", 1, precision, theirs.log_det)

@@ -19,6 +19,8 @@ WORKS = {
 
 def gains() -> Iterator[Result]:
     for command, works in WORKS.items():
+        # The first run after other work finds the memory cold, which would count against its side.
+        gaussdraw(command, 2)
         threaded, usual, single = gaussdraw(command, 2), gaussdraw(command), gaussdraw(f"{command} --scalar f32")
         for part, work in works.items():
             yield Result(f"{work}, two threads", threaded.seconds(part), "One thread", usual.seconds(part))

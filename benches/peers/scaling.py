@@ -24,7 +24,7 @@ def plot(path: Path) -> None:
     batched: Curves = {}
     periodic: Curves = {}
     for side in factor_sides:
-        tree, batch, cholesky, _ = factors.grid(side)
+        tree, _, batch, cholesky, _ = factors.grid(side)
         add(first, {"tree": tree, "cholesky, from a file": cholesky}, "CHOLMOD")
         add(batched, {"tree": batch}, "CHOLMOD")
     for side in fourier_sides:

@@ -1,8 +1,8 @@
 //! Counts the bytes in use, which `compare` reports for each sampler.
 
-use std::alloc::System;
-
 use peakmem_alloc::PeakMemAlloc;
 
+use crate::pages::HugePages;
+
 #[global_allocator]
-pub static MEMORY: PeakMemAlloc<System> = PeakMemAlloc::new(System);
+pub static MEMORY: PeakMemAlloc<HugePages> = PeakMemAlloc::new(HugePages);

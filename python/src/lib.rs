@@ -12,6 +12,8 @@ mod arguments;
 mod commands;
 #[path = "../../src/bin/gaussdraw/console.rs"]
 mod console;
+#[path = "../../src/bin/gaussdraw/pages.rs"]
+mod pages;
 #[path = "../../src/bin/gaussdraw/program.rs"]
 mod program;
 #[path = "../../src/bin/gaussdraw/shared.rs"]

@@ -220,3 +220,21 @@ fn a_triangular_root_of_several_panels_is_exact() {
     let target = Gaussian::from_covariance(vec![1.0; 600], covariance).unwrap();
     assert_exact(Method::Dense, &target, 1e-9);
 }
+
+/// The Fourier sampler shares no code with the factors, and is exact at any size.
+#[test]
+fn factors_whose_messages_take_several_strips_agree_with_the_transform() {
+    let prior = Gaussian::<f64, 2>::on(Grid::periodic([200, 190])).prior(Stencil::thin_plate());
+    let (prior, rhs) = (prior.build().unwrap(), normals(200 * 190, 1));
+    let solved = |method: Method| {
+        let (mut sampler, mut x) = (method.build(&prior).unwrap(), rhs.clone());
+        sampler.apply_covariance(&mut x).unwrap();
+        (x, sampler.largest_state())
+    };
+    let exact = solved(Method::Fourier).0;
+    for method in [Method::Tree, Method::Cholesky] {
+        let (x, largest) = solved(method);
+        assert!(largest > Some(700), "{method}: {largest:?}");
+        assert_close(&x, &exact, 1e-9, "Q⁻¹ b");
+    }
+}

@@ -6,6 +6,7 @@ mod allocator;
 mod arguments;
 mod commands;
 mod console;
+mod pages;
 mod program;
 mod shared;
 mod status;
@@ -13,6 +14,6 @@ mod status;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    allocator::pages::keep_freed();
+    allocator::keep_freed();
     ExitCode::from(program::main(std::env::args_os()) as u8)
 }

@@ -18,7 +18,7 @@ use rayon::prelude::*;
 
 use super::classes::{Entries, Sharing, classify};
 use super::front::eliminate_own;
-use super::messages::{Pool, add_message};
+use super::messages::{Pool, add_message, strips};
 use super::recursion::{Form, Recursion, Stage, explicit_panel};
 use super::structure::Structure;
 use crate::error::error;
@@ -256,15 +256,18 @@ impl<'a, T: Real> Sweep<'a, T> {
         self.extend_add(node, panel, 0..own, par);
 
         // The message F₂₂ − C Cᵀ. Writing −C Cᵀ first spares it a pass of zeros.
-        let mut message = self.pool.take(boundary * boundary);
-        let update = &mut message[..boundary * boundary];
+        let len = strips(boundary).last().map_or(0, |(_, values)| values.end);
+        let mut message = self.pool.take(len);
         let log_det = eliminate_own(
             MatMut::from_column_major_slice_mut(panel, height, own),
-            MatMut::from_column_major_slice_mut(update, boundary, boundary),
+            &mut message,
             par,
         )
         .map_err(|pivot| self.tree.front(node)[pivot])?;
-        self.extend_add(node, update, own..height, par);
+        for (columns, values) in strips(boundary) {
+            let columns = own + columns.start..own + columns.end;
+            self.extend_add(node, &mut message[values], columns, par);
+        }
         *task.message.write().expect(NO_PANIC) = message;
 
         for &child in self.tree.children(node) {

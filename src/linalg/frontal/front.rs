@@ -24,15 +24,15 @@
 use faer::prelude::*;
 use faer::{Accum, Par};
 
+use super::messages::strips;
 use crate::Real;
 
-/// Overwrites the panel `[F₁₁; F₂₁]` with `[L; C]`, and the lower triangle of `update` with
-/// `−C Cᵀ`.
+/// Overwrites the panel `[F₁₁; F₂₁]` with `[L; C]`, and the message `update` with `−C Cᵀ`.
 ///
 /// Returns `log det F₁₁`, or the place of a pivot that is not positive.
 pub(super) fn eliminate_own<T: Real>(
     panel: MatMut<T>,
-    update: MatMut<T>,
+    update: &mut [T],
     par: Par,
 ) -> Result<f64, usize> {
     let own = panel.ncols();
@@ -41,13 +41,30 @@ pub(super) fn eliminate_own<T: Real>(
     T::cholesky(l.rb_mut(), par)?;
     // C = F₂₁ L⁻ᵀ, by solving L Cᵀ = F₂₁ᵀ.
     T::solve_lower(l.rb(), c.rb_mut().transpose_mut(), par);
-    T::lower_product(
-        update,
-        Accum::Replace,
-        c.rb(),
-        c.rb().transpose(),
-        -T::one(),
-        par,
-    );
+    let boundary = c.nrows();
+    for (columns, values) in strips(boundary) {
+        let (height, width) = (boundary - columns.start, columns.len());
+        let strip = MatMut::from_column_major_slice_mut(&mut update[values], height, width);
+        let (top, rest) = strip.split_at_row_mut(width);
+        let (c_top, c_rest) = c.rb().subrows(columns.start, height).split_at_row(width);
+        T::lower_product(
+            top,
+            Accum::Replace,
+            c_top,
+            c_top.transpose(),
+            -T::one(),
+            par,
+        );
+        if height > width {
+            T::product(
+                rest,
+                Accum::Replace,
+                c_rest,
+                c_top.transpose(),
+                -T::one(),
+                par,
+            );
+        }
+    }
     Ok(2.0 * (0..own).map(|at| l[(at, at)].widen().ln()).sum::<f64>())
 }
