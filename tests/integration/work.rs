@@ -81,7 +81,7 @@ fn a_stationary_tree_computes_few_of_its_nodes() {
 
 #[test]
 fn threads_find_the_same_equal_subtrees() {
-    let prior = Gaussian::<f64, 2>::on(Grid::reflect([300, 200])).prior(Stencil::thin_plate());
+    let prior = Gaussian::<f64, 2>::on(Grid::reflect([300, 400])).prior(Stencil::thin_plate());
     let prior = prior.build().unwrap();
     let [alone, together] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
@@ -90,6 +90,7 @@ fn threads_find_the_same_equal_subtrees() {
             (tree.size(), tree.log_det().unwrap())
         })
     });
+    // With fewer nodes, the third thread would have none.
     assert!(alone.0.nodes > 4096 && alone.0 == together.0, "{alone:?}");
     assert!((alone.1 / together.1 - 1.0).abs() < 1e-12);
 }
