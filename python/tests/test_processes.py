@@ -1,5 +1,6 @@
 import _thread
 import multiprocessing
+import signal
 import subprocess
 import sys
 import threading
@@ -48,6 +49,8 @@ def test_threads_share_a_sampler():
 
 
 def test_ctrl_c_stops_a_call_that_would_take_days_and_the_next_one_works():
+    # Python installs no handler in a background job, which ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread runs only if the call has released the GIL.
     threading.Timer(0.5, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
