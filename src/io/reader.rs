@@ -15,7 +15,7 @@ use super::request::{Decoded, Expected, Request, column_of};
 use super::{Array, Graph, Image, Input, graph, no_data, npy, sparse, text};
 use crate::error::error;
 use crate::geo::Mesh;
-use crate::linalg::dense::is_symmetric;
+use crate::linalg::dense::is_finite_and_symmetric;
 use crate::{AnyMatrix, Result};
 
 /// Reads a dense array from any format. [`Reader::array`] also gives the warnings.
@@ -218,20 +218,22 @@ impl Reader {
                 }
                 dense => dense.into_array()?,
             };
-            match *array.shape() {
-                [side, _]
-                    if expected.is_met_by(array.shape())
-                        && array.values().iter().all(|value| value.is_finite()) =>
-                {
+            let array = match *array.shape() {
+                [side, _] if expected.is_met_by(array.shape()) => {
                     let mut matrix = DMatrix::from_vec(side, side, array.into_values());
-                    if !is_symmetric(&matrix) {
-                        matrix.transpose_mut();
+                    if is_finite_and_symmetric(&matrix) {
+                        return Ok(AnyMatrix::dense(matrix));
                     }
-                    Ok(AnyMatrix::dense(matrix))
+                    if matrix.iter().all(|value| value.is_finite()) {
+                        matrix.transpose_mut();
+                        return Ok(AnyMatrix::dense(matrix));
+                    }
+                    Array::new(vec![side, side], matrix.data.into())?
                 }
-                // This way has the errors.
-                _ => Ok(sparse::compress(&sparse::from_dense(&array)?, expected)?.into()),
-            }
+                _ => array,
+            };
+            // This way has the errors.
+            Ok(sparse::compress(&sparse::from_dense(&array)?, expected)?.into())
         })
     }
 

@@ -237,13 +237,17 @@ pub(super) fn schur_column<T: Real>(matrix: &[T], root: &[T], column: usize, out
     }
 }
 
-/// Whether a matrix equals its transpose. It goes tile by tile, so that both stay in cache.
-pub(crate) fn is_symmetric(matrix: &DMatrix<f64>) -> bool {
+/// Whether a matrix is finite and equals its transpose. It goes tile by tile, so that both stay in
+/// cache.
+pub(crate) fn is_finite_and_symmetric(matrix: &DMatrix<f64>) -> bool {
     const TILE: usize = 32;
     let (side, values) = (matrix.nrows(), matrix.as_slice());
+    // A difference is zero only between equal and finite values.
     let agrees = |top: usize, column: usize| {
-        (top..side.min(top + TILE))
-            .all(|row| values[column * side + row] == values[row * side + column])
+        let down = &values[column * side..][top..side.min(top + TILE)];
+        let across = values[top * side + column..].iter().step_by(side);
+        let pairs = down.iter().zip(across);
+        pairs.fold(true, |all, (a, b)| all & (a - b == 0.0))
     };
     matrix.is_square()
         && (0..side).step_by(TILE).all(|left| {

@@ -37,14 +37,27 @@ pub(crate) fn from_rows(
     columns: usize,
     mut fill: impl FnMut(usize, &mut Entries),
 ) -> Sparse {
-    assemble(rows, columns, &mut fill)
+    assemble([rows, columns], 0, &mut fill)
+}
+
+/// The same, with room from the start for this many entries in each row.
+pub(crate) fn from_rows_of(
+    length: usize,
+    [rows, columns]: [usize; 2],
+    mut fill: impl FnMut(usize, &mut Entries),
+) -> Sparse {
+    assemble([rows, columns], rows * length.min(columns), &mut fill)
 }
 
 /// It is not generic, so that its sort is compiled once.
-fn assemble(rows: usize, columns: usize, fill: &mut dyn FnMut(usize, &mut Entries)) -> Sparse {
+fn assemble(
+    [rows, columns]: [usize; 2],
+    room: usize,
+    fill: &mut dyn FnMut(usize, &mut Entries),
+) -> Sparse {
     let mut offsets = Vec::with_capacity(rows + 1);
-    let mut indices = Vec::new();
-    let mut values = Vec::new();
+    let mut indices = Vec::with_capacity(room);
+    let mut values = Vec::with_capacity(room);
     let mut entries = Vec::new();
     offsets.push(0);
     for row in 0..rows {

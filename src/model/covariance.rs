@@ -29,7 +29,7 @@ impl<T: Real> CovarianceTerm<T> {
     /// `epsilon` is the precision of the scalar that the matrix came in.
     pub(super) fn new(mut matrix: DMatrix<f64>, epsilon: f64, mean: Vec<T>) -> Result<Self> {
         let mut warnings = Vec::new();
-        if !(matrix.iter().all(|entry| entry.is_finite()) && dense::is_symmetric(&matrix)) {
+        if !dense::is_finite_and_symmetric(&matrix) {
             let stored = sparse::from_dense(&matrix);
             matrix = DMatrix::from(&stored::symmetric_part(
                 &stored,

@@ -37,7 +37,7 @@ pub(crate) use local::Local;
 pub use noise_law::NoiseLaw;
 pub(crate) use noise_law::Whitener;
 pub(crate) use rank::{floating_islands, rank};
-pub(crate) use split::{Covariance, Datum, Split, constraints_of, data_of, wrapped};
+pub(crate) use split::{Covariance, Datum, Split, constraints_of, data_of, on_orthant, wrapped};
 pub use stencil::Stencil;
 pub(crate) use sum::{Model, drift, term_name};
 pub use term::Term;

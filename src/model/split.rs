@@ -10,6 +10,7 @@ use crate::error::{ensure, error};
 use crate::field::{shape, widen};
 use crate::linalg::dense::Root;
 use crate::linalg::fft::Fft;
+use crate::linalg::fft::orthant_of;
 use crate::linalg::{sparse, vector};
 use crate::{Real, Result, Scratch};
 
@@ -89,35 +90,47 @@ impl Covariance {
 
 /// A kernel over its weight at each site of a torus, with lags taken the shorter way round.
 pub(crate) fn wrapped(kernel: &Kernel, torus: &[usize], weight: f64) -> Result<Vec<f64>> {
-    let Some((&side, rows)) = torus.split_last() else {
-        return Ok(vec![kernel.at(&[]) / weight]);
-    };
-    // An even kernel is evaluated at the lags that are not negative, and mirrored to the rest.
-    let is_even = kernel.is_even();
-    let mirrored = |at: usize, side: usize| if is_even { at.min(side - at) } else { at };
-    let mut lag = vec![0.0; torus.len()];
-    let mut values = Vec::with_capacity(shape::len(torus));
-    shape::for_each(rows, |at| {
-        let start = side
-            * shape::index(
-                rows,
-                at.iter().zip(rows).map(|(&at, &side)| mirrored(at, side)),
-            );
-        if start < values.len() {
-            return values.extend_from_within(start..start + side);
-        }
-        for axis in 0..at.len() {
-            lag[axis] = shape::signed(at[axis], rows[axis]);
-        }
-        let distinct = if is_even { side / 2 + 1 } else { side };
-        values.extend((0..distinct).map(|column| {
-            lag[rows.len()] = shape::signed(column, side);
-            kernel.at(&lag) / weight
+    if let Some(orthant) = on_orthant(kernel, torus, weight)? {
+        let halves = orthant_of(torus);
+        return Ok(shape::map(torus, |at| {
+            let mirrored = at.iter().zip(torus).map(|(&at, side)| at.min(side - at));
+            orthant[shape::index(&halves, mirrored)]
         }));
-        for column in distinct..side {
-            values.push(values[start + side - column]);
+    }
+    let mut lag = vec![0.0; torus.len()];
+    let values = shape::map(torus, |at| {
+        for axis in 0..at.len() {
+            lag[axis] = shape::signed(at[axis], torus[axis]);
         }
+        kernel.at(&lag)
     });
+    weighted(values, weight)
+}
+
+/// The same at the lags up to half of each side, if the kernel is even and so they give the rest.
+pub(crate) fn on_orthant(
+    kernel: &Kernel,
+    torus: &[usize],
+    weight: f64,
+) -> Result<Option<Vec<f64>>> {
+    if !kernel.is_even() || !(1..=3).contains(&torus.len()) {
+        return Ok(None);
+    }
+    let (halves, last) = (orthant_of(torus), torus.len() - 1);
+    let steps: Vec<f64> = (0..halves[last]).map(|step| step as f64).collect();
+    let zeros = vec![0.0; steps.len()];
+    let to = [0, 1, 2].map(|axis| if axis == last { &steps[..] } else { &zeros });
+    let (mut values, mut at) = (vec![0.0; shape::len(&halves)], vec![0; last]);
+    for row in values.chunks_exact_mut(steps.len()) {
+        let from = [0, 1, 2].map(|axis| at.get(axis).map_or(0.0, |&at| at as f64));
+        kernel.fill(torus.len(), from, to, row);
+        shape::advance(&halves[..last], &mut at);
+    }
+    weighted(values, weight).map(Some)
+}
+
+fn weighted(mut values: Vec<f64>, weight: f64) -> Result<Vec<f64>> {
+    values.iter_mut().for_each(|value| *value /= weight);
     ensure!(
         values.iter().all(|value| value.is_finite()),
         NotFinite,

@@ -12,10 +12,12 @@
 //! | `axis.rs` | Chooses the transform for one axis |
 //! | `lanes.rs`, `wide.rs` | Cooley–Tukey transforms of several lines at once |
 //! | `paired.rs` | A real transform from a complex one of half the length |
+//! | `even.rs` | The real spectrum of a field that is even along each axis |
 //! | `synthesis.rs` | Noise and the inverse transform in one, for a draw on two axes |
 //! | `pattern.rs` | The product with a periodic pattern, as a convolution of spectra |
 
 mod axis;
+mod even;
 mod lanes;
 mod paired;
 mod pattern;
@@ -28,8 +30,10 @@ use std::sync::Arc;
 use num_complex::Complex;
 
 use self::axis::{Columns, Rows};
+pub(crate) use self::even::{even_spectrum, orthant_of};
 pub(crate) use self::pattern::Pattern;
 pub(crate) use self::synthesis::Synthesis;
+use self::wide::LANES;
 use super::vector;
 use crate::field::shape;
 use crate::{Noise, Real, Scratch};
@@ -175,6 +179,39 @@ impl<T: Real> Fft<T> {
     /// The field of a spectrum, times the number of sites. Destroys `spectrum`.
     pub(crate) fn inverse(&self, spectrum: &mut [T], field: &mut [T], scratch: &mut Scratch<T>) {
         let spectrum = complex_mut(spectrum);
+        self.invert_leading_axes(spectrum, scratch);
+        self.rows.inverse(spectrum, field, scratch);
+    }
+
+    /// The same at some sites alone, which come in rising order. It skips the rows that have none.
+    pub(crate) fn inverse_at(
+        &self,
+        spectrum: &mut [T],
+        sites: &[u32],
+        out: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) {
+        let spectrum = complex_mut(spectrum);
+        self.invert_leading_axes(spectrum, scratch);
+        let (side, width) = (self.row_sites(), self.row_frequencies());
+        let bands = spectrum.chunks_mut(LANES * width);
+        scratch.with(self.sites().min(LANES * side), |room, scratch| {
+            let mut done = 0;
+            for (rows, start) in bands.zip((0..).step_by(LANES * side)) {
+                let band = &mut room[..rows.len() / width * side];
+                let end = sites.partition_point(|&site| (site as usize) < start + band.len());
+                if end > done {
+                    self.rows.inverse(rows, band, scratch);
+                }
+                for (out, &site) in out[done..end].iter_mut().zip(&sites[done..end]) {
+                    *out = band[site as usize - start];
+                }
+                done = end;
+            }
+        });
+    }
+
+    fn invert_leading_axes(&self, spectrum: &mut [Complex<T>], scratch: &mut Scratch<T>) {
         self.transform_leading_axes(spectrum, true, scratch);
         for row in spectrum.chunks_exact_mut(self.row_frequencies()) {
             // Only round-off is left in these.
@@ -182,7 +219,6 @@ impl<T: Real> Fft<T> {
                 row[column].im = T::zero();
             }
         }
-        self.rows.inverse(spectrum, field, scratch);
     }
 
     /// Where a spectrum keeps a frequency, and whether it keeps the conjugate, under the opposite
@@ -254,25 +290,53 @@ mod tests {
     use super::*;
     use crate::Stream;
 
+    const SHAPES: [&[usize]; 13] = [
+        &[1],
+        &[7],
+        &[12],
+        &[5, 1],
+        &[3, 20],
+        &[17, 7],
+        &[2, 3, 4],
+        &[32, 16],
+        &[16, 48],
+        &[4, 16, 16],
+        &[30, 90],
+        &[25, 2],
+        &[9, 14],
+    ];
+
+    #[test]
+    fn the_even_and_the_partial_transform_agree_with_the_whole_one() {
+        for shape in SHAPES {
+            let (fft, halves) = (Fft::<f64>::new(shape), orthant_of(shape));
+            let mut orthant = vec![0.0; shape::len(&halves)];
+            Stream::new(1, 0).fill_normal(&mut orthant);
+            let field = shape::map(shape, |at| {
+                let mirrored = at.iter().zip(shape).map(|(&at, side)| at.min(side - at));
+                orthant[shape::index(&halves, mirrored)]
+            });
+            let (mut whole, even) = (fft.spectrum_of(&field), even_spectrum(shape, orthant));
+            assert_eq!(even.len(), fft.frequencies());
+            for (whole, even) in complex(&whole).iter().zip(even) {
+                assert!((whole - even).norm() < 1e-12, "{shape:?}");
+            }
+            let sites: Vec<u32> = (0..field.len() as u32)
+                .filter(|site| site % 1500 < 300 && site % 3 != 1)
+                .collect();
+            let mut back = vec![f64::NAN; sites.len()];
+            fft.inverse_at(&mut whole, &sites, &mut back, &mut Scratch::new());
+            for (back, site) in back.iter().zip(sites) {
+                let error = back / field.len() as f64 - field[site as usize];
+                assert!(error.abs() < 1e-13, "{shape:?}");
+            }
+        }
+    }
+
     #[test]
     fn transforms_match_the_definition_on_awkward_shapes() {
-        let shapes: [&[usize]; 13] = [
-            &[1],
-            &[7],
-            &[12],
-            &[5, 1],
-            &[3, 20],
-            &[17, 7],
-            &[2, 3, 4],
-            &[32, 16],
-            &[16, 48],
-            &[4, 16, 16],
-            &[30, 90],
-            &[25, 2],
-            &[9, 14],
-        ];
         let mut scratch = Scratch::new();
-        for shape in shapes {
+        for shape in SHAPES {
             let fft = Fft::<f64>::new(shape);
             let mut field = vec![0.0; fft.sites()];
             Stream::new(1, 0).fill_normal(&mut field);

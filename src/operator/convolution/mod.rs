@@ -178,9 +178,9 @@ impl<T: Real> Operator<T> for Convolution<T> {
         let mut taps: Vec<_> = self.kernel.offsets(&padded).collect();
         taps.sort_by_key(|tap| tap.0);
         let mut at = vec![0; padded.len()];
-        Some(sparse::from_rows(
-            self.output_len(),
-            self.input_len(),
+        Some(sparse::from_rows_of(
+            taps.len(),
+            [self.output_len(), self.input_len()],
             |_, entries| {
                 let window = &sources[shape::index(&padded, at.iter().copied())..];
                 entries.extend(

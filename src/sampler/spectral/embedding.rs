@@ -43,9 +43,10 @@ const TRIAL_DRAWS: u64 = 8;
 /// Dietrich and Newsam, 1997).
 ///
 /// The grid is a corner of a torus on which the kernel is circulant. The torus starts at twice the
-/// grid's side, or at less if the kernel dies away sooner. It grows until no eigenvalue is below zero by more than the transform's round-off; nothing
-/// else is clipped. Up to 10,000 measurements are taken in by kriging the residual:
-/// `x + Σ Cᵀ (C Σ Cᵀ + R)⁻¹ (y + noise − C x)`. A draw costs one transform, or with data three.
+/// grid's side, or at less if the kernel dies away sooner. It grows until no eigenvalue is below
+/// zero by more than the transform's round-off; nothing else is clipped. Up to 10,000 measurements
+/// are taken in by kriging the residual: `x + Σ Cᵀ (C Σ Cᵀ + R)⁻¹ (y + noise − C x)`. A draw costs
+/// one transform, or with data three.
 ///
 /// ```
 /// use gaussdraw::{Embedding, Gaussian, Grid, Kernel, Sampler, Stream};
@@ -264,18 +265,14 @@ impl<T: Real> Plan<T> {
     ) {
         let Self { fft, kriging, .. } = self;
         // u ~ N(0, Σ).
-        scratch.with(2 * fft.frequencies() + fft.sites(), |room, scratch| {
-            let (spectrum, torus) = room.split_at_mut(2 * fft.frequencies());
+        scratch.with(2 * fft.frequencies(), |spectrum, scratch| {
             fft.fill_white(noise, spectrum);
             vector::update(
                 complex_mut(spectrum),
                 &self.amplitudes,
                 |value, amplitude| value * amplitude,
             );
-            fft.inverse(spectrum, torus, scratch);
-            for (u, &place) in out.iter_mut().zip(&kriging.places) {
-                *u = torus[place as usize];
-            }
+            fft.inverse_at(spectrum, &kriging.places, out, scratch);
         });
         // u + K (v − C u) has the posterior's covariance, Σ − K C Σ.
         scratch.with(kriging.data.len(), |white, _| {

@@ -2,8 +2,8 @@
 
 use crate::error::{ensure, error};
 use crate::field::shape;
-use crate::linalg::fft::{Fft, complex, fast_len};
-use crate::model::wrapped;
+use crate::linalg::fft::{Fft, complex, even_spectrum, fast_len, orthant_of};
+use crate::model::{on_orthant, wrapped};
 use crate::{Kernel, Result, memory};
 
 /// A torus of this many sites takes about 4 GB to set up.
@@ -55,19 +55,12 @@ pub(in crate::sampler) fn embed(
     let max_sites = (MAX_GROWTH * shape::len(&torus)).min(max_sites);
     while shape::len(&torus) <= max_sites {
         memory::require(32.0 * shape::len(&torus) as f64, "the torus")?;
-        let values = wrapped(kernel, &torus, weight)?;
-        let size: f64 = values.iter().map(|value| value.abs()).sum();
-        let spectrum = Fft::new(&torus).spectrum_of(&values);
-        // Fresh memory would take as long as the transform.
-        let mut eigenvalues = values;
-        eigenvalues.clear();
-        eigenvalues.extend(complex(&spectrum).iter().map(|value| value.re));
+        let (mut eigenvalues, size) = spectrum(kernel, &torus, weight)?;
         worst = eigenvalues.iter().copied().fold(0.0, f64::min) / size;
         if worst >= -ROUND_OFF {
             for eigenvalue in &mut eigenvalues {
                 *eigenvalue = eigenvalue.max(0.0);
             }
-            eigenvalues.shrink_to_fit();
             return Ok((torus, eigenvalues));
         }
         lengthen(&mut torus);
@@ -82,4 +75,24 @@ pub(in crate::sampler) fn embed(
         "on the largest torus allowed, an eigenvalue is still {worst:.1e} of the greatest: the \
          kernel reaches too far, or is not positive definite"
     ))
+}
+
+/// The eigenvalues of the wrapped kernel, and the sum of its absolute values.
+fn spectrum(kernel: &Kernel, torus: &[usize], weight: f64) -> Result<(Vec<f64>, f64)> {
+    let Some(orthant) = on_orthant(kernel, torus, weight)? else {
+        let values = wrapped(kernel, torus, weight)?;
+        let size = values.iter().map(|value| value.abs()).sum();
+        let spectrum = Fft::new(torus).spectrum_of(&values);
+        drop(values);
+        let eigenvalues = complex(&spectrum).iter().map(|value| value.re);
+        return Ok((eigenvalues.collect(), size));
+    };
+    // A lag stands for its mirror image too, unless it is its own.
+    let copies = |(&at, &side): (&usize, &usize)| if at == 0 || 2 * at == side { 1.0 } else { 2.0 };
+    let (mut values, mut size) = (orthant.iter(), 0.0);
+    shape::for_each(&orthant_of(torus), |at| {
+        let copies: f64 = at.iter().zip(torus).map(copies).product();
+        size += values.next().map_or(0.0, |value| copies * value.abs());
+    });
+    Ok((even_spectrum(torus, orthant), size))
 }
