@@ -46,7 +46,7 @@ impl<T: Real, const D: usize> Conditional<T, D> {
             .max()
             .unwrap_or(1);
         Ok(Self {
-            selector: Selector::new(Search::new(exemplar.features.clone(), &extent, window)?),
+            selector: Selector::new(Search::new(exemplar.features.clone(), &extent, 1, window)?),
             exemplar: exemplar.clone(),
             offsets,
             bandwidth,

@@ -50,6 +50,7 @@ pub(super) fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
     let exemplar: Vec<usize> = padded.iter().map(|&side| side - 2 * margin(side)).collect();
     let margins: Vec<usize> = padded.iter().map(|&side| margin(side)).collect();
     let (axes, stride) = (0..exemplar.len(), canvas.stride);
+    let spacing = job.spacing(canvas);
     // At most half the exemplar, so that there are many patches to choose from.
     let patch: Vec<usize> = exemplar
         .iter()
@@ -62,8 +63,10 @@ pub(super) fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
     let corners: Vec<Vec<usize>> = shape::map(&counts, |_| {
         axes.clone()
             .map(|axis| {
-                job.rng
-                    .random_range(0..=exemplar[axis] - 1 - (patch[axis] - 1) * stride)
+                // A patch may hang over into the mirrored margin, or the middle would be favoured.
+                let overhang = margins[axis].min(patch[axis] / 2 * stride);
+                let last = exemplar[axis] - 1 + 2 * overhang - (patch[axis] - 1) * stride;
+                margins[axis] - overhang + spacing * job.rng.random_range(0..=last / spacing)
             })
             .collect()
     });
@@ -73,7 +76,7 @@ pub(super) fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
         let corner = &corners[shape::index(&counts, which)];
         let from = axes
             .clone()
-            .map(|axis| margins[axis] + corner[axis] + at[axis] % patch[axis] * stride);
+            .map(|axis| corner[axis] + at[axis] % patch[axis] * stride);
         let source = shape::index(padded, from);
         if job.features.is_known(source) {
             canvas.set(site, source);

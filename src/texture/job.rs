@@ -69,6 +69,8 @@ pub(super) struct Job<'a> {
     pub bandwidth: Option<f64>,
     /// Whether the sites of a coarse level are never drawn again, as Paget and Longstaff have it.
     pub keeps_coarse: bool,
+    /// Whether a level's sources are on its own grid, as in Paget and Longstaff's pyramid.
+    pub decimates: bool,
     pub icm: bool,
     pub tile: bool,
     pub rng: Xoshiro256PlusPlus,
@@ -92,6 +94,11 @@ impl Job<'_> {
         canvas.stride == 1 << (self.levels - 1)
     }
 
+    /// The distance between the sources for this level.
+    pub(super) fn spacing(&self, canvas: &Canvas) -> usize {
+        if self.decimates { canvas.stride } else { 1 }
+    }
+
     /// A selector among the sites of `features` whose neighbours at these offsets on the canvas are
     /// all known.
     pub(super) fn selector(
@@ -106,7 +113,13 @@ impl Job<'_> {
             let margin = if side > 1 { self.margin as isize } else { 0 };
             (*low, *high) = ((*low * stride).min(-margin), (*high * stride).max(margin));
         }
-        Ok(Selector::new(Search::new(features, &extent, self.window)?))
+        let spacing = self.spacing(canvas);
+        Ok(Selector::new(Search::new(
+            features,
+            &extent,
+            spacing,
+            self.window,
+        )?))
     }
 
     /// The window of a raster scan, with its causal offsets first, and the number of those.

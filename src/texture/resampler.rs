@@ -295,6 +295,7 @@ impl Resampler {
             block: self.block,
             bandwidth: self.bandwidth,
             keeps_coarse: self.method == Method::PagetLongstaff && self.block == 1,
+            decimates: self.method == Method::PagetLongstaff,
             icm: self.icm,
             tile: self.tile,
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),

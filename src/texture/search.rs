@@ -90,10 +90,11 @@ pub(super) struct Search {
 
 impl Search {
     /// For a window with these least and greatest offsets on each axis. `window` names it in
-    /// errors.
+    /// errors. The sources are on every `spacing`-th site, unless holes leave none there.
     pub(super) fn new(
         features: Features,
         extent: &[(isize, isize)],
+        spacing: usize,
         window: usize,
     ) -> Result<Self> {
         let text = shape::text(&shape::squeeze(&features.shape));
@@ -108,9 +109,17 @@ impl Search {
             "the exemplar, at {text}, is smaller than the window of {window} needs"
         );
         let is_source = complete_windows(&features, extent);
-        let sources: Vec<usize> = (0..is_source.len())
-            .filter(|&site| is_source[site])
-            .collect();
+        let sources_at = |spacing: usize| {
+            let spaced = shape::map(&features.shape, |at| at.iter().all(|at| at % spacing == 0));
+            let sites = 0..is_source.len();
+            sites
+                .filter(|&site| is_source[site] && spaced[site])
+                .collect::<Vec<_>>()
+        };
+        let mut sources = sources_at(spacing);
+        if sources.is_empty() {
+            sources = sources_at(1);
+        }
         ensure!(
             !sources.is_empty(),
             Invalid,

@@ -99,6 +99,21 @@ fn paget_longstaff_keeps_a_few_strong_features_unless_it_starts_from_noise() {
     );
 }
 
+/// With every site as a source, a coarse level finds a flat match for anything, and loses contrast.
+#[test]
+fn paget_longstaff_draws_each_level_from_the_same_level_of_the_exemplar() {
+    let field = Field::from_fn([48, 48], |[row, column]| {
+        ((row * row + 7 * column) as f64).sin()
+    });
+    let resampler = Resampler::new(Method::PagetLongstaff).block(1).levels(3);
+    let grown = resampler.grow(&Exemplar::grey(field).unwrap(), [24, 24], 1);
+    let grown = grown.unwrap();
+    for (row, column) in (0..36).map(|at| (at / 6 * 4, at % 6 * 4)) {
+        let source = grown.sources()[24 * row + column];
+        assert!(source.iter().all(|at| at % 4 == 0), "{source:?}");
+    }
+}
+
 #[test]
 fn a_datum_is_kept_exactly_and_a_bad_one_is_refused() {
     let ramp = Exemplar::grey(Field::from_fn([40], |[at]| (at as f64 / 3.0).sin())).unwrap();
