@@ -256,6 +256,8 @@ impl<T: Real> Step<T> for Rescaling<T> {
         self.stationary
             .fft
             .inverse(&mut spectrum, &mut state.field, scratch);
+        // Tuning needs their room.
+        drop((white, spectrum));
         self.tune(state, at, &mut tuning)?;
         state.tuning = tuning;
         state.set_weights(&at[..2])?;

@@ -1,6 +1,6 @@
 //! Running means and variances.
 
-use super::snapshot::{misfit, pack, unpack};
+use super::snapshot::{Pieces, misfit, pack, piece, unpack};
 use crate::error::ensure;
 use crate::field::simd::vectorised;
 use crate::sampler::whole_draws;
@@ -81,7 +81,16 @@ impl Moments {
 
     /// The moments as plain numbers, for a checkpoint.
     pub fn snapshot(&self) -> Vec<f64> {
-        pack([&[self.count as f64][..], &self.mean, &self.squares])
+        self.pieces().concat()
+    }
+
+    pub(super) fn pieces(&self) -> Pieces<'_> {
+        let count = vec![self.count as f64];
+        pack([piece(count), piece(&self.mean), piece(&self.squares)])
+    }
+
+    pub(super) fn arrays_mut(&mut self) -> [&mut Vec<f64>; 2] {
+        [&mut self.mean, &mut self.squares]
     }
 
     /// The moments of a [`snapshot`](Self::snapshot).

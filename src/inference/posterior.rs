@@ -72,15 +72,23 @@ impl Posterior {
                 Shape,
                 "the chains differ in their length or in what they record"
             );
-            whole.moments.merge(&part.moments)?;
             match (&mut whole.control, &part.control) {
-                (Some(own), Some(other)) => own.merge(other)?,
+                (Some(own), Some(other)) => own.merge(other, [&whole.moments, &part.moments])?,
                 (own, _) => *own = None,
             }
+            whole.moments.merge(&part.moments)?;
             whole.info.merge(part.info);
             whole.traces.extend(part.traces);
         }
         Ok(whole)
+    }
+
+    /// Its arrays of the field's size.
+    pub(crate) fn arrays_mut(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        let of_control = self.control.iter_mut().flat_map(ControlMoments::arrays_mut);
+        of_control
+            .chain(self.moments.arrays_mut())
+            .chain([&mut self.last])
     }
 
     /// What each sweep recorded.

@@ -2,17 +2,27 @@
 //!
 //! A snapshot is its layout's version, and then lists of numbers, each after its length.
 
+use std::borrow::Cow;
+
 use crate::Result;
 use crate::error::error;
 
 /// The version of the layout. Raise it whenever stored snapshots would be misread.
 const LAYOUT: f64 = 1.0;
 
-pub(super) fn pack<'a>(lists: impl IntoIterator<Item = &'a [f64]>) -> Vec<f64> {
-    let mut snapshot = vec![LAYOUT];
+/// Numbers that belong end to end. A large state is written from where it lies, with no copy.
+pub(crate) type Pieces<'a> = Vec<Cow<'a, [f64]>>;
+
+pub(super) fn piece<'a>(values: impl Into<Cow<'a, [f64]>>) -> Pieces<'a> {
+    vec![values.into()]
+}
+
+pub(super) fn pack<'a>(lists: impl IntoIterator<Item = Pieces<'a>>) -> Pieces<'a> {
+    let mut snapshot = piece(&[LAYOUT]);
     for list in lists {
-        snapshot.push(list.len() as f64);
-        snapshot.extend_from_slice(list);
+        let len: usize = list.iter().map(|piece| piece.len()).sum();
+        snapshot.push(vec![len as f64].into());
+        snapshot.extend(list);
     }
     snapshot
 }

@@ -71,12 +71,8 @@ pub fn fingerprint(settings: &str, files: &[PathBuf], stored: Option<&str>) -> R
     Ok(format!("{kind}{hash:016x}"))
 }
 
-pub fn write(path: &Path, lists: &[&[f64]]) -> Result<()> {
-    write_each(path, lists)
-}
-
 /// Takes the lists one at a time, so that only one need be in memory.
-pub fn write_each(path: &Path, lists: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Result<()> {
+pub fn write(path: &Path, lists: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Result<()> {
     replace(path, |file| {
         let mut hash = OFFSET_BASIS;
         let mut put = |bytes: &[u8]| {

@@ -91,8 +91,11 @@ impl<T: Real> Chain<T> {
         }
         chain.set_up()?;
         // The control variate holds for the right law only, and would hide a sampler's bias.
-        if chain.gibbs.control.is_some() && chain.guarantee() != Guarantee::Approximate {
-            chain.posterior.control = Some(ControlMoments::new(chain.state.field.len()));
+        if let Some(control) = &chain.gibbs.control
+            && chain.guarantee() != Guarantee::Approximate
+        {
+            let sites = chain.state.field.len();
+            chain.posterior.control = Some(ControlMoments::new(sites, control.interval()));
         }
         if chain.gibbs.marginal.is_none() && !chain.gibbs.unknowns.is_empty() {
             // The evidence also needs every term to have an energy, which only a call can show.
@@ -163,13 +166,14 @@ impl<T: Real> Chain<T> {
             .advance()
             .map_err(|error| error.context(format_args!("chain {index}, sweep {sweep}")))?;
         let values = self.values();
+        self.posterior.record(&values, &self.state.field, info)?;
         if let (Some(control), Some(moments)) = (&self.gibbs.control, &mut self.posterior.control)
             && let Some(kept) = sweep.checked_sub(self.schedule.burn_in)
             && kept.is_multiple_of(control.interval())
         {
-            moments.add(&**control, &self.state, &values, &mut self.scratch)?;
+            moments.add(&**control, &self.state, &values, &self.posterior.moments)?;
         }
-        self.posterior.record(&values, &self.state.field, info)
+        Ok(())
     }
 
     /// Seeds the state's generator for a sweep, and gives that sweep's noise.

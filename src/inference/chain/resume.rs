@@ -7,12 +7,16 @@ use super::Chain;
 use crate::field::{narrow, widen};
 use crate::inference::Moments;
 use crate::inference::control::ControlMoments;
-use crate::inference::snapshot::{misfit, pack, unpack};
+use crate::inference::snapshot::{Pieces, misfit, pack, piece, unpack};
 use crate::{DrawInfo, Real, Result};
 
 impl<T: Real> Chain<T> {
     /// The chain's whole state as plain numbers.
     pub fn snapshot(&self) -> Vec<f64> {
+        self.pieces().concat()
+    }
+
+    pub(crate) fn pieces(&self) -> Pieces<'_> {
         let DrawInfo {
             iterations,
             error,
@@ -29,38 +33,20 @@ impl<T: Real> Chain<T> {
             self.state.stale.into(),
         ]
         .map(|count| count as f64);
-        let field = widen(&self.state.field);
-        let moments = self.posterior.moments.snapshot();
-        let steps: Vec<Vec<f64>> = self
-            .gibbs
-            .steps
-            .iter()
-            .map(|step| step.snapshot(&self.state))
-            .collect();
-        let control = self
-            .posterior
-            .control
-            .as_ref()
-            .map(ControlMoments::snapshot);
-        let lists = self
-            .parameters
-            .iter()
-            .chain(&steps)
-            .chain(&self.posterior.traces[0])
-            .chain(&control)
-            .map(Vec::as_slice);
-        pack(
-            [
-                &counts[..],
-                &[error, tuning],
-                &self.state.model.weights,
-                &self.built_at,
-                &field,
-                &moments,
-            ]
-            .into_iter()
-            .chain(lists),
-        )
+        let mut lists = vec![
+            piece(counts.to_vec()),
+            piece(vec![error, tuning]),
+            piece(&self.state.model.weights),
+            piece(&self.built_at),
+            piece(widen(&self.state.field)),
+            self.posterior.moments.pieces(),
+        ];
+        lists.extend(self.parameters.iter().map(piece));
+        let steps = self.gibbs.steps.iter();
+        lists.extend(steps.map(|step| piece(step.snapshot(&self.state))));
+        lists.extend(self.posterior.traces[0].iter().map(piece));
+        lists.extend(self.posterior.control.iter().map(ControlMoments::pieces));
+        pack(lists)
     }
 
     /// Continues from a [`snapshot`](Self::snapshot) of the same chain, of the same sampler and
@@ -105,13 +91,11 @@ impl<T: Real> Chain<T> {
         };
         self.posterior.sweeps = sweeps as usize;
         self.posterior.moments = Moments::from_snapshot(moments)?;
-        self.posterior.control = match control {
-            [] => None,
-            [stored] if self.posterior.control.is_some() => {
-                Some(ControlMoments::from_snapshot(stored, field.len())?)
-            }
+        match (control, &mut self.posterior.control) {
+            ([], own) => *own = None,
+            ([stored], Some(own)) => own.restore(stored)?,
             _ => return Err(misfit()),
-        };
+        }
         self.posterior.traces = vec![traces.iter().map(|trace| trace.to_vec()).collect()];
         self.parameters = steps[..count]
             .iter()

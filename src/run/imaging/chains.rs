@@ -15,7 +15,10 @@ use crate::{Guarantee, Progress, Real, Result};
 const MEMORY: u64 = 1_500_000_000;
 
 /// About the scene-sized arrays that a chain takes.
-const SCENES: usize = 36;
+const SCENES: usize = 42;
+
+/// Those that the finished chains leave between them.
+const POOLED_SCENES: usize = 8;
 
 /// How the chains of all channels ran.
 pub struct Record {
@@ -94,12 +97,17 @@ impl<T: Real> Chains<'_, T> {
         for index in run.share(self.count) {
             places.push(self.place(index, run)?);
         }
-        let chain_bytes = (SCENES * size_of::<T>() * sites) as u64;
-        let fitting = run.options.chain_memory.unwrap_or(MEMORY) / chain_bytes;
-        let together = (fitting as usize).clamp(1, rayon::current_num_threads());
-        let is_shard = run.shard.is_some();
-        let mut pooled = None;
+        let memory = run.options.chain_memory.unwrap_or(MEMORY);
+        let scenes = (memory / (size_of::<T>() * sites) as u64) as usize;
+        let together = (scenes / SCENES).clamp(1, rayon::current_num_threads());
+        let is_tight = scenes < together * SCENES + POOLED_SCENES;
+        let (is_shard, aside) = (run.shard.is_some(), run.path("chain-pooled.state")?);
+        let mut pooled: Option<Posterior> = None;
         for group in places.chunks(together) {
+            // The finished chains' moments wait on disk, to make room.
+            if let Some(waiting) = pooled.as_mut().filter(|_| is_tight) {
+                checkpoint::write(&aside, waiting.arrays_mut().map(std::mem::take))?;
+            }
             let start = Instant::now();
             let mut chains: Vec<Chain<T>> = group
                 .par_iter()
@@ -116,7 +124,14 @@ impl<T: Real> Chains<'_, T> {
             record.sweep_seconds += seconds.into_iter().fold(0.0, f64::max);
             let round_offs = chains.iter().filter_map(Chain::round_off);
             record.round_off = round_offs.chain(record.round_off).reduce(f64::max);
-            let finished = chains.into_iter().map(Chain::into_posterior);
+            let finished: Vec<_> = chains.into_iter().map(Chain::into_posterior).collect();
+            if let Some(waiting) = pooled.as_mut().filter(|_| is_tight) {
+                for (array, stored) in waiting.arrays_mut().zip(checkpoint::read(&aside)?) {
+                    *array = stored;
+                }
+                // The end of the run removes it, if this fails.
+                let _ = std::fs::remove_file(&aside);
+            }
             pooled = Some(Posterior::join(pooled.into_iter().chain(finished))?);
         }
         Posterior::join(pooled)
@@ -139,12 +154,14 @@ impl<T: Real> Chains<'_, T> {
     }
 
     fn start(&self, place: &Place) -> Result<Chain<T>> {
-        let chain = self.gibbs.chain(self.schedule, place.index)?;
+        let fresh = || self.gibbs.chain(self.schedule, place.index);
         let Some(path) = &place.earlier else {
-            return Ok(chain);
+            return fresh();
         };
-        let chain = chain
-            .resumed(&checkpoint::read(path)?.concat())
+        // Reading takes twice the snapshot's room, so it comes before the chain.
+        let snapshot = checkpoint::read(path)?.concat();
+        let chain = fresh()?
+            .resumed(&snapshot)
             .map_err(|error| error.context(path.display()))?;
         self.counter.add(chain.sweeps());
         Ok(chain)
@@ -159,11 +176,11 @@ impl<T: Real> Chains<'_, T> {
             chain.sweep()?;
             seconds += start.elapsed().as_secs_f64();
             self.counter.add(1);
-            pace.when_due(|| checkpoint::write(&place.state, &[&chain.snapshot()]))?;
+            pace.when_due(|| checkpoint::write(&place.state, chain.pieces()))?;
         }
         // Other chains may follow, and a stop during those must not cost this one.
         if is_shard || seconds > 1.0 {
-            checkpoint::write(&place.state, &[&chain.snapshot()])?;
+            checkpoint::write(&place.state, chain.pieces())?;
         }
         Ok(seconds)
     }

@@ -79,7 +79,7 @@ impl<T: Real> Tally<T> {
             (3, _) => self.shown.clone(),
             _ => widen(&self.last),
         });
-        checkpoint::write_each(path, lists)
+        checkpoint::write(path, lists)
     }
 
     /// Adds the draws of a tally that was saved.

@@ -79,6 +79,21 @@ fn a_killed_imaging_run_resumes_to_the_same_bytes() {
 }
 
 #[test]
+fn chains_that_wait_on_disk_for_lack_of_memory_give_the_same_bytes() {
+    let desk = Desk::new();
+    desk.write_array("y.npy", &[32, 32], &normals(1024, 1));
+    let line = "deconvolve y.npy --psf gaussian:2 --chains 3 --burn-in 4 --sweeps 20 --seed 1";
+    desk.json(&format!("{line} --out a"));
+    desk.json(&format!("{line} --out b --max-memory 400KB"));
+    assert_same(
+        &desk,
+        "a",
+        "b",
+        &["chains.csv", "mean.npy", "sd.npy", "residuals.npy"],
+    );
+}
+
+#[test]
 fn merged_shards_equal_one_run() {
     let (desk, line) = (Desk::new(), "sample points --size 70 --draws 41 --seed 5");
     desk.json(&format!("{line} --out whole"));
