@@ -63,8 +63,12 @@ pub(super) fn lay_patches(job: &mut Job, canvas: &mut Canvas) {
     let corners: Vec<Vec<usize>> = shape::map(&counts, |_| {
         axes.clone()
             .map(|axis| {
-                // A patch may hang over into the mirrored margin, or the middle would be favoured.
-                let overhang = margins[axis].min(patch[axis] / 2 * stride);
+                // A coarse grid has few patches, and nearly all would hold the exemplar's middle.
+                // So they may hang over into the mirrored margin.
+                let overhang = match spacing {
+                    1 => 0,
+                    _ => margins[axis].min(patch[axis] / 2 * stride),
+                };
                 let last = exemplar[axis] - 1 + 2 * overhang - (patch[axis] - 1) * stride;
                 margins[axis] - overhang + spacing * job.rng.random_range(0..=last / spacing)
             })

@@ -286,6 +286,8 @@ impl Resampler {
             shape: size.unwrap_or(&features.shape).to_vec(),
             features,
             fills,
+            // Hard data lie between a coarse grid's sites, and need every source to agree with.
+            decimates: self.method == Method::PagetLongstaff && data.is_empty(),
             data,
             margin: 0,
             window,
@@ -295,7 +297,6 @@ impl Resampler {
             block: self.block,
             bandwidth: self.bandwidth,
             keeps_coarse: self.method == Method::PagetLongstaff && self.block == 1,
-            decimates: self.method == Method::PagetLongstaff,
             icm: self.icm,
             tile: self.tile,
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
