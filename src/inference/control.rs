@@ -125,6 +125,7 @@ impl ControlMoments {
         variances
     }
 
+    #[cfg(feature = "run")]
     pub(super) fn arrays_mut(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
         let moments = self.of_x.iter_mut().chain([&mut self.of_v]);
         moments

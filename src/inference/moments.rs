@@ -89,6 +89,7 @@ impl Moments {
         pack([piece(count), piece(&self.mean), piece(&self.squares)])
     }
 
+    #[cfg(feature = "run")]
     pub(super) fn arrays_mut(&mut self) -> [&mut Vec<f64>; 2] {
         [&mut self.mean, &mut self.squares]
     }

@@ -84,6 +84,7 @@ impl Posterior {
     }
 
     /// Its arrays of the field's size.
+    #[cfg(feature = "run")]
     pub(crate) fn arrays_mut(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
         let of_control = self.control.iter_mut().flat_map(ControlMoments::arrays_mut);
         of_control
