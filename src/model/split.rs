@@ -113,10 +113,15 @@ pub(crate) fn on_orthant(
     torus: &[usize],
     weight: f64,
 ) -> Result<Option<Vec<f64>>> {
-    if !kernel.is_even() || !(1..=3).contains(&torus.len()) {
+    if !kernel.is_even() || torus.is_empty() {
         return Ok(None);
     }
     let (halves, last) = (orthant_of(torus), torus.len() - 1);
+    // The vectorised evaluation is for up to three axes.
+    if torus.len() > 3 {
+        let at_lag = |at: &[usize]| kernel.at(&at.iter().map(|&at| at as f64).collect::<Vec<_>>());
+        return weighted(shape::map(&halves, at_lag), weight).map(Some);
+    }
     let steps: Vec<f64> = (0..halves[last]).map(|step| step as f64).collect();
     let zeros = vec![0.0; steps.len()];
     let to = [0, 1, 2].map(|axis| if axis == last { &steps[..] } else { &zeros });
