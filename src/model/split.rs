@@ -10,7 +10,7 @@ use crate::error::{ensure, error};
 use crate::field::{shape, widen};
 use crate::linalg::dense::Root;
 use crate::linalg::fft::Fft;
-use crate::linalg::fft::orthant_of;
+use crate::linalg::fft::{orthant_of, unfolded};
 use crate::linalg::{sparse, vector};
 use crate::{Real, Result, Scratch};
 
@@ -91,11 +91,7 @@ impl Covariance {
 /// A kernel over its weight at each site of a torus, with lags taken the shorter way round.
 pub(crate) fn wrapped(kernel: &Kernel, torus: &[usize], weight: f64) -> Result<Vec<f64>> {
     if let Some(orthant) = on_orthant(kernel, torus, weight)? {
-        let halves = orthant_of(torus);
-        return Ok(shape::map(torus, |at| {
-            let mirrored = at.iter().zip(torus).map(|(&at, side)| at.min(side - at));
-            orthant[shape::index(&halves, mirrored)]
-        }));
+        return Ok(unfolded(torus, &orthant, 1));
     }
     let mut lag = vec![0.0; torus.len()];
     let values = shape::map(torus, |at| {

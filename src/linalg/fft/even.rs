@@ -25,13 +25,18 @@ pub(crate) fn even_spectrum(torus: &[usize], mut orthant: Vec<f64>) -> Vec<f64> 
     }
     drop(turned);
     let (leading, last) = torus.split_at(torus.len() - 1);
-    let (halves, width) = (orthant_of(leading), last[0] / 2 + 1);
-    let mut spectrum = Vec::with_capacity(shape::len(leading) * width);
-    shape::for_each(leading, |at| {
-        let mirrored = at.iter().zip(leading).map(|(&at, side)| at.min(side - at));
-        spectrum.extend(&orthant[shape::index(&halves, mirrored) * width..][..width]);
+    unfolded(leading, &orthant, last[0] / 2 + 1)
+}
+
+/// Mirrors an orthant onto the whole torus. Each site has `width` values.
+pub(crate) fn unfolded(torus: &[usize], orthant: &[f64], width: usize) -> Vec<f64> {
+    let halves = orthant_of(torus);
+    let mut whole = Vec::with_capacity(shape::len(torus) * width);
+    shape::for_each(torus, |at| {
+        let mirrored = at.iter().zip(torus).map(|(&at, side)| at.min(side - at));
+        whole.extend(&orthant[shape::index(&halves, mirrored) * width..][..width]);
     });
-    spectrum
+    whole
 }
 
 /// The transformed axis comes first in `turned`, so that the next one is last.

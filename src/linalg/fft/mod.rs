@@ -30,7 +30,7 @@ use std::sync::Arc;
 use num_complex::Complex;
 
 use self::axis::{Columns, Rows};
-pub(crate) use self::even::{even_spectrum, orthant_of};
+pub(crate) use self::even::{even_spectrum, orthant_of, unfolded};
 pub(crate) use self::pattern::Pattern;
 pub(crate) use self::synthesis::Synthesis;
 use self::wide::LANES;
