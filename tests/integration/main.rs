@@ -13,6 +13,8 @@ mod conversions;
 #[cfg(feature = "io")]
 mod extending;
 mod formats;
+#[cfg(feature = "io")]
+mod generator;
 mod geo;
 mod harness;
 #[cfg(feature = "io")]

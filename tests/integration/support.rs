@@ -78,10 +78,10 @@ pub fn law_of<const D: usize>(sampler: &mut dyn Sampler<f64, D>) -> (DVector<f64
 }
 
 /// Hands out zeros, but for one value.
-struct Spike {
-    at: usize,
-    height: f64,
-    used: usize,
+pub struct Spike {
+    pub at: usize,
+    pub height: f64,
+    pub used: usize,
 }
 
 impl<T: Real> Noise<T> for Spike {
