@@ -34,6 +34,7 @@ mod realisation;
 mod referee;
 mod refusals;
 mod release_1;
+mod release_2;
 #[cfg(feature = "io")]
 mod rivals;
 mod round_off;
