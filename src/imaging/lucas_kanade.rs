@@ -176,7 +176,7 @@ pub(super) fn refined(
         if !free.angle {
             normal[(2, 2)] = normal[(0, 0)];
         }
-        let step = normal.try_inverse()? * rhs;
+        let step = normal.cholesky()?.solve(&rhs);
         // The gradient is along the frame's axes, and the shift along the first frame's.
         let (sin, cos) = alignment.angle.sin_cos();
         alignment.shift[0] += cos * step[0] - sin * step[1];

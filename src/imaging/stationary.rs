@@ -111,7 +111,7 @@ impl<T: Real> Stationary<T> {
         // The rows of `L⁻¹`. The width moves in the last alone, since each change of it is costly.
         let inverse = information
             .cholesky()
-            .and_then(|factor| factor.l().try_inverse());
+            .and_then(|factor| factor.l().solve_lower_triangular(&Matrix3::identity()));
         let inverse = inverse.unwrap_or(Matrix3::identity() / MIN_INFORMATION.sqrt());
         let count = 2 + usize::from(self.width_prior.is_some());
         Ok((0..count)

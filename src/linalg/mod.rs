@@ -1,8 +1,10 @@
 //! Numerical kernels on slices: transforms, iterative solves and factorisations.
 
 pub(crate) mod dense;
+pub(crate) mod echelon;
 pub(crate) mod fft;
 pub(crate) mod frontal;
+pub(crate) mod gram;
 pub(crate) mod kd_tree;
 pub(crate) mod ordering;
 pub(crate) mod qr;

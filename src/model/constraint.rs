@@ -1,20 +1,21 @@
 //! Exact linear constraints, `C x = e`.
 
-use nalgebra::{DMatrix, DVector};
 use nalgebra_sparse::CsrMatrix;
 
+use super::independence::{Independent, contradiction};
 use crate::error::ensure;
 use crate::field::widen;
-use crate::linalg::dense::Root;
+use crate::linalg::echelon::{Equation, matrix_of};
+use crate::linalg::gram::Gram;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{AnyMatrix, Noise, Real, Result, Stream, Values};
-
-/// Constraints that share sites are compared densely. With this many, `C Cᵀ` takes 128 MB.
-const MAX_OVERLAPPING: usize = 4000;
 
 /// A redundant row contradicts the others if its relative residual reaches this. It is about the
 /// precision of `f32`, in which the rows may have been given.
 const MAX_MISFIT: f64 = 1e-7;
+
+/// What is left of a redundant row beyond this is more than the round-off of `f64`.
+const ROUND_OFF: f64 = 1e-11;
 
 /// One or more equations that every draw satisfies to round-off.
 #[derive(Clone, Debug)]
@@ -62,8 +63,12 @@ impl Constraint {
 pub(crate) struct Constraints {
     pub matrix: Sparse,
     pub values: Vec<f64>,
-    /// `(C Cᵀ)⁻¹`, unless that is the identity.
-    inverse_gram: Option<DMatrix<f64>>,
+    /// The factor of `C Cᵀ`, unless that is the identity.
+    gram: Option<Gram>,
+    /// `log det (A Aᵀ)` for the rows `A` as they were given, if those were independent.
+    pub log_det_as_given: f64,
+    /// The most that the others left of a row that was dropped as redundant.
+    dropped: f64,
     /// Whether some are exact data, and whether some are the sums of a graph's islands.
     pub has_data: bool,
     pub has_islands: bool,
@@ -72,19 +77,8 @@ pub(crate) struct Constraints {
 }
 
 impl Constraints {
-    fn of_rows(matrix: Sparse, values: Vec<f64>, inverse_gram: Option<DMatrix<f64>>) -> Self {
-        Self {
-            matrix,
-            values,
-            inverse_gram,
-            has_data: false,
-            has_islands: false,
-            without_data: None,
-        }
-    }
-
     pub(super) fn new(given: &[Constraint], sites: usize) -> Result<Option<Self>> {
-        let mut rows: Vec<(Vec<(usize, f64)>, f64)> = Vec::new();
+        let mut equations = Vec::new();
         for Constraint { matrix, values } in given {
             let columns = matrix.as_ref().map_or(sites, Sparse::ncols);
             ensure!(
@@ -92,65 +86,73 @@ impl Constraints {
                 Shape,
                 "a constraint has {columns} columns, but the field has {sites} unknowns"
             );
-            for (row, &value) in values.iter().enumerate() {
-                let mut entries: Vec<_> = match matrix {
-                    Some(matrix) => sparse::row(matrix, row)
-                        .filter(|entry| entry.1 != 0.0)
-                        .collect(),
-                    None => (0..sites).map(|site| (site, 1.0)).collect(),
-                };
-                let length = entries
-                    .iter()
-                    .fold(0.0, |length: f64, entry| length.hypot(entry.1));
-                ensure!(
-                    value.is_finite(),
-                    NotFinite,
-                    "a constraint's value is {value}"
-                );
-                ensure!(
-                    length > 0.0 || value == 0.0,
-                    Invalid,
-                    "a constraint says that 0 = {value}"
-                );
-                if length > 0.0 {
-                    for (_, weight) in &mut entries {
-                        *weight /= length;
-                    }
-                    rows.push((entries, value / length));
-                }
+            equations.extend(values.iter().enumerate().map(|(row, &value)| match matrix {
+                Some(matrix) => Equation::of_row(matrix, row, value),
+                None => Equation {
+                    entries: (0..sites).map(|site| (site, 1.0)).collect(),
+                    value,
+                },
+            }));
+        }
+        Self::of_equations(equations, sites)
+    }
+
+    pub(super) fn of_equations(mut equations: Vec<Equation>, sites: usize) -> Result<Option<Self>> {
+        for Equation { entries, value } in &equations {
+            ensure!(
+                value.is_finite(),
+                NotFinite,
+                "a constraint's value is {value}"
+            );
+            ensure!(
+                !entries.is_empty() || *value == 0.0,
+                Invalid,
+                "a constraint says that 0 = {value}"
+            );
+        }
+        equations.retain(|equation| !equation.entries.is_empty());
+        if equations.is_empty() {
+            return Ok(None);
+        }
+        let set = Independent::new(equations.clone(), sites)?;
+        let log_det = set.gram.as_ref().map_or(0.0, |gram| gram.log_det);
+        let constraints = Self {
+            matrix: matrix_of(&set.equations, sites),
+            values: set.equations.iter().map(|row| row.value).collect(),
+            gram: set.gram,
+            log_det_as_given: log_det + 2.0 * set.log_lengths,
+            dropped: set.dropped,
+            has_data: false,
+            has_islands: false,
+            without_data: None,
+        };
+        if constraints.len() < equations.len() {
+            for equation in &mut equations {
+                equation.divide(equation.length());
+            }
+            let values: Vec<f64> = equations.iter().map(|row| row.value).collect();
+            let all = matrix_of(&equations, sites);
+            if misfit(&all, &values, &constraints.solution()) >= MAX_MISFIT {
+                return Err(contradiction());
             }
         }
-        let assemble = |kept: &[usize]| {
-            sparse::from_rows(kept.len(), sites, |at, entries| {
-                entries.extend(&rows[kept[at]].0)
-            })
-        };
-        let count = rows.len();
-        let matrix = assemble(&(0..rows.len()).collect::<Vec<_>>());
-        let gram = sparse::product(&matrix, |_| 1.0, &matrix.transpose());
-        let values = rows.iter().map(|row| row.1).collect::<Vec<_>>();
-        // Rows that share no site are orthonormal, so `C Cᵀ = I`.
-        if gram.nnz() == count {
-            return Ok((count > 0).then(|| Self::of_rows(matrix, values, None)));
-        }
-        ensure!(
-            count <= MAX_OVERLAPPING,
-            TooLarge,
-            "at most {MAX_OVERLAPPING} constraints may share sites, not {count}"
-        );
-        let gram = DMatrix::from(&gram);
-        // The pivots of `C Cᵀ` are a set of independent rows that implies the rest.
-        let (kept, _) = Root::new(gram.as_slice(), count, "the constraints")?.pivot_triangle();
-        let inverse_gram = gram.select_rows(&kept).select_columns(&kept).try_inverse();
-        let kept_values = kept.iter().map(|&row| values[row]).collect();
-        let independent = Self::of_rows(assemble(&kept), kept_values, inverse_gram);
-        let all = Self::of_rows(matrix, values, None);
-        ensure!(
-            all.misfit(&independent.solution()) < MAX_MISFIT,
-            Invalid,
-            "the constraints contradict each other"
-        );
-        Ok(Some(independent))
+        Ok(Some(constraints))
+    }
+
+    /// What was taken for round-off.
+    pub(super) fn warning(&self) -> Option<String> {
+        (self.dropped > ROUND_OFF).then(|| {
+            format!(
+                "a constraint or an exact datum is a combination of others, but for {:.1e} of its \
+                 length. That was taken for round-off, and it is left out.",
+                self.dropped
+            )
+        })
+    }
+
+    pub(crate) fn equations(&self) -> Vec<Equation> {
+        let of_row = |(row, &value)| Equation::of_row(&self.matrix, row, value);
+        self.values.iter().enumerate().map(of_row).collect()
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -188,52 +190,49 @@ impl Constraints {
 
     /// `log det (C Cᵀ)`.
     pub(crate) fn log_det_of_gram(&self) -> f64 {
-        let factor = self.inverse_gram.clone().map(DMatrix::cholesky);
-        factor.map_or(0.0, |factor| {
-            factor.map_or(f64::NAN, |factor| -factor.ln_determinant())
-        })
+        self.gram.as_ref().map_or(0.0, |gram| gram.log_det)
     }
 
     /// The worst residual, against the size of its own terms.
     pub(crate) fn misfit<T: Real>(&self, x: &[T]) -> f64 {
-        // A constraint that pins sites to zero has no size of its own, so the field's counts too.
-        let typical = x.iter().map(|value| value.widen().abs()).sum::<f64>() / x.len() as f64;
-        let of_row = |(row, value): (usize, &f64)| {
-            let terms =
-                sparse::row(&self.matrix, row).map(|(site, weight)| weight * x[site].widen());
-            let residual = terms.clone().sum::<f64>() - value;
-            let size = terms.map(f64::abs).sum::<f64>() + value.abs() + typical;
-            residual.abs() / size.max(f64::MIN_POSITIVE)
-        };
-        self.values
-            .iter()
-            .enumerate()
-            .map(of_row)
-            .fold(0.0, f64::max)
+        misfit(&self.matrix, &self.values, x)
     }
 
     /// The shortest field that satisfies them.
     pub(crate) fn solution(&self) -> Vec<f64> {
         let mut x = vec![0.0; self.matrix.ncols()];
-        self.add_pseudoinverse(self.values.clone(), &mut x);
+        self.move_to(1.0, &mut x);
         x
     }
 
     /// Projects onto the directions that they leave free.
     pub(crate) fn project(&self, x: &mut [f64]) {
-        let mut residuals = vec![0.0; self.len()];
-        sparse::add_product(&mut residuals, -1.0, &self.matrix, x);
-        self.add_pseudoinverse(residuals, x);
+        self.move_to(0.0, x);
     }
 
-    /// `x += Cᵀ (C Cᵀ)⁻¹ residuals`.
-    fn add_pseudoinverse(&self, residuals: Vec<f64>, x: &mut [f64]) {
-        let mut multipliers = DVector::from_vec(residuals);
-        if let Some(inverse) = &self.inverse_gram {
-            multipliers = inverse * multipliers;
-        }
-        for (row, site, weight) in self.matrix.triplet_iter() {
-            x[site] += weight * multipliers[row];
+    /// `x += Cᵀ (C Cᵀ)⁻¹ (scale · e − C x)`. After a solve, a second pass removes its round-off.
+    fn move_to(&self, scale: f64, x: &mut [f64]) {
+        for _ in 0..=usize::from(self.gram.is_some()) {
+            let mut multipliers: Vec<f64> = self.values.iter().map(|e| scale * e).collect();
+            sparse::add_product(&mut multipliers, -1.0, &self.matrix, x);
+            if let Some(gram) = &self.gram {
+                gram.solve(&mut multipliers);
+            }
+            for (row, site, weight) in self.matrix.triplet_iter() {
+                x[site] += weight * multipliers[row];
+            }
         }
     }
+}
+
+fn misfit<T: Real>(matrix: &Sparse, values: &[f64], x: &[T]) -> f64 {
+    // A constraint that pins sites to zero has no size of its own, so the field's counts too.
+    let typical = x.iter().map(|value| value.widen().abs()).sum::<f64>() / x.len() as f64;
+    let of_row = |(row, value): (usize, &f64)| {
+        let terms = sparse::row(matrix, row).map(|(site, weight)| weight * x[site].widen());
+        let residual = terms.clone().sum::<f64>() - value;
+        let size = terms.map(f64::abs).sum::<f64>() + value.abs() + typical;
+        residual.abs() / size.max(f64::MIN_POSITIVE)
+    };
+    values.iter().enumerate().map(of_row).fold(0.0, f64::max)
 }

@@ -1,96 +1,81 @@
-//! A model given the values of some sites, which is how exact data at points are taken in.
+//! A model given constraints that are solved for some sites, which is how exact data are taken in.
 //!
-//! With `P` the mask of the other sites and `x₀` the known values, those sites have the precision
-//! `P Q P` and the right-hand side `P (b − Q x₀)`. The known sites stay on the grid as independent
-//! stand-ins, so that every sampler for a sparse precision applies.
+//! With `x = x₀ + Z u` as in `substitution.rs`, `u` has the precision `Zᵀ Q Z` and the right-hand
+//! side `Zᵀ (b − Q x₀)`. The pivots stay on the grid as independent stand-ins, so that every sampler
+//! for a sparse precision applies.
 
 use std::sync::Arc;
 
-use super::part::{Known, Part};
+use super::part::Part;
 use super::quadratic::QuadraticTerm;
-use super::{Constraint, Constraints, Model, Term};
+use super::substitution::{Substitution, dependent};
+use super::{Constraints, Model, Term};
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
 use crate::operator::Identity;
-use crate::{Noise, Real, Result, Scratch};
+use crate::{DoubleDouble, Noise, Real, Result, Scratch};
 
 struct GivenTerm<T> {
     term: Arc<dyn QuadraticTerm<T>>,
-    known: Known,
+    substitution: Arc<Substitution>,
     rhs: Vec<T>,
 }
 
 impl<T: Real> Model<T> {
-    /// The value of each site that exact data or a constraint fix on its own, if there are exact data
-    /// and any such site.
-    pub(crate) fn known_sites(&self) -> Option<Known> {
-        let constraints = self.constraints.as_ref().filter(|all| all.has_data)?;
-        let mut known = vec![None; self.sites()];
-        for (site, value) in constraints.single_sites() {
-            known[site] = Some(value);
-        }
-        known.iter().any(Option::is_some).then(|| known.into())
-    }
-
-    /// The model of the other sites. Its last term holds the stand-ins, at a typical precision.
-    pub(crate) fn given(&self, known: &Known) -> Result<Self> {
-        let x0: Vec<T> = known.iter().map(|x| T::of(x.unwrap_or(0.0))).collect();
+    /// The model of `u`. Its last term holds the stand-ins, at this precision.
+    pub(crate) fn given(&self, substitution: &Arc<Substitution>, precision: f64) -> Result<Self> {
         let mut given = self.clone();
         for term in &mut given.terms {
-            let mut rhs = vec![T::zero(); x0.len()];
-            term.add_residual(&x0, &mut rhs, &mut Scratch::new())?;
-            mask(&mut rhs, known);
-            *term = Arc::new(GivenTerm {
-                term: term.clone(),
-                known: known.clone(),
-                rhs,
-            });
+            *term = Arc::new(GivenTerm::new(term.clone(), substitution, &self.shape)?);
         }
-        let indicator = known.iter().map(|known| T::of(f64::from(known.is_some())));
+        let indicator = substitution.is_pivot.iter().map(|&is| T::of(f64::from(is)));
         let stand_ins =
             Term::uneven_penalty(Identity::new(&self.shape), indicator.collect::<Vec<T>>());
         given
             .terms
             .push(stand_ins.build(&self.shape, self.boundary)?.0);
-        let typical = self.whole_rough_diagonal()?.iter().sum::<f64>() / x0.len() as f64;
-        given
-            .weights
-            .push(if typical > 0.0 { typical } else { 1.0 });
-        given.constraints = match &self.constraints {
-            Some(constraints) => other_constraints(constraints, known)?.map(Arc::new),
-            None => None,
-        };
+        given.weights.push(precision);
+        let others = Constraints::of_equations(substitution.others.clone(), self.sites())?;
+        if others.as_ref().map_or(0, Constraints::len) < substitution.others.len() {
+            return Err(dependent());
+        }
+        given.constraints = others.map(Arc::new);
         Ok(given)
     }
 }
 
-/// The constraints of several sites, with the known values moved to the right.
-fn other_constraints(all: &Constraints, known: &Known) -> Result<Option<Constraints>> {
-    let rows: Vec<usize> = (0..all.len())
-        .filter(|&row| all.matrix.row(row).nnz() > 1)
-        .collect();
-    let mut values: Vec<f64> = rows.iter().map(|&row| all.values[row]).collect();
-    let matrix = sparse::from_rows(rows.len(), known.len(), |at, entries| {
-        for (site, weight) in sparse::row(&all.matrix, rows[at]) {
-            match known[site] {
-                Some(value) => values[at] -= weight * value,
-                None => entries.push((site, weight)),
-            }
-        }
-    });
-    Constraints::new(&[Constraint::new(&matrix, values)?], known.len())
-}
-
-fn mask<T: Real>(x: &mut [T], known: &[Option<f64>]) {
-    vector::update(x, known, |x, known| match known {
-        Some(_) => T::zero(),
-        None => x,
-    });
-}
-
 impl<T: Real> GivenTerm<T> {
-    /// `out += P y`, for the `y` that `add` adds to zeros.
-    fn add_masked(
+    fn new(
+        term: Arc<dyn QuadraticTerm<T>>,
+        substitution: &Arc<Substitution>,
+        grid: &[usize],
+    ) -> Result<Self> {
+        let sites = substitution.is_pivot.len();
+        let mut given = Self {
+            term,
+            substitution: substitution.clone(),
+            rhs: vec![T::zero(); sites],
+        };
+        // `x₀` puts a block's whole sum on one site, so `Q x₀` cancels by more than `f32` can spare.
+        let needs_digits = T::EPS > f64::EPSILON && !substitution.only_fixes_sites();
+        if let Some(part) = needs_digits.then(|| given.part(grid)).flatten() {
+            let zeros = vec![DoubleDouble::ZERO; sites];
+            let mut rhs = zeros.clone();
+            part.add_residual(1.0, &zeros, true, &mut rhs);
+            given.rhs = rhs.into_iter().map(T::from_double_double).collect();
+        } else {
+            let mut x0 = given.rhs.clone();
+            substitution.expand(1.0, &mut x0);
+            given
+                .term
+                .add_residual(&x0, &mut given.rhs, &mut Scratch::new())?;
+            substitution.contract(&mut given.rhs);
+        }
+        Ok(given)
+    }
+
+    /// `out += Zᵀ y`, for the `y` that `add` adds to zeros.
+    fn add_contracted(
         &self,
         out: &mut [T],
         scratch: &mut Scratch<T>,
@@ -99,7 +84,7 @@ impl<T: Real> GivenTerm<T> {
         scratch.with(out.len(), |share, scratch| {
             share.fill(T::zero());
             add(share, scratch)?;
-            mask(share, &self.known);
+            self.substitution.contract(share);
             vector::add_scaled(out, 1.0, share);
             Ok(())
         })
@@ -114,11 +99,11 @@ impl<T: Real> QuadraticTerm<T> for GivenTerm<T> {
         out: &mut [T],
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
-        scratch.with(x.len(), |free, scratch| {
-            free.copy_from_slice(x);
-            mask(free, &self.known);
-            self.add_masked(out, scratch, |share, scratch| {
-                self.term.add_apply(free, weight, share, scratch)
+        scratch.with(x.len(), |whole, scratch| {
+            whole.copy_from_slice(x);
+            self.substitution.expand(0.0, whole);
+            self.add_contracted(out, scratch, |share, scratch| {
+                self.term.add_apply(whole, weight, share, scratch)
             })
         })
     }
@@ -130,7 +115,7 @@ impl<T: Real> QuadraticTerm<T> for GivenTerm<T> {
         out: &mut [T],
         scratch: &mut Scratch<T>,
     ) -> Result<()> {
-        self.add_masked(out, scratch, |share, scratch| {
+        self.add_contracted(out, scratch, |share, scratch| {
             self.term.add_perturbation(noise, scale, share, scratch)
         })
     }
@@ -140,14 +125,18 @@ impl<T: Real> QuadraticTerm<T> for GivenTerm<T> {
     }
 
     fn sparse(&self) -> Option<Sparse> {
-        let is_free = |site: usize| self.known[site].is_none();
-        let matrix = self.term.sparse()?;
-        Some(matrix.filter(|row, column, _| is_free(row) && is_free(column)))
+        Some(self.substitution.congruent(&*self.term.sparse_view()?))
     }
 
     fn pointwise(&self) -> Option<Vec<f64>> {
         let mut diagonal = self.term.pointwise()?;
-        mask(&mut diagonal, &self.known);
+        let Substitution { pivots, rows, .. } = &*self.substitution;
+        for (&pivot, row) in pivots.iter().zip(rows.row_iter()) {
+            // A pivot's precision couples the sites that it depends on.
+            if std::mem::take(&mut diagonal[pivot]) != 0.0 && row.nnz() > 0 {
+                return None;
+            }
+        }
         Some(diagonal)
     }
 
@@ -160,11 +149,15 @@ impl<T: Real> QuadraticTerm<T> for GivenTerm<T> {
     }
 
     fn reach(&self, grid: &[usize]) -> Option<usize> {
-        self.term.reach(grid)
+        let own = self.term.reach(grid)?;
+        if self.substitution.only_fixes_sites() {
+            return Some(own);
+        }
+        Some(sparse::reach(&self.sparse()?, grid, true))
     }
 
     fn part(&self, grid: &[usize]) -> Option<Part> {
         let part = Box::new(self.term.part(grid)?);
-        Some(Part::Given(part, self.known.clone()))
+        Some(Part::Given(part, self.substitution.clone()))
     }
 }

@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
+use super::substitution::Substitution;
 use crate::field::simd::vectorised;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{DoubleDouble, Real};
-
-/// The value of each site that is known exactly.
-pub(crate) type Known = Arc<[Option<f64>]>;
 
 #[derive(Clone)]
 pub(crate) enum Part {
@@ -23,8 +21,8 @@ pub(crate) enum Part {
         precisions: Vec<f64>,
         target: Vec<DoubleDouble>,
     },
-    /// Another part, given the values of some sites. It does not act on those.
-    Given(Box<Part>, Known),
+    /// Another part, as a function of the sites that are not pivots.
+    Given(Box<Part>, Arc<Substitution>),
 }
 
 /// Hands out the entries of a row. A column may come several times.
@@ -69,18 +67,14 @@ impl Part {
                     }
                 }
             }
-            Self::Given(part, known) => {
-                let whole = x.iter().zip(known.iter()).map(|(&x, known)| match known {
-                    Some(value) if with_rhs => DoubleDouble::from(*value),
-                    Some(_) => DoubleDouble::ZERO,
-                    None => x,
-                });
+            Self::Given(part, substitution) => {
+                let mut whole = x.to_vec();
+                substitution.expand(f64::from(with_rhs), &mut whole);
                 let mut share = vec![DoubleDouble::ZERO; x.len()];
-                part.add_residual(weight, &whole.collect::<Vec<_>>(), with_rhs, &mut share);
-                for (site, share) in share.into_iter().enumerate() {
-                    if known[site].is_none() {
-                        residual[site] += share;
-                    }
+                part.add_residual(weight, &whole, with_rhs, &mut share);
+                substitution.contract(&mut share);
+                for (sum, share) in residual.iter_mut().zip(share) {
+                    *sum += share;
                 }
             }
         }
@@ -106,13 +100,14 @@ impl Part {
                     }
                 })
             }
-            Self::Given(part, known) => {
-                let read = part.row_reader();
+            Self::Given(part, substitution) => {
+                let (read, z) = (part.row_reader(), substitution.matrix());
+                let z_t = z.transpose();
                 Box::new(move |site, take| {
-                    if known[site].is_none() {
-                        read(site, &mut |column, value| {
-                            if known[column].is_none() {
-                                take(column, value);
+                    for (row, a) in sparse::row(&z_t, site) {
+                        read(row, &mut |inner, value| {
+                            for (column, b) in sparse::row(&z, inner) {
+                                take(column, value * a.into() * b.into());
                             }
                         });
                     }

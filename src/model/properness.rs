@@ -125,7 +125,9 @@ fn with_even_data(part: &Part) -> Part {
             precisions: precisions.iter().map(|&p| f64::from(p > 0.0)).collect(),
             target,
         },
-        Part::Given(part, known) => Part::Given(Box::new(with_even_data(&part)), known),
+        Part::Given(part, substitution) => {
+            Part::Given(Box::new(with_even_data(&part)), substitution)
+        }
         matrix => matrix,
     }
 }

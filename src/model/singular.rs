@@ -4,11 +4,15 @@
 //! null direction, whose curvature `vᵀQv` is round-off against `|v|ᵀ|Q||v|`. The units of each
 //! unknown cancel.
 
+use super::extended::Extended;
 use super::properness::{Diagnosis, diagnose};
 use crate::error::error;
 use crate::linalg::vector;
 use crate::model::Model;
-use crate::{Error, ErrorKind, Noise, Real, Result, Scratch, Stream};
+use crate::{DoubleDouble, Error, ErrorKind, Noise, Real, Result, Stream};
+
+/// With a condition number below this over `ε`, a failure is the method's and not the target's.
+const WELL_CONDITIONED: f64 = 1e-5;
 
 /// A right-hand side that is orthogonal to no null vector. Being positive, it favours constants.
 pub(crate) fn probe<T: Real>(diagonal: impl ExactSizeIterator<Item = f64>) -> Vec<T> {
@@ -60,17 +64,25 @@ pub(crate) fn explain<T: Real>(cause: Error, model: &Model<T>) -> Error {
         NotPositiveDefinite,
         "the precision matrix is not positive definite ({cause})"
     );
-    if model.constraints.is_none() && rows_sum_to_zero(model).unwrap_or(false) {
-        return error
-            .advice("Its rows sum to zero, so it looks like an intrinsic prior, and the posterior is improper.")
-            .advice("Add a measurement, or a constraint such as `sum = 0`.");
-    }
     diagnosed(error, model)
 }
 
 /// Says whether the target behind a failure is improper or only ill-conditioned.
 pub(crate) fn diagnosed<T: Real>(error: Error, model: &Model<T>) -> Error {
-    match diagnose(model) {
+    let diagnosis = diagnose(model);
+    let may_be_intrinsic = matches!(diagnosis, Diagnosis::Improper | Diagnosis::Unclear);
+    if may_be_intrinsic && model.constraints.is_none() && rows_sum_to_zero(model).unwrap_or(false) {
+        return error
+            .advice("Its rows sum to zero, so it looks like an intrinsic prior, and the posterior is improper.")
+            .advice("Add a measurement, or a constraint such as `sum = 0`.");
+    }
+    match diagnosis {
+        Diagnosis::Proper(condition) if condition * T::EPS < WELL_CONDITIONED => {
+            Error::round_off(format!(
+                "the target is proper, but this method would lose its digits on it in {}",
+                T::NAME
+            ))
+        }
         Diagnosis::Proper(condition) => {
             let error = Error::round_off(format!(
                 "the target is proper, but too ill-conditioned for {}: its precision matrix has a \
@@ -92,6 +104,26 @@ pub(crate) fn diagnosed<T: Real>(error: Error, model: &Model<T>) -> Error {
     }
 }
 
+/// Whether the model is shown to be improper.
+pub(crate) fn is_improper<T: Real>(model: &Model<T>) -> bool {
+    diagnose(model) == Diagnosis::Improper
+}
+
+/// The refusal of an iterative sampler whose round-off exceeds its tolerance.
+pub(crate) fn above_tolerance<T: Real>(error: f64, tolerance: f64) -> Error {
+    let error = error!(
+        NotConverged,
+        "round-off in {} leaves an error of {error:.1e}, above the tolerance {tolerance:e}",
+        T::NAME
+    );
+    error.advice(if T::EPS > f64::EPSILON {
+        "Use f64 or a wider tolerance, or take the data's offset away."
+    } else {
+        "Use a wider tolerance, take the data's offset away, or state very precise data as exact, \
+         with `precision = inf`."
+    })
+}
+
 /// Whether `f64` would make an error of this size in `T` harmless, with a margin.
 pub(crate) fn f64_would_do<T: Real>(error: f64) -> bool {
     T::EPS > f64::EPSILON && error * f64::EPSILON / T::EPS < 1e-3
@@ -109,20 +141,24 @@ pub(crate) fn conditioning_advice<T: Real>(error: f64) -> &'static str {
     }
 }
 
-/// Whether each term's `Qₖ 1` is round-off beside its product with a typical vector.
+/// Whether each term's `Qₖ 1` is the round-off of `f64`, beside its product with a typical vector.
 fn rows_sum_to_zero<T: Real>(model: &Model<T>) -> Result<bool> {
     let sites = model.sites();
     let varied = probe(std::iter::repeat_n(1.0, sites));
-    for term in &model.terms {
-        let largest_product = |x: &[T]| -> Result<f64> {
-            let mut product = vec![T::zero(); sites];
-            term.add_apply(x, 1.0, &mut product, &mut Scratch::new())?;
-            let sizes = product.iter().map(|value| value.widen().abs());
-            Ok(sizes.fold(0.0, f64::max))
+    for index in 0..model.terms.len() {
+        let term = Model {
+            terms: vec![model.terms[index].clone()],
+            weights: vec![1.0],
+            ..model.clone()
         };
-        // The factor allows for the round-off in summing a row of a few dozen entries.
-        let round_off = 64.0 * T::EPS.max(f64::EPSILON) * largest_product(&varied)?;
-        if largest_product(&vec![T::one(); sites])? > round_off {
+        let extended = Extended::new(&term);
+        let largest_product = |x: &[DoubleDouble]| -> Result<f64> {
+            let product = extended.residual(&term, x, false)?;
+            Ok(product.iter().fold(0.0, |most, x| x.high().abs().max(most)))
+        };
+        // The factor allows for the round-off in the few dozen entries of a row.
+        let round_off = 16.0 * f64::EPSILON * largest_product(&varied)?;
+        if largest_product(&vec![1.0.into(); sites])? > round_off {
             return Ok(false);
         }
     }

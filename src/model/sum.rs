@@ -104,6 +104,7 @@ impl<T: Real> Model<T> {
             })?;
         }
         if let Some(all) = &mut all {
+            warnings.extend(all.warning());
             all.has_islands = all.len() > count;
             all.has_data = !exact.is_empty();
             if all.has_data {

@@ -1,6 +1,7 @@
 //! The choice of a sampler from the model's structure.
 
 use super::Method;
+use super::constrained::given::{longest_substituted, to_substitute};
 use super::spectral::kriging::MAX_DATA;
 use super::spectral::{embedding, fourier};
 use crate::field::shape;
@@ -115,6 +116,10 @@ pub(crate) fn choices_for<T: Real>(model: &Model<T>, draws: Option<usize>) -> Ve
     if method == Method::Po || model.has_covariance() {
         return choices;
     }
+    if method == Method::Fourier {
+        let reason = "`fourier` could not serve the model";
+        choices.push(Choice::new(decide_on_sites(model).0, reason));
+    }
     if method == Method::Tree
         && let Some(draws) = draws
         && !model.terms.iter().any(|term| term.needs_a_factor())
@@ -209,7 +214,7 @@ pub(crate) fn first_that_serves<S>(
     let has_limits = matches!(
         first.method,
         Method::Po | Method::Embedding | Method::Lanczos
-    );
+    ) || (first.method == Method::Fourier && error.is_round_off());
     if error.kind() == ErrorKind::TooLarge || has_limits {
         // An approximate sampler would hide that the target is ill-conditioned.
         for choice in
@@ -246,17 +251,21 @@ fn seconds<T: Real>(model: &Model<T>, draws: f64) -> (f64, f64) {
     };
     let by_factor = 20.0 * separator.powi(3) / FACTOR_RATE
         + draws * 1.5 * levels * separator.powi(2) / DRAW_RATE;
-    // Each constraint takes two solves, but for exact data at single sites.
-    let known = model
-        .known_sites()
-        .map_or(0, |known| known.iter().flatten().count());
-    let solves = PO_SET_UP + draws + 2.0 * (model.sites() - model.dimension() - known) as f64;
+    // Each constraint that is not substituted takes two solves.
+    let kriged = model.sites() - model.dimension() - substituted(model);
+    let solves = PO_SET_UP + draws + 2.0 * kriged as f64;
     (by_factor, solves * PO_COST * sites * reach as f64)
+}
+
+/// About the number of constraints that are solved for a site.
+fn substituted<T: Real>(model: &Model<T>) -> usize {
+    let longest = longest_substituted(model.sites());
+    let rows = to_substitute(model).map(|constraints| constraints.matrix.row_iter());
+    rows.map_or(0, |rows| rows.filter(|row| row.nnz() <= longest).count())
 }
 
 fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     let sites = model.sites();
-    let grid = shape::squeeze(&model.shape);
     let prior = model.only(|term| !term.has_data());
     if sites > 1024
         && let [term] = &prior.terms[..]
@@ -271,16 +280,20 @@ fn decide<T: Real>(model: &Model<T>) -> (Method, String) {
     // The Fourier sampler can regularise only the level of an intrinsic prior, which is all that
     // one constraint can fix.
     match fourier::period(model).map(|period| shape::len(&period)) {
-        _ if model.dimension() + 1 < sites || model.known_sites().is_some() => {}
-        Ok(1) => return (Method::Fourier, "every term is circulant".into()),
-        Ok(aliases) => {
-            return (
-                Method::Fourier,
-                format!("the terms couple frequencies only in blocks of {aliases}"),
-            );
-        }
-        Err(_) => {}
+        _ if model.dimension() + 1 < sites || substituted(model) > 0 => decide_on_sites(model),
+        Ok(1) => (Method::Fourier, "every term is circulant".into()),
+        Ok(aliases) => (
+            Method::Fourier,
+            format!("the terms couple frequencies only in blocks of {aliases}"),
+        ),
+        Err(_) => decide_on_sites(model),
     }
+}
+
+/// For a precision that is not taken to the Fourier basis.
+fn decide_on_sites<T: Real>(model: &Model<T>) -> (Method, String) {
+    let sites = model.sites();
+    let grid = shape::squeeze(&model.shape);
     if sites <= SMALL {
         return (Method::Dense, format!("there are only {sites} unknowns"));
     }

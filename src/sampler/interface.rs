@@ -2,10 +2,12 @@
 
 use std::fmt;
 
+use nalgebra_sparse::CsrMatrix;
+
 use super::abilities::Abilities;
 use crate::error::{ensure, error};
 use crate::field::shape;
-use crate::linalg::vector;
+use crate::linalg::{sparse, vector};
 use crate::{Error, Field, Noise, Real, Result, Scratch, Stream};
 
 /// What a sampler promises about its draws. The harness holds it to this and no more.
@@ -200,6 +202,27 @@ pub trait Sampler<T: Real, const D: usize>: Send {
         Err(unable("compute the variances"))
     }
 
+    /// The variance of each row's product with the field, for a sampler that has
+    /// [`variances`](Self::variances).
+    ///
+    /// A row of several sites takes a product with the covariance. A sparse factor needs none for a
+    /// row whose sites are each other's neighbours.
+    fn variances_of(&mut self, rows: &CsrMatrix<f64>) -> Result<Vec<f64>> {
+        let marginal = self.variances()?.into_vec();
+        check_columns(rows, marginal.len())?;
+        let of_row = |row: usize| {
+            let entries = sparse::row(rows, row);
+            if rows.row(row).nnz() <= 1 {
+                return Ok(entries.fold(0.0, |_, (site, w)| w * w * marginal[site].widen()));
+            }
+            let mut x = vec![T::zero(); marginal.len()];
+            entries.for_each(|(site, weight)| x[site] = T::of(weight));
+            self.apply_covariance(&mut x)?;
+            Ok(sparse::row_dot(rows, row, &x))
+        };
+        (0..rows.nrows()).map(of_row).collect()
+    }
+
     /// `log det Q`.
     fn log_det(&self) -> Result<f64> {
         Err(unable("compute the log-determinant"))
@@ -285,6 +308,16 @@ pub(crate) fn check_len<T>(buffer: &[T], sites: usize) -> Result<()> {
         Shape,
         "the buffer holds {} values, but the field has {sites}",
         buffer.len()
+    );
+    Ok(())
+}
+
+pub(super) fn check_columns(rows: &CsrMatrix<f64>, sites: usize) -> Result<()> {
+    ensure!(
+        rows.ncols() == sites,
+        Shape,
+        "the rows have {} columns, but the field has {sites} unknowns",
+        rows.ncols()
     );
     Ok(())
 }

@@ -32,7 +32,7 @@ pub use auto::{Choice, choose, choose_for};
 pub(crate) use auto::{choices_for, first_that_serves};
 pub use chains::{Splitting, Sweep};
 pub use constrained::Constrained;
-pub(crate) use constrained::regulariser::{cheap_matrix, pivots};
+pub(crate) use constrained::regulariser::cheap_matrix;
 #[cfg(feature = "io")]
 pub(crate) use direct::MAX_DENSE_SITES;
 pub use direct::{Cholesky, Dense, FixedDense};

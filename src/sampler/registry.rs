@@ -87,7 +87,7 @@ methods! {
         => Fourier::new(gaussian);
     Po "po" [perturbation::PO_KEYS]
         "perturbation-optimisation by conjugate gradients; needs no matrix"
-        => Po::from_options(gaussian, options);
+        => Po::from_options(gaussian, options, usage);
     Rjpo "rjpo" [perturbation::RJPO_KEYS]
         "reversible-jump perturbation-optimisation; a chain that needs no matrix"
         => Rjpo::from_options(gaussian, options, usage);
@@ -138,7 +138,7 @@ methods! {
         => Self::TreeOverlap.realise(gaussian, options);
     PoTruncated "po-truncated" [perturbation::TRUNCATED_KEYS]
         "five plain steps of conjugate gradients; a control that is meant to fail"
-        => Po::control(gaussian, options);
+        => Po::control(gaussian, options, usage);
     Mgmc "mgmc" [mgmc::KEYS]
         "Multigrid Monte Carlo; a chain on a sparse precision that mixes as fast on any grid"
         => Mgmc::new(gaussian, options);

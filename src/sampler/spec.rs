@@ -4,7 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::auto::{choices_for, first_that_serves};
-use super::constrained::Given;
+use super::constrained::SetUp;
+use super::constrained::given::Given;
 use super::options::{Options, Usage};
 use super::spectral::embedding::has_only_short_constraints;
 use super::wrappers::shaped;
@@ -135,8 +136,6 @@ impl Spec {
     }
 }
 
-type SetUp<'a, T> = dyn Fn(&Gaussian<T, 1>) -> Result<Box<dyn Sampler<T, 1>>> + 'a;
-
 /// Takes in the constraints and the exact data by the cheapest means that the method allows.
 fn with_constraints<T: Real>(
     method: Method,
@@ -152,13 +151,17 @@ fn with_constraints<T: Real>(
     if gaussian.constraints() == 0 || takes_them_itself {
         return set_up(gaussian);
     }
-    // Known sites break the pattern that a transform needs.
-    let keeps_grid = method != Method::Fourier && !model.has_covariance();
-    if let Some(known) = model.known_sites().filter(|_| keeps_grid) {
-        let set_up = |given: &Gaussian<T, 1>| with_constraints(method, given, set_up);
-        return Ok(Box::new(Given::new(model, known, &set_up)?));
+    let kriged = |gaussian: &Gaussian<T, 1>| match gaussian.constraints() {
+        0 => set_up(gaussian),
+        _ => Ok(Box::new(Constrained::new(gaussian, set_up)?) as _),
+    };
+    // A substitution breaks the pattern that a transform needs.
+    if method != Method::Fourier
+        && let Some(given) = Given::new(model, &kriged)?
+    {
+        return Ok(Box::new(given));
     }
-    Ok(Box::new(Constrained::new(gaussian, set_up)?))
+    kriged(gaussian)
 }
 
 /// Up to this size, trying other samplers takes seconds.

@@ -3,6 +3,7 @@
 use std::ops::DerefMut;
 
 use crate::field::shape;
+use crate::linalg::sparse::Sparse;
 use crate::{Abilities, DrawInfo, Evidence, Field, Guarantee, Noise, Real, Result, Sampler};
 
 /// The methods that do not depend on the number of axes.
@@ -43,6 +44,10 @@ macro_rules! pass_on {
 
         fn batch(&$self) -> usize {
             $inner.batch()
+        }
+
+        fn variances_of(&mut $self, rows: &Sparse) -> Result<Vec<f64>> {
+            $inner.variances_of(rows)
         }
 
         fn log_det(&$self) -> Result<f64> {

@@ -16,8 +16,9 @@ use faer::Accum;
 use faer::prelude::*;
 
 use super::recursion::Recursion;
-use crate::Real;
 use crate::field::kernels::threads_for;
+use crate::linalg::sparse::{self, Sparse};
+use crate::{Real, Scratch};
 
 impl<T: Real> Recursion<T> {
     pub(crate) fn variances(&self) -> Vec<T> {
@@ -50,13 +51,84 @@ impl<T: Real> Recursion<T> {
             .collect()
     }
 
-    /// Those of the needed nodes' own sites. The parent of a needed node is needed.
+    /// The variance of each row's product with the field. It is read from the front that holds all of
+    /// the row's sites, as one does if they are each other's neighbours. Any other row takes a solve.
+    pub(crate) fn variances_of(&self, rows: &Sparse) -> Vec<f64> {
+        let tree = &*self.tree;
+        let mut owners = vec![0; tree.size()];
+        for node in 0..tree.len() {
+            for &site in &tree.front(node)[..tree.sizes(node).0] {
+                owners[site as usize] = node;
+            }
+        }
+        // Only the first node that owns one of the sites can hold them all.
+        let mut rows_at = vec![Vec::new(); tree.len()];
+        for (row, entries) in rows.row_iter().enumerate() {
+            if let Some(node) = entries.col_indices().iter().map(|&site| owners[site]).min() {
+                rows_at[node].push(row);
+            }
+        }
+        let is_joint = |node: usize| rows_at[node].iter().any(|&row| rows.row(row).nnz() > 1);
+        let mut variances = vec![0.0; rows.nrows()];
+        let mut places = vec![0; tree.size()];
+        let needed = vec![true; tree.len()];
+        self.visit_fronts(&needed, &is_joint, &mut |node, covariance| {
+            let front = tree.front(node);
+            for (place, &site) in front.iter().enumerate() {
+                places[site as usize] = place;
+            }
+            for &row in &rows_at[node] {
+                let entries = sparse::row(rows, row);
+                let is_held = |site: usize| front.get(places[site]) == Some(&(site as u32));
+                if !entries.clone().all(|entry| is_held(entry.0)) {
+                    variances[row] = self.variance_by_solve(entries);
+                    continue;
+                }
+                for (i, a) in entries.clone() {
+                    let column = &covariance[places[i] * front.len()..];
+                    let terms = entries.clone().map(|(j, b)| b * column[places[j]].widen());
+                    variances[row] += a * terms.sum::<f64>();
+                }
+            }
+        });
+        variances
+    }
+
+    /// `‖Mᵀ w‖²`.
+    fn variance_by_solve(&self, w: impl Iterator<Item = (usize, f64)>) -> f64 {
+        let mut x = vec![T::zero(); self.tree.size()];
+        for (site, weight) in w {
+            x[site] = T::of(weight);
+        }
+        self.upward(&mut x, &mut Scratch::new());
+        crate::linalg::vector::dot(&x, &x)
+    }
+
+    /// Those of the needed nodes' own sites.
     fn variances_at(&self, needed: &[bool]) -> Vec<T> {
+        let tree = &*self.tree;
+        let mut variances = vec![T::zero(); tree.size()];
+        self.visit_fronts(needed, &|_| false, &mut |node, covariance| {
+            let front = tree.front(node);
+            for (at, &site) in front[..tree.sizes(node).0].iter().enumerate() {
+                variances[site as usize] = covariance[at * front.len() + at];
+            }
+        });
+        variances
+    }
+
+    /// Hands out the covariance of each needed node's front. Only the variances of its own sites are
+    /// sure to be there, unless it `is_joint`. The parent of a needed node is needed.
+    fn visit_fronts(
+        &self,
+        needed: &[bool],
+        is_joint: &dyn Fn(usize) -> bool,
+        visit: &mut dyn FnMut(usize, &[T]),
+    ) {
         let tree = &*self.tree;
         let stage_of = &self.stage_of;
         // A stage's explicit panel, kept until the last of its nodes has used it.
         let mut shared: Vec<Option<Cow<[T]>>> = vec![None; self.stages.len()];
-        let mut variances = vec![T::zero(); tree.size()];
         // The ancestors of the current node, with their fronts' covariances.
         let mut path = Vec::<(usize, Vec<T>)>::new();
         let mut spare = Vec::new();
@@ -104,17 +176,14 @@ impl<T: Real> Recursion<T> {
             propagate(
                 front,
                 MatRef::from_column_major_slice(&panel, height, own),
-                !tree.children(node).iter().any(|&child| needed[child]),
+                !is_joint(node) && !tree.children(node).iter().any(|&child| needed[child]),
             );
             if stage.nodes[0] != node {
                 shared[stage_of[node]] = Some(panel);
             }
-            for (at, &site) in tree.front(node)[..own].iter().enumerate() {
-                variances[site as usize] = covariance[at * height + at];
-            }
+            visit(node, &covariance);
             path.push((node, covariance));
         }
-        variances
     }
 }
 

@@ -22,16 +22,23 @@ pub(super) struct Component {
 }
 
 impl Component {
-    /// Some rows of a matrix, as dense columns over these sites.
-    pub(super) fn columns(&self, matrix: &Sparse, rows: &[usize]) -> DMatrix<f64> {
-        let mut columns = DMatrix::zeros(self.sites.len(), rows.len());
-        for (column, &row) in rows.iter().enumerate() {
-            for (site, value) in sparse::row(matrix, row) {
-                let at = self.sites.partition_point(|&other| other < site);
-                columns[(at, column)] = value;
+    /// Some rows of a matrix, times columns over these sites.
+    pub(super) fn product(
+        &self,
+        matrix: &Sparse,
+        rows: &[usize],
+        x: &DMatrix<f64>,
+    ) -> DMatrix<f64> {
+        let place = |site: usize| self.sites.partition_point(|&other| other < site);
+        let mut product = DMatrix::zeros(rows.len(), x.ncols());
+        for (at, &row) in rows.iter().enumerate() {
+            let entries = sparse::row(matrix, row).map(|(site, entry)| (place(site), entry));
+            let entries: Vec<_> = entries.collect();
+            for (column, x) in x.as_slice().chunks_exact(self.sites.len()).enumerate() {
+                product[(at, column)] = entries.iter().map(|&(at, entry)| entry * x[at]).sum();
             }
         }
-        columns
+        product
     }
 }
 

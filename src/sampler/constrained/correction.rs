@@ -22,40 +22,45 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::components::{Component, components, covariance_times};
+use super::plan::left_free;
 use crate::error::error;
 use crate::field::widen;
 use crate::linalg::sparse::{self, Sparse};
-use crate::model::Constraints;
+use crate::model::substitution::Substitution;
 use crate::{Noise, Real, Result, Sampler, Scratch};
 
-/// `K` and `W` on one component.
+/// `K` and `W` on one component, and the Cholesky factor of `C Σ Cᵀ`.
 struct Block {
     component: Component,
     k: DMatrix<f64>,
     w: DMatrix<f64>,
+    lower: DMatrix<f64>,
 }
 
 pub(super) struct Correction {
     blocks: Vec<Block>,
-    /// What it adds to the conditioned mean, to each variance, and to `log det Q`.
+    /// What it adds to the conditioned mean, and to `log det Q`.
     pub shift: Vec<f64>,
-    pub variances: Vec<f64>,
     pub log_det: f64,
-    /// About how much it magnifies the errors of the solves.
-    pub amplification: f64,
+    /// The diagonals of `K C Σ` and of `W Wᵀ`.
+    pub removed: Vec<f64>,
+    added: Vec<f64>,
+    /// About the condition number of `C Σ Cᵀ` with 1 on its diagonal, and the least eigenvalue of `M`.
+    pub condition: f64,
+    pub least: f64,
 }
 
 impl Correction {
-    /// `e_t` is `Eᵀ`, `mean` is `μ`, and `accuracy` is the relative one of the sampler's solves.
+    /// `C` has the rows of the substitution, `e_t` is `Eᵀ`, and `mean` is `μ`.
     pub(super) fn new<T: Real>(
         inner: &mut dyn Sampler<T, 1>,
         q: Option<&Sparse>,
-        constraints: &Constraints,
+        substitution: &Substitution,
         e_t: &Sparse,
         mean: &[f64],
-        accuracy: f64,
     ) -> Result<Self> {
-        let components = components(q, &constraints.matrix, e_t);
+        let c = substitution.equations();
+        let components = components(q, &c, e_t);
         let entries = |component: &Component| {
             let rows = component.constraint_rows.len() + component.regulariser_rows.len();
             component.sites.len() as f64 * rows as f64
@@ -65,12 +70,8 @@ impl Correction {
             16.0 * components.iter().map(entries).sum::<f64>(),
             "the constraints",
         )?;
-        let sigma_c = covariance_times(inner, &components, &constraints.matrix, |component| {
-            &component.constraint_rows
-        })?;
-        let sigma_e = covariance_times(inner, &components, e_t, |component| {
-            &component.regulariser_rows
-        })?;
+        let sigma_c = covariance_times(inner, &components, &c, |own| &own.constraint_rows)?;
+        let sigma_e = covariance_times(inner, &components, e_t, |own| &own.regulariser_rows)?;
 
         let redundant = || {
             error!(
@@ -78,18 +79,14 @@ impl Correction {
                 "the model leaves a constraint no freedom, or two are the same to round-off"
             )
         };
-        let improper = || {
-            error!(
-                NotPositiveDefinite,
-                "the constraints leave a direction of the intrinsic prior free, to round-off"
-            )
-        };
         let mut correction = Self {
             blocks: Vec::with_capacity(components.len()),
             shift: vec![0.0; mean.len()],
-            variances: vec![0.0; mean.len()],
-            log_det: 0.0,
-            amplification: 1.0,
+            log_det: -substitution.log_det_of_gram,
+            removed: vec![0.0; mean.len()],
+            added: vec![0.0; mean.len()],
+            condition: 1.0,
+            least: 1.0,
         };
         for ((component, sigma_c), sigma_e) in components.into_iter().zip(sigma_c).zip(sigma_e) {
             let Component {
@@ -97,67 +94,133 @@ impl Correction {
                 constraint_rows,
                 regulariser_rows,
             } = &component;
-            let c_t = component.columns(&constraints.matrix, constraint_rows);
-            let e = component.columns(e_t, regulariser_rows);
+            let c_times = |x: &DMatrix<f64>| component.product(&c, constraint_rows, x);
+            let e_t_times = |x: &DMatrix<f64>| component.product(e_t, regulariser_rows, x);
 
-            // K = Σ Cᵀ (C Σ Cᵀ)⁻¹. The plain inverse makes C K = I to round-off, even when the
-            // solves are not quite symmetric.
-            let c_sigma_c = c_t.tr_mul(&sigma_c);
+            // K = Σ Cᵀ (C Σ Cᵀ)⁻¹. An inverse by elimination makes C K = I to round-off, even when
+            // the solves are not quite symmetric. Its pivoting needs a diagonal of ones.
+            let c_sigma_c = c_times(&sigma_c);
             let factor = c_sigma_c.clone().cholesky().ok_or_else(redundant)?;
-            let gram = c_t.tr_mul(&c_t).cholesky().ok_or_else(redundant)?;
-            let k = &sigma_c * c_sigma_c.try_inverse().ok_or_else(redundant)?;
+            let sd = c_sigma_c.diagonal().map(f64::sqrt);
+            let scales = &sd * sd.transpose();
+            let inverse = c_sigma_c.component_div(&scales).lu().try_inverse();
+            let inverse = inverse.ok_or_else(redundant)?;
+            correction.condition = correction.condition.max(inverse.amax());
+            let k = &sigma_c * inverse.component_div(&scales);
 
-            // Σc E, then M = I − Eᵀ Σc E = L Lᵀ, and Wᵀ = L⁻¹ (Σc E)ᵀ.
-            let conditioned_e = &sigma_e - &k * c_t.tr_mul(&sigma_e);
-            let m = DMatrix::identity(e.ncols(), e.ncols()) - e.tr_mul(&conditioned_e);
-            let m = m.cholesky().ok_or_else(improper)?;
-            let pivots = m.l_dirty().diagonal();
-            if !pivots.iter().all(|pivot| pivot * pivot > accuracy) {
-                return Err(improper());
-            }
-            // The share of each constraint's variance that the earlier ones leave.
-            let shares = factor.l_dirty().diagonal().map(|pivot| pivot * pivot);
-            let shares = shares.component_div(&c_t.tr_mul(&sigma_c).diagonal());
-            let least = |shares: &DVector<f64>| shares.iter().copied().fold(1.0, f64::min);
-            let amplification = (least(&shares) * least(&pivots).powi(2)).recip();
-            correction.amplification = correction.amplification.max(amplification);
-            let w_t = m.l().solve_lower_triangular(&conditioned_e.transpose());
-            let w = w_t.ok_or_else(improper)?.transpose();
+            // Σc E, then M = I − Eᵀ Σc E = L Lᵀ, and W = Σc E L⁻ᵀ.
+            let conditioned_e = &sigma_e - &k * c_times(&sigma_e);
+            drop(sigma_e);
+            let identity = DMatrix::identity(regulariser_rows.len(), regulariser_rows.len());
+            let m = (&identity - e_t_times(&conditioned_e)).cholesky();
+            let m = m.ok_or_else(left_free)?;
+            let l_inverse = m.l().solve_lower_triangular(&identity);
+            let l_inverse = l_inverse.ok_or_else(left_free)?;
+            correction.least = correction.least.min(l_inverse.norm_squared().recip());
+            let w = &conditioned_e * l_inverse.transpose();
 
             // On the null space of C, det Q = det Σ⁻¹ · det(C Σ Cᵀ) / det(C Cᵀ) · det M.
-            correction.log_det +=
-                factor.ln_determinant() - gram.ln_determinant() + m.ln_determinant();
+            correction.log_det += factor.ln_determinant() + m.ln_determinant();
 
             // shift = Σc E M⁻¹ Eᵀ μc.
-            let mu = DVector::from_iterator(sites.len(), sites.iter().map(|&site| mean[site]));
-            let values = constraint_rows.iter().map(|&row| constraints.values[row]);
-            let values = DVector::from_iterator(c_t.ncols(), values);
-            let conditioned_mu = &mu - &k * (c_t.tr_mul(&mu) - values);
-            let shift = conditioned_e * m.solve(&e.tr_mul(&conditioned_mu));
+            let mu = DMatrix::from_iterator(sites.len(), 1, sites.iter().map(|&site| mean[site]));
+            let values = constraint_rows.iter().map(|&row| substitution.values[row]);
+            let values = DMatrix::from_iterator(constraint_rows.len(), 1, values);
+            let conditioned_mu = &mu - &k * (c_times(&mu) - values);
+            let shift = conditioned_e * m.solve(&e_t_times(&conditioned_mu));
+            let removed = k.component_mul(&sigma_c).column_sum();
+            let added = w.component_mul(&w).column_sum();
             for (at, &site) in sites.iter().enumerate() {
                 correction.shift[site] = shift[at];
-                // The diagonal of W Wᵀ − K C Σ.
-                correction.variances[site] =
-                    w.row(at).norm_squared() - k.row(at).dot(&sigma_c.row(at));
+                correction.removed[site] = removed[at];
+                correction.added[site] = added[at];
             }
-            correction.blocks.push(Block { component, k, w });
+            correction.blocks.push(Block {
+                component,
+                k,
+                w,
+                lower: factor.unpack(),
+            });
         }
         Ok(correction)
     }
 
+    /// The most that kriging takes from a variance, as a multiple of what is left.
+    pub(super) fn cancellation(&self, inverse_variances: &[f64]) -> f64 {
+        let pairs = self.removed.iter().zip(inverse_variances);
+        pairs.fold(0.0, |most, (removed, inverse)| most.max(removed * inverse))
+    }
+
+    /// From the variances of the inner sampler to those of the target.
+    pub(super) fn correct_variances<T: Real>(&self, variances: &mut [T]) {
+        for (site, variance) in variances.iter_mut().enumerate() {
+            *variance = T::of(corrected(
+                variance.widen(),
+                self.added[site],
+                self.removed[site],
+            ));
+        }
+    }
+
+    /// The same for the product of each row with the field.
+    pub(super) fn correct_variances_of(&self, rows: &Sparse, variances: &mut [f64]) {
+        let mut places = vec![None; rows.ncols()];
+        for (number, block) in self.blocks.iter().enumerate() {
+            for (at, &site) in block.component.sites.iter().enumerate() {
+                places[site] = Some((number, at));
+            }
+        }
+        for (row, variance) in variances.iter_mut().enumerate() {
+            let mut entries: Vec<(usize, usize, f64)> = sparse::row(rows, row)
+                .filter_map(|(site, weight)| places[site].map(|(block, at)| (block, at, weight)))
+                .collect();
+            entries.sort_by_key(|entry| entry.0);
+            let (mut added, mut removed) = (0.0, 0.0);
+            for entries in entries.chunk_by(|a, b| a.0 == b.0) {
+                let block = &self.blocks[entries[0].0];
+                if let &[(_, at, weight)] = entries {
+                    let site = block.component.sites[at];
+                    added += weight * weight * self.added[site];
+                    removed += weight * weight * self.removed[site];
+                    continue;
+                }
+                let combined = |matrix: &DMatrix<f64>| {
+                    DVector::from_fn(matrix.ncols(), |column, _| {
+                        let terms = entries.iter().map(|&(_, at, w)| w * matrix[(at, column)]);
+                        terms.sum::<f64>()
+                    })
+                };
+                added += combined(&block.w).norm_squared();
+                removed += block.lower.tr_mul(&combined(&block.k)).norm_squared();
+            }
+            *variance = corrected(*variance, added, removed);
+        }
+    }
+
     /// `x ← x − K (C x − scale · e)`. The second pass removes the round-off of the first.
-    pub(super) fn condition<T: Real>(&self, constraints: &Constraints, scale: f64, x: &mut [T]) {
+    pub(super) fn condition<T: Real>(&self, substitution: &Substitution, scale: f64, x: &mut [T]) {
+        let Substitution {
+            pivots,
+            rows,
+            values,
+            ..
+        } = substitution;
         for Block { component, k, .. } in &self.blocks {
+            let gains = k.as_slice().chunks_exact(component.sites.len());
             for _ in 0..2 {
                 // Since C K = I, correcting for one row leaves the others as they are.
-                for (&row, gain) in component.constraint_rows.iter().zip(k.column_iter()) {
-                    let residual = sparse::row_dot(&constraints.matrix, row, x)
-                        - scale * constraints.values[row];
-                    for (&site, gain) in component.sites.iter().zip(&gain) {
+                for (&row, gain) in component.constraint_rows.iter().zip(gains.clone()) {
+                    let residual = x[pivots[row]].widen()
+                        - sparse::row_dot(rows, row, x)
+                        - scale * values[row];
+                    for (&site, gain) in component.sites.iter().zip(gain) {
                         x[site] = T::of(x[site].widen() - gain * residual);
                     }
                 }
             }
+        }
+        for (site, value) in substitution.fixed_sites() {
+            x[site] = T::of(scale * value);
         }
     }
 
@@ -199,4 +262,10 @@ impl Correction {
             columns.map(move |column| (sites, column))
         })
     }
+}
+
+/// The plan has shown that no site's variance is lost in this sum. A combination that the
+/// constraints fix has a variance of zero, which round-off may put on either side.
+fn corrected(variance: f64, added: f64, removed: f64) -> f64 {
+    (variance - removed + added).max(0.0)
 }

@@ -1,42 +1,176 @@
-//! Draws given exact data at single sites. `model/given.rs` has the law of the other sites.
+//! Exact data and short constraints, by solving each for one of its sites.
+//!
+//! `model/given.rs` has the law of the other sites, which the inner sampler draws from. A row of `m`
+//! sites couples them all, as a precise datum does, and costs nothing more.
 
-use crate::model::Model;
-use crate::model::part::Known;
+use std::sync::Arc;
+
+use super::components::components;
+use super::regulariser::cheap_matrix;
+use super::{Boxed, SetUp};
+use crate::field::shape;
+use crate::linalg::echelon::Equation;
+use crate::linalg::sparse::{self, Sparse};
+use crate::model::substitution::{Substitution, positive_diagonal};
+use crate::model::{Constraints, Model};
+use crate::sampler::interface::check_columns;
+use crate::sampler::round_off::RoundOff;
 use crate::sampler::{check_len, check_state};
 use crate::{Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler};
 
-type Boxed<T> = Box<dyn Sampler<T, 1>>;
+/// Up to this many constraints are kriged, which leaves the model its structure. They take about as
+/// long as a factor does.
+const FEW: usize = 16;
 
-/// Puts the known values in the place of the inner sampler's stand-ins.
+/// A row of up to this many sites is short in any model.
+const SHORT: usize = 16;
+
+/// A chain of rows may magnify the sites that a pivot depends on by no more than this, against
+/// their precisions. Otherwise the row is kriged.
+const MAX_GROWTH: f64 = 10.0;
+
+/// The same with no regard to the precisions, so that the other constraints stay independent.
+const MAX_ENTRY: f64 = 1e3;
+
+/// Puts the pivots' values in the place of the inner sampler's stand-ins.
 pub(in crate::sampler) struct Given<T> {
     inner: Boxed<T>,
     model: Model<T>,
-    known: Known,
+    substitution: Arc<Substitution>,
     /// The precision of the stand-ins.
     precision: f64,
+    /// What the substitution adds to the inner sampler's `log det Q`.
+    log_det: f64,
+    round_off: Option<f64>,
+}
+
+/// The constraints, if their short rows are to be solved for pivots.
+pub(in crate::sampler) fn to_substitute<T: Real>(model: &Model<T>) -> Option<&Constraints> {
+    let constraints = model.constraints.as_deref()?;
+    let is_worth_it = constraints.has_data || constraints.len() > FEW;
+    (is_worth_it && !model.has_covariance()).then_some(constraints)
+}
+
+/// The most sites of a row that is substituted, among `joined` sites that depend on each other. A
+/// row of `m` sites adds `m²` entries to `Q`, where kriging takes about `joined` operations in each
+/// solve and each draw.
+pub(in crate::sampler) fn longest_substituted(joined: usize) -> usize {
+    joined.isqrt().max(SHORT)
+}
+
+/// The number of sites that an equation couples. On a grid it is that of the box around them, since a
+/// separator must be as wide as the box.
+fn extent(pivot: usize, rest: &Equation, grid: &[usize]) -> usize {
+    if grid.len() < 2 {
+        return rest.entries.len() + 1;
+    }
+    let along = |(&side, stride): (&usize, usize)| {
+        let origin = pivot / stride % side;
+        let coordinates = rest.entries.iter().map(|entry| entry.0 / stride % side);
+        let (least, most) = coordinates.fold((origin, origin), |(least, most), at| {
+            (least.min(at), most.max(at))
+        });
+        most - least + 1
+    };
+    grid.iter().zip(shape::strides(grid)).map(along).product()
+}
+
+fn substitution<T: Real>(
+    model: &Model<T>,
+    constraints: &Constraints,
+    diagonal: &[f64],
+) -> Result<Substitution> {
+    let c = &constraints.matrix;
+    let mut longest = Vec::new();
+    if c.row_iter().any(|row| row.nnz() > 1) {
+        longest = vec![SHORT; model.sites()];
+        // Finding a graph's islands takes its matrix, and matters only for longer rows.
+        let has_long_rows = c.row_iter().any(|row| row.nnz() > SHORT);
+        let q = has_long_rows.then(|| cheap_matrix(model)).flatten();
+        for component in components(q.as_deref(), c, &Sparse::zeros(0, c.ncols())) {
+            for &site in &component.sites {
+                longest[site] = longest_substituted(component.sites.len());
+            }
+        }
+    }
+    let grid = shape::squeeze(&model.shape);
+    let suits = |pivot: usize, rest: &Equation| {
+        let is_moderate = |&(site, entry): &(usize, f64)| {
+            let growth = entry.abs() * (diagonal[pivot] / diagonal[site]).sqrt();
+            growth <= MAX_GROWTH && entry.abs() <= MAX_ENTRY
+        };
+        rest.entries.is_empty()
+            || (extent(pivot, rest, &grid) <= longest[pivot]
+                && rest.entries.iter().all(is_moderate))
+    };
+    Substitution::new(constraints, diagonal, &suits)
 }
 
 impl<T: Real> Given<T> {
-    pub(in crate::sampler) fn new(
-        model: &Model<T>,
-        known: Known,
-        set_up: &dyn Fn(&Gaussian<T, 1>) -> Result<Boxed<T>>,
-    ) -> Result<Self> {
-        let given = model.given(&known)?;
-        Ok(Self {
-            precision: given.weights[model.weights.len()],
+    /// It is `None` if no constraint is to be substituted. The model that `set_up` gets has the
+    /// constraints that are left.
+    pub(in crate::sampler) fn new(model: &Model<T>, set_up: &SetUp<T>) -> Result<Option<Self>> {
+        let Some(constraints) = to_substitute(model) else {
+            return Ok(None);
+        };
+        let diagonal = positive_diagonal(model.whole_rough_diagonal()?, &constraints.matrix);
+        let substitution = Arc::new(substitution(model, constraints, &diagonal)?);
+        if substitution.pivots.is_empty() {
+            return Ok(None);
+        }
+        let precision = diagonal.iter().sum::<f64>() / diagonal.len() as f64;
+        drop(diagonal);
+        let given = model.given(&substitution, precision)?;
+        // The determinant of `[Q Aᵀ; A 0]` is that of `Q` along the constraints times `det (A Aᵀ)`,
+        // and the substitution does not change it.
+        let of_others = given.constraints.as_ref();
+        let log_det = of_others.map_or(0.0, |others| others.log_det_as_given)
+            - substitution.log_det_of_gram
+            - substitution.pivots.len() as f64 * precision.ln();
+        let mut sampler = Self {
             inner: set_up(&Gaussian::flat(given))?,
             model: model.clone(),
-            known,
-        })
+            substitution,
+            precision,
+            log_det,
+            round_off: None,
+        };
+        sampler.round_off = sampler.find_round_off(model)?;
+        Ok(Some(sampler))
     }
 
-    /// Sets the known sites of each field to a multiple of their values.
-    fn fill(&self, fields: &mut [T], factor: f64) {
-        for (x, known) in fields.iter_mut().zip(self.known.iter().cycle()) {
-            if let Some(value) = known {
-                *x = T::of(factor * value);
+    /// That of the inner sampler, and that of summing each pivot from the other sites.
+    fn find_round_off(&mut self, model: &Model<T>) -> Result<Option<f64>> {
+        let substitution = &*self.substitution;
+        let (Some(of_inner), Some(constraints), false) = (
+            self.inner.round_off(),
+            &model.constraints,
+            substitution.only_fixes_sites(),
+        ) else {
+            return Ok(self.inner.round_off());
+        };
+        let diagonal = positive_diagonal(model.whole_rough_diagonal()?, &constraints.matrix);
+        let precisions = substitution.conditional_precisions(&diagonal);
+        let mean = self.inner.mean()?.into_vec();
+        let mut storage = 0.0f64;
+        for (at, &pivot) in substitution.pivots.iter().enumerate() {
+            let terms = sparse::row(&substitution.rows, at).map(|(site, z)| z * mean[site].widen());
+            if let Some(size) = terms.clone().map(f64::abs).reduce(f64::hypot) {
+                let size = size.hypot(substitution.values[at] + terms.sum::<f64>());
+                storage = storage.max(T::EPS.max(f64::EPSILON) * size * precisions[pivot].sqrt());
             }
+        }
+        let own = RoundOff {
+            storage,
+            ..RoundOff::default()
+        };
+        Ok(Some(own.accept::<T>()?.max(of_inner)))
+    }
+
+    /// `fields ← scale · x₀ + Z fields`, for each of them.
+    fn expand(&self, fields: &mut [T], scale: f64) {
+        for field in fields.chunks_exact_mut(self.model.sites()) {
+            self.substitution.expand(scale, field);
         }
     }
 }
@@ -51,7 +185,7 @@ impl<T: Real> Sampler<T, 1> for Given<T> {
     }
 
     fn round_off(&self) -> Option<f64> {
-        self.inner.round_off()
+        self.round_off
     }
 
     fn abilities(&self) -> Abilities {
@@ -61,13 +195,13 @@ impl<T: Real> Sampler<T, 1> for Given<T> {
 
     fn draw_into(&mut self, noise: &mut dyn Noise<T>, out: &mut [T]) -> Result<DrawInfo> {
         let info = self.inner.draw_into(noise, out)?;
-        self.fill(out, 1.0);
+        self.expand(out, 1.0);
         Ok(info)
     }
 
     fn draw_range(&mut self, seed: u64, first: u64, out: &mut [T]) -> Result<DrawInfo> {
         let info = self.inner.draw_range(seed, first, out)?;
-        self.fill(out, 1.0);
+        self.expand(out, 1.0);
         Ok(info)
     }
 
@@ -77,19 +211,23 @@ impl<T: Real> Sampler<T, 1> for Given<T> {
 
     fn mean(&mut self) -> Result<Field<T, 1>> {
         let mut mean = self.inner.mean()?;
-        self.fill(mean.as_mut_slice(), 1.0);
+        self.expand(mean.as_mut_slice(), 1.0);
         Ok(mean)
     }
 
     fn variances(&mut self) -> Result<Field<T, 1>> {
-        let mut variances = self.inner.variances()?;
-        self.fill(variances.as_mut_slice(), 0.0);
-        Ok(variances)
+        let variances = self.inner.variances_of(&self.substitution.matrix())?;
+        Field::new(self.shape(), crate::field::narrow(&variances))
+    }
+
+    fn variances_of(&mut self, rows: &Sparse) -> Result<Vec<f64>> {
+        check_columns(rows, self.model.sites())?;
+        let rows = sparse::product(rows, |_| 1.0, &self.substitution.matrix());
+        self.inner.variances_of(&rows)
     }
 
     fn log_det(&self) -> Result<f64> {
-        let stand_ins = self.known.iter().flatten().count();
-        Ok(self.inner.log_det()? - stand_ins as f64 * self.precision.ln())
+        Ok(self.inner.log_det()? + self.log_det)
     }
 
     fn largest_state(&self) -> Option<usize> {
@@ -101,22 +239,33 @@ impl<T: Real> Sampler<T, 1> for Given<T> {
     }
 
     fn apply_covariance(&mut self, x: &mut [T]) -> Result<()> {
-        check_len(x, self.known.len())?;
-        self.fill(x, 0.0);
+        check_len(x, self.model.sites())?;
+        self.substitution.contract(x);
         self.inner.apply_covariance(x)?;
-        self.fill(x, 0.0);
+        self.expand(x, 0.0);
         Ok(())
     }
 
     fn reweight(&mut self, weights: &[f64]) -> Result<()> {
-        self.model.check_weights(weights)?;
-        self.inner.reweight(&[weights, &[self.precision]].concat())
+        let model = self.model.reweighted(weights)?;
+        self.inner
+            .reweight(&[weights, &[self.precision]].concat())?;
+        match self.find_round_off(&model) {
+            Ok(round_off) => (self.model, self.round_off) = (model, round_off),
+            Err(error) => {
+                let old = [&self.model.weights[..], &[self.precision]].concat();
+                return self.inner.reweight(&old).and(Err(error));
+            }
+        }
+        Ok(())
     }
 
     fn restart(&mut self, state: &[T]) -> Result<()> {
-        check_state(state, self.known.len())?;
+        check_state(state, self.model.sites())?;
         let mut state = state.to_vec();
-        self.fill(&mut state, 0.0);
+        for &pivot in &self.substitution.pivots {
+            state[pivot] = T::zero();
+        }
         self.inner.restart(&state)
     }
 
@@ -136,8 +285,8 @@ impl<T: Real> Sampler<T, 1> for Given<T> {
         Ok(Box::new(Self {
             inner: self.inner.fork()?,
             model: self.model.clone(),
-            known: self.known.clone(),
-            precision: self.precision,
+            substitution: self.substitution.clone(),
+            ..*self
         }))
     }
 }

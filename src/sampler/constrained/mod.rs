@@ -8,45 +8,34 @@
 //! 2. Adding `shift + W z`, for white noise `z`, takes that term back out.
 //! 3. Conditioning by kriging, `x − K (C x − e)`, meets the constraints (Rue, 2001).
 //!
-//! `correction.rs` derives `K`, `W` and the shift. The published method is step 3 alone, and needs
-//! a definite `Q`. With `k` constraints on `n` sites, the correction adds `O(k n)` to a draw.
+//! `correction.rs` derives `K`, `W` and the shift, and `plan.rs` chooses `E`. The published method is
+//! step 3 alone, and needs a definite `Q`. With `k` constraints on `n` sites, the correction adds
+//! `O(k n)` to a draw. So exact data and other short rows are first substituted, by `given.rs`.
 
 mod components;
 mod correction;
-mod given;
+pub(super) mod given;
+mod plan;
 pub(super) mod regulariser;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use self::correction::Correction;
-pub(super) use self::given::Given;
-use self::regulariser::{Regulariser, cheap_matrix};
-use crate::error::{ensure, error};
-use crate::field::widen;
+use self::plan::Plan;
 use crate::linalg::sparse::Sparse;
-use crate::model::{Constraints, Model, singular};
-use crate::sampler::round_off::measure::Measure;
-use crate::sampler::round_off::{NEGLIGIBLE, RoundOff, of_storing};
 use crate::{
-    Abilities, DrawInfo, ErrorKind, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler,
-    Scratch,
+    Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
 };
 
 type Boxed<T> = Box<dyn Sampler<T, 1>>;
 
-/// A pivot of `M` below `ε` to this power is taken for zero, which means an improper target. Solves
-/// lose digits to the condition of `Q`, so only this share of them is trusted. A larger power would
-/// accept weaker constraints, but also some improper models.
-const TRUSTED_DIGITS_EXACT: f64 = 0.7;
-
-/// The same for a sampler whose solves are iterative, and so less accurate.
-const TRUSTED_DIGITS_ITERATIVE: f64 = 0.5;
+/// Sets up the inner sampler.
+pub(super) type SetUp<'a, T> = dyn Fn(&Gaussian<T, 1>) -> Result<Boxed<T>> + 'a;
 
 /// Draws that satisfy the model's constraints, by conditioning by kriging (Rue, 2001).
 ///
 /// [`Method::build`](crate::Method::build) and [`auto`](crate::auto) wrap a sampler in this when
-/// the model has constraints. An intrinsic prior needs no jitter: a few sites are pinned to make
-/// `Q` definite, and that is taken back exactly. Set-up costs two solves for each constraint. The
+/// the model has constraints. An intrinsic or weak prior needs no jitter: a few sites are pinned to
+/// make `Q` definite, and that is taken back exactly. Set-up costs two solves for each constraint. The
 /// log-determinant is that of `Q` on the directions that the constraints leave free.
 ///
 /// ```
@@ -75,16 +64,9 @@ impl<T, const D: usize> std::fmt::Debug for Constrained<T, D> {
     }
 }
 
-struct Plan<T> {
-    model: Model<T>,
-    constraints: Arc<Constraints>,
-    regulariser: Arc<Regulariser>,
-    correction: Correction,
-    round_off: Option<f64>,
-}
-
 impl<T: Real, const D: usize> Constrained<T, D> {
-    /// `set_up` makes the inner sampler, for a proper Gaussian with no constraints.
+    /// `set_up` makes the inner sampler, for a Gaussian with no constraints. It may be called several
+    /// times.
     pub fn new(
         gaussian: &Gaussian<T, D>,
         set_up: impl Fn(&Gaussian<T, 1>) -> Result<Boxed<T>>,
@@ -99,152 +81,6 @@ impl<T: Real, const D: usize> Constrained<T, D> {
     }
 }
 
-impl<T: Real> Plan<T> {
-    fn new(
-        model: &Model<T>,
-        set_up: &dyn Fn(&Gaussian<T, 1>) -> Result<Boxed<T>>,
-    ) -> Result<(Boxed<T>, Self)> {
-        let constraints = model
-            .constraints
-            .clone()
-            .ok_or_else(|| error!(Invalid, "the model has no constraints"))?;
-        let matrix = cheap_matrix(model);
-        let mut candidates = Regulariser::candidates(model, matrix.as_deref(), &constraints)?;
-        while let Some(regulariser) = candidates.pop().map(Arc::new) {
-            let mut inner = match set_up(&Gaussian::flat(regulariser.added_to(model))) {
-                Err(error) if error.kind() == ErrorKind::Unsupported && !candidates.is_empty() => {
-                    continue;
-                }
-                inner => inner?,
-            };
-            let plan = Self::for_sampler(
-                &mut *inner,
-                model.clone(),
-                matrix.as_deref(),
-                constraints,
-                regulariser,
-            )?;
-            return Ok((inner, plan));
-        }
-        Err(error!(Unsupported, "no sampler could be set up"))
-    }
-
-    /// The correction for a sampler of the regularised model.
-    fn for_sampler(
-        inner: &mut dyn Sampler<T, 1>,
-        model: Model<T>,
-        matrix: Option<&Sparse>,
-        constraints: Arc<Constraints>,
-        regulariser: Arc<Regulariser>,
-    ) -> Result<Self> {
-        let exact = inner.guarantee() == Guarantee::Exact;
-        ensure!(
-            inner.guarantee().is_independent(),
-            Unsupported,
-            "constraints need independent draws with a guarantee"
-        );
-        // A mean that is only within a tolerance would have its error magnified.
-        let mean = if !exact && let Some(mut rhs) = model.rhs() {
-            inner.apply_covariance(&mut rhs)?;
-            rhs
-        } else {
-            inner.mean()?.into_vec()
-        };
-        let accuracy = T::EPS.powf(if exact {
-            TRUSTED_DIGITS_EXACT
-        } else {
-            TRUSTED_DIGITS_ITERATIVE
-        });
-        let rows = &regulariser.rows * regulariser.weight_for(&model).sqrt();
-        let correction =
-            Correction::new(inner, matrix, &constraints, &rows, &widen(&mean), accuracy).map_err(
-                |error| match error.kind() {
-                    ErrorKind::NotPositiveDefinite if !model.has_covariance() => {
-                        singular::diagnosed(error, &model)
-                    }
-                    _ => error,
-                },
-            )?;
-        let mut plan = Self {
-            model,
-            constraints,
-            regulariser,
-            correction,
-            round_off: None,
-        };
-        if let Some(of_inner) = inner.round_off() {
-            plan.round_off = Some(plan.find_round_off(inner, of_inner, mean)?);
-        }
-        Ok(plan)
-    }
-
-    /// Measures the error where its bound is not negligible, and refines the mean through the shift.
-    fn find_round_off(
-        &mut self,
-        inner: &mut dyn Sampler<T, 1>,
-        of_inner: f64,
-        free_mean: Vec<T>,
-    ) -> Result<f64> {
-        let mut mean = free_mean.clone();
-        self.finish(&mut mean);
-        // The correction is in `f64`.
-        let bound = of_inner.max(T::EPS).max(f64::EPSILON) * self.correction.amplification;
-        if self.model.has_covariance() {
-            let round_off = RoundOff {
-                conditioning: bound,
-                ..RoundOff::default()
-            };
-            return round_off.accept::<T>();
-        }
-        let mut diagonal = self.model.whole_rough_diagonal()?;
-        for (site, _) in self.constraints.single_sites() {
-            diagonal[site] = 0.0;
-        }
-        let mut solve = |x: &mut [T]| self.apply_covariance(inner, x);
-        let mut soft = singular::probe(diagonal.iter().copied());
-        if bound > NEGLIGIBLE {
-            solve(&mut soft)?;
-        }
-        let measure = Measure {
-            model: &self.model,
-            extended: &OnceLock::new(),
-            diagonal: &diagonal,
-            bound,
-            solve: &mut solve,
-        };
-        let mut refined = mean.clone();
-        let mut round_off = measure.run(&mut refined, soft)?;
-        for (shift, (&new, &old)) in self
-            .correction
-            .shift
-            .iter_mut()
-            .zip(refined.iter().zip(&mean))
-        {
-            *shift += (new - old).widen();
-        }
-        // Each draw passes through the inner sampler's mean, which may be far larger.
-        round_off.storage = round_off.storage.max(of_storing(&free_mean, &diagonal));
-        round_off.accept::<T>()
-    }
-
-    fn apply_covariance(&self, inner: &mut dyn Sampler<T, 1>, x: &mut [T]) -> Result<()> {
-        let given = x.to_vec();
-        inner.apply_covariance(x)?;
-        self.correction.add_extra_covariance(&given, x);
-        self.correction.condition(&self.constraints, 0.0, x);
-        Ok(())
-    }
-
-    /// Adds the shift, and conditions on `C x = e`. The shift lies along the constraints, so it may
-    /// come before the conditioning.
-    fn finish(&self, x: &mut [T]) {
-        for (x, &shift) in x.iter_mut().zip(&self.correction.shift) {
-            *x += T::of(shift);
-        }
-        self.correction.condition(&self.constraints, 1.0, x);
-    }
-}
-
 impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
     fn shape(&self) -> [usize; D] {
         self.shape
@@ -255,7 +91,7 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
     }
 
     fn round_off(&self) -> Option<f64> {
-        self.plan.round_off
+        self.inner.round_off().map(|_| self.plan.error.total())
     }
 
     fn abilities(&self) -> Abilities {
@@ -283,19 +119,25 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
     }
 
     fn variances(&mut self) -> Result<Field<T, D>> {
-        // A site that the constraints fix has a variance of zero, which round-off may put on either
-        // side.
-        let free = self
-            .inner
-            .variances()?
-            .into_vec()
-            .into_iter()
-            .zip(&self.plan.correction.variances);
-        Field::new(
-            self.shape,
-            free.map(|(free, change)| T::of((free.widen() + change).max(0.0)))
-                .collect(),
-        )
+        let mut variances = self.inner.variances()?.into_vec();
+        self.plan.correction.correct_variances(&mut variances);
+        for (site, _) in self.plan.substitution.fixed_sites() {
+            variances[site] = T::zero();
+        }
+        Field::new(self.shape, variances)
+    }
+
+    fn variances_of(&mut self, rows: &Sparse) -> Result<Vec<f64>> {
+        super::interface::check_columns(rows, self.plan.model.sites())?;
+        let mut is_fixed = vec![false; rows.ncols()];
+        for (site, _) in self.plan.substitution.fixed_sites() {
+            is_fixed[site] = true;
+        }
+        let rows = rows.filter(|_, site, _| !is_fixed[site]);
+        let mut variances = self.inner.variances_of(&rows)?;
+        let correction = &self.plan.correction;
+        correction.correct_variances_of(&rows, &mut variances);
+        Ok(variances)
     }
 
     fn log_det(&self) -> Result<f64> {
@@ -313,21 +155,9 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
     fn reweight(&mut self, weights: &[f64]) -> Result<()> {
         let old = &*self.plan;
         let model = old.model.reweighted(weights)?;
-        let inner_weights = old.regulariser.added_to(&model).weights;
         // A copy takes the new weights where it can, so that a failure changes nothing.
         let mut copy = self.inner.fork().ok();
-        let inner = copy.as_deref_mut().unwrap_or(&mut *self.inner);
-        let plan = inner.reweight(&inner_weights).and_then(|()| {
-            let (constraints, regulariser) = (old.constraints.clone(), old.regulariser.clone());
-            let matrix = cheap_matrix(&model);
-            Plan::for_sampler(
-                inner,
-                model.clone(),
-                matrix.as_deref(),
-                constraints,
-                regulariser,
-            )
-        });
+        let plan = old.reweighted(copy.as_deref_mut().unwrap_or(&mut *self.inner), model);
         match (copy, &plan) {
             (Some(copy), Ok(_)) => self.inner = copy,
             (None, Err(_)) => self

@@ -1,18 +1,25 @@
-//! A term `E Eᵀ` that makes an intrinsic precision definite, and is later taken back exactly.
+//! A term `E Eᵀ` that holds what only the constraints would, and is later taken back exactly.
 //!
-//! Any `E` that reaches the null space of `Q` will do. It is chosen to keep the structure that the
-//! inner sampler needs: single sites keep `Q` sparse, and one constant column keeps it circulant.
-//! It is scaled like the diagonal of `Q`, so that taking it back loses few digits.
+//! Any `E` that reaches the nearly flat directions of `Q` will do. It is chosen to keep the structure
+//! that the inner sampler needs: single sites keep `Q` sparse, and one constant column keeps it
+//! circulant. It is scaled like the target's own precisions, so that taking it back loses few digits.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::SetUp;
+use super::components::{components, covariance_times};
+use crate::linalg::echelon::{self, Echelon, Equation};
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
+use crate::model::Model;
 use crate::model::quadratic::{QuadraticTerm, Spectrum};
-use crate::model::{Constraints, Model, floating_islands};
-use crate::{Noise, Real, Result, Scratch};
+use crate::model::substitution::{Substitution, positive_diagonal};
+use crate::{Gaussian, Noise, Real, Result, Scratch};
+
+/// The ridge under which the flat directions are looked for is `ε` to this power. A weaker one tells
+/// them better from the others, until the inner sampler refuses it.
+const RIDGE_DIGITS: f64 = 0.6;
 
 /// The columns of `E`, as the rows of a matrix.
 pub(super) struct Regulariser {
@@ -30,68 +37,107 @@ struct Traces {
     total: f64,
 }
 
-impl Regulariser {
-    /// One site in each floating island, or else the sites that best tell the constraints apart.
-    fn pins(
-        matrix: Option<&Sparse>,
-        constraints: &Constraints,
-        diagonal: &[f64],
-        scale: Traces,
-    ) -> Self {
-        let islands = matrix
-            .and_then(floating_islands)
-            .map(|islands| islands.iter().map(|island| island[0]).collect());
-        let sites: Vec<usize> = islands.unwrap_or_else(|| pivots(&constraints.matrix));
-        let mean = diagonal.iter().sum::<f64>() / diagonal.len() as f64;
-        let typical = if mean > 0.0 { mean } else { 1.0 };
-        let precision = |site: usize| {
-            if diagonal[site] > 0.0 {
-                diagonal[site]
-            } else {
-                typical
-            }
-        };
+/// The sizes of a model's terms.
+pub(super) struct Sizes {
+    /// Roughly the diagonal of `Q`, with no zero.
+    pub diagonal: Vec<f64>,
+    traces: Traces,
+}
+
+impl Sizes {
+    pub(super) fn of<T: Real>(model: &Model<T>) -> Result<Self> {
+        let (mut diagonal, of_terms) = model.rough_diagonal_and_traces()?;
+        if let Some(constraints) = &model.constraints {
+            diagonal = positive_diagonal(diagonal, &constraints.matrix);
+        }
+        let total = vector::dot(&of_terms, &model.weights);
+        Ok(Self {
+            diagonal,
+            traces: Traces { of_terms, total },
+        })
+    }
+
+    /// All sites alike.
+    pub(super) fn even<T: Real>(model: &Model<T>) -> Self {
         Self {
-            rows: sparse::from_rows(sites.len(), diagonal.len(), |at, entries| {
-                entries.push((sites[at], precision(sites[at]).sqrt()))
+            diagonal: vec![1.0; model.sites()],
+            traces: Traces::default(),
+        }
+    }
+}
+
+impl Regulariser {
+    fn on_sites(sites: &[usize], precisions: &[f64], sizes: &Sizes) -> Self {
+        Self {
+            rows: sparse::from_rows(sites.len(), sizes.diagonal.len(), |at, entries| {
+                entries.push((sites[at], precisions[sites[at]].sqrt()))
             }),
             constant: false,
-            scale,
+            scale: sizes.traces.clone(),
         }
     }
 
+    pub(super) fn none(sizes: &Sizes) -> Self {
+        Self::on_sites(&[], &[], sizes)
+    }
+
+    /// Each of these sites gets the precision that it would have given all the others.
+    pub(super) fn pins(sites: &[usize], substitution: &Substitution, sizes: &Sizes) -> Self {
+        let precisions = substitution.conditional_precisions(&sizes.diagonal);
+        Self::on_sites(sites, &precisions, sizes)
+    }
+
+    /// Pins on the sites that best tell apart the flat directions which the constraints see.
+    ///
+    /// Under a weak ridge, those directions dominate the columns of `Σ Cᵀ`. Gaussian elimination on
+    /// the columns then picks a site for each.
+    pub(super) fn on_loose_sites<T: Real>(
+        model: &Model<T>,
+        q: Option<&Sparse>,
+        substitution: &Substitution,
+        sizes: &Sizes,
+        set_up: &SetUp<T>,
+    ) -> Result<Self> {
+        let sites = model.sites();
+        let precisions = substitution.conditional_precisions(&sizes.diagonal);
+        let share = T::EPS.max(f64::EPSILON).powf(RIDGE_DIGITS);
+        let weak: Vec<f64> = precisions.iter().map(|entry| share * entry).collect();
+        let ridge = Arc::new(Self::on_sites(&Vec::from_iter(0..sites), &weak, sizes));
+        let mut inner = set_up(&Gaussian::flat(ridge.added_to(model)))?;
+
+        let c = substitution.equations();
+        let components = components(q, &c, &Sparse::zeros(0, sites));
+        let sigma_c = covariance_times(&mut *inner, &components, &c, |own| &own.constraint_rows)?;
+        let (mut echelon, counts) = (Echelon::new(sites), vec![0; sites]);
+        for (component, sigma_c) in components.iter().zip(sigma_c) {
+            for column in sigma_c.as_slice().chunks_exact(component.sites.len()) {
+                let entries = component.sites.iter().copied().zip(column.iter().copied());
+                let mut rest = echelon.reduce(&Equation {
+                    entries: entries.collect(),
+                    value: 0.0,
+                });
+                if !rest.entries.is_empty() {
+                    let pivot = echelon::pivot(&rest, |site| precisions[site].sqrt(), &counts);
+                    rest.solve_for(pivot);
+                    echelon.push(pivot, rest);
+                }
+            }
+        }
+        let loose: Vec<usize> = echelon.rows.iter().map(|row| row.0).collect();
+        Ok(Self::on_sites(&loose, &precisions, sizes))
+    }
+
     /// One constant column, which gives the constant field the mean eigenvalue of `Q`.
-    fn constant(diagonal: &[f64], scale: Traces) -> Self {
+    pub(super) fn constant(sizes: &Sizes) -> Self {
+        let diagonal = &sizes.diagonal;
         let value = diagonal.iter().sum::<f64>().sqrt() / diagonal.len() as f64;
         Self {
             rows: sparse::from_rows(1, diagonal.len(), |_, entries| {
                 entries.extend((0..diagonal.len()).map(|site| (site, value)))
             }),
             constant: true,
-            scale,
+            scale: sizes.traces.clone(),
         }
-    }
-
-    /// Those to try, from the last: pins suit every sampler but the Fourier one.
-    pub(super) fn candidates<T: Real>(
-        model: &Model<T>,
-        matrix: Option<&Sparse>,
-        constraints: &Constraints,
-    ) -> Result<Vec<Self>> {
-        if model.has_covariance() {
-            return Ok(vec![Self {
-                rows: Sparse::zeros(0, model.sites()),
-                constant: false,
-                scale: Traces::default(),
-            }]);
-        }
-        let (diagonal, traces) = model.rough_diagonal_and_traces()?;
-        let scale = Traces {
-            total: vector::dot(&traces, &model.weights),
-            of_terms: traces,
-        };
-        let pins = Self::pins(matrix, constraints, &diagonal, scale.clone());
-        Ok(vec![Self::constant(&diagonal, scale), pins])
     }
 
     /// The weight that keeps it in proportion to a reweighted model. Far from that, taking it back
@@ -133,30 +179,6 @@ pub(crate) fn cheap_matrix<T: Real>(model: &Model<T>) -> Option<Cow<'_, Sparse>>
         return None;
     }
     model.sparse_view().ok()
-}
-
-/// The pivots of Gaussian elimination along the rows.
-pub(crate) fn pivots(matrix: &Sparse) -> Vec<usize> {
-    let mut reduced: Vec<(usize, BTreeMap<usize, f64>)> = Vec::new();
-    for row in 0..matrix.nrows() {
-        let mut entries: BTreeMap<usize, f64> = sparse::row(matrix, row).collect();
-        for (pivot, earlier) in &reduced {
-            let Some(factor) = entries.get(pivot).map(|value| value / earlier[pivot]) else {
-                continue;
-            };
-            for (&site, value) in earlier {
-                *entries.entry(site).or_default() -= factor * value;
-            }
-        }
-        let pivot = entries
-            .iter()
-            .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
-            .map(|entry| *entry.0);
-        if let Some(pivot) = pivot {
-            reduced.push((pivot, entries));
-        }
-    }
-    reduced.into_iter().map(|row| row.0).collect()
 }
 
 impl<T: Real> QuadraticTerm<T> for Regulariser {

@@ -15,6 +15,7 @@ use crate::model::Model;
 use crate::model::extended::Extended;
 use crate::model::singular;
 use crate::once::{once, try_once};
+use crate::sampler::interface::check_columns;
 use crate::sampler::round_off::measure::Measure;
 use crate::sampler::{DrawInfo, check_len, draw_numbers};
 use crate::{Noise, Real, Result, Scratch, Stream};
@@ -115,6 +116,11 @@ impl<T: Real> Factor<T> {
             Some(orbits) => self.numeric.recursion.variances_by_orbit(&orbits),
             None => self.numeric.recursion.variances(),
         }
+    }
+
+    pub(in crate::sampler) fn variances_of(&self, rows: &Sparse) -> Result<Vec<f64>> {
+        check_columns(rows, self.model.sites())?;
+        Ok(self.numeric.recursion.variances_of(rows))
     }
 
     pub(in crate::sampler) fn solve(&mut self, x: &mut [T]) -> Result<()> {
@@ -235,6 +241,7 @@ impl Symbolic {
             model,
             extended: &self.extended,
             diagonal: &diagonal,
+            substitution: None,
             bound: epsilon * condition,
             solve: &mut |x| {
                 recursion.solve(x, &mut scratch);
@@ -329,6 +336,10 @@ macro_rules! factored_sampler {
 
             fn variances(&mut self) -> Result<$crate::Field<T, D>> {
                 $crate::Field::new(self.shape, self.factor.variances())
+            }
+
+            fn variances_of(&mut self, rows: &$crate::linalg::sparse::Sparse) -> Result<Vec<f64>> {
+                self.factor.variances_of(rows)
             }
 
             fn log_det(&self) -> Result<f64> {

@@ -7,7 +7,7 @@ use super::options::{PoOptions, Preconditioner, Start};
 use super::solver::Solver;
 use crate::error::error;
 use crate::linalg::vector;
-use crate::sampler::options::Options;
+use crate::sampler::options::{Options, Usage};
 use crate::sampler::{check_len, check_state};
 use crate::solve::{Precondition, System};
 use crate::{
@@ -147,7 +147,7 @@ impl<T: Real, const D: usize> Po<T, D> {
 
     /// A sampler with other settings. Set-up costs about five draws.
     pub fn with(gaussian: &Gaussian<T, D>, options: PoOptions) -> Result<Self> {
-        Self::set_up(gaussian, options, None)
+        Self::set_up(gaussian, options, None, Usage::Alone)
     }
 
     /// A sampler with your own preconditioner, in the place of the one that the options name.
@@ -159,15 +159,25 @@ impl<T: Real, const D: usize> Po<T, D> {
         options: PoOptions,
         preconditioner: impl Precondition<T> + 'static,
     ) -> Result<Self> {
-        Self::set_up(gaussian, options, Some(Arc::new(preconditioner)))
+        Self::set_up(
+            gaussian,
+            options,
+            Some(Arc::new(preconditioner)),
+            Usage::Alone,
+        )
     }
 
     fn set_up(
         gaussian: &Gaussian<T, D>,
         options: PoOptions,
         custom: Option<Arc<dyn Precondition<T>>>,
+        usage: Usage,
     ) -> Result<Self> {
-        let solver = Solver::new(gaussian.free_model()?, options, custom)?;
+        let model = gaussian.free_model()?;
+        let solver = Solver::new(model, options, custom)?;
+        if options.truncation.is_some() && !matches!(usage, Usage::LaterSweep { .. }) {
+            Solver::refuse_improper(model)?;
+        }
         let warm_start = options.truncation == Some(Start::Previous);
         let previous = warm_start.then(|| solver.criterion.basis.zeros());
         Ok(Self {
@@ -180,20 +190,21 @@ impl<T: Real, const D: usize> Po<T, D> {
     pub(in crate::sampler) fn from_options(
         gaussian: &Gaussian<T, D>,
         options: &Options,
+        usage: Usage,
     ) -> Result<Self> {
-        Self::with(gaussian, PoOptions::default().with_options(options)?)
+        let options = PoOptions::default().with_options(options)?;
+        Self::set_up(gaussian, options, None, usage)
     }
 
     /// The sampler that is meant to fail a check: by default, five plain steps from zero.
     pub(in crate::sampler) fn control(
         gaussian: &Gaussian<T, D>,
         options: &Options,
+        usage: Usage,
     ) -> Result<Self> {
         let plain = PoOptions::default().preconditioner(Preconditioner::None);
-        Self::with(
-            gaussian,
-            plain.truncated(5, Start::Zero).with_options(options)?,
-        )
+        let options = plain.truncated(5, Start::Zero).with_options(options)?;
+        Self::set_up(gaussian, options, None, usage)
     }
 }
 

@@ -19,7 +19,7 @@ use crate::linalg::vector;
 use crate::model::{Model, drift, singular};
 use crate::monitor::SlowTask;
 use crate::solve::{self, Goal, History, Outcome, Precondition, System};
-use crate::{DrawInfo, Real, Result, Scratch, Stream};
+use crate::{DrawInfo, ErrorKind, Real, Result, Scratch, Stream};
 
 /// How far the ratio of two weights may move before the calibration is redone. Until then `μ` is
 /// lowered by as much as this factor, which costs a step or so.
@@ -38,6 +38,9 @@ const FAST_STEPS: usize = 50;
 
 /// After this many steps, rounding may have spoilt the orthogonality that makes `δᵀQ δ` a sum.
 const MAX_ORTHOGONAL_STEPS: usize = 30;
+
+/// Up to this size, a model with a curvature near round-off is examined in double-double.
+const MAX_EXAMINED: usize = 2000;
 
 #[derive(Clone)]
 pub(super) struct Solver<T> {
@@ -82,6 +85,21 @@ impl<T: Real> Solver<T> {
         drop(candidates);
         solver.verify(scratch)?;
         Ok(solver)
+    }
+
+    /// A truncated solve cannot tell that the model is improper, so this calibrates a full one.
+    pub(super) fn refuse_improper(model: &Model<T>) -> Result<()> {
+        let candidates = Candidates::new(model)?;
+        match Self::fastest(&candidates, PoOptions::default(), &mut Scratch::new()) {
+            // A few steps need no convergence, and a proper model may be too ill-conditioned for it.
+            Err(error) if error.is_round_off() => Ok(()),
+            Err(error)
+                if error.kind() == ErrorKind::NotConverged && !singular::is_improper(model) =>
+            {
+                Ok(())
+            }
+            outcome => outcome.map(drop),
+        }
     }
 
     /// Shows by a trial draw and by the mean that the scalar has enough digits for the tolerance.
@@ -227,6 +245,7 @@ impl<T: Real> Solver<T> {
         let max_steps = max_steps.min(self.options.max_iterations);
         let outcome = self.iterate(&mut x, &mut r, (goal, max_steps), scratch)?;
         let mut is_singular = self.history.looks_singular(T::EPS);
+        is_singular = is_singular || self.found_no_curvature(&x, scratch)?;
         if let Goal::Residual(_) = goal {
             // An exact solve on a coarse level inverts even a curvature that is only round-off.
             self.preconditioner.multiply_by_root(&mut x);
@@ -251,6 +270,30 @@ impl<T: Real> Solver<T> {
         self.fitted_at = self.criterion.model.weights.clone();
         self.mu = Some(self.history.least_ritz_value() / 2.0);
         Ok(outcome.steps)
+    }
+
+    /// Whether the curvature `xᵀQ x` that a calibration has found along its solution is round-off.
+    ///
+    /// Along a free direction the recurrence converges all the same, to the inverse of its own
+    /// rounding errors. A fresh product does not repeat those, but in a small model by chance.
+    fn found_no_curvature(&self, x: &[T], scratch: &mut Scratch<T>) -> Result<bool> {
+        let (model, found) = (&self.criterion.model, self.history.progress());
+        let fresh = scratch.with(x.len(), |product, scratch| {
+            self.criterion.multiply(x, product, scratch)?;
+            Ok(self.criterion.dot(x, product))
+        })?;
+        if (fresh - found).abs() > found / 4.0 {
+            return Ok(true);
+        }
+        if model.sites() > MAX_EXAMINED || model.has_covariance() {
+            return Ok(false);
+        }
+        let largest = model
+            .whole_rough_diagonal()?
+            .into_iter()
+            .fold(0.0, f64::max);
+        let is_small = found <= 64.0 * T::EPS * largest * self.criterion.dot(x, x);
+        Ok((is_small || largest == 0.0) && singular::is_improper(model))
     }
 
     /// Whether a calibration with multigrid has just shown round-off to be far below the tolerance.
@@ -325,18 +368,10 @@ impl<T: Real> Solver<T> {
                 return Ok(x);
             }
         }
-        let error = error!(
-            NotConverged,
-            "round-off in {} leaves an error of {error:.1e}, above the tolerance {:e}",
-            T::NAME,
-            self.options.tolerance
-        );
-        Err(error.advice(if T::EPS > f64::EPSILON {
-            "Use f64 or a wider tolerance, or take the data's offset away."
-        } else {
-            "Use a wider tolerance, take the data's offset away, or state very precise data as \
-             exact, with `precision = inf`."
-        }))
+        Err(singular::above_tolerance::<T>(
+            error,
+            self.options.tolerance,
+        ))
     }
 
     pub(super) fn require_convergence(&self) -> Result<()> {

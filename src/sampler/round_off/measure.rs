@@ -11,6 +11,7 @@ use crate::linalg::vector;
 use crate::model::Model;
 use crate::model::extended::Extended;
 use crate::model::part::extend;
+use crate::model::substitution::Substitution;
 use crate::once::once;
 use crate::{DoubleDouble, Real, Result};
 
@@ -31,6 +32,8 @@ pub(in crate::sampler) struct Measure<'a, T> {
     pub extended: &'a OnceLock<Extended>,
     /// That of `Q`.
     pub diagonal: &'a [f64],
+    /// The model's constraints, each solved for a pivot.
+    pub substitution: Option<&'a Substitution>,
     /// A bound on the eigenvalues of `I − S Q`.
     pub bound: f64,
     /// `x ← S x`.
@@ -67,13 +70,16 @@ impl<T: Real> Measure<'_, T> {
     /// `b − Q x`, or `−Q x`, along the directions that the constraints leave free.
     fn residual(&self, x: &[DoubleDouble], with_rhs: bool) -> Result<Vec<T>> {
         let extended = once(self.extended, || Extended::new(self.model));
-        let residual = extended.residual(self.model, x, with_rhs)?;
-        let Some(constraints) = &self.model.constraints else {
-            return Ok(residual.into_iter().map(T::from_double_double).collect());
-        };
-        let mut residual = crate::field::widen(&residual);
-        constraints.project(&mut residual);
-        Ok(crate::field::narrow(&residual))
+        let mut residual = extended.residual(self.model, x, with_rhs)?;
+        if let Some(substitution) = self.substitution {
+            substitution.contract(&mut residual);
+        }
+        Ok(residual.into_iter().map(T::from_double_double).collect())
+    }
+
+    /// `vᵀQ v`.
+    pub(in crate::sampler) fn curvature(&self, v: &[T]) -> Result<f64> {
+        Ok(-vector::dot(v, &self.residual(&extend(v), false)?))
     }
 
     fn greatest_eigenvalue(&mut self, mut v: Vec<T>) -> Result<f64> {

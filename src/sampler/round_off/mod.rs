@@ -14,7 +14,7 @@ use crate::{Error, Real, Result};
 pub const ROUND_OFF_WARNING: f64 = 1e-3;
 
 /// The round-off above which a sampler refuses.
-const REFUSAL: f64 = 0.1;
+pub(super) const REFUSAL: f64 = 0.1;
 
 /// A bound below this stands for the error itself, which is then not measured.
 pub(super) const NEGLIGIBLE: f64 = 1e-4;

@@ -187,6 +187,11 @@ impl Factor {
         Self { lower, dependent }
     }
 
+    /// The unknowns that it leaves at zero.
+    pub(crate) fn dependent(&self) -> &[usize] {
+        &self.dependent
+    }
+
     /// `x ← L⁻ᵀ(L⁻¹x + z)`: a solve, or with white noise `z` a draw.
     pub(crate) fn solve(&self, x: &mut [f64], z: Option<&[f64]>) {
         let mut x = DVectorViewMut::from(x);

@@ -248,7 +248,7 @@ fn gain(
     for (datum, precision) in precisions.iter().enumerate() {
         inner[(datum, datum)] += precision.recip();
     }
-    let inverse = inner.try_inverse();
+    let inverse = inner.lu().try_inverse();
     Ok(z * inverse.ok_or_else(|| {
         error!(
             NotPositiveDefinite,

@@ -4,9 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::interface::{Precondition, check_lengths};
+use crate::error::error;
 use crate::linalg::rows::Rows;
 use crate::linalg::vector;
-use crate::model::Model;
+use crate::model::{Model, singular};
 use crate::solve::multigrid::{Design, Factor, Hierarchy, Smoother, Spline};
 use crate::{Gaussian, Real, Result, Scratch};
 
@@ -53,6 +54,10 @@ impl Multigrid {
 
     pub(crate) fn of<T: Real>(model: &Model<T>) -> Result<Self> {
         let mut local = model.local()?;
+        if let Some(site) = local.rows.diagonal.iter().position(|&entry| entry <= 0.0) {
+            let cause = error!(NotPositiveDefinite, "no term holds unknown {site}");
+            return Err(singular::explain(cause, model));
+        }
         let wide_data = local.wide_data.take();
         let design = Design {
             splines: [Spline::Linear, Spline::Quadratic],
@@ -100,7 +105,12 @@ impl Cycle {
         let transfer = self.hierarchy.transfers.get(level);
         if let (None, Some(factor)) = (transfer, &self.last) {
             x.copy_from_slice(b);
-            return factor.solve(x, None);
+            factor.solve(x, None);
+            // With no finer level to smooth them, `M⁻¹` would be blind to these unknowns.
+            for &site in factor.dependent().iter().filter(|_| level == 0) {
+                x[site] = b[site] / rows.diagonal[site];
+            }
+            return;
         }
         // The two buffers trade places an odd number of times, so the result ends in `x`.
         let (mut now, room) = room.split_at_mut(x.len());

@@ -5,6 +5,7 @@
 //! diagonal, and the few rows `E` reach whatever else `Q` leaves free.
 
 use std::any::Any;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::error::ensure;
@@ -13,7 +14,6 @@ use crate::linalg::rows::Rows;
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
 use crate::model::{Constraints, Model, floating_islands};
-use crate::sampler::pivots;
 use crate::{Real, Result, Scratch};
 
 type Product = dyn Fn(&[f64], &mut [f64], &mut Scratch<f64>) -> Result<()> + Send + Sync;
@@ -205,6 +205,30 @@ fn split_constraints(matrix: &Sparse) -> (Vec<usize>, Sparse) {
         entries.extend(sparse::row(matrix, others[row]).filter(|entry| !is_fixed[entry.0]));
     });
     (fixed, equations)
+}
+
+/// The pivots of Gaussian elimination along the rows.
+fn pivots(matrix: &Sparse) -> Vec<usize> {
+    let mut reduced: Vec<(usize, BTreeMap<usize, f64>)> = Vec::new();
+    for row in 0..matrix.nrows() {
+        let mut entries: BTreeMap<usize, f64> = sparse::row(matrix, row).collect();
+        for (pivot, earlier) in &reduced {
+            let Some(factor) = entries.get(pivot).map(|value| value / earlier[pivot]) else {
+                continue;
+            };
+            for (&site, value) in earlier {
+                *entries.entry(site).or_default() -= factor * value;
+            }
+        }
+        let pivot = entries
+            .iter()
+            .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+            .map(|entry| *entry.0);
+        if let Some(pivot) = pivot {
+            reduced.push((pivot, entries));
+        }
+    }
+    reduced.into_iter().map(|row| row.0).collect()
 }
 
 fn marks(chosen: &[usize], sites: usize) -> Vec<bool> {

@@ -264,7 +264,9 @@ fn aliased_blocks_that_would_not_fit_are_refused() {
 
 #[test]
 fn constraints_that_would_not_fit_are_refused() {
-    let rows: String = (1..=64).map(|row| format!("{row} {row}\n")).collect();
+    // Each row reads two distant sites, so it is kriged.
+    let row = |row: usize| format!("{row} {row}\n{row} {}\n", 2048 + row);
+    let rows: String = (1..=64).map(row).collect();
     Desk::new()
         .write(
             "m.toml",
@@ -272,7 +274,7 @@ fn constraints_that_would_not_fit_are_refused() {
         )
         .write(
             "c.mtx",
-            format!("%%MatrixMarket matrix coordinate pattern general\n64 4096 64\n{rows}"),
+            format!("%%MatrixMarket matrix coordinate pattern general\n64 4096 128\n{rows}"),
         )
         .refuses(
             "sample m.toml --sampler po --max-memory 1MB",

@@ -85,6 +85,7 @@ impl<T: Real> Plan<T> {
             model,
             extended: &OnceLock::new(),
             diagonal: &diagonal_of(&precision, sites),
+            substitution: None,
             bound: T::EPS * condition,
             solve: &mut |x| {
                 plan.solve_inner(x);
