@@ -77,11 +77,42 @@ impl<T: Real> Root<T> {
     }
 
     /// The same root in another scalar, through `f64`.
-    pub(super) fn converted<U: Real>(self) -> Root<U> {
+    pub(crate) fn converted<U: Real>(self) -> Root<U> {
         let columns = Arc::unwrap_or_clone(self.columns)
             .into_iter()
             .map(|value| U::of(value.widen()));
         Root::from_parts(self.size, columns.collect(), self.pivots, self.left_out)
+    }
+
+    /// The root of `D C D`, for the diagonal `D` of these factors.
+    pub(crate) fn scale_rows(&mut self, factors: &[T]) {
+        for column in Arc::make_mut(&mut self.columns).chunks_exact_mut(self.size) {
+            vector::multiply(column, factors);
+        }
+    }
+
+    /// The root of `C + v vᵀ`, by Givens' rotations. They keep digits that the sum would lose.
+    pub(crate) fn add_square(&mut self, mut v: Vec<T>) {
+        let whole = v.clone();
+        let columns = Arc::make_mut(&mut self.columns);
+        for (column, &pivot) in columns.chunks_exact_mut(self.size).zip(&self.pivots) {
+            let length = column[pivot].hypot(v[pivot]);
+            let (cos, sin) = (column[pivot] / length, v[pivot] / length);
+            for (a, b) in column.iter_mut().zip(&mut v) {
+                (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+            }
+            v[pivot] = T::zero();
+        }
+        // What is left lies outside the range of `C`, or is round-off.
+        let largest = |values: &[T]| values.iter().fold(0.0, |most, x| x.widen().abs().max(most));
+        let left = largest(&v);
+        if left > pivot_round_off::<T>(self.size) * largest(&whole)
+            && let Some(pivot) = v.iter().position(|x| x.widen().abs() == left)
+        {
+            let sign = v[pivot].signum();
+            columns.extend(v.into_iter().map(|x| sign * x));
+            self.pivots.push(pivot);
+        }
     }
 
     pub(crate) fn rank(&self) -> usize {

@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 use super::part::Part;
 use super::quadratic::{Definition, QuadraticTerm};
 use crate::error::{ensure, error};
+use crate::field::{narrow, widen};
 use crate::linalg::dense::{self, Root};
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::{semidefinite, stored, vector};
@@ -20,9 +21,21 @@ pub(crate) struct CovarianceTerm<T> {
     pub matrix: DMatrix<f64>,
     pub mean: Vec<T>,
     pub root: Root<T>,
+    /// The root and the mean before they were rounded, if `T` has fewer digits than `f64`.
+    pub wide: Option<(Root<f64>, Vec<f64>)>,
+    pub rounding: Rounding,
     warnings: Vec<String>,
     /// `W` with `Wᵀ W` the precision, and the right-hand side. The dense sampler needs neither.
     information: OnceLock<(Vec<T>, Vec<T>)>,
+}
+
+/// The round-off that a covariance and its mean bring with them.
+pub(crate) struct Rounding {
+    /// Entry `(i, j)` is off by about `ε sd[i] sd[j]`. For a covariance that was found by
+    /// subtraction, these exceed its own standard deviations.
+    pub sd: Vec<f64>,
+    /// The mean at site `i` is off by about `ε sd[i] pull`.
+    pub pull: f64,
 }
 
 impl<T: Real> CovarianceTerm<T> {
@@ -45,26 +58,63 @@ impl<T: Real> CovarianceTerm<T> {
             Shape,
             "{WHAT} is {size}×{size}, but the field has {sites} unknowns"
         );
-        let root = semidefinite::root(matrix.as_slice(), size, epsilon, WHAT, &mut warnings)?;
+        let rounding = Rounding {
+            sd: Vec::from_iter(matrix.diagonal().iter().map(|entry| entry.max(0.0).sqrt())),
+            pull: 0.0,
+        };
+        let entries = matrix.as_slice();
+        let (root, wide) = if T::IS_EXTENDED {
+            (
+                semidefinite::root(entries, size, epsilon, WHAT, &mut warnings)?,
+                None,
+            )
+        } else {
+            let root = semidefinite::root(entries, size, epsilon, WHAT, &mut warnings)?;
+            Self::narrowed(root, widen(&mean))
+        };
         Ok(Self {
             matrix,
             mean,
             root,
+            wide,
+            rounding,
             warnings,
             information: OnceLock::new(),
         })
     }
 
-    /// A covariance that was found by subtraction from variances of about `scale`.
-    pub(super) fn of_difference(matrix: DMatrix<f64>, scale: f64, mean: Vec<T>) -> Result<Self> {
-        let root = semidefinite::root_of_difference(matrix.as_slice(), mean.len(), scale)?;
+    /// The covariance `difference + added · addedᵀ`, whose first part was found by subtraction.
+    pub(super) fn of_difference(
+        difference: DMatrix<f64>,
+        added: &DMatrix<f64>,
+        mean: &[f64],
+        rounding: Rounding,
+    ) -> Result<Self> {
+        let sd = &rounding.sd;
+        let even = difference.map_with_location(|i, j, entry| match sd[i] * sd[j] {
+            0.0 => 0.0,
+            size => entry / size,
+        });
+        let mut root = semidefinite::root_of_difference(even.as_slice(), mean.len(), 1.0)?;
+        root.scale_rows(sd);
+        for column in added.as_slice().chunks_exact(mean.len()) {
+            root.add_square(column.to_vec());
+        }
+        let (root, wide) = Self::narrowed(root, mean.to_vec());
         Ok(Self {
-            matrix,
-            mean,
+            matrix: difference + added * added.transpose(),
+            mean: narrow(mean),
             root,
+            wide,
+            rounding,
             warnings: Vec::new(),
             information: OnceLock::new(),
         })
+    }
+
+    fn narrowed(root: Root<f64>, mean: Vec<f64>) -> (Root<T>, Option<(Root<f64>, Vec<f64>)>) {
+        let wide = (T::EPS > f64::EPSILON).then(|| (root.clone(), mean));
+        (root.converted(), wide)
     }
 
     /// Everything but the dense sampler works with precisions, and must ask this first.
@@ -92,12 +142,15 @@ impl<T: Real> CovarianceTerm<T> {
         let sd = self.matrix.diagonal().map(f64::sqrt);
         let whitener = self.information().0.chunks_exact(sd.len());
         // Bounds on the greatest eigenvalues of the correlation matrix and, roughly, of its inverse.
-        let (mut greatest, mut inverse) = (0.0_f64, 0.0_f64);
-        for ((own, column), white) in sd.iter().zip(self.matrix.column_iter()).zip(whitener) {
-            greatest = greatest.max(column.abs().component_div(&sd).sum() / own);
-            inverse = inverse.max(own * own * vector::dot(white, white));
+        let (mut greatest, mut inverse, mut of_entries) = (0.0_f64, 0.0_f64, 0.0_f64);
+        for (site, white) in whitener.enumerate() {
+            let (column, precision) = (self.matrix.column(site), vector::dot(white, white));
+            greatest = greatest.max(column.abs().component_div(&sd).sum() / sd[site]);
+            inverse = inverse.max(sd[site].powi(2) * precision);
+            of_entries = of_entries.max(self.rounding.sd[site].powi(2) * precision);
         }
-        4.0 * T::EPS * (greatest * inverse).sqrt() + T::EPS.min(f64::EPSILON) * inverse
+        let of_entries = of_entries + of_entries.sqrt() * self.rounding.pull;
+        4.0 * T::EPS * (greatest * inverse).sqrt() + T::EPS.min(f64::EPSILON) * of_entries
     }
 
     fn information(&self) -> &(Vec<T>, Vec<T>) {

@@ -284,7 +284,7 @@ impl Kernel {
     /// A lag along one axis beyond which the covariance is lost in the variance's round-off, whatever
     /// the lag along the others. It is infinite for a function of the user's.
     pub(crate) fn support(&self, axis: usize) -> f64 {
-        let of_part = |part: &Part| match (&part.form, part.metric().try_inverse()) {
+        let of_part = |part: &Part| match (&part.form, part.metric().lu().try_inverse()) {
             // Only a kernel with the same range on every axis can have more than three.
             (Form::Radial(profile, _), Some(to_lags)) => {
                 profile.support() * to_lags.row(axis.min(2)).norm()

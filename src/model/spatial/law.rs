@@ -70,9 +70,12 @@ impl Law {
             Some(site) => (targets.at(site) == place).then_some(site),
             None => firsts.get(&key(place)).copied(),
         };
+        let variance = kernel.checked_variance(sites.axes())?;
+        let of_data: Vec<f64> = data.noise.iter().map(|noise| variance + noise).collect();
+        let basis = Basis::new(trend, sites.axes(), &data.places)?;
         Ok(Self {
-            variance: kernel.checked_variance(sites.axes())?,
-            basis: Basis::new(trend, sites.axes(), &data.places)?,
+            variance,
+            basis: basis.orthogonal(&data.places, &of_data),
             site_of: data.places.iter().map(site_at).collect(),
             sites: sites.clone(),
             kernel,
@@ -88,6 +91,21 @@ impl Law {
     pub(crate) fn known(&self) -> impl Iterator<Item = (usize, usize)> {
         let exact = (0..self.data.len()).filter(|&datum| self.data.noise[datum] == 0.0);
         exact.filter_map(|datum| Some((self.site_of[datum]?, datum)))
+    }
+
+    /// For each site, the datum at its place, if that has less noise than the field has variance.
+    /// Such a site is as uncertain as the noise, and stated that way no digits cancel.
+    pub(crate) fn precise_data(&self) -> Vec<Option<usize>> {
+        let mut datum_at = vec![None; self.targets.len()];
+        for (datum, &site) in self.site_of.iter().enumerate() {
+            if let Some(site) = site.filter(|_| self.data.noise[datum] < self.variance) {
+                datum_at[site] = Some(datum);
+            }
+        }
+        for &(site, first) in &self.copies {
+            datum_at[site] = datum_at[first];
+        }
+        datum_at
     }
 
     /// The sites that are neither known nor copies.

@@ -4,7 +4,6 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Law, Moments};
 use crate::error::ensure;
-use crate::field::narrow;
 use crate::linalg::sparse::Sparse;
 use crate::model::covariance::{CovarianceTerm, by_dense_form};
 use crate::model::kernel::term::MAX_INVERTED;
@@ -33,9 +32,8 @@ impl<T: Real> SpatialTerm<T> {
                 Unsupported,
                 "a kernel has no precision matrix beyond {MAX_INVERTED} unknowns, and there are {sites}"
             );
-            let all = Moments::new(&self.law)?.of(&Vec::from_iter(0..sites));
-            let scale = all.prior.diagonal().max();
-            CovarianceTerm::of_difference(all.covariance, scale, narrow(all.mean.as_slice()))
+            let (law, rounding) = Moments::new(&self.law)?.of_all();
+            CovarianceTerm::of_difference(law.field, &law.trend, law.mean.as_slice(), rounding)
         })
     }
 }

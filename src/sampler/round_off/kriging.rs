@@ -6,61 +6,87 @@
 
 use super::RoundOff;
 use crate::linalg::vector;
-use crate::model::Constraints;
-use crate::{Noise, Real, Result, Stream};
+use crate::{Noise, Stream};
 
 /// With this many random fields, a length is rarely off by more than a factor of 3.
 const PROBES: u64 = 4;
 
 pub(in crate::sampler) struct Conditioned<'a> {
-    /// Each site's standard deviation before the data, and after.
+    /// Each site's standard deviation before the data, and after. It is `None` at a fixed site.
     pub prior_sd: &'a [f64],
-    pub sd: &'a [f64],
+    pub sd: &'a [Option<f64>],
     pub mean: &'a [f64],
-    /// The length of `g`, in units of the prior's standard deviations.
-    pub pull: f64,
-    /// The error of the covariance, against its variances.
+    /// Entry `(i, j)` of `E` is about `error · error_sd[i] · error_sd[j]`.
     pub error: f64,
+    pub error_sd: &'a [f64],
+    /// The length of `g`, in units of `error_sd`.
+    pub pull: f64,
     /// The error that the arithmetic leaves at a site, against its prior standard deviation.
     pub arithmetic: f64,
-    pub constraints: Option<&'a Constraints>,
-    /// Whether the user's own matrix may leave a site no variance at all.
-    pub may_be_singular: bool,
+    /// The same for the error that a field has before it is conditioned.
+    pub of_prior: f64,
+}
+
+/// The root mean square of a few random fields, which `field` makes from white noise.
+pub(in crate::sampler) fn typical(
+    normals: usize,
+    field: &mut dyn FnMut(Vec<f64>) -> Vec<f64>,
+) -> Vec<f64> {
+    let mut squares = Vec::new();
+    for probe in 0..PROBES {
+        let mut white = vec![0.0; normals];
+        Stream::new(0, probe).fill_normal(&mut white);
+        let field = field(white);
+        squares.resize(field.len(), 0.0);
+        vector::update(&mut squares, &field, |sum, x| sum + x * x / PROBES as f64);
+    }
+    squares.into_iter().map(f64::sqrt).collect()
+}
+
+/// The largest of some errors, in standard deviations, at the sites that are not fixed.
+pub(in crate::sampler) fn worst(sd: &[Option<f64>], error: impl Fn(usize, f64) -> f64) -> f64 {
+    let errors = sd.iter().enumerate();
+    let errors = errors.filter_map(|(site, &sd)| Some(error(site, sd?) / sd?));
+    // Zero over zero is a site that round-off has left no variance.
+    errors.fold(0.0, |most, error| {
+        if error.is_nan() {
+            f64::INFINITY
+        } else {
+            error.max(most)
+        }
+    })
 }
 
 impl Conditioned<'_> {
-    /// `explain` gives `K M v`.
-    pub(in crate::sampler) fn round_off<T: Real>(
+    /// `epsilon` is that of the draws, and `left` gives `P v`.
+    pub(in crate::sampler) fn round_off(
         &self,
-        explain: &mut dyn FnMut(&[f64]) -> Result<Vec<f64>>,
-    ) -> Result<RoundOff> {
-        let sites = self.mean.len();
-        let mut squares = vec![0.0; sites];
-        let mut v = vec![0.0; sites];
-        for probe in 0..PROBES {
-            Stream::new(0, probe).fill_normal(&mut v);
-            vector::multiply(&mut v, self.prior_sd);
-            vector::update_with(&mut squares, &v, &explain(&v)?, |sum, v, explained| {
-                sum + (v - explained).powi(2) / PROBES as f64
-            });
+        epsilon: f64,
+        left: &mut dyn FnMut(Vec<f64>) -> Vec<f64>,
+    ) -> RoundOff {
+        let mut rows_for = |sizes: &[f64]| {
+            typical(sizes.len(), &mut |mut v| {
+                vector::multiply(&mut v, sizes);
+                left(v)
+            })
+        };
+        let rows = rows_for(self.prior_sd);
+        let error_rows = match self.error_sd == self.prior_sd {
+            true => rows.clone(),
+            false => rows_for(self.error_sd),
+        };
+        let stored = |site: usize, _| {
+            epsilon * self.mean[site].abs()
+                + self.arithmetic * self.prior_sd[site].max(rows[site])
+                + self.of_prior * rows[site]
+        };
+        let moved = |site: usize, sd: f64| {
+            self.error * error_rows[site] * (self.pull + error_rows[site] / sd / 2.0)
+        };
+        RoundOff {
+            storage: worst(self.sd, stored),
+            covariance: worst(self.sd, moved),
+            conditioning: 0.0,
         }
-        let moving = self.constraints.map(Constraints::moving_sites);
-        let mut round_off = RoundOff::default();
-        for (site, square) in squares.into_iter().enumerate() {
-            let (prior_sd, sd, row) = (self.prior_sd[site], self.sd[site], square.sqrt());
-            let is_fixed = moving.as_ref().is_some_and(|moving| {
-                !moving[site] || (self.may_be_singular && sd <= 100.0 * T::EPS * prior_sd)
-            });
-            if is_fixed || prior_sd == 0.0 {
-                continue;
-            }
-            let stored = T::EPS * self.mean[site].abs() + self.arithmetic * prior_sd.max(row);
-            let moved = self.error * row / sd * (self.pull + row / sd / 2.0);
-            // Zero over zero is a site that round-off has left no variance.
-            let or_infinite = |error: f64| if error.is_nan() { f64::INFINITY } else { error };
-            round_off.storage = round_off.storage.max(or_infinite(stored / sd));
-            round_off.covariance = round_off.covariance.max(or_infinite(moved));
-        }
-        Ok(round_off)
     }
 }

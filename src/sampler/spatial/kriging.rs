@@ -16,7 +16,7 @@ use crate::error::{ensure, error};
 use crate::field::kernels::{Kernels, threads_for};
 use crate::linalg::kd_tree::KdTree;
 use crate::linalg::vector;
-use crate::model::spatial::{Coefficient, Law};
+use crate::model::spatial::{Basis, Coefficient, Law};
 use crate::sampler::round_off::RoundOff;
 use crate::sampler::spectral::kriging::{MAX_DATA, factor, unexplained};
 use crate::{Noise, Result, Stream, deadline};
@@ -133,9 +133,9 @@ impl Kriging {
         if law.basis.len > 0 {
             solver.solve(&law, dual.as_mut_slice(), law.basis.len)?;
         }
-        let v = (&dual * x).try_inverse();
+        let root = Basis::covariance_root(&dual * x)?;
         Ok(Self {
-            v: v.ok_or_else(|| error!(NotPositiveDefinite, "the data do not determine the trend"))?,
+            v: &root * root.transpose(),
             dual_basis: dual.transpose(),
             law,
             solver,
@@ -180,17 +180,11 @@ impl Kriging {
                 "there are too many data for exact variances"
             ));
         };
-        let mut datum_at = vec![None; law.targets.len()];
-        for (datum, &site) in law.site_of.iter().enumerate() {
-            if let Some(site) = site.filter(|_| law.data.noise[datum] < law.variance) {
-                datum_at[site] = Some(datum);
-            }
-        }
+        let datum_at = law.precise_data();
         unexplained(lower, [len, law.data.len()], &|at, cross| {
             let place = law.targets.at(site(at));
             let mut j = DVector::zeros(law.basis.len);
             let variance = match datum_at[site(at)] {
-                // A measured site is as uncertain as its datum's noise, and then no digits cancel.
                 Some(datum) => {
                     cross[datum] = law.data.noise[datum];
                     cross[datum]

@@ -5,8 +5,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::factor::Factor;
 use super::product::{Normals, fill_batch};
-use crate::error::error;
-use crate::model::spatial::{Coefficient, Law};
+use crate::model::spatial::{Basis, Coefficient, Law};
 use crate::{Result, Scratch};
 
 pub(super) struct Vecchia {
@@ -27,10 +26,7 @@ impl Vecchia {
             column.copy_from_slice(&factor.apply(column.as_slice(), 1));
         }
         let y = DVector::from_vec(factor.apply(&law.data.values, 1));
-        let v = x.tr_mul(&x).try_inverse();
-        let root = v.and_then(DMatrix::cholesky).map(|v| v.unpack());
-        let root =
-            root.ok_or_else(|| error!(NotPositiveDefinite, "the data do not determine the trend"))?;
+        let root = Basis::covariance_root(x.tr_mul(&x))?;
         Ok(Self {
             beta: &root * root.tr_mul(&x.tr_mul(&y)),
             factor,

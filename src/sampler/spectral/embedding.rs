@@ -234,23 +234,34 @@ impl<T: Real> Plan<T> {
                 sd[site] = sd[site].min((datum.precision.sqrt() * weight.abs()).recip());
             }
         }
-        let conditioned = Conditioned {
-            prior_sd: &vec![prior_sd; mean.len()],
-            sd: &sd,
-            mean: &mean,
-            pull,
-            error: 2.0 * f64::EPSILON,
-            arithmetic,
-            constraints: self.model.constraints.as_deref(),
-            may_be_singular: false,
+        let moving = self
+            .model
+            .constraints
+            .as_ref()
+            .map(|all| all.moving_sites());
+        let unless_fixed = |site: usize| {
+            moving
+                .as_ref()
+                .is_none_or(|moving| moving[site])
+                .then_some(sd[site])
         };
-        let mut round_off = conditioned.round_off::<T>(&mut |v| {
-            let mut explained = vec![0.0; v.len()];
-            kriging.update(&mut explained, &mut scratch.1, |datum, _| {
-                kriging.measure(datum, v)
+        let prior_sd = &vec![prior_sd; mean.len()];
+        let conditioned = Conditioned {
+            prior_sd,
+            sd: &Vec::from_iter((0..sd.len()).map(unless_fixed)),
+            mean: &mean,
+            error: 2.0 * f64::EPSILON,
+            error_sd: prior_sd,
+            pull,
+            arithmetic,
+            of_prior: 0.0,
+        };
+        let mut round_off = conditioned.round_off(T::EPS, &mut |mut v| {
+            kriging.update(&mut v, &mut scratch.1, |datum, v| {
+                -kriging.measure(datum, v)
             });
-            Ok(explained)
-        })?;
+            v
+        });
         // Along the direction that the data's covariance resolves least.
         round_off.conditioning = f64::EPSILON * pull * of_draw;
         Ok(round_off)

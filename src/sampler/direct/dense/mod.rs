@@ -9,12 +9,15 @@
 //! If every term has a precision, `R` is the identity and `L Lᵀ = Q`. If one term is a covariance
 //! `R Rᵀ` with mean `m`, write `x = m + R u`. Then `u` has the precision `L Lᵀ = I + Rᵀ Q R`, where
 //! `Q` now sums the other terms. That covariance is never inverted, so it may be singular.
-//! `plan.rs` finds these factors. Where data are too precise for that sum, `data.rs` takes them in.
+//! `plan.rs` finds these factors. Where terms are too precise for that sum, or there are constraints,
+//! `conditioning.rs` takes them in.
 //!
 //! Set-up costs `O(n³)`, and a draw `O(n²)`.
 
+mod conditioning;
 mod data;
 mod plan;
+mod triangle;
 
 use std::sync::Arc;
 

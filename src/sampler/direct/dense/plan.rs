@@ -5,7 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::data::{Data, Law};
+use super::conditioning::{Conditioning, Law, Posterior, squared_rows};
+use super::data::{Data, growth};
 use crate::error::{ensure, error};
 use crate::field::kernels::threads_for;
 use crate::field::{root_of, widen};
@@ -13,7 +14,7 @@ use crate::linalg::dense::{self, identity, square};
 use crate::linalg::vector;
 use crate::model::extended::Extended;
 use crate::model::part::extend;
-use crate::model::quadratic::Definition;
+use crate::model::quadratic::{Definition, QuadraticTerm};
 use crate::model::{CovarianceTerm, Model, singular};
 use crate::sampler::round_off::RoundOff;
 use crate::sampler::round_off::measure::Measure;
@@ -123,56 +124,120 @@ impl<T: Real> Plan<T> {
                 round_off: 0.0,
             }
         };
-        let prior_sd: Vec<f64> = term
-            .matrix
-            .diagonal()
-            .iter()
-            .map(|variance| (variance.max(0.0) / weight).sqrt())
-            .collect();
+        let sd_of = |variance: &f64| (variance.max(0.0) / weight).sqrt();
+        let prior_sd: Vec<f64> = term.matrix.diagonal().iter().map(sd_of).collect();
+        let error_sd = Vec::from_iter(term.rounding.sd.iter().map(|sd| sd / weight.sqrt()));
         // The root was found with at least the digits of `f64`.
         let error = term.root.left_out.max(T::EPS.min(f64::EPSILON));
-        let others = rest.only(|term| !matches!(term.definition(), Definition::Measurement { .. }));
-        if model.constraints.is_none() {
+        let limit = (FAST_ROUNDINGS * T::EPS).min(MAX_FAST_ERROR);
+        let by_sum = |terms: &Model<T>| {
             let mut plan = prior();
-            let outcome = plan.take_in(rest, &prior_sd, error);
-            let limit = (FAST_ROUNDINGS * T::EPS).min(MAX_FAST_ERROR);
-            let is_accurate = outcome.as_ref().is_ok_and(|bound| bound.total() <= limit);
-            if is_accurate || others.terms.len() == rest.terms.len() {
-                return Ok((plan, outcome?));
+            let bound = plan.take_in(
+                terms,
+                &prior_sd,
+                &error_sd,
+                error,
+                term.rounding.pull * weight.sqrt(),
+            )?;
+            Ok((plan, bound))
+        };
+        let is_accurate = |outcome: &Result<(Self, RoundOff)>| {
+            outcome
+                .as_ref()
+                .is_ok_and(|(_, bound)| bound.total() <= limit)
+        };
+        if model.constraints.is_none() {
+            let outcome = by_sum(rest);
+            if is_accurate(&outcome) || rest.terms.is_empty() {
+                return outcome;
             }
         }
-        let mut plan = prior();
-        let of_others = plan.take_in(&others, &prior_sd, error)?;
-        let law = Law {
-            root: plan.columns().into_owned(),
-            mean: plan.mean,
-            log_det: plan.log_det,
+        let is_matrix = model.terms.iter().any(|own| {
+            matches!(own.definition(), Definition::Covariance(own) if std::ptr::eq(own, term))
+        });
+        let conditioning = |data| Conditioning {
+            data,
+            constraints: rest.constraints.as_deref(),
+            prior_sd: &prior_sd,
+            error,
+            error_sd: &error_sd,
+            pull: term.rounding.pull * weight.sqrt(),
+            range_error: (is_matrix && !term.root.is_invertible())
+                .then(|| growth(&term.root, &term.rounding.sd)),
         };
-        let is_kernel = |definition| matches!(definition, Definition::Kernel(_));
-        let has_kernel = model.terms.iter().any(|term| is_kernel(term.definition()));
-        let (law, of_data) = Data::new(rest).condition(law, &prior_sd, error, !has_kernel)?;
+        let is_data = |term: &dyn QuadraticTerm<T>| {
+            matches!(term.definition(), Definition::Measurement { .. })
+        };
+        let (priors, measurements) = (
+            rest.only(|term| !is_data(term)),
+            Data::new(&rest.only(is_data))?,
+        );
+        // Other priors are summed if that is accurate, since as data they cost several times more.
+        let summed = (!priors.terms.is_empty()).then(|| {
+            let (plan, bound) = by_sum(&priors)?;
+            let law = Law {
+                root: plan.columns().into_owned(),
+                mean: plan.mean,
+                log_det: plan.log_det,
+            };
+            let mut posterior = conditioning(&measurements).run(&law, 1.0)?;
+            // The data's pull magnifies the error of the sum.
+            posterior.round_off.conditioning += bound.total() * (1.0 + posterior.shift);
+            Ok(Self::of_posterior(model, posterior))
+        });
+        let all;
+        let data = match summed {
+            None => &measurements,
+            Some(summed) if is_accurate(&summed) || T::IS_EXTENDED => return summed,
+            Some(summed) => match Data::new(rest) {
+                Err(_) => return summed,
+                Ok(data) => {
+                    all = data;
+                    &all
+                }
+            },
+        };
+        let log_det = term
+            .root
+            .log_det()
+            .map(|own| model.sites() as f64 * weight.ln() - own);
+        let posterior = match &term.wide {
+            Some((root, mean)) => conditioning(data).run(&Law::new(mean, root, log_det), weight),
+            None => conditioning(data).run(&Law::new(&term.mean, &term.root, log_det), weight),
+        };
+        Ok(Self::of_posterior(model, posterior?))
+    }
+
+    fn of_posterior(
+        model: &Model<T>,
+        Posterior { law, round_off, .. }: Posterior<T>,
+    ) -> (Self, RoundOff) {
         let plan = Self {
+            model: model.clone(),
             rank: law.root.len() / law.mean.len(),
             root: Some(Arc::new(law.root)),
             is_triangular: false,
             lower: None,
             mean: law.mean,
             log_det: law.log_det,
-            ..plan
+            round_off: 0.0,
         };
-        let round_off = RoundOff {
-            conditioning: of_data.conditioning + of_others.conditioning,
-            covariance: of_data.covariance + of_others.covariance,
-            ..of_data
-        };
-        Ok((plan, round_off))
+        (plan, round_off)
     }
 
     /// Multiplies the prior `x = m + R u` by the terms of `rest`, which gives `u` the precision
-    /// `I + Rᵀ Q R`. It returns a bound on the error. `error` is that of the covariance.
-    fn take_in(&mut self, rest: &Model<T>, prior_sd: &[f64], error: f64) -> Result<RoundOff> {
+    /// `I + Rᵀ Q R`. It returns a bound on the error. The other arguments are as in [`Conditioning`].
+    fn take_in(
+        &mut self,
+        rest: &Model<T>,
+        prior_sd: &[f64],
+        error_sd: &[f64],
+        error: f64,
+        pull: f64,
+    ) -> Result<RoundOff> {
         let mut bound = RoundOff::default();
         let mut diagonal = vec![0.0; prior_sd.len()];
+        let prior_mean = widen(&self.mean);
         if !rest.terms.is_empty() && self.rank > 0 {
             let inner = self.inner_precision(rest)?;
             let (condition, _) = self.factor(&inner).map_err(|cause| {
@@ -184,17 +249,21 @@ impl<T: Real> Plan<T> {
             let misfit = self.find_mean(rest)?;
             diagonal = rest.whole_rough_diagonal()?;
             // How many times more precise than the prior the terms are, summed over all directions.
-            let of_sites = prior_sd.iter().zip(&diagonal).map(|(sd, q)| sd * sd * q);
-            let of_sites: f64 = of_sites.sum();
-            let information = of_sites.max(diagonal_of(&inner, self.rank).iter().sum());
-            bound.conditioning = T::EPS * condition.max(of_sites / prior_sd.len() as f64);
+            let against =
+                |sd: &[f64]| -> f64 { sd.iter().zip(&diagonal).map(|(sd, q)| sd * sd * q).sum() };
+            let information = against(error_sd).max(diagonal_of(&inner, self.rank).iter().sum());
+            bound.conditioning = T::EPS * condition.max(against(prior_sd) / prior_sd.len() as f64);
             bound.covariance = error * information * (1.0 + misfit);
-        }
-        for ((mean, sd), q) in self.mean.iter().zip(prior_sd).zip(diagonal) {
-            if *sd > 0.0 {
-                let size = (mean.widen().abs() + sd) * (sd.powi(-2) + q).sqrt();
-                bound.storage = bound.storage.max(T::EPS * size);
+            for (_, term) in rest.covariances()? {
+                bound.conditioning += term.inversion_error() * (1.0 + misfit);
             }
+        }
+        for site in (0..prior_sd.len()).filter(|&site| prior_sd[site] > 0.0) {
+            let precision = prior_sd[site].powi(-2) + diagonal[site];
+            let size = self.mean[site].widen().abs().max(prior_mean[site].abs()) + prior_sd[site];
+            bound.storage = bound.storage.max(T::EPS * size * precision.sqrt());
+            let gain = error_sd[site] * precision.sqrt();
+            bound.covariance = bound.covariance.max(error * gain * (pull + gain));
         }
         Ok(bound)
     }
@@ -356,7 +425,7 @@ impl<T: Real> Plan<T> {
     }
 
     pub(super) fn variances(&self) -> Vec<T> {
-        super::data::squared_rows(&self.columns(), self.mean.len())
+        squared_rows(&self.columns(), self.mean.len())
     }
 }
 

@@ -16,6 +16,9 @@ use crate::generator::case::{
     Array, Case, Centre, Constraint, Noise, Operator, Place, Prior, Term,
 };
 
+/// This share is always added to a kernel's variance, so that its matrix has a factor.
+pub const LEAST_JITTER: f64 = 1e-24;
+
 pub struct Equations {
     pub unknowns: usize,
     /// The field at each site.
@@ -30,12 +33,12 @@ pub struct Equations {
     pub prior_sd: f64,
     /// Whether a trend is left free by the data at points and at single sites.
     pub trend_lacks_points: bool,
-    /// Whether a covariance is so near to singular that the digits of its entries may matter.
+    /// Whether a kernel is so near to singular that the digits of its entries may matter.
     pub is_nearly_singular: bool,
 }
 
 impl Equations {
-    /// A kernel's variance is raised by the share `jitter`.
+    /// A covariance's diagonal is raised by the share `jitter`.
     pub fn new(case: &Case, jitter: f64) -> Self {
         let basis = Basis::new(case, jitter);
         let sites = basis.rows[..case.sites.len()].to_vec();
@@ -49,7 +52,7 @@ impl Equations {
             constraints: Vec::new(),
             prior_sd: basis.sd,
             trend_lacks_points: basis.trend_lacks_points(case),
-            is_nearly_singular: basis.least_pivot < 1e-4,
+            is_nearly_singular: case.has_kernel() && basis.least_pivot < 1e-4,
         };
         let mut graph = None;
         for (index, term) in case.terms.iter().enumerate() {
@@ -260,17 +263,18 @@ fn precision_root(case: &Case, prior: &Prior, jitter: f64) -> Vec<Row> {
 }
 
 fn covariance(prior: &Prior, places: &[Place], jitter: f64) -> Vec<Row> {
-    match prior {
-        Prior::Covariance(matrix) => rows_of(matrix),
-        Prior::Kernel { parts, nugget } => {
-            let mut matrix = kernels::covariance(parts, *nugget, places);
-            for (at, row) in matrix.iter_mut().enumerate() {
-                row[at] *= ONE + quad(jitter);
-            }
-            matrix
-        }
+    let (mut matrix, jitter) = match prior {
+        Prior::Covariance(matrix) => (rows_of(matrix), jitter),
+        Prior::Kernel { parts, nugget } => (
+            kernels::covariance(parts, *nugget, places),
+            jitter.max(LEAST_JITTER),
+        ),
         _ => panic!("{prior:?} has no covariance"),
+    };
+    for (at, row) in matrix.iter_mut().enumerate() {
+        row[at] *= ONE + quad(jitter);
     }
+    matrix
 }
 
 /// The indicator of each connected part of a graph.

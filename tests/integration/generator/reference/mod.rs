@@ -17,11 +17,8 @@ use qd::Quad;
 use super::case::{Boundary, Case, Operator, Sites};
 use algebra::{NEGLIGIBLE, ONE, Row, Triangle, ZERO, add_multiple, dot, length, quad, quads};
 use algebra::{scaled, times, transposed};
-use equations::Equations;
+use equations::{Equations, LEAST_JITTER};
 pub use spread::Spread;
-
-/// Added to a kernel's variance, so that its matrix always has a factor.
-const JITTER: f64 = 1e-24;
 
 pub enum Target {
     Proper(Box<Law>),
@@ -51,11 +48,12 @@ pub struct Law {
 }
 
 pub fn target(case: &Case) -> Target {
-    let equations = Equations::new(case, JITTER);
+    let equations = Equations::new(case, 0.0);
     let target = solve(case, &equations);
     match &target {
         Target::Proper(law)
-            if equations.is_nearly_singular && law.sensitivity(case, 100.0 * JITTER) > 1e-4 =>
+            if equations.is_nearly_singular
+                && law.sensitivity(case, 100.0 * LEAST_JITTER) > 1e-4 =>
         {
             Target::Unknown("the kernel has too few digits")
         }
@@ -205,9 +203,9 @@ impl Law {
     }
 
     /// How far the mean or the standard deviation of a site moves, in standard deviations, when a
-    /// kernel's variance is raised by this share.
+    /// covariance's diagonal is raised by this share.
     pub fn sensitivity(&self, case: &Case, share: f64) -> f64 {
-        if !case.has_kernel() {
+        if !case.has_covariance() {
             return 0.0;
         }
         let Target::Proper(moved) = solve(case, &Equations::new(case, share)) else {
