@@ -3,7 +3,6 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::error::error;
 use crate::{Error, Result};
@@ -17,10 +16,7 @@ pub fn write_atomically(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
 
 /// Replaces `path` with what `fill` writes.
 pub(crate) fn replace(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<()> {
-    // Threads and processes that write to one path must not share a temporary file.
-    static WRITES: AtomicU64 = AtomicU64::new(0);
-    let serial = WRITES.fetch_add(1, Ordering::Relaxed);
-    let temporary = with_suffix(path, &format!(".{}-{serial}.tmp", std::process::id()));
+    let temporary = temporary_for(path);
     let outcome = File::create(&temporary).and_then(|mut file| {
         fill(&mut file)?;
         publish(file, &temporary, path)
@@ -30,6 +26,13 @@ pub(crate) fn replace(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()
         let _ = fs::remove_file(&temporary);
         write_error(path, &cause)
     })
+}
+
+/// A name beside `path` that no other writer has. Machines and containers repeat process ids, and
+/// the child of a fork repeats its parent's random numbers, so it takes both.
+pub(crate) fn temporary_for(path: &Path) -> PathBuf {
+    let (process, random) = (std::process::id(), rand::random::<u64>());
+    with_suffix(path, &format!(".{process}-{random:016x}.tmp"))
 }
 
 /// Syncs before renaming, or a power cut could leave the final name on an empty file.
@@ -63,6 +66,18 @@ pub(super) fn write_error(path: &Path, cause: &io::Error) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn writers_with_one_process_id_have_different_temporary_files() {
+        // Two machines would each start counting afresh, so no part of a name may be a count.
+        let tag = || {
+            let name = temporary_for(Path::new("a")).with_extension("");
+            let name = name.to_str().unwrap();
+            u64::from_str_radix(name.rsplit_once('-').unwrap().1, 16).unwrap()
+        };
+        // The chance that two random tags are this close is 10⁻¹³.
+        assert!(tag().abs_diff(tag()) > 1_000_000);
+    }
 
     #[test]
     fn a_full_disk_is_named_and_leaves_only_the_old_file() {

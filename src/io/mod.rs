@@ -53,9 +53,9 @@ mod unread;
 mod xlsx;
 
 pub use array::Array;
-#[cfg(feature = "run")]
-pub(crate) use atomic::replace;
 pub use atomic::write_atomically;
+#[cfg(feature = "run")]
+pub(crate) use atomic::{replace, temporary_for};
 pub(crate) use decode::decode_image;
 pub use graph::Graph;
 pub use image::Image;

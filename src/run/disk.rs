@@ -1,12 +1,12 @@
 //! Whether the results can be written, which is asked before the work.
 
 use std::fs::{self, File};
-use std::io::ErrorKind;
 use std::path::Path;
 
 use super::folder;
 use crate::Result;
 use crate::error::error;
+use crate::io::temporary_for;
 use crate::memory::{largest_file, size_text};
 
 /// The folder itself, or the one in which it will be made.
@@ -18,11 +18,7 @@ fn nearest_existing(out: &Path) -> &Path {
 
 /// Tries to make a file, since permissions do not tell of read-only mounts or quotas.
 pub fn require_writable(out: &Path) -> Result<()> {
-    let probe = nearest_existing(out).join(format!(
-        "{}.{}-probe.tmp",
-        folder::RECORD,
-        std::process::id()
-    ));
+    let probe = temporary_for(&nearest_existing(out).join(folder::RECORD));
     match File::create_new(&probe) {
         Ok(file) => {
             drop(file);
@@ -30,8 +26,6 @@ pub fn require_writable(out: &Path) -> Result<()> {
             let _ = fs::remove_file(&probe);
             Ok(())
         }
-        // Another thread is asking the same.
-        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => Ok(()),
         Err(cause) => Err(folder::unusable(out, &cause)),
     }
 }
@@ -39,7 +33,9 @@ pub fn require_writable(out: &Path) -> Result<()> {
 /// Refuses files of these sizes if they would not fit. They replace any results in the folder.
 pub fn require_room(out: &Path, sizes: &[f64], advice: &str) -> Result<()> {
     let names = folder::names(out).unwrap_or_default();
-    let own = names.iter().filter(|name| folder::is_own(name));
+    let own = names
+        .iter()
+        .filter(|name| folder::is_own(name) || folder::is_temporary(name));
     let freed: u64 = own
         .filter_map(|name| Some(out.join(name).metadata().ok()?.len()))
         .sum();

@@ -18,6 +18,9 @@ pub const PAGE: &str = "report.html";
 /// end in `.state`.
 pub const MARKER: &str = "checkpoint.json";
 
+/// Locked while a run uses the folder. A kill leaves the file, but not the lock.
+pub const LOCK: &str = "gaussdraw.lock";
+
 /// Records the tasks of a Slurm array, beside its shards' folders.
 pub const ARRAY: &str = "array.json";
 
@@ -109,7 +112,7 @@ pub fn check_path(out: &Path) -> Result<()> {
 }
 
 /// The refusal of a folder that holds files already.
-pub fn in_use(out: &Path) -> Error {
+pub fn not_empty(out: &Path) -> Error {
     let advice = if out.join(MARKER).exists() {
         "Go on with its run with --resume"
     } else {

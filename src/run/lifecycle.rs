@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::folder::{self, ARRAY, BASE, MARKER, PAGE, RECORD};
+use super::folder::{self, ARRAY, BASE, LOCK, MARKER, PAGE, RECORD};
+use super::lock::{self, Lock};
 use super::options::{Options, Scalar};
 use super::shard::Shard;
 use super::{checkpoint, disk, inputs, record};
@@ -48,13 +49,15 @@ pub(crate) struct Run<'a> {
     fingerprint: Option<String>,
     /// The list of the inputs that this shard has copied.
     copies: Value,
-    /// Made when the first file is written, so that a refused run leaves nothing behind.
+    /// Set when the first file is written, so that a refused run leaves all as it was.
     folder: Option<PathBuf>,
+    lock: Option<Lock>,
+    is_finished: bool,
     warnings: Vec<String>,
 }
 
 impl<'a> Run<'a> {
-    /// Refuses a folder that is in use, before any work is done.
+    /// Locks the folder before any work is done. One that is in use, or not empty, is refused.
     pub fn new(command: &'static str, scalar: &'static str, options: &'a Options) -> Result<Self> {
         if options.resume || options.shard.is_some() {
             ensure!(
@@ -74,10 +77,13 @@ impl<'a> Run<'a> {
         if let (Some(shard), Some(out)) = (shard.filter(|shard| shard.launched), &mut out) {
             out.push(format!("shard-{}", shard.index));
         }
-        let mut earlier = match &out {
+        let (lock, mut earlier) = match &out {
             Some(out) => claim(out, options)?,
-            None => None,
+            None => (None, None),
         };
+        let is_finished = out
+            .as_ref()
+            .is_some_and(|out| lock.is_none() || has_nothing_to_do(out, options));
         let mut reader = Reader::new();
         if let Some(shards) = &options.merge {
             earlier = Some(shards.record.clone());
@@ -103,8 +109,13 @@ impl<'a> Run<'a> {
             fingerprint: None,
             copies: Value::Null,
             folder: None,
+            lock: None,
+            is_finished,
             warnings: Vec::new(),
         };
+        if let Some(lock) = lock {
+            run.hold(lock);
+        }
         if options.scalar == Scalar::F32 && scalar != f32::NAME {
             run.warn(format!(
                 "--scalar has no effect on `{command}`, which works in {scalar}"
@@ -114,6 +125,14 @@ impl<'a> Run<'a> {
             disk::require_writable(run.destination())?;
         }
         Ok(run)
+    }
+
+    /// Keeps the lock until the run ends.
+    fn hold(&mut self, mut lock: Lock) {
+        if let Some(warning) = lock.warning.take() {
+            self.warn(warning);
+        }
+        self.lock = Some(lock);
     }
 
     /// The folder for the results, or the one in which it will be made.
@@ -132,8 +151,7 @@ impl<'a> Run<'a> {
 
     /// Whether it resumes a run that has nothing left to do.
     pub(super) fn is_finished(&self) -> bool {
-        let has = |name| self.destination().join(name).exists();
-        self.options.resume && has(RECORD) && !has(MARKER)
+        self.is_finished
     }
 
     /// The outcome of that run, if it had these settings and files. Nothing is written.
@@ -309,22 +327,24 @@ impl<'a> Run<'a> {
         ));
     }
 
-    /// The folder for the results, which is made on first use.
+    /// The folder for the results, which is cleared or made on first use.
     pub fn folder(&mut self) -> Result<PathBuf> {
         if let Some(folder) = &self.folder {
             return Ok(folder.clone());
         }
-        let made = match (&self.out, &self.options.merge) {
-            (Some(out), _) => {
-                folder::create(out)?;
+        let made = match &self.out {
+            Some(out) => {
                 // Old results must not pass for this run's.
-                if !self.options.resume {
-                    folder::remove(out, folder::is_own)?;
-                }
+                folder::remove(out, |name| {
+                    folder::is_temporary(name) || (folder::is_own(name) && !self.options.resume)
+                })?;
                 out.clone()
             }
-            (None, Some(shards)) => folder::create_numbered(&shards.base, self.command)?,
-            (None, None) => folder::create_numbered(Path::new(BASE), self.command)?,
+            None => {
+                let made = folder::create_numbered(self.destination(), self.command)?;
+                self.hold(Lock::take(&made)?);
+                made
+            }
         };
         self.folder = Some(made.clone());
         Ok(made)
@@ -337,8 +357,11 @@ impl<'a> Run<'a> {
 
     /// Writes the page and then `run.json`, which marks the run as complete.
     pub fn finish(mut self, mut document: Document, verdict: Verdict) -> Result<Outcome> {
-        document.page.lead_with(&self.warnings);
+        if let Some(shards) = &self.options.merge {
+            shards.require_unchanged()?;
+        }
         let out = self.folder()?;
+        document.page.lead_with(&self.warnings);
         let page = out.join(PAGE);
         document.write_page(&page)?;
         let warnings = json!({ "warnings": self.warnings });
@@ -347,7 +370,7 @@ impl<'a> Run<'a> {
         // A shard keeps its state for `merge`.
         let keeps_state = self.shard.is_some();
         folder::remove(&out, |name| {
-            name == MARKER || folder::is_temporary(name) || (folder::is_state(name) && !keeps_state)
+            name == MARKER || (folder::is_state(name) && !keeps_state)
         })?;
         Ok(Outcome {
             verdict,
@@ -387,15 +410,21 @@ impl<'a> Run<'a> {
     }
 }
 
-/// Checks that a run may write into `out`. Returns the record of the run that is resumed there.
-fn claim(out: &Path, options: &Options) -> Result<Option<Value>> {
+fn has_nothing_to_do(out: &Path, options: &Options) -> bool {
+    options.resume && out.join(RECORD).exists() && !out.join(MARKER).exists()
+}
+
+/// Checks that a run may write into `out`. Returns the lock, unless there is nothing left to write,
+/// and the record of the run that is resumed there.
+fn claim(out: &Path, options: &Options) -> Result<(Option<Lock>, Option<Value>)> {
     folder::check_path(out)?;
-    if !out.exists() {
-        return Ok(None);
-    }
     if let Some(shards) = &options.merge {
         ensure!(!shards.include(out), Invalid, "--out is one of the shards");
     }
+    let lock = match has_nothing_to_do(out, options) {
+        true => lock::require_idle(out).map(|()| None)?,
+        false => Some(Lock::take(out)?),
+    };
     let mut earlier = None;
     if options.resume {
         earlier = record::read(&out.join(MARKER))?.or(record::read(&out.join(RECORD))?);
@@ -404,11 +433,12 @@ fn claim(out: &Path, options: &Options) -> Result<Option<Value>> {
     let harmless = |name: &String| {
         (options.merge.is_some() && (name.starts_with("shard-") || name == ARRAY))
             || folder::is_temporary(name)
+            || name == LOCK
     };
     let is_free = folder::names(out)?.iter().all(harmless);
     if is_free || options.force || earlier.is_some() {
-        Ok(earlier)
+        Ok((lock, earlier))
     } else {
-        Err(folder::in_use(out))
+        Err(folder::not_empty(out))
     }
 }

@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::checkpoint::are_of_one_kind;
 use super::folder::{BASE, RECORD};
-use super::record;
 use super::shard::Shard;
+use super::{lock, record};
 use crate::Result;
 use crate::error::{ensure, error};
 
@@ -39,7 +39,7 @@ struct Part {
 impl Shards {
     /// Reads the shards' folders, or the folders that hold them as `shard-0`, `shard-1` and so on.
     ///
-    /// It is an error if a shard is missing, repeated or unfinished, or belongs to another run.
+    /// It is an error if a shard is missing, repeated, unfinished or in use, or belongs to another run.
     pub fn open(folders: &[impl AsRef<Path>]) -> Result<Self> {
         let mut parts = Vec::new();
         for folder in folders {
@@ -74,6 +74,25 @@ impl Shards {
         self.record["directory"].as_str().map(Path::new)
     }
 
+    /// Refuses shards that another run has begun to replace since they were opened. Locking them
+    /// instead would take an open file for each, and the right to write there.
+    pub(super) fn require_unchanged(&self) -> Result<()> {
+        for (shard, folder) in &self.shards {
+            let part = Part::read(folder.clone())?;
+            let is_same = part.shard == *shard
+                && part.record["seed"] == self.record["seed"]
+                && (self.record["fingerprint"] == part.fingerprint()
+                    || self.other_fingerprint.as_deref() == Some(part.fingerprint()));
+            ensure!(
+                is_same,
+                Invalid,
+                "{}: another run has replaced this shard",
+                folder.display()
+            );
+        }
+        Ok(())
+    }
+
     /// Whether this folder is one of the shards.
     pub(super) fn include(&self, folder: &Path) -> bool {
         let Ok(folder) = folder.canonicalize() else {
@@ -90,6 +109,7 @@ impl Part {
     }
 
     fn read(folder: PathBuf) -> Result<Self> {
+        lock::require_idle(&folder)?;
         let Some(record) = record::read(&folder.join(RECORD))? else {
             return Err(error!(Invalid, "this is no finished shard")
                 .context(folder.display())

@@ -25,6 +25,7 @@ mod imaging;
 mod inputs;
 mod launcher;
 pub(crate) mod lifecycle;
+mod lock;
 mod merge;
 mod options;
 mod record;

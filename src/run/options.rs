@@ -24,7 +24,7 @@ pub enum Scalar {
 pub struct Options {
     /// The folder for the results. The default is a new one under `gaussdraw-out/`.
     pub out: Option<PathBuf>,
-    /// Replace the results in a folder that is already in use.
+    /// Replace the results in a folder that is not empty. One that another run is using is refused.
     pub force: bool,
     /// Go on with the run in `out` from its last checkpoint.
     pub resume: bool,

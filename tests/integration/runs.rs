@@ -1,12 +1,14 @@
 //! The work of the commands, called from Rust.
 
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 
 use gaussdraw::run::{
     self, CheckOptions, CompareOptions, ImagingOptions, Options, SampleOptions, Shards, Source,
     SuperresOptions, TextureOptions,
 };
 use gaussdraw::verify::Verdict;
+use gaussdraw::{Monitor, Progress};
 
 fn into(out: PathBuf) -> Options {
     let mut options = Options::default();
@@ -48,6 +50,52 @@ fn shards_merge_into_the_whole_runs_draws_which_pass_a_check() {
     assert_eq!(outcome.verdict, Verdict::Pass);
     let record = std::fs::read_to_string(path("checked/run.json")).unwrap();
     assert_eq!(record.trim_end(), outcome.json);
+}
+
+#[test]
+fn a_shard_that_is_replaced_during_a_merge_is_refused() {
+    let desk = tempfile::tempdir().unwrap();
+    let path = |name: &str| desk.path().join(name);
+    let job = lattice("cholesky");
+    let make_shard = |index: usize, seed| {
+        let mut options = into(path(&format!("parts/shard-{index}")));
+        options.shard = Some(format!("{index}/2"));
+        (options.seed, options.force) = (Some(seed), true);
+        run::sample(&job, &options).unwrap();
+    };
+    make_shard(0, 1);
+    make_shard(1, 1);
+    let mut options = into(path("merged"));
+    options.merge = Some(Shards::open(&[path("parts")]).unwrap());
+    make_shard(1, 2);
+    let refusal = run::sample(&job, &options).unwrap_err();
+    assert!(refusal.to_string().contains("has replaced this shard"));
+    assert!(!path("merged/run.json").exists());
+}
+
+#[test]
+fn a_folder_is_locked_against_its_own_process_until_the_run_returns() {
+    /// Starts a second run whenever the first begins a task.
+    #[derive(Debug)]
+    struct Intruder(Options, Mutex<Vec<String>>);
+
+    impl Monitor for Intruder {
+        fn start(&self, _: &str, _: Option<usize>) -> Progress {
+            let refusal = run::sample(&lattice("tree"), &self.0).unwrap_err();
+            self.1.lock().unwrap().push(refusal.to_string());
+            Box::new(|_, _| {})
+        }
+    }
+
+    let desk = tempfile::tempdir().unwrap();
+    let mut options = into(desk.path().join("new/out"));
+    options.force = true;
+    let intruder = Arc::new(Intruder(options.clone(), Mutex::default()));
+    options.monitor = intruder.clone();
+    run::sample(&lattice("tree"), &options).unwrap();
+    let refusals = intruder.1.lock().unwrap();
+    assert!(refusals.len() >= 2 && refusals.iter().all(|text| text.contains("in use")));
+    run::sample(&lattice("tree"), &intruder.0).unwrap();
 }
 
 #[test]

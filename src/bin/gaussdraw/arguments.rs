@@ -71,7 +71,7 @@ pub struct Common {
     /// The folder for the results [default: a new one under gaussdraw-out/]
     #[arg(long, global = true, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Replace the results in a folder that is already in use
+    /// Replace the results in a folder that is not empty
     #[arg(long, global = true)]
     pub force: bool,
     /// Go on with the run in --out from its last checkpoint

@@ -6,6 +6,7 @@ mod compare;
 mod coordinates;
 mod files;
 mod imaging;
+mod locks;
 mod long_runs;
 mod manual;
 mod model_file;
