@@ -12,6 +12,8 @@ use faer::{Accum, MatMut, MatRef, Par};
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftPlanner};
 
+use crate::memory::note_product;
+
 type Pair<Forward, Inverse> = (Arc<Forward>, Arc<Inverse>);
 
 /// Nobody outside the crate can name this trait, which also seals [`Real`](super::Real).
@@ -71,6 +73,7 @@ macro_rules! kernels {
                 alpha: Self,
                 par: Par,
             ) {
+                note_product([c.nrows(), c.ncols(), a.ncols()]);
                 matmul::matmul(c, mode, a, b, alpha, par);
             }
 
@@ -83,6 +86,7 @@ macro_rules! kernels {
                 alpha: Self,
                 par: Par,
             ) {
+                note_product([c.nrows(), c.ncols(), a.ncols()]);
                 let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
                 matmul::triangular::matmul(c, lower, mode, a, full, b, full, alpha, par);
             }

@@ -1,6 +1,7 @@
 //! What Linux lets this process have: the machine's memory, its control group's, and its own limits.
 
-use std::fs::read_to_string;
+use std::collections::BTreeMap;
+use std::fs::{read_dir, read_to_string};
 use std::path::{Path, PathBuf};
 
 /// The files of a control group that give its limit and, in `memory.stat`, the key for the memory
@@ -27,22 +28,44 @@ pub(super) fn machine() -> Option<f64> {
 
 /// The bytes that are left before this process is killed, or its allocations fail.
 pub(super) fn process() -> Option<f64> {
+    address_space().into_iter().chain(group()).reduce(f64::min)
+}
+
+/// The bytes that are left under `ulimit -v` and `ulimit -d`, which count untouched memory too.
+pub(super) fn address_space() -> Option<f64> {
     let left = |limit, used| {
+        let limit = number_in("/proc/self/limits", limit)?;
         let used = 1024.0 * number_in("/proc/self/status", used).unwrap_or(0.0);
-        Some(number_in("/proc/self/limits", limit)? - used)
+        Some((limit - used).max(0.0))
     };
-    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let mounts = read_to_string("/proc/self/mountinfo").unwrap_or_default();
     let limits = [
         left("Max address space", "VmSize:"),
         left("Max data size", "VmData:"),
-        left_in_groups(&groups, &mounts),
     ];
-    limits
-        .into_iter()
-        .flatten()
-        .reduce(f64::min)
-        .map(|bytes| bytes.max(0.0))
+    limits.into_iter().flatten().reduce(f64::min)
+}
+
+/// The bytes that are left in the process's control group.
+pub(super) fn group() -> Option<f64> {
+    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let mounts = read_to_string("/proc/self/mountinfo").unwrap_or_default();
+    left_in_groups(&groups, &mounts).map(|bytes| bytes.max(0.0))
+}
+
+/// The bytes in all third-level caches. `cpus` is the folder that describes the processors.
+pub(super) fn third_level_caches(cpus: &Path) -> f64 {
+    let entries = |folder: &Path| read_dir(folder).into_iter().flatten().flatten();
+    let caches = entries(cpus).flat_map(|cpu| entries(&cpu.path().join("cache")));
+    // Each processor lists a cache that it shares.
+    let by_sharers: BTreeMap<String, f64> = caches
+        .filter(|cache| number_in(cache.path().join("level"), "") == Some(3.0))
+        .filter_map(|cache| {
+            let read = |name| read_to_string(cache.path().join(name)).ok();
+            let kilobytes: f64 = read("size")?.trim().strip_suffix('K')?.parse().ok()?;
+            Some((read("shared_cpu_list")?, 1024.0 * kilobytes))
+        })
+        .collect();
+    by_sharers.values().sum()
 }
 
 /// The size beyond which writing a file kills this process.
@@ -108,6 +131,27 @@ mod tests {
             std::fs::write(path, content).unwrap();
         }
         top
+    }
+
+    #[test]
+    fn a_shared_cache_counts_once() {
+        let mut files = Vec::new();
+        for (cache, level, size, sharers) in [
+            ("cpu0/cache/index2", "2\n", "512K\n", "0\n"),
+            ("cpu0/cache/index3", "3\n", "8192K\n", "0-1\n"),
+            ("cpu1/cache/index3", "3\n", "8192K\n", "0-1\n"),
+            ("cpu2/cache/index3", "3\n", "4096K\n", "2\n"),
+        ] {
+            for (name, text) in [
+                ("level", level),
+                ("size", size),
+                ("shared_cpu_list", sharers),
+            ] {
+                files.push((format!("{cache}/{name}"), text));
+            }
+        }
+        let files: Vec<_> = files.iter().map(|(name, text)| (&**name, *text)).collect();
+        assert_eq!(third_level_caches(tree(&files).path()), 12_582_912.0);
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! How a run of draws is cut into blocks, and shared among threads.
 
 use super::is_chain;
-use crate::{Real, Result, Sampler};
+use crate::{Real, Result, Sampler, memory};
 
 /// The values in a block: enough work to be worth sharing out, in a buffer that stays in cache.
 const BLOCK_VALUES: usize = 1 << 18;
@@ -38,6 +38,11 @@ pub(crate) fn forks<T: Real>(
     let workers = match is_chain(sampler) || shares_each_draw {
         true => 1,
         false => rayon::current_num_threads().min(blocks),
+    };
+    // Batches are large, and the draws do not depend on how many are made at once.
+    let workers = match workers > 1 && sampler.batch() > 1 {
+        true => 1 + (workers - 1).min(memory::room_for_threads(sampler.shape()[0])),
+        false => workers,
     };
     (1..workers).map(|_| sampler.fork()).collect()
 }

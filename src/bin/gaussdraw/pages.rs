@@ -6,6 +6,23 @@ use std::alloc::{GlobalAlloc, Layout, System};
 
 pub struct HugePages;
 
+/// glibc reserves 64 MB of address space for each thread's own heap, but only if there is room. Under
+/// a limit, more room could thus leave less for the work. So the threads then share one heap.
+pub fn share_one_heap_if_limited() {
+    // SAFETY: the first call writes only to `limit`, and the second only sets a parameter.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        let mut limit = libc::rlimit {
+            rlim_cur: libc::RLIM_INFINITY,
+            rlim_max: libc::RLIM_INFINITY,
+        };
+        libc::getrlimit(libc::RLIMIT_AS, &mut limit);
+        if limit.rlim_cur != libc::RLIM_INFINITY {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
+    }
+}
+
 /// The system may decline.
 #[cfg(target_os = "linux")]
 fn advised(memory: *mut u8, size: usize) -> *mut u8 {

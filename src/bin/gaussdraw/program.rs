@@ -10,13 +10,14 @@ use gaussdraw::verify::Verdict;
 
 use crate::arguments::{Cli, Command};
 use crate::commands::list;
-use crate::console;
 use crate::shared::invalid;
 use crate::status::Status;
+use crate::{console, pages};
 
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> Status {
     let arguments: Vec<OsString> = arguments.into_iter().collect();
     let Cli { command, common } = Cli::parse_from(&arguments);
+    pages::share_one_heap_if_limited();
     gaussdraw::set_memory_limit(common.max_memory);
     let mut options = common.options();
     options.arguments = arguments

@@ -83,8 +83,10 @@ fn eliminate_sum<T: Real>(
         });
     }
     // A few messages of the largest front's size are alive at once.
-    let values = total as f64 + 3.0 * (tree.largest_front() as f64).powi(2);
-    memory::require(size_of::<T>() as f64 * values, "the factor")?;
+    let front = size_of::<T>() as f64 * (tree.largest_front() as f64).powi(2);
+    let bytes = (size_of::<T>() * total) as f64 + 3.0 * front;
+    // The variances hold a few more, one for each large front on a path from the root.
+    memory::require_factor(bytes, 3.0 * front, tree.size(), "the factor")?;
     let mut coefficients = vec![T::zero(); total];
     let log_det = Sweep::new(tree, (matrix, low), &stages, &stage_of, &mut coefficients).run()?;
     Ok((

@@ -73,7 +73,8 @@ impl Dense {
         for &(site, first) in &law.copies {
             rows[site] = rows[first];
         }
-        crate::memory::require(16.0 * (size * size) as f64, "the dense factor")?;
+        let bytes = 16.0 * (size * size) as f64;
+        crate::memory::require_factor(bytes, bytes / 2.0, size, "the dense factor")?;
         let matrix = law.covariance(&law.joint(&others).0, &vec![0.0; size])?;
         let root = Root::new(&matrix, size, "the kernel's matrix")?;
         Ok(Self { root, rows })

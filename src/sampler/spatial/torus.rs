@@ -89,8 +89,10 @@ impl Torus {
             "{count} data between the sites are too many for a torus of {}",
             shape::text(shape)
         );
-        memory::require(
+        memory::require_factor(
             8.0 * ((rows + 3 * count) * count) as f64,
+            0.0,
+            fft.sites(),
             "the data's spectra",
         )?;
         let places: Cloud = between

@@ -6,6 +6,8 @@ mod compare;
 mod coordinates;
 mod files;
 mod imaging;
+#[cfg(target_os = "linux")]
+mod limits;
 mod locks;
 mod long_runs;
 mod manual;

@@ -55,7 +55,8 @@ impl<T: Real> Plan<T> {
             TooLarge,
             "a dense factor is limited to {MAX_SITES} unknowns, not {sites}"
         );
-        crate::memory::require((2 * sites * sites * size_of::<T>()) as f64, "the factor")?;
+        let bytes = (2 * sites * sites * size_of::<T>()) as f64;
+        crate::memory::require_factor(bytes, bytes, sites, "the factor")?;
         let (mut plan, round_off) = match model.split_covariance()? {
             Some((term, weight, rest)) => Self::of_covariance(model, term, weight, &rest)?,
             None => Self::of_precision(model)?,
