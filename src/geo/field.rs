@@ -52,7 +52,8 @@ impl RandomField {
 
     /// The joint law of the field at the sites, in row-major order.
     ///
-    /// Its [warnings](Gaussian::warnings) name coordinates that look mistaken.
+    /// Its [warnings](Gaussian::warnings) name coordinates that look mistaken. It is one term, whose
+    /// weight divides the variances of the kernel and of the data's noise alike.
     pub fn at<T: Real>(&self, sites: &Sites) -> Result<Gaussian<T, 1>> {
         let (term, warnings) = self.term(sites)?;
         let model = Model::new(sites.shape(), Boundary::Zero, vec![term])?;
@@ -91,6 +92,12 @@ impl RandomField {
     /// The place, the value and the noise of every datum.
     pub(super) fn measured(&self) -> impl Iterator<Item = (Point, f64, f64)> + Clone {
         self.data.iter().flat_map(Points::measured)
+    }
+
+    /// Whether merging the data at each place has taken in some noisy ones.
+    pub(super) fn has_averaged(&self, merged: &Points) -> bool {
+        let is_noisy = |datum: &(Point, f64, f64)| datum.2 > 0.0;
+        self.measured().filter(is_noisy).count() > merged.measured().filter(is_noisy).count()
     }
 
     /// About the distance beyond which a datum says little.

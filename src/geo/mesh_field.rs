@@ -78,7 +78,8 @@ impl RandomField {
         };
         let to_data = rows(data.places.iter().collect(), "the points")?;
         let to_sites = rows(sites.iter().collect(), "the sites")?;
-        let model = posterior(&root, &data, &to_data, offset, Vec::new())?;
+        let mut model = posterior(&root, &data, &to_data, offset, Vec::new())?;
+        model.summarised = self.has_averaged(&data).then_some(1);
         Ok(MeshField {
             gaussian: Gaussian::flat(model.warned(&warnings)),
             field: self.clone(),
@@ -276,11 +277,9 @@ impl<T: Real> MeshField<T> {
         let covariance = (&covariance + covariance.transpose()).map(|sum| T::of(sum / 2.0));
         let mean = self.at_sites(&narrow(sampler.mean()?.as_slice()))?;
         let term = Term::covariance(covariance).with_mean(mean);
-        Ok(Gaussian::flat(Model::new(
-            self.sites.shape(),
-            Boundary::Zero,
-            vec![term],
-        )?))
+        let mut model = Model::new(self.sites.shape(), Boundary::Zero, vec![term])?;
+        model.summarised = self.field.measured().next().map(|_| 0);
+        Ok(Gaussian::flat(model))
     }
 }
 

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::{Chain, Control, Posterior, Step, constrained};
 use crate::error::{ensure, error};
+use crate::model::quadratic::Definition;
 use crate::model::{Constraints, Model, term_name};
 use crate::{Gaussian, Method, Real, Result, Sampler, Spec};
 
@@ -123,8 +124,11 @@ impl<T: Real> Gibbs<T> {
 
     /// Makes the weight of a term unknown. Terms count from 0, in the order in which they were
     /// added; messages count from 1.
+    ///
+    /// A [field](crate::geo::RandomField::at) that is already conditioned on its points is refused,
+    /// since its term no longer holds what they say of the weight.
     pub fn unknown(self, term: usize, name: &str, prior: Gamma) -> Result<Self> {
-        self.model.check_term(term)?;
+        self.check_learnable(term)?;
         let advice = "Give it with `unknown_of_rank`.";
         let rank = self.model.terms[term].degrees().ok_or_else(|| {
             error!(
@@ -139,6 +143,36 @@ impl<T: Real> Gibbs<T> {
             None => rank,
         };
         self.unknown_of_rank(term, name, prior, rank)
+    }
+
+    /// A conditioned law integrates to 1 at every weight, so the chain would return the weight's
+    /// prior. Averages have lost the scatter of their data.
+    fn check_learnable(&self, term: usize) -> Result<()> {
+        self.model.check_term(term)?;
+        let own = &self.model.terms[term];
+        let is_kriged =
+            matches!(own.definition(), Definition::Spatial(field) if field.law.data.len() > 0);
+        if !is_kriged && self.model.summarised != Some(term) {
+            return Ok(());
+        }
+        let (fault, advice) = match own.has_data() {
+            true => (
+                "has averaged the repeated measurements at a place",
+                "Keep this weight fixed, or add `Mesh::matern` and the measurement through \
+                 `Mesh::interpolation` as terms of your own.",
+            ),
+            false => (
+                "is a field that is already conditioned on its points",
+                "State the prior and the data as separate terms: `Term::kernel` with \
+                 `Points::on_grid`, or the `gaussian` of `RandomField::on_mesh`.",
+            ),
+        };
+        let name = term_name(term);
+        Err(error!(
+            Unsupported,
+            "{name} {fault}, so its weight cannot be learnt"
+        )
+        .advice(advice))
     }
 
     /// The constraints that are part of this term's law. A measurement's law has none.
@@ -156,7 +190,7 @@ impl<T: Real> Gibbs<T> {
         prior: Gamma,
         rank: usize,
     ) -> Result<Self> {
-        self.model.check_term(term)?;
+        self.check_learnable(term)?;
         self.model.require_precision()?;
         ensure!(
             self.unknowns.iter().all(|unknown| unknown.term != term),

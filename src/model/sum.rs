@@ -22,6 +22,9 @@ pub(crate) struct Model<T> {
     pub constraints: Option<Arc<Constraints>>,
     /// Where it may not be the model that the user meant.
     pub warnings: Arc<[String]>,
+    /// A term that has lost what its data say of its weight, by being conditioned on them or by
+    /// averaging them.
+    pub summarised: Option<usize>,
 }
 
 impl<T: Real> Model<T> {
@@ -64,6 +67,7 @@ impl<T: Real> Model<T> {
             weights,
             constraints: None,
             warnings: Arc::default(),
+            summarised: None,
         };
         model.check_weights(&model.weights)?;
         let mut warnings = warnings::of_terms(&model.terms);

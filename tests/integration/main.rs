@@ -12,6 +12,7 @@ mod contracts;
 mod conversions;
 #[cfg(feature = "io")]
 mod extending;
+mod field_weights;
 mod formats;
 #[cfg(feature = "io")]
 mod generator;
