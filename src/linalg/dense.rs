@@ -31,7 +31,7 @@ impl<T: Real> Root<T> {
     }
 
     /// The same, for entries that were rounded to the relative precision `epsilon`.
-    pub(super) fn of_rounded(matrix: &[T], size: usize, epsilon: f64, what: &str) -> Result<Self> {
+    pub(crate) fn of_rounded(matrix: &[T], size: usize, epsilon: f64, what: &str) -> Result<Self> {
         let round_off = pivot_round_off::<T>(size).max(4.0 * (size as f64).sqrt() * epsilon);
         let mut left_out = 0.0;
         let mut columns = matrix.to_vec();

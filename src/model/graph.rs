@@ -1,11 +1,12 @@
 //! Graph Laplacians, and the sums that make them proper.
 
+use super::quadratic::{Definition, QuadraticTerm};
 use super::rank::floating_islands;
 use super::{Constraint, Constraints, Model};
 use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
-use crate::linalg::stored;
-use crate::{Real, Result};
+use crate::linalg::{stored, vector};
+use crate::{Real, Result, Scratch, Stream};
 
 /// A sum counts as zero up to this fraction of its terms' size: a few thousand roundings of `f64`.
 const ROUND_OFF: f64 = 1e-12;
@@ -88,25 +89,15 @@ pub(super) fn island_sums<T: Real>(
         if index == term {
             continue;
         }
-        let Some(matrix) = other.cheap_sparse(&model.shape) else {
-            return Constraint::new(&indicators(&[]), Vec::new());
-        };
-        let levels = indicators(&free);
-        let mut sizes = matrix.clone();
-        for value in sizes.values_mut() {
-            *value = value.abs();
+        let mut fixed = match other.cheap_sparse(&model.shape) {
+            Some(matrix) => fixed_by_matrix(&indicators(&free), &matrix),
+            None if matches!(other.definition(), Definition::Measurement { .. }) => {
+                fixed_by_operator(&free, &**other, model.sites())?
+            }
+            // A covariance holds every direction.
+            None => vec![true; free.len()],
         }
-        let curvature = |matrix: &Sparse| {
-            sparse::diagonal(&sparse::product(
-                &sparse::product(&levels, |_| 1.0, matrix),
-                |_| 1.0,
-                &levels.transpose(),
-            ))
-        };
-        let mut fixed = curvature(&matrix)
-            .into_iter()
-            .zip(curvature(&sizes))
-            .map(|(curvature, size)| curvature > ROUND_OFF * size);
+        .into_iter();
         free.retain(|_| fixed.next() == Some(false));
     }
     if let Some(given) = given {
@@ -129,6 +120,49 @@ pub(super) fn island_sums<T: Real>(
         warnings.push(island_warning(&free));
     }
     Constraint::new(&indicators(&free), vec![0.0; free.len()])
+}
+
+/// For each row of `levels`, whether the matrix has curvature along it.
+fn fixed_by_matrix(levels: &Sparse, matrix: &Sparse) -> Vec<bool> {
+    let mut sizes = matrix.clone();
+    for value in sizes.values_mut() {
+        *value = value.abs();
+    }
+    let curvature = |matrix: &Sparse| {
+        let products = sparse::product(levels, |_| 1.0, matrix);
+        sparse::diagonal(&sparse::product(&products, |_| 1.0, &levels.transpose()))
+    };
+    let pairs = curvature(matrix).into_iter().zip(curvature(&sizes));
+    pairs
+        .map(|(curvature, size)| curvature > ROUND_OFF * size)
+        .collect()
+}
+
+/// The same for a term with no matrix. The sum over an island of a draw from `N(0, Qₖ)` has that
+/// curvature as its variance, so a few draws serve all islands.
+fn fixed_by_operator<T: Real>(
+    islands: &[&Vec<usize>],
+    term: &dyn QuadraticTerm<T>,
+    sites: usize,
+) -> Result<Vec<bool>> {
+    let mut fixed = vec![false; islands.len()];
+    for probe in 0..4 {
+        let mut draw = vec![T::zero(); sites];
+        term.add_perturbation(
+            &mut Stream::new(0, probe),
+            1.0,
+            &mut draw,
+            &mut Scratch::new(),
+        )?;
+        // A transform spreads its round-off over all sites.
+        let noise = 16.0 * T::EPS.max(f64::EPSILON) * vector::dot(&draw, &draw).sqrt();
+        for (fixed, island) in fixed.iter_mut().zip(islands) {
+            let values = island.iter().map(|&site| draw[site].widen());
+            let length = values.clone().fold(0.0, f64::hypot);
+            *fixed |= values.sum::<f64>().abs() > ROUND_OFF.sqrt() * length + noise;
+        }
+    }
+    Ok(fixed)
 }
 
 fn island_warning(free: &[&Vec<usize>]) -> String {

@@ -226,13 +226,14 @@ fn prior<T: Real>(prior: &Model<T>) -> Result<(Covariance, Vec<f64>)> {
         Unsupported,
         "the prior is not stationary, and too large for its covariance to be formed"
     );
-    let whitener = Root::new(
-        &widen(&prior.dense_precision()?),
-        sites,
-        "the prior's precision",
-    )?
-    .inverse()
-    .ok_or_else(no_covariance)?;
+    // Entries that were rounded to `f32` could make an intrinsic prior look definite.
+    let (precision, epsilon) = match prior.sparse() {
+        Ok(matrix) => (DMatrix::from(&matrix).data.into(), f64::EPSILON),
+        Err(_) => (widen(&prior.dense_precision()?), T::EPS),
+    };
+    let whitener = Root::of_rounded(&precision, sites, epsilon, "the prior's precision")?
+        .inverse()
+        .ok_or_else(no_covariance)?;
     let whitener = DMatrix::from_vec(sites, sites, whitener);
     let matrix = whitener.transpose() * whitener;
     let mean = (&matrix * DVector::from_vec(mean)).as_slice().to_vec();

@@ -214,7 +214,8 @@ pub(crate) fn first_that_serves<S>(
     let has_limits = matches!(
         first.method,
         Method::Po | Method::Embedding | Method::Lanczos
-    ) || (first.method == Method::Fourier && error.is_round_off());
+    ) || (first.method == Method::Fourier
+        && (error.is_round_off() || error.kind() == ErrorKind::Unsupported));
     if error.kind() == ErrorKind::TooLarge || has_limits {
         // An approximate sampler would hide that the target is ill-conditioned.
         for choice in

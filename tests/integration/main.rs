@@ -20,6 +20,7 @@ mod geo;
 mod harness;
 #[cfg(feature = "io")]
 mod imaging;
+mod improper;
 mod inference;
 mod instruments;
 mod models;
@@ -46,4 +47,5 @@ mod texture_levels;
 mod textures;
 mod trees;
 mod tuned;
+mod weak_priors;
 mod work;

@@ -58,8 +58,8 @@ pub(in crate::sampler) fn longest_substituted(joined: usize) -> usize {
     joined.isqrt().max(SHORT)
 }
 
-/// The number of sites that an equation couples. On a grid it is that of the box around them, since a
-/// separator must be as wide as the box.
+/// The number of sites that an equation couples. On a grid it is that of the cube around them, since
+/// each separator must be as wide as the cube.
 fn extent(pivot: usize, rest: &Equation, grid: &[usize]) -> usize {
     if grid.len() < 2 {
         return rest.entries.len() + 1;
@@ -72,7 +72,10 @@ fn extent(pivot: usize, rest: &Equation, grid: &[usize]) -> usize {
         });
         most - least + 1
     };
-    grid.iter().zip(shape::strides(grid)).map(along).product()
+    let longest = grid.iter().zip(shape::strides(grid)).map(along).max();
+    grid.iter()
+        .map(|&side| side.min(longest.unwrap_or(1)))
+        .product()
 }
 
 fn substitution<T: Real>(

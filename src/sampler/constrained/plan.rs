@@ -14,12 +14,16 @@ use crate::error::{ensure, error};
 use crate::field::widen;
 use crate::linalg::sparse::Sparse;
 use crate::linalg::vector;
+use crate::model::extended::Extended;
+use crate::model::part::extend;
 use crate::model::quadratic::Definition;
 use crate::model::substitution::Substitution;
 use crate::model::{Model, singular};
 use crate::sampler::round_off::measure::Measure;
 use crate::sampler::round_off::{NEGLIGIBLE, REFUSAL, RoundOff, of_storing};
-use crate::{Error, ErrorKind, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream};
+use crate::{
+    Abilities, Error, ErrorKind, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch, Stream,
+};
 
 /// The relative error of an iterative sampler's solves is `ε` to this power.
 const ITERATIVE_DIGITS: f64 = 0.6;
@@ -85,10 +89,8 @@ impl<T: Real> Plan<T> {
         {
             // Pins suit every sampler but the Fourier one.
             let inner = inner_for(Regulariser::constant(&sizes));
-            return Self::accepted(
-                inner.and_then(|inner| corrected(substitution, inner)),
-                model,
-            );
+            let trial = inner.and_then(|inner| corrected(substitution, inner));
+            return Self::accepted_with_a_level(trial, model);
         }
         let first = inner.and_then(|inner| corrected(substitution, inner));
         let may_improve = match &first {
@@ -110,6 +112,7 @@ impl<T: Real> Plan<T> {
         let error_of = |trial: &Trial<T>| trial.as_ref().map_or(f64::MAX, |ok| ok.1.error.total());
         match second {
             Err(error) if error.kind() == ErrorKind::OutOfTime => Err(error),
+            Err(error) if error.kind() == ErrorKind::Unsupported && first.is_err() => Err(error),
             _ if error_of(&second) < error_of(&first) => Self::accepted(second, model),
             _ => Self::accepted(first, model),
         }
@@ -119,6 +122,22 @@ impl<T: Real> Plan<T> {
         let (inner, plan) = trial.map_err(|error| about_the_target(error, model))?;
         plan.check(inner.guarantee())?;
         Ok((inner, plan))
+    }
+
+    /// The same for the constant regulariser, with which a proper target may still be out of reach.
+    fn accepted_with_a_level(trial: Trial<T>, model: &Model<T>) -> Trial<T> {
+        let is_loose = match &trial {
+            Ok((_, plan)) => plan.error.conditioning > REFUSAL,
+            Err(error) => is_verdict(error),
+        };
+        Self::accepted(trial, model).map_err(|error| match error.is_round_off() && is_loose {
+            true => error!(
+                Unsupported,
+                "the prior is nearly flat along a direction other than its level, which only the \
+                 constraints hold"
+            ),
+            false => error,
+        })
     }
 
     /// The plan for the same sampler, after it has taken these weights.
@@ -164,13 +183,16 @@ impl<T: Real> Plan<T> {
             "constraints need independent draws with a guarantee"
         );
         let is_exact = inner.guarantee() == Guarantee::Exact;
+        let mut free_mean = inner.mean()?.into_vec();
         // A mean that is only within a tolerance would have its error magnified.
-        let free_mean = if !is_exact && let Some(mut rhs) = model.rhs() {
-            inner.apply_covariance(&mut rhs)?;
-            rhs
-        } else {
-            inner.mean()?.into_vec()
-        };
+        if !is_exact && model.rhs().is_some() {
+            let regularised = regulariser.added_to(&model);
+            let residual =
+                Extended::new(&regularised).residual(&regularised, &extend(&free_mean), true)?;
+            let mut change: Vec<T> = residual.into_iter().map(T::from_double_double).collect();
+            inner.apply_covariance(&mut change)?;
+            vector::add_scaled(&mut free_mean, 1.0, &change);
+        }
         let e_t = &regulariser.rows * regulariser.weight_for(&model).sqrt();
         let correction = Correction::new(inner, matrix, &substitution, &e_t, &widen(&free_mean))?;
         let mut plan = Self {
@@ -201,9 +223,10 @@ impl<T: Real> Plan<T> {
         let of_inner = inner.round_off().unwrap_or(0.0);
         let mut bound = (of_inner + arithmetic * self.correction.condition) / self.correction.least;
         let is_exact = inner.guarantee() == Guarantee::Exact;
-        let is_pinned = self.regulariser.rows.nrows() > 0;
-        // Without a precision there is nothing to measure against, and draws show the variances.
-        if !is_pinned && (is_exact || self.model.require_precision().is_err()) {
+        // A sampler that neither solves with `Q` nor knows its determinant works on a covariance.
+        // There is then nothing to measure against, and draws show the variances.
+        let knows_q = !is_exact || inner.abilities().contains(Abilities::LOG_DET);
+        if self.model.has_covariance() && !(knows_q && self.model.require_precision().is_ok()) {
             let variances = self.rough_variances(inner)?;
             let mut mean = free_mean.clone();
             self.finish(&mut mean);
@@ -344,10 +367,14 @@ pub(super) fn left_free() -> Error {
     )
 }
 
-/// The inner sampler's verdict on properness is about the regularised model, and not the target.
+/// Whether an error says that a model is, or may be, improper.
+fn is_verdict(error: &Error) -> bool {
+    error.kind() == ErrorKind::NotPositiveDefinite && !error.is_round_off()
+}
+
+/// The inner sampler's verdict is about the regularised model, and not the target.
 fn about_the_target<T: Real>(error: Error, model: &Model<T>) -> Error {
-    let is_verdict = error.kind() == ErrorKind::NotPositiveDefinite && !error.is_round_off();
-    if is_verdict && !model.has_covariance() {
+    if is_verdict(&error) && !model.has_covariance() {
         singular::diagnosed(left_free(), model)
     } else {
         error

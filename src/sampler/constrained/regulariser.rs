@@ -15,11 +15,14 @@ use crate::linalg::vector;
 use crate::model::Model;
 use crate::model::quadratic::{QuadraticTerm, Spectrum};
 use crate::model::substitution::{Substitution, positive_diagonal};
-use crate::{Gaussian, Noise, Real, Result, Scratch};
+use crate::{ErrorKind, Gaussian, Noise, Real, Result, Scratch};
 
 /// The ridge under which the flat directions are looked for is `ε` to this power. A weaker one tells
 /// them better from the others, until the inner sampler refuses it.
 const RIDGE_DIGITS: f64 = 0.6;
+
+/// The ridge for a sampler that refuses that one.
+const STRONG_RIDGE: f64 = 1e-3;
 
 /// The columns of `E`, as the rows of a matrix.
 pub(super) struct Regulariser {
@@ -100,10 +103,15 @@ impl Regulariser {
     ) -> Result<Self> {
         let sites = model.sites();
         let precisions = substitution.conditional_precisions(&sizes.diagonal);
-        let share = T::EPS.max(f64::EPSILON).powf(RIDGE_DIGITS);
-        let weak: Vec<f64> = precisions.iter().map(|entry| share * entry).collect();
-        let ridge = Arc::new(Self::on_sites(&Vec::from_iter(0..sites), &weak, sizes));
-        let mut inner = set_up(&Gaussian::flat(ridge.added_to(model)))?;
+        let with_ridge = |share: f64| {
+            let weak: Vec<f64> = precisions.iter().map(|entry| share * entry).collect();
+            let ridge = Arc::new(Self::on_sites(&Vec::from_iter(0..sites), &weak, sizes));
+            set_up(&Gaussian::flat(ridge.added_to(model)))
+        };
+        let mut inner = match with_ridge(T::EPS.max(f64::EPSILON).powf(RIDGE_DIGITS)) {
+            Err(error) if error.kind() != ErrorKind::OutOfTime => with_ridge(STRONG_RIDGE),
+            inner => inner,
+        }?;
 
         let c = substitution.equations();
         let components = components(q, &c, &Sparse::zeros(0, sites));

@@ -39,7 +39,8 @@ const FAST_STEPS: usize = 50;
 /// After this many steps, rounding may have spoilt the orthogonality that makes `δᵀQ δ` a sum.
 const MAX_ORTHOGONAL_STEPS: usize = 30;
 
-/// Up to this size, a model with a curvature near round-off is examined in double-double.
+/// Up to this size a model is calibrated twice, and examined in double-double if it has a curvature
+/// near round-off.
 const MAX_EXAMINED: usize = 2000;
 
 #[derive(Clone)]
@@ -83,6 +84,7 @@ impl<T: Real> Solver<T> {
             solver
         };
         drop(candidates);
+        solver.calibrate_again(scratch)?;
         solver.verify(scratch)?;
         Ok(solver)
     }
@@ -90,7 +92,9 @@ impl<T: Real> Solver<T> {
     /// A truncated solve cannot tell that the model is improper, so this calibrates a full one.
     pub(super) fn refuse_improper(model: &Model<T>) -> Result<()> {
         let candidates = Candidates::new(model)?;
-        match Self::fastest(&candidates, PoOptions::default(), &mut Scratch::new()) {
+        let scratch = &mut Scratch::new();
+        let solver = Self::fastest(&candidates, PoOptions::default(), scratch);
+        match solver.and_then(|mut solver| solver.calibrate_again(scratch)) {
             // A few steps need no convergence, and a proper model may be too ill-conditioned for it.
             Err(error) if error.is_round_off() => Ok(()),
             Err(error)
@@ -98,7 +102,7 @@ impl<T: Real> Solver<T> {
             {
                 Ok(())
             }
-            outcome => outcome.map(drop),
+            outcome => outcome,
         }
     }
 
@@ -226,11 +230,30 @@ impl<T: Real> Solver<T> {
 
     /// Finds `μ`, and returns the number of steps that it took.
     fn calibrate(&mut self, max_steps: usize, scratch: &mut Scratch<T>) -> Result<usize> {
+        self.calibrate_from(Stream::new(0, 0), max_steps, scratch)
+    }
+
+    /// A small model can afford another calibration, which squares the chance that a direction hides.
+    fn calibrate_again(&mut self, scratch: &mut Scratch<T>) -> Result<()> {
+        if self.criterion.model.sites() <= MAX_EXAMINED {
+            let first = self.mu;
+            self.calibrate_from(Stream::new(0, 2), usize::MAX, scratch)?;
+            self.mu = self.mu.zip(first).map(|(second, first)| second.min(first));
+        }
+        Ok(())
+    }
+
+    fn calibrate_from(
+        &mut self,
+        mut noise: Stream,
+        max_steps: usize,
+        scratch: &mut Scratch<T>,
+    ) -> Result<usize> {
         let basis = &self.criterion.basis;
         let mut x = basis.zeros();
         let mut r = basis.zeros();
         // With `r ~ N(0, M)`, each eigenvector holds about `1/√len` of the residual.
-        basis.fill_white(&mut Stream::new(0, 0), &mut r);
+        basis.fill_white(&mut noise, &mut r);
         let factor = CALIBRATION_DEPTH / (r.len() as f64).sqrt();
         let goal = match self.preconditioner {
             // Here `r` has another covariance, so the parts are uneven.
@@ -336,9 +359,28 @@ impl<T: Real> Solver<T> {
             return Ok(());
         };
         let mean = self.solve_and_verify(b, scratch)?;
+        self.verify_storage(&mean, scratch)?;
         // The solver's buffers go before the terms take theirs.
         *scratch = Scratch::new();
         self.start_from(mean, scratch)
+    }
+
+    /// A residual is blind to the rounding of `b` itself, and may happen to round to zero. Where data
+    /// are precise, `bᵢxᵢ` is the square of the mean in standard deviations.
+    fn verify_storage(&self, mean: &[T], scratch: &mut Scratch<T>) -> Result<()> {
+        let Criterion { model, basis, .. } = &self.criterion;
+        let mut field = vec![T::zero(); model.sites()];
+        basis.inverse(&mut mean.to_vec(), &mut field, scratch);
+        let pairs = model.rhs().into_iter().flatten().zip(field);
+        let squares = pairs.map(|(b, x)| (b.widen() * x.widen()).abs());
+        let error = T::EPS * squares.fold(0.0, f64::max).sqrt();
+        if error > self.options.tolerance {
+            return Err(singular::above_tolerance::<T>(
+                error,
+                self.options.tolerance,
+            ));
+        }
+        Ok(())
     }
 
     fn start_from(&mut self, point: Vec<T>, scratch: &mut Scratch<T>) -> Result<()> {
