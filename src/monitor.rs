@@ -53,6 +53,13 @@ pub(crate) fn watch<R>(monitor: &Arc<dyn Monitor>, work: impl FnOnce() -> R) -> 
     result
 }
 
+/// Warns the monitor of this thread at once, before work that the user may want to stop.
+pub(crate) fn warn(message: &str) {
+    if let Some(monitor) = CURRENT.with_borrow(Clone::clone) {
+        monitor.warn(message);
+    }
+}
+
 /// A task that the monitor hears of only once it has proved slow.
 pub(crate) struct SlowTask {
     name: &'static str,

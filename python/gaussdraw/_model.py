@@ -205,7 +205,7 @@ class Gaussian:
         return self._ready().sd().reshape(self.shape)
 
     def log_det(self) -> float:
-        """The logarithm of the determinant of the precision."""
+        """The logarithm of the determinant of the precision. On a mesh it is that of the sites, as in `logpdf`."""
         return self._ready().log_det()
 
     def logpdf(self, x: ArrayLike) -> Any:

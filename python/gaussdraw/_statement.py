@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._inputs import Input, input_of
+from ._inputs import Input, input_of, real
 from ._messages import Error
 
 _MODEL = "<model>.toml"
@@ -32,6 +32,26 @@ def _toml(value: Any) -> str:
     raise Error(f"a model cannot hold {value!r}")
 
 
+def _is_list_of_tables(value: Any) -> bool:
+    """Whether its entries are polygons or files, and not the corners of one polygon."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.ndim > 2
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) == 0:
+        return False
+    first = value[0]
+    return isinstance(first, str) or _is_list_of_tables(first) or real(first, "`barrier`").ndim > 1
+
+
+def _joined(polygon: Any) -> Any:
+    """A polygon that is a list of rings, as in GeoJSON, becomes one table with a row of NaN after each."""
+    if not _is_list_of_tables(polygon):
+        return polygon
+    rings = [real(_joined(ring), "`barrier`") for ring in polygon]
+    if any(ring.ndim != 2 or ring.shape[1] < 2 for ring in rings):
+        raise Error("each ring of a `barrier` needs a row of two coordinates for each corner", "Shape")
+    return np.concatenate([part for ring in rings for part in (ring[:, :2], np.full((1, 2), np.nan))])
+
+
 @dataclass(frozen=True)
 class Statement:
     """All that makes a model. It pickles, and never changes."""
@@ -50,6 +70,8 @@ class Statement:
         def stored(key: str, value: Any) -> Any:
             if key == "mesh" and isinstance(value, Mapping):
                 return {inner: stored(inner, entry) for inner, entry in value.items()}
+            if key == "barrier" and _is_list_of_tables(value):
+                return [stored(key, _joined(polygon)) for polygon in value]
             if key not in _ARRAYS or np.isscalar(value):
                 return value
             name = f"<{key}>" if f"<{key}>" not in inputs else f"<{key} {len(inputs)}>"

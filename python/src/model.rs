@@ -104,7 +104,11 @@ impl Model {
         let model = self.model.clone();
         worker::run_locked(py, &self.raised, self.turn.clone(), move |_, monitor| {
             let _progress = monitor.start("solving", None);
-            question(&model)
+            let answer = question(&model)?;
+            for warning in model.take_warnings() {
+                monitor.warn(&warning);
+            }
+            Ok(answer)
         })
     }
 }
@@ -129,7 +133,9 @@ impl Model {
         }
         let mut source = Source::new(problem);
         source.size = size;
-        let model = worker::run(py, &raised, move |_| binding::Model::new(&source, reader))?;
+        let model = worker::run(py, &raised, move |monitor| {
+            binding::Model::watched(&source, reader, &monitor)
+        })?;
         Ok(Self {
             model: Arc::new(model),
             raised,

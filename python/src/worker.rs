@@ -140,9 +140,12 @@ fn wait<V: Send + 'static>(
         }
         let (task, done, planned) = lock(&shared.progress).clone();
         let report = (&*task, done, planned, start.elapsed().as_secs_f64());
+        // A warning of costly work must come before that work ends.
+        let warnings = std::mem::take(&mut *lock(&shared.warnings));
         if let Err(exception) = py
             .check_signals()
-            .and_then(|()| messages.call_method1("show", report))
+            .and_then(|()| messages.call_method1("warn", (warnings,)))
+            .and_then(|_| messages.call_method1("show", report))
         {
             shared.is_stopped.store(true, Ordering::Relaxed);
             break Err(exception);

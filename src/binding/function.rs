@@ -21,6 +21,8 @@ pub struct Function {
     /// Empty unless it is a chain.
     state: Vec<f64>,
     sites: usize,
+    /// The sites outside a mesh, which are taken as zero.
+    outside: Vec<usize>,
 }
 
 impl Function {
@@ -37,6 +39,7 @@ impl Function {
             obstacle: None,
             state: Vec::new(),
             sites: 0,
+            outside: Vec::new(),
         }
     }
 
@@ -57,8 +60,13 @@ impl Function {
 
     /// Gives a chain its start, and tries the function on ordinary noise. One that is far from
     /// affine might overflow on the exact check's long vectors.
-    pub(super) fn ready_for(mut self, target: &Gaussian<f64, 1>) -> Result<Self> {
+    pub(super) fn ready_for(
+        mut self,
+        target: &Gaussian<f64, 1>,
+        outside: &[usize],
+    ) -> Result<Self> {
         self.sites = target.sites();
+        self.outside = outside.to_vec();
         if self.claim == Guarantee::Chain && self.state.is_empty() {
             self.state = auto(target)?
                 .draw(&mut Stream::new(u64::MAX, 0))?
@@ -90,7 +98,7 @@ impl Function {
     }
 
     fn at(&mut self, noise: Vec<f64>) -> Result<Vec<f64>> {
-        let draw = (self.call)(noise, &self.state)?;
+        let mut draw = (self.call)(noise, &self.state)?;
         ensure!(
             draw.len() == self.sites,
             Shape,
@@ -98,6 +106,7 @@ impl Function {
             draw.len(),
             self.sites
         );
+        self.outside.iter().for_each(|&site| draw[site] = 0.0);
         Ok(draw)
     }
 }

@@ -8,6 +8,8 @@ use crate::compare::{self, Comparison, Entrant};
 use crate::verify::{self, Harness, Report};
 use crate::{Gaussian, Guarantee, Monitor, Result, Spec, monitor};
 
+type Read = Box<dyn FnMut(&mut [f64]) -> Result<()> + Send>;
+
 /// What is judged.
 #[non_exhaustive]
 pub enum Subject {
@@ -24,8 +26,7 @@ pub enum Subject {
         /// The time that all of them took. Only a comparison uses it.
         seconds: f64,
         /// Fills its buffer with the next whole draws.
-        #[expect(clippy::type_complexity)]
-        read: Box<dyn FnMut(&mut [f64]) -> Result<()> + Send>,
+        read: Read,
     },
 }
 
@@ -36,6 +37,14 @@ impl Model {
             Some(field) => field.marginal(),
             None => Ok(self.problem.gaussian().clone()),
         }
+    }
+
+    /// Reads draws as the law at the sites has them, with zeros outside a mesh.
+    fn cleared(&self, mut read: Read) -> Read {
+        let Some(law) = self.problem.mesh_field().map(|field| field.law.clone()) else {
+            return read;
+        };
+        Box::new(move |out| read(out).map(|()| law.fill_outside(out, 0.0)))
     }
 
     /// The shape of the fields in a report on this subject. Our own samplers work on a mesh's vertices.
@@ -58,15 +67,18 @@ impl Model {
             _ => self.target()?,
         };
         let harness = Harness::new(&target, options)?;
+        let outside = self.problem.outside();
         monitor::watch(watcher, || match subject {
             Subject::Spec(spec) => harness.judge_fully(&mut *spec.build(&target)?),
-            Subject::Function(function) => harness.judge_fully(&mut function.ready_for(&target)?),
+            Subject::Function(function) => {
+                harness.judge_fully(&mut function.ready_for(&target, outside)?)
+            }
             Subject::Draws {
                 lengths,
                 claim,
-                mut read,
+                read,
                 ..
-            } => harness.stream(&lengths, claim, &mut read),
+            } => harness.stream(&lengths, claim, &mut self.cleared(read)),
         })
     }
 
@@ -88,7 +100,7 @@ impl Model {
             let entrant = match subject {
                 Subject::Spec(spec) => Entrant::from(spec),
                 Subject::Function(function) => {
-                    let function = function.ready_for(&target)?;
+                    let function = function.ready_for(&target, self.problem.outside())?;
                     Entrant::new("function", |_| Ok(function))
                 }
                 Subject::Draws {
@@ -96,7 +108,7 @@ impl Model {
                     claim,
                     seconds,
                     read,
-                } => Entrant::outside("draws", lengths, claim, seconds, read),
+                } => Entrant::outside("draws", lengths, claim, seconds, self.cleared(read)),
             };
             entrants.push(match name {
                 Some(name) => entrant.named(name),

@@ -1,17 +1,20 @@
 //! A model, and its exact moments and density.
 
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::Prepared;
 use crate::compare::trial::if_able;
 use crate::error::error;
 use crate::field::shape;
+use crate::geo::{MeshField, SiteDensity};
 use crate::inference::LogDensity;
 use crate::io::Reader;
+use crate::once::try_once;
 use crate::problems::Problem;
 use crate::run::Source;
-use crate::sampler::{Usage, choices_for, first_that_serves, whole_draws};
+use crate::sampler::{Usage, choices_for, first_that_serves, warnings, whole_draws};
 use crate::{Guarantee, Method, Monitor, Result, Sampler, Spec, monitor};
 
 type Boxed = Box<dyn Sampler<f64, 1>>;
@@ -21,6 +24,11 @@ pub struct Model {
     pub(super) problem: Problem<f64>,
     /// The sampler that last gave a moment, and the density once it has been asked for.
     known: Mutex<(Option<Boxed>, Option<LogDensity<f64>>)>,
+    /// On a mesh, the density is that of the sites.
+    of_sites: OnceLock<Result<SiteDensity>>,
+    /// The warnings about its moments that have not been taken.
+    warnings: Mutex<Vec<String>>,
+    has_warned_of_mesh: AtomicBool,
 }
 
 impl Model {
@@ -29,7 +37,44 @@ impl Model {
         Ok(Self {
             problem: source.read(&mut reader)?,
             known: Mutex::default(),
+            of_sites: OnceLock::new(),
+            warnings: Mutex::default(),
+            has_warned_of_mesh: AtomicBool::new(false),
         })
+    }
+
+    /// The same, and the monitor hears of a costly mesh before it is built.
+    pub fn watched(source: &Source, reader: Reader, watcher: &Arc<dyn Monitor>) -> Result<Self> {
+        monitor::watch(watcher, || Self::new(source, reader))
+    }
+
+    /// The new warnings about the moments and densities that it has given: those that `gaussdraw sample`
+    /// would give. The ones about the model itself are its [problem's](Self::problem).
+    pub fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn warn(&self, warnings: Vec<String>) {
+        self.warnings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .extend(warnings);
+    }
+
+    /// The warnings about the accuracy of a mesh, the first time that they are asked for.
+    pub(super) fn of_mesh(&self) -> Vec<String> {
+        match self.problem.mesh_field() {
+            Some(field) if !self.has_warned_of_mesh.swap(true, Ordering::Relaxed) => {
+                field.accuracy_warnings()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn of_sites(&self, field: &MeshField<f64>) -> Result<&SiteDensity> {
+        let density = try_once(&self.of_sites, || field.law.density())?;
+        self.warn(self.of_mesh());
+        Ok(density)
     }
 
     /// What was read.
@@ -86,6 +131,7 @@ impl Model {
                 _ => continue,
             };
             if let Some(answer) = if_able(question(&mut *sampler))? {
+                self.warn(warnings::of_sampler(&spec.to_string(), &*sampler));
                 *kept = Some(sampler);
                 return Ok(answer);
             }
@@ -98,7 +144,9 @@ impl Model {
 
     /// The mean, in the problem's [result shape](Problem::result_shape).
     pub fn mean(&self) -> Result<Vec<f64>> {
-        self.at_sites(self.ask("the mean", &|sampler| sampler.mean())?.into_vec())
+        let mean = self.ask("the mean", &|sampler| sampler.mean())?;
+        self.warn(self.of_mesh());
+        self.at_sites(mean.into_vec())
     }
 
     /// The marginal standard deviations, without Monte Carlo error.
@@ -109,29 +157,40 @@ impl Model {
                 .ask("the variances", &|sampler| sampler.variances())?
                 .into_vec(),
         };
+        self.warn(self.of_mesh());
         Ok(variances.into_iter().map(f64::sqrt).collect())
     }
 
-    /// `log det Q`.
+    /// `log det Q`. On a mesh, `Q` is the precision of the sites that lie in it and not at an exact datum.
     pub fn log_det(&self) -> Result<f64> {
-        self.ask("the log-determinant", &|sampler| sampler.log_det())
+        let Some(field) = self.problem.mesh_field() else {
+            return self.ask("the log-determinant", &|sampler| sampler.log_det());
+        };
+        match field.law.sparse_log_det()? {
+            Some(log_det) => {
+                self.warn(self.of_mesh());
+                Ok(log_det)
+            }
+            None => Ok(self.of_sites(field)?.log_det),
+        }
     }
 
     /// The log-density of each of the fields, which lie end to end.
     pub fn log_densities(&self, fields: &[f64]) -> Result<Vec<f64>> {
         let sites = shape::len(self.problem.result_shape());
         whole_draws(fields, sites)?;
+        if let Some(field) = self.problem.mesh_field() {
+            let density = self.of_sites(field)?;
+            return fields
+                .chunks_exact(sites)
+                .map(|field| density.at(field))
+                .collect();
+        }
         let lock = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if lock().1.is_none() {
-            let density = match self.problem.mesh_field() {
-                Some(field) => {
-                    let marginal = field.marginal()?;
-                    LogDensity::new(&marginal, &mut *Method::Dense.build(&marginal)?)?
-                }
-                None => self.ask("the density", &|sampler| {
-                    LogDensity::new(self.problem.gaussian(), sampler)
-                })?,
-            };
+            let density = self.ask("the density", &|sampler| {
+                LogDensity::new(self.problem.gaussian(), sampler)
+            })?;
             lock().1 = Some(density);
         }
         let known = lock();

@@ -10,8 +10,8 @@ use rayon::prelude::*;
 use super::Model;
 use crate::error::ensure;
 use crate::sampler::blocks::{block_len, forks};
-use crate::sampler::is_chain;
-use crate::{Guarantee, Monitor, ROUND_OFF_WARNING, Result, Sampler, Spec, memory, monitor};
+use crate::sampler::{is_chain, warnings};
+use crate::{Guarantee, Monitor, Result, Sampler, Spec, memory, monitor};
 
 /// A sampler with its factor, or whatever else its set-up has made.
 pub struct Prepared {
@@ -30,18 +30,13 @@ impl Prepared {
         sampler: Box<dyn Sampler<f64, 1>>,
         watcher: &dyn Monitor,
     ) -> Self {
-        if let Some(error) = sampler
-            .round_off()
-            .filter(|&error| error > ROUND_OFF_WARNING)
+        for warning in [
+            warnings::of_sampler(&spec.to_string(), &*sampler),
+            model.of_mesh(),
+        ]
+        .concat()
         {
-            watcher.warn(&format!(
-                "round-off may move the draws of `{spec}` by about {error:.1e} standard deviations"
-            ));
-        }
-        if sampler.guarantee() == Guarantee::Approximate {
-            watcher.warn(&format!(
-                "`{spec}` is approximate; `compare` measures its error"
-            ));
+            watcher.warn(&warning);
         }
         Self {
             model,

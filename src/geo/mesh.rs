@@ -1,14 +1,20 @@
 //! Triangle meshes, and the Matérn prior on them (Lindgren, Rue and Lindström, 2011).
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, SQRT_2};
 use std::fmt;
 
 use nalgebra::{Matrix2, Vector2};
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
-use crate::error::{ensure, error};
+use super::barrier::Barrier;
+use super::box_tree::Place;
+use super::refinement::longest_edge;
+use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{Kernel, Real, Result, Term};
+
+/// A merged vertex differs from its twin by noise: this share of the twin's sd given its neighbours.
+const TIE: f64 = 0.1;
 
 /// Triangles in the plane. A field on them is linear within each.
 ///
@@ -28,88 +34,80 @@ pub struct Mesh {
     pub(super) triangles: Vec<[usize; 3]>,
     /// For each triangle, its range over the kernel's.
     pub(super) shares: Vec<f64>,
+    /// Triangles that were taken off the boundary. They carry no prior, but still hold places.
+    pub(super) slivers: Vec<[usize; 3]>,
+    /// The vertices in no triangle, each with the one into which it was merged, if any.
+    pub(super) spare: Vec<(usize, Option<usize>)>,
+    pub(super) barriers: Vec<Barrier>,
+    pub(super) warnings: Vec<String>,
+    /// Whether it is ours, and so has a margin.
+    pub(super) is_built: bool,
 }
 
 impl Mesh {
-    /// Each triangle names three vertices, counted from 0, either way round. Every vertex must be in one.
+    /// Each triangle names three vertices, counted from 0, either way round.
+    ///
+    /// Repeated triangles, slivers, unmerged seams and hanging vertices are mended, each with a
+    /// [warning](Self::warnings). Triangles that overlap are refused. The vertices keep their numbers.
     pub fn new(vertices: &[[f64; 2]], triangles: &[[usize; 3]]) -> Result<Self> {
-        ensure!(!triangles.is_empty(), Shape, "the mesh has no triangles");
-        let mesh = Self {
-            vertices: vertices.to_vec(),
-            triangles: triangles.to_vec(),
+        super::mending::mended(vertices, triangles)
+    }
+
+    /// A mesh that is known to be sound.
+    pub(super) fn built(vertices: Vec<Place>, triangles: Vec<[usize; 3]>) -> Self {
+        Self {
             shares: vec![1.0; triangles.len()],
-        };
-        let mut is_used = vec![false; vertices.len()];
-        for corners in triangles {
-            for &corner in corners {
-                ensure!(
-                    corner < vertices.len(),
-                    Shape,
-                    "a triangle names vertex {corner}, counting from 0, of only {}",
-                    vertices.len()
-                );
-                is_used[corner] = true;
-            }
-            let area = area(&mesh.edges(corners));
-            ensure!(
-                area.is_normal(),
-                Invalid,
-                "the triangle {:?} has the area {area}",
-                corners.map(|corner| vertices[corner])
-            );
-        }
-        match is_used.iter().position(|is_used| !is_used) {
-            Some(vertex) => Err(error!(
-                Invalid,
-                "vertex {vertex}, counting from 0, is in no triangle"
-            )),
-            None => Ok(mesh),
+            vertices,
+            triangles,
+            slivers: Vec::new(),
+            spare: Vec::new(),
+            barriers: Vec::new(),
+            warnings: Vec::new(),
+            is_built: true,
         }
     }
 
-    /// The coordinates of each vertex.
+    /// The coordinates of each vertex, as they were given.
     pub fn vertices(&self) -> &[[f64; 2]] {
         &self.vertices
     }
 
-    /// The corners of each triangle.
+    /// The corners of each triangle, after any mending.
     pub fn triangles(&self) -> &[[usize; 3]] {
         &self.triangles
     }
 
-    /// Multiplies the range by `share` in each triangle whose centre lies in a polygon, so that
-    /// correlation goes around it (Bakka et al., 2019). A tenth is usual.
-    pub fn with_barrier(mut self, polygon: &[[f64; 2]], share: f64) -> Result<Self> {
-        ensure!(
-            share > 0.0 && share <= 1.0,
-            Invalid,
-            "a barrier's share of the range must be above 0 and at most 1, not {share}"
-        );
-        ensure!(
-            polygon.len() >= 3 && polygon.as_flattened().iter().all(|x| x.is_finite()),
-            Invalid,
-            "a barrier needs at least three corners, with finite coordinates"
-        );
-        let mut count = 0;
-        for (corners, own) in self.triangles.iter().zip(&mut self.shares) {
-            let centre = |axis: usize| {
-                corners
-                    .iter()
-                    .map(|&at| self.vertices[at][axis])
-                    .sum::<f64>()
-                    / 3.0
-            };
-            if contains(polygon, [centre(0), centre(1)]) {
-                *own = share.min(*own);
-                count += 1;
-            }
+    /// What was mended, and the doubts that remain. A model on the mesh gives them too.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    #[cfg(feature = "io")]
+    pub(crate) fn warned(mut self, warning: Option<String>) -> Self {
+        self.warnings.extend(warning);
+        self
+    }
+
+    /// How the user gets smaller cells.
+    pub(super) fn advice(&self) -> &'static str {
+        match self.is_built {
+            true => "Take a smaller `cell`",
+            false => "Refine the mesh there",
         }
-        ensure!(
-            count > 0,
-            Invalid,
-            "the barrier holds no triangle's centre: it lies outside the mesh, or is narrower than a cell"
-        );
-        Ok(self)
+    }
+
+    pub(super) fn places(&self, corners: [usize; 3]) -> [Place; 3] {
+        corners.map(|corner| self.vertices[corner])
+    }
+
+    pub(super) fn centre(&self, triangle: usize) -> Place {
+        let [a, b, c] = self.places(self.triangles[triangle]);
+        [0, 1].map(|axis| (a[axis] + b[axis] + c[axis]) / 3.0)
+    }
+
+    /// The side, in ranges, of the square whose diagonal is a triangle's longest edge.
+    pub(super) fn cell(&self, corners: [usize; 3], metric: &Matrix2<f64>) -> f64 {
+        longest_edge(&self.vertices, corners, metric).0 / SQRT_2
     }
 
     /// The diagonal of the lumped mass matrix `C`.
@@ -124,8 +122,10 @@ impl Mesh {
 
     /// The prior on the vertices that approaches a Matérn kernel of smoothness 1 as the mesh gets
     /// finer and wider. The kernel may have any variance, ranges and angle.
+    ///
+    /// A vertex that was merged into another follows it closely. One in no triangle is independent.
     pub fn matern<T: Real>(&self, kernel: &Kernel) -> Result<Term<T>> {
-        Ok(term_of_root(self.matern_root(kernel)?))
+        Ok(term_of_root(self.matern_root(kernel)?).warned(&self.warnings))
     }
 
     /// `R`, with `R Rᵀ = Q = 2/(πσ²) · B (Σ rₖ² Cₖ)⁻¹ B` and `B = C + Σ rₖ² Gₖ/8`.
@@ -141,9 +141,28 @@ impl Mesh {
             &[&sparse::diagonal_matrix(count, |at| mass[at]), &stiffness],
             &[1.0, 0.125],
         );
-        let scales =
-            sparse::diagonal_matrix(count, |at| (2.0 / (PI * variance * weighted[at])).sqrt());
-        Ok(sparse::product(&b, |_| 1.0, &scales))
+        let scales = sparse::diagonal_matrix(count, |at| match weighted[at] {
+            0.0 => 0.0,
+            weighted => (2.0 / (PI * variance * weighted)).sqrt(),
+        });
+        let root = sparse::product(&b, |_| 1.0, &scales);
+        if self.spare.is_empty() {
+            return Ok(root);
+        }
+        let mut ties = CooMatrix::new(count, count);
+        for &(vertex, twin) in &self.spare {
+            let Some(twin) = twin else {
+                ties.push(vertex, vertex, variance.sqrt().recip());
+                continue;
+            };
+            let precision: f64 = sparse::row(&root, twin).map(|entry| entry.1.powi(2)).sum();
+            ties.push(vertex, vertex, precision.sqrt() / TIE);
+            ties.push(twin, vertex, -precision.sqrt() / TIE);
+        }
+        Ok(sparse::weighted_sum(
+            &[&root, &Sparse::from(&ties)],
+            &[1.0; 2],
+        ))
     }
 
     /// `C` and `G` after a linear map of the plane, with a weight for each triangle's share.
@@ -168,24 +187,6 @@ impl Mesh {
         let corner = |i: usize| Vector2::from(self.vertices[corners[i % 3]]);
         [0, 1, 2].map(|i| corner(i + 2) - corner(i + 1))
     }
-
-    /// The corners of a triangle and the barycentric weights of a place, if it lies there.
-    pub(super) fn weights(&self, triangle: usize, place: [f64; 2]) -> Option<[(usize, f64); 3]> {
-        /// A weight below this is round-off in a place on an edge.
-        const ROUND_OFF: f64 = 1e-9;
-
-        let corners = &self.triangles[triangle];
-        let edges = self.edges(corners);
-        let weights = [0, 1, 2].map(|i| {
-            let offset = Vector2::from(place) - Vector2::from(self.vertices[corners[(i + 1) % 3]]);
-            edges[i].perp(&offset) / edges[0].perp(&edges[1])
-        });
-        if weights.iter().any(|&weight| weight < -ROUND_OFF) {
-            return None;
-        }
-        let weights = weights.map(|weight| if weight > ROUND_OFF { weight } else { 0.0 });
-        Some([0, 1, 2].map(|i| (corners[i], weights[i] / weights.iter().sum::<f64>())))
-    }
 }
 
 /// The map from a lag to ranges, if a mesh can carry the kernel.
@@ -205,15 +206,6 @@ pub(super) fn term_of_root<T: Real>(root: Sparse) -> Term<T> {
 
 fn area(edges: &[Vector2<f64>; 3]) -> f64 {
     edges[0].perp(&edges[1]).abs() / 2.0
-}
-
-/// Whether a ray from the point crosses an odd number of the polygon's sides.
-fn contains(polygon: &[[f64; 2]], [x, y]: [f64; 2]) -> bool {
-    let sides = polygon.iter().zip(polygon.iter().cycle().skip(1));
-    let crossed = sides.filter(|(a, b)| {
-        (a[1] > y) != (b[1] > y) && x < a[0] + (y - a[1]) / (b[1] - a[1]) * (b[0] - a[0])
-    });
-    crossed.count() % 2 == 1
 }
 
 impl fmt::Debug for Mesh {

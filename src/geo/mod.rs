@@ -18,18 +18,38 @@
 //! # Ok::<(), gaussdraw::Error>(())
 //! ```
 
+mod barrier;
+mod box_tree;
 mod doubts;
 mod field;
 mod interpolation;
+mod location;
+mod mending;
 mod mesh;
+#[cfg(feature = "run")]
+mod mesh_density;
+mod mesh_error;
 mod mesh_field;
+mod mesh_law;
+mod mesh_marginal;
+mod mesh_moments;
 mod meshing;
+mod narrows;
+mod refinement;
+mod triangulation;
 mod variogram;
 
 pub use crate::model::spatial::{Coefficient, Points, Sites, Trend};
+pub use barrier::Barrier;
 #[cfg(feature = "io")]
 pub(crate) use doubts::DEGREES;
 pub use field::{RandomField, trend};
 pub use mesh::Mesh;
+#[cfg(feature = "run")]
+pub(crate) use mesh_density::SiteDensity;
+#[cfg(feature = "run")]
+pub(crate) use mesh_error::spread;
 pub use mesh_field::MeshField;
+#[cfg(feature = "io")]
+pub(crate) use meshing::require_plane;
 pub use variogram::Bin;

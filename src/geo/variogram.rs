@@ -45,8 +45,10 @@ impl RandomField {
         let places: Cloud = data.iter().map(|datum| datum.0).collect();
         let mut residuals = DVector::from_iterator(data.len(), data.iter().map(|datum| datum.1));
         let x = Basis::new(self.trend, axes, &places)?.rows(places.iter());
-        if let Some(inverse) = x.tr_mul(&x).try_inverse() {
-            residuals -= &x * (inverse * x.tr_mul(&residuals));
+        if x.ncols() > 0 {
+            // The normal equations would square the condition number of data near a line.
+            let q = x.qr().q();
+            residuals -= &q * q.tr_mul(&residuals);
         }
         let cutoff =
             (Cloud::diagonal(Cloud::bounds(places.iter())) / 3.0).min(3.0 * self.reach(axes));

@@ -229,7 +229,7 @@ impl Parts {
             .flatten()
             .map(|&corner| (corner, None))
             .collect();
-        let mut kept: Vec<[f64; 3]> = Vec::new();
+        let (count, mut kept) = (self.vertices.len(), Vec::<[f64; 3]>::new());
         for (number, place) in self.vertices {
             if let Some(slot) = numbers.get_mut(&number) {
                 *slot = Some(kept.len());
@@ -249,9 +249,13 @@ impl Parts {
             Unsupported,
             "the mesh is not flat: its third coordinate varies"
         );
-        Mesh::new(
-            &Vec::from_iter(kept.iter().map(|&[x, y, _]| [x, y])),
-            &self.triangles,
-        )
+        let unused = (kept.len() < count).then(|| {
+            format!(
+                "{} of the mesh's {count} vertices are in no triangle, and were left out",
+                count - kept.len()
+            )
+        });
+        let vertices = Vec::from_iter(kept.iter().map(|&[x, y, _]| [x, y]));
+        Ok(Mesh::new(&vertices, &self.triangles)?.warned(unused))
     }
 }

@@ -44,6 +44,7 @@ mod npy_writer;
 mod npz;
 mod reader;
 mod request;
+mod rings;
 mod sparse;
 mod table;
 mod text;

@@ -11,7 +11,7 @@ use super::content::Content;
 use super::decode::{decode, decode_array, decode_entries};
 use super::header::Header;
 use super::load::{load, unzipped};
-use super::request::{Decoded, Expected, Request, column_of};
+use super::request::{Decoded, Expected, Groups, Request, column_of};
 use super::{Array, Graph, Image, Input, graph, no_data, npy, sparse, text};
 use crate::error::error;
 use crate::geo::Mesh;
@@ -66,6 +66,8 @@ pub struct Reader {
     inputs: HashMap<PathBuf, Arc<Input>>,
     /// That of the last file.
     pub(crate) header: Header,
+    /// Whether the meshes of model files are built with no refinement, as some stored runs need.
+    pub(crate) has_plain_meshes: bool,
 }
 
 impl Reader {
@@ -139,6 +141,7 @@ impl Reader {
     }
 
     /// Reads triangles in the plane from a Gmsh, OBJ or OFF file. Vertices in none are left out.
+    /// The mesh has its own [warnings](Mesh::warnings).
     pub fn mesh(&mut self, path: impl AsRef<Path>) -> Result<Mesh> {
         self.read(path.as_ref(), Expected::Anything, |bytes, _| {
             text::require_room(&bytes)?;
@@ -153,28 +156,7 @@ impl Reader {
         names: &[String],
     ) -> Result<(Array, Vec<usize>)> {
         self.read(path, Expected::Columns(names), |bytes, request| {
-            let mut array = decode_array(&bytes, request)?;
-            let lines = match (request.lines.take(), array.shape()) {
-                (Some(lines), _) => lines,
-                (None, &[rows] | &[rows, _]) => {
-                    let width = array.values().len() / rows.max(1);
-                    let columns = names
-                        .iter()
-                        .map(|name| column_of(name, &[], width))
-                        .collect::<Result<Vec<_>>>()?;
-                    let values = array
-                        .values()
-                        .chunks_exact(width.max(1))
-                        .flat_map(|row| columns.iter().map(|&column| row[column]));
-                    array = Array::new(vec![rows, columns.len()], values.collect())?;
-                    (1..=rows).collect()
-                }
-                (None, shape) => {
-                    return Err(error!(File, "an array of shape {shape:?} is not a table"));
-                }
-            };
-            no_data::mark(array.values_mut(), request);
-            Ok((array, lines))
+            columns_of(&bytes, names, request)
         })
     }
 
@@ -336,4 +318,44 @@ impl Reader {
         let copy = self.copies.iter().find(|(original, _)| original == path);
         copy.map_or(path, |(_, copy)| copy)
     }
+}
+
+/// Some columns of a table or an array, and the line of each row.
+pub(super) fn columns_of(
+    bytes: &[u8],
+    names: &[String],
+    request: &mut Request,
+) -> Result<(Array, Vec<usize>)> {
+    let mut array = decode_array(bytes, request)?;
+    let lines = match (request.lines.take(), array.shape()) {
+        (Some(lines), _) => lines,
+        (None, &[rows] | &[rows, _]) => {
+            let width = array.values().len() / rows.max(1);
+            let columns = names
+                .iter()
+                .map(|name| column_of(name, &[], width))
+                .collect::<Result<Vec<_>>>()?;
+            let changes = |column: usize, row: usize| {
+                let at = row * width + column;
+                !columns.contains(&column) && array.values()[at] != array.values()[at - width]
+            };
+            if let Some(groups) = &mut request.groups {
+                groups.extend((0..width).map(|column| Groups {
+                    name: String::new(),
+                    starts: (1..rows).filter(|&row| changes(column, row)).collect(),
+                }));
+            }
+            let values = array
+                .values()
+                .chunks_exact(width.max(1))
+                .flat_map(|row| columns.iter().map(|&column| row[column]));
+            array = Array::new(vec![rows, columns.len()], values.collect())?;
+            (1..=rows).collect()
+        }
+        (None, shape) => {
+            return Err(error!(File, "an array of shape {shape:?} is not a table"));
+        }
+    };
+    no_data::mark(array.values_mut(), request);
+    Ok((array, lines))
 }

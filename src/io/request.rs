@@ -70,12 +70,20 @@ impl Expected<'_> {
     }
 }
 
+/// A column of a table, and the rows at which its text changes.
+pub(super) struct Groups {
+    pub name: String,
+    pub starts: Vec<usize>,
+}
+
 /// One reading of one file.
 pub(super) struct Request<'a> {
     pub expected: Expected<'a>,
     pub warnings: Vec<String>,
     /// The line of each row, once a format has picked the [columns](Expected::Columns) itself.
     pub lines: Option<Vec<usize>>,
+    /// If this is set, a table adds its columns. Those that it picked have no starts.
+    pub groups: Option<Vec<Groups>>,
     pub header: Header,
     /// Whether there are no bytes to decode, and the content until it is taken.
     pub is_in_memory: bool,
@@ -92,6 +100,7 @@ impl<'a> Request<'a> {
             expected,
             warnings: Vec::new(),
             lines: None,
+            groups: None,
             header: Header::None,
             is_in_memory: false,
             content: None,

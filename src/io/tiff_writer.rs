@@ -61,7 +61,7 @@ pub fn write_geotiff<T: Real>(
         Some(code @ 4000..5000) => vec![[1024, 0, 1, 2], [1025, 0, 1, 1], [2048, 0, 1, code]],
         Some(code) => vec![[1024, 0, 1, 1], [1025, 0, 1, 1], [3072, 0, 1, code]],
     };
-    let tags = vec![
+    let mut tags = vec![
         (33550, Tag::Doubles(vec![dx, dy, 0.0])),
         (
             33922,
@@ -72,6 +72,9 @@ pub fn write_geotiff<T: Real>(
             Tag::Shorts([&[1, 1, 0, keys.len() as u16], keys.as_flattened()].concat()),
         ),
     ];
+    // GDAL's tag for the value that stands for none.
+    let has_gaps = fields.iter().any(|value| value.is_nan());
+    tags.extend(has_gaps.then(|| (42113, Tag::Text("nan".into()))));
     let value = |[_, band, row, column]: [usize; 4]| {
         fields[(band * columns + column) * rows + rows - 1 - row].widen()
     };

@@ -26,6 +26,8 @@ pub struct Term<T> {
     centre: Option<Centre<T>>,
     /// For a precision matrix, an `R` with `R Rᵀ = Q`.
     root: Option<Sparse>,
+    /// For a precision matrix, the doubts of whatever made it.
+    warnings: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -52,6 +54,7 @@ impl<T: Real> Term<T> {
             weight: 1.0,
             centre: None,
             root: None,
+            warnings: Vec::new(),
         }
     }
 
@@ -59,6 +62,12 @@ impl<T: Real> Term<T> {
     pub(crate) fn with_root(self, root: Sparse) -> Self {
         let root = Some(root);
         Self { root, ..self }
+    }
+
+    /// Gives a precision matrix some warnings, for any model that has it.
+    pub(crate) fn warned(self, warnings: &[String]) -> Self {
+        let warnings = warnings.to_vec();
+        Self { warnings, ..self }
     }
 
     /// A stationary precision.
@@ -225,7 +234,7 @@ impl<T: Real> Term<T> {
                 Arc::new(term)
             }
             Kind::Precision(ref matrix) | Kind::Graph(ref matrix) => {
-                let mut warnings = Vec::new();
+                let mut warnings = self.warnings;
                 let mut term = match self.kind {
                     Kind::Graph(_) => {
                         let laplacian = super::graph::laplacian(matrix, &mut warnings)?;

@@ -230,11 +230,7 @@ fn transform_named(name: Option<&str>) -> Result<fn(f64) -> f64> {
 }
 
 /// Columns in which every row must have a number, one row after another.
-pub(super) fn complete_columns(
-    path: &Path,
-    names: &[String],
-    reader: &mut Reader,
-) -> Result<Vec<f64>> {
+fn complete_columns(path: &Path, names: &[String], reader: &mut Reader) -> Result<Vec<f64>> {
     let (table, lines) = reader.columns_with_lines(path, names)?;
     for (row, line) in table.values().chunks_exact(names.len()).zip(lines) {
         require_finite(row, names)

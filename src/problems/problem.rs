@@ -87,6 +87,12 @@ impl<T: Real> Problem<T> {
         self.mesh_field.as_deref()
     }
 
+    /// The sites whose results are NaN, since they lie in no triangle of the mesh.
+    #[cfg(feature = "run")]
+    pub(crate) fn outside(&self) -> &[usize] {
+        self.mesh_field().map_or(&[], MeshField::outside)
+    }
+
     /// The shape of a result: that of the sites, which on a mesh is not that of the unknowns.
     pub fn result_shape(&self) -> &[usize] {
         self.sites().map_or(self.shape(), Sites::shape)

@@ -1,11 +1,11 @@
 //! A kernel or an `spde` in a model file, as a field in coordinates.
 
-use super::domain::{Domain, complete_columns};
+use super::domain::Domain;
 use super::kernels::covariance;
 use super::section::Section;
 use crate::error::{ensure, error};
-use crate::geo::{Mesh, MeshField, Points, RandomField, Trend};
-use crate::io::{Reader, mesh};
+use crate::geo::{Barrier, Mesh, MeshField, Points, RandomField, Trend, require_plane};
+use crate::io::{Expected, Reader, mesh};
 use crate::{Real, Result};
 
 /// The keys that go with `spde`.
@@ -57,17 +57,19 @@ pub(super) fn mesh_field<T: Real>(
     reader: &mut Reader,
 ) -> Result<MeshField<T>> {
     section.only_with(&["barrier_range"], &["barrier"])?;
-    let mut mesh = match section.one_of(&["mesh", "cell"])? {
-        Some("mesh") => read_mesh(section, reader)?,
-        _ => field.mesh(&domain.sites, section.number("cell")?)?,
-    };
     let share = section.number("barrier_range")?.unwrap_or(BARRIER_RANGE);
+    require_plane(&domain.sites)?;
+    let mut barriers = Vec::new();
     for path in section.paths("barrier")? {
-        let corners = complete_columns(&path, &domain.names, reader)?;
-        mesh = mesh
-            .with_barrier(corners.as_chunks().0, share)
-            .map_err(|error| error.context(path.display()))?;
+        let barrier = Barrier::new(&reader.rings(&path, &domain.names)?, share);
+        barriers.push(barrier.map_err(|error| error.context(path.display()))?);
     }
+    let (sites, cell) = (&domain.sites, section.number("cell")?);
+    let mesh = match section.one_of(&["mesh", "cell"])? {
+        Some("mesh") => read_mesh(section, reader)?.with_barriers(&barriers),
+        _ if reader.has_plain_meshes => field.plain_mesh(sites, cell)?.with_barriers(&barriers),
+        _ => field.mesh_around(sites, cell, &barriers),
+    }?;
     field.on_mesh(&mesh, &domain.sites)
 }
 
@@ -85,6 +87,7 @@ fn read_mesh(section: &Section, reader: &mut Reader) -> Result<Mesh> {
         return Err(misfit());
     };
     let tables = section.inner(table, &["vertices", "triangles"])?;
-    let mut read = |key: &str| reader.array(tables.path(key)?.ok_or_else(misfit)?);
+    let mut read =
+        |key: &str| reader.array_as(&tables.path(key)?.ok_or_else(misfit)?, Expected::Complete);
     mesh::from_tables(&read("vertices")?, &read("triangles")?)
 }

@@ -88,7 +88,7 @@ impl<'a> Heatmap<'a> {
             notes.extend(draw_bar(&mut svg, &colours, span, self.values));
         }
         if self.values.iter().any(|v| v.is_nan()) {
-            draw_missing_key(&mut svg, &colours);
+            draw_missing_key(&mut svg, &colours, "not measured");
         }
         if self.values.iter().all(|&v| v == lo) {
             notes.push(format!("Every value is {}.", number(lo)));
@@ -194,7 +194,7 @@ pub(super) fn draw_grid(
     (frame, note)
 }
 
-fn draw_missing_key(svg: &mut Svg, colours: &Colours) {
+pub(super) fn draw_missing_key(svg: &mut Svg, colours: &Colours, meaning: &str) {
     let swatch = Rect {
         x: LEFT_MARGIN,
         y: svg.bottom + 5.0,
@@ -202,12 +202,7 @@ fn draw_missing_key(svg: &mut Svg, colours: &Colours) {
         height: 10.0,
     };
     svg.rect(swatch, &format!("#{:x}", colours.missing));
-    svg.text(
-        swatch.x + 15.0,
-        swatch.y + 9.0,
-        Anchor::Start,
-        "not measured",
-    );
+    svg.text(swatch.x + 15.0, swatch.y + 9.0, Anchor::Start, meaning);
     svg.bottom = swatch.bottom();
 }
 

@@ -3,7 +3,7 @@
 use super::Plot;
 use super::axis::{Axis, Scale, Span};
 use super::format::number;
-use super::heatmap::{MAX_PIXELS, SHORTEST_SIDE, draw_bar};
+use super::heatmap::{MAX_PIXELS, SHORTEST_SIDE, draw_bar, draw_missing_key};
 use super::raster::{Colours, Palette};
 use super::reduce::{DRAWN_IN_FULL, block_means};
 use super::svg::{Figure, LEFT_MARGIN, RIGHT_MARGIN, Rect, Svg, WIDE, WIDTH};
@@ -101,6 +101,9 @@ impl Map<'_> {
             .x
             .draw_below(&mut svg, frame.rect, &self.domain.names[0]);
         notes.extend(draw_bar(&mut svg, &colours, span, self.values));
+        if self.values.iter().any(|value| value.is_nan()) {
+            draw_missing_key(&mut svg, &colours, "outside the mesh");
+        }
         for note in &notes {
             svg.note(note);
         }
@@ -163,7 +166,7 @@ impl Map<'_> {
         let [columns, rows] = [frame.rect.width, frame.rect.height]
             .map(|side| (side / (2.0 * spacing).max(1.0)).ceil() as usize);
         let mut sums = vec![[0.0; 2]; rows * columns];
-        for (place, value) in sites {
+        for (place, value) in sites.filter(|site| !site.1.is_nan()) {
             let pixel = |axis: usize, side: usize| {
                 ((spans[axis].fraction(place[axis]) * side as f64) as usize).min(side - 1)
             };

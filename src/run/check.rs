@@ -15,7 +15,7 @@ use crate::report::facts::count_range;
 use crate::report::findings::unseen_warning;
 use crate::report::posterior::{SHOWN, Subject, add_posterior, titled_draws};
 use crate::verify::{self, Harness, Report};
-use crate::{Guarantee, Real, Result};
+use crate::{Guarantee, Real, Result, monitor};
 
 /// What [`check`] tests.
 #[derive(Clone, Debug)]
@@ -68,7 +68,7 @@ impl CheckOptions {
 pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
     let mut run = Run::new("check", f64::NAME, options)?;
     let preparing = run.progress("preparing", None);
-    let problem = job.source.read::<f64>(&mut run.reader)?;
+    let problem = monitor::watch(&options.monitor, || job.source.read::<f64>(&mut run.reader))?;
     run.spare(problem.files())?;
     run.spare(
         &job.draws
@@ -89,13 +89,17 @@ pub fn check(job: &CheckOptions, options: &Options) -> Result<Outcome> {
         variables: &job.variables,
     };
     let mut draws = Draws::open(&job.draws, request)?;
+    draws.ignored = problem.outside().to_vec();
     drop(preparing);
     for warning in &draws.warnings {
         run.warn(warning);
     }
 
     let sites = gaussian.sites();
-    let (report, first_draws) = judge(&harness, &mut draws, sites, &run)?;
+    let (report, mut first_draws) = judge(&harness, &mut draws, sites, &run)?;
+    if let Some(field) = problem.mesh_field() {
+        field.law.fill_outside(&mut first_draws, f64::NAN);
+    }
     if let Some(unseen) = &report.unseen {
         run.warn(unseen_warning(unseen));
     }

@@ -217,7 +217,8 @@ fn compare_in<T: Real>(job: &CompareOptions, options: &Options) -> Result<Outcom
     };
     let mut results = Vec::new();
     for source in &job.sources {
-        let problem = source.read::<T>(&mut run.reader)?;
+        let problem =
+            crate::monitor::watch(&options.monitor, || source.read::<T>(&mut run.reader))?;
         run.spare(problem.files())?;
         run.warn_of(problem.gaussian());
         for flag in job.tuning.overridden(&job.specs(problem.gaussian())?) {

@@ -14,7 +14,7 @@ use crate::io::Reader;
 use crate::report::Document;
 use crate::report::document::joined;
 use crate::verify::Verdict;
-use crate::{Gaussian, Progress, ROUND_OFF_WARNING, Real, Result};
+use crate::{Gaussian, Progress, Real, Result};
 
 /// The commands that can be resumed and sharded.
 const LONG: [&str; 3] = ["sample", "superres", "deconvolve"];
@@ -313,18 +313,10 @@ impl<'a> Run<'a> {
 
     /// Warns if a sampler's round-off is more than a user would expect of exact draws.
     pub fn warn_of_round_off(&mut self, sampler: &str, round_off: Option<f64>) {
-        let Some(round_off) = round_off.filter(|&error| error > ROUND_OFF_WARNING) else {
-            return;
-        };
-        let advice = match self.options.scalar {
-            Scalar::F32 => "`--scalar f64` avoids that.",
-            Scalar::F64 => {
-                "The target is ill-conditioned, or its values are large beside their standard deviations."
-            }
-        };
-        self.warn(format!(
-            "round-off may move the draws of `{sampler}` by about {round_off:.1e} standard deviations. {advice}"
-        ));
+        let is_f32 = self.options.scalar == Scalar::F32;
+        if let Some(warning) = crate::sampler::warnings::of_round_off(sampler, round_off, is_f32) {
+            self.warn(warning);
+        }
     }
 
     /// The folder for the results, which is cleared or made on first use.

@@ -21,6 +21,8 @@ mod round_off;
 pub(crate) mod spatial;
 mod spec;
 mod spectral;
+#[cfg(feature = "run")]
+pub(crate) mod warnings;
 #[cfg(test)]
 mod work;
 mod wrappers;

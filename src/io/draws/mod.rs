@@ -46,6 +46,8 @@ pub struct Draws {
     pub warm_up: usize,
     /// Doubts about how the files were read.
     pub warnings: Vec<String>,
+    /// The sites that have no value. They are read as zero, whatever the files hold.
+    pub ignored: Vec<usize>,
     grid: Vec<usize>,
     /// The files that still have draws to give.
     files: VecDeque<DrawFile>,
@@ -61,6 +63,7 @@ impl Draws {
             variables: Vec::new(),
             warm_up: 0,
             warnings: Vec::new(),
+            ignored: Vec::new(),
             grid: request.grid.to_vec(),
             files: VecDeque::new(),
         };
@@ -129,7 +132,7 @@ impl Draws {
             let Some(file) = self.files.front_mut() else {
                 return Err(error!(Invalid, "there are no more draws"));
             };
-            file.read(draw, &self.grid)
+            file.read(draw, &self.grid, &self.ignored)
                 .map_err(|error| error.context(file.path.display()))?;
             if file.chain == file.lengths.len() {
                 self.files.pop_front();
@@ -154,11 +157,12 @@ struct DrawFile {
 }
 
 impl DrawFile {
-    fn read(&mut self, out: &mut [f64], grid: &[usize]) -> Result<()> {
+    fn read(&mut self, out: &mut [f64], grid: &[usize], ignored: &[usize]) -> Result<()> {
         match &mut self.reader {
             Reader::Array(file) => file.read(self.chain, self.draw, out)?,
             Reader::CmdStan(file) => file.read(self.chain, self.draw, out)?,
         }
+        ignored.iter().for_each(|&site| out[site] = 0.0);
         self.require_finite(out, grid)?;
         self.draw += 1;
         if self.draw == self.lengths[self.chain] {

@@ -5,7 +5,7 @@ use super::numbers::{Block, Notation, Reading};
 use super::split::{Row, Separator, Sheet};
 use crate::Result;
 use crate::error::{ensure, error};
-use crate::io::request::{column_of, position_of};
+use crate::io::request::{Groups, column_of, position_of};
 
 /// The names are looked for in this many rows from the top.
 const HEADING_ROWS: usize = 200;
@@ -16,6 +16,7 @@ pub(super) fn read(
     separator: Option<Separator>,
     wanted: &[String],
     thousands: Option<bool>,
+    groups: Option<&mut Vec<Groups>>,
 ) -> Result<(Reading, Vec<usize>)> {
     let usual = Sheet::split(text, separator)?;
     if names_in(&usual.rows(), wanted).is_none_or(|(found, _)| found < wanted.len()) {
@@ -34,11 +35,11 @@ pub(super) fn read(
             if names_in(&Sheet::split(&top, separator)?.rows(), wanted)
                 .is_some_and(|(found, _)| found == wanted.len())
             {
-                return pick(&Sheet::split(text, separator)?, wanted, thousands);
+                return pick(&Sheet::split(text, separator)?, wanted, thousands, groups);
             }
         }
     }
-    pick(&usual, wanted, thousands)
+    pick(&usual, wanted, thousands, groups)
 }
 
 /// The most names that one row has, and the first such row.
@@ -85,6 +86,7 @@ fn pick(
     sheet: &Sheet,
     wanted: &[String],
     thousands: Option<bool>,
+    groups: Option<&mut Vec<Groups>>,
 ) -> Result<(Reading, Vec<usize>)> {
     let mut rows = sheet.rows();
     rows.retain(|row| !row.is_empty());
@@ -148,6 +150,17 @@ fn pick(
             "line {}: there are {count} cells, but the table has {width} columns. Put quotes around text that holds the separator, and write NA in a gap.",
             row.line
         );
+    }
+    if let Some(groups) = groups {
+        let changes = |column: usize, row: usize| {
+            rows[row].cell(column).text != rows[row - 1].cell(column).text
+        };
+        groups.extend((0..width).map(|column| Groups {
+            name: names.get(column).copied().unwrap_or_default().into(),
+            starts: Vec::from_iter(
+                (1..rows.len()).filter(|&row| !columns.contains(&column) && changes(column, row)),
+            ),
+        }));
     }
     let lines = rows.iter().map(|row| row.line).collect();
     let notation = Notation {

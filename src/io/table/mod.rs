@@ -56,7 +56,8 @@ fn read(text: &str, separator: Option<Separator>, request: &mut Request) -> Resu
     request.header = Header::of_table(text);
     if let Expected::Columns(wanted) = request.expected {
         let thousands = request.take_either("thousands", "decimals");
-        let (reading, lines) = columns::read(text, separator, wanted, thousands)?;
+        let (reading, lines) =
+            columns::read(text, separator, wanted, thousands, request.groups.as_mut())?;
         request.warnings.extend(reading.doubts);
         request.lines = Some(lines);
         return Ok(reading.array);

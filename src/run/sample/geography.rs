@@ -6,11 +6,12 @@ use serde_json::{Value, json};
 
 use crate::compare::trial::if_able;
 use crate::field::narrow;
+use crate::geo::spread;
 use crate::io::{read_array, replace, write_geotiff};
 use crate::problems::{Domain, Problem};
 use crate::report::posterior::Moment;
 use crate::report::text::csv;
-use crate::report::{Document, estimate, range_of};
+use crate::report::{Document, estimate};
 use crate::run::lifecycle::Run;
 use crate::sampler::spatial::coefficients;
 use crate::{ErrorKind, Guarantee, Real, Result};
@@ -21,9 +22,6 @@ const MAX_VALUES: usize = 1 << 24;
 
 /// Beyond this many data, an exact trend would take longer than an approximate sampler's draws.
 const FEW_DATA: usize = 2000;
-
-/// A mesh whose variance is off by more than this factor at most sites gets a warning.
-const MAX_VARIANCE_RATIO: f64 = 1.2;
 
 /// `None` if it would not fit in memory.
 pub fn if_affordable<V>(outcome: Result<V>) -> Result<Option<V>> {
@@ -151,22 +149,19 @@ pub fn describe<T: Real>(
     if let Some(field) = problem.mesh_field() {
         facts.push(("mesh", format!("{} vertices", field.vertices())));
         json["mesh"] = json!({"vertices": field.vertices()});
-        if let Some(mut ratios) = if_affordable(field.variance_ratios())? {
-            let (least, most) = range_of(&[&ratios]);
-            let middle = ratios.len() / 2;
-            let median = *ratios.select_nth_unstable_by(middle, f64::total_cmp).1;
+        json["mesh"]["sites_outside"] = json!(field.outside().len());
+        // Data may hold a field whose prior alone is too ill-conditioned to factor.
+        if let Ok(ratios) = field.variance_ratios() {
+            let [least, median, most] = spread(&ratios);
             facts.push((
                 "its variance",
                 format!("{least:.3} to {most:.3} times the kernel's, with a median of {median:.3}"),
             ));
             json["mesh"]["variance_ratio"] =
                 json!({"least": least, "median": median, "most": most});
-            if median.max(median.recip()) > MAX_VARIANCE_RATIO {
-                run.warn(format!(
-                    "the mesh gives the prior {median:.2} times the kernel's variance at a typical site. Take \
-                     smaller cells, or a mesh that reaches two ranges beyond the sites."
-                ));
-            }
+        }
+        for warning in field.accuracy_warnings() {
+            run.warn(warning);
         }
     }
     Ok(Description { facts, json })

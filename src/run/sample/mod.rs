@@ -20,7 +20,7 @@ use crate::inference::RaoBlackwell;
 use crate::io::write_atomically;
 use crate::problems::Problem;
 use crate::report::posterior::Subject;
-use crate::sampler::{Usage, choices_for, first_that_serves, is_chain};
+use crate::sampler::{Usage, choices_for, first_that_serves, is_chain, warnings};
 use crate::verify::Verdict;
 use crate::{Abilities, Choice, Guarantee, Method, Real, Result, Spec, monitor};
 
@@ -35,7 +35,7 @@ pub fn sample(job: &SampleOptions, options: &Options) -> Result<Outcome> {
 fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome> {
     let mut run = Run::new("sample", T::NAME, options)?;
     let progress = run.progress("setting up", None);
-    let problem = job.source.read::<T>(&mut run.reader)?;
+    let problem = monitor::watch(&options.monitor, || read::<T>(job, &mut run))?;
     let gaussian = problem.gaussian();
     if run.is_finished() {
         let named = match job.sampler.method() {
@@ -88,15 +88,12 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
         seconds: start.elapsed().as_secs_f64(),
     };
     drop(progress);
-    run.warn_of_round_off(&setup.sampler, setup.round_off);
+    for warning in warnings::of_sampler(&setup.sampler, &*sampler) {
+        run.warn(warning);
+    }
     for flag in job.idle_flags(&named) {
         run.warn(format!(
             "{flag} has no effect, since the SPEC `{named}` sets that option itself"
-        ));
-    }
-    if setup.guarantee == Guarantee::Approximate {
-        run.warn(format!(
-            "`{named}` is approximate; `gaussdraw compare` measures its error"
         ));
     }
     ensure!(
@@ -142,6 +139,37 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
         geography::write::<T>(domain, summary.moments(), stored, &mut document, &mut run)?;
     }
     run.finish(document, Verdict::Pass)
+}
+
+/// The problem. A run that was begun on a mesh with no refinement keeps that mesh.
+fn read<T: Real>(job: &SampleOptions, run: &mut Run) -> Result<Problem<T>> {
+    let mut reader = run.reader.clone();
+    let problem = job.source.read::<T>(&mut run.reader)?;
+    let was_begun_on = |problem: &Problem<T>| -> Result<bool> {
+        let named = Method::ALL
+            .iter()
+            .map(|&method| method.into())
+            .chain([job.sampler.clone()]);
+        for spec in named.filter_map(|spec: Spec| job.preconditioned(&spec).ok()) {
+            if run.was_begun_with(&job.identity(problem, &spec), problem.files())? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    };
+    if !run.was_begun() || problem.mesh_field().is_none() || was_begun_on(&problem)? {
+        return Ok(problem);
+    }
+    reader.has_plain_meshes = true;
+    match job.source.read::<T>(&mut reader) {
+        Ok(plain) if was_begun_on(&plain)? => {
+            run.warn(
+                "the run was begun on a mesh with no refinement, so it goes on with that mesh",
+            );
+            Ok(plain)
+        }
+        _ => Ok(problem),
+    }
 }
 
 /// The samplers that `auto` may take, in order. A run that was begun keeps its own.

@@ -19,6 +19,9 @@ use crate::run::lifecycle::Run;
 use crate::sampler::is_chain;
 use crate::{DrawInfo, Field, Guarantee, Real, Result, Sampler};
 
+/// On a mesh, the determinant of the sites takes a solve for each. A run finds it for no more than these.
+const FEW_SITES: usize = 256;
+
 /// The sampler that was set up.
 pub struct Setup {
     pub sampler: String,
@@ -88,6 +91,30 @@ impl Summary {
             }
             _ => (None, None),
         };
+        let mut log_det = if_able(sampler.log_det())?;
+        if let Some(mesh) = mesh {
+            let mut solve = |x: &mut [f64]| {
+                let mut own = narrow::<T>(x);
+                sampler.apply_covariance(&mut own)?;
+                x.copy_from_slice(&widen(&own));
+                Ok(())
+            };
+            let is_cheap =
+                log_det.is_some() && tally.sites() <= FEW_SITES && T::EPS <= f64::EPSILON;
+            log_det = if is_cheap {
+                if_able(mesh.law.log_det_by(&mut solve))?
+            } else {
+                None
+            };
+        }
+        let outside = mesh.map_or(&[][..], MeshField::outside);
+        let trace = |moment: &Moment| {
+            let sites = moment.values.iter().enumerate();
+            sites
+                .filter(|site| outside.binary_search(&site.0).is_err())
+                .map(|site| site.1)
+                .sum()
+        };
         Ok(Self {
             setup,
             scalar: T::NAME,
@@ -95,10 +122,10 @@ impl Summary {
             info: tally.info,
             draw_seconds: tally.seconds,
             mean,
-            trace: variances.as_ref().map(|moment| moment.values.iter().sum()),
+            trace: variances.as_ref().map(trace),
             sd: variances.map(Moment::square_root),
             variance_errors,
-            log_det: if_able(sampler.log_det())?,
+            log_det,
             moment_seconds: start.elapsed().as_secs_f64(),
         })
     }

@@ -196,3 +196,64 @@ fn bad_tables_and_coordinates_are_named() {
         .replace("[300, 100]", "[0.03, 0.01]");
     assert!(warnings(desk.write("m.toml", in_degrees)).contains("look like degrees"));
 }
+
+#[test]
+fn sites_in_a_hole_are_nan_in_every_output() {
+    let spde = "[[term]]\nspde = 'matern'\nrange = 150\nmesh = { vertices = 'v.csv', triangles = 't.csv' }\n";
+    let desk = desk_with(&[GRID, spde, POINTS, "precision = 10\n"]);
+    // Cells of 25, without those around site (5, 4).
+    let vertices =
+        (0..41 * 41).map(|at| format!("{},{}\n", 700 + at / 41 * 25, 1650 + at % 41 * 25));
+    let cells = (0..40 * 41).filter(|at| {
+        at % 41 < 40 && !((21..23).contains(&(at / 41)) && (21..23).contains(&(at % 41)))
+    });
+    let triangles = cells.map(|at| {
+        format!(
+            "{at},{},{}\n{at},{},{}\n",
+            at + 1,
+            at + 42,
+            at + 41,
+            at + 42
+        )
+    });
+    desk.write("v.csv", String::from_iter(vertices))
+        .write("t.csv", String::from_iter(triangles));
+    let run = desk.json("sample m.toml --out a --draws 200 --seed 1");
+    assert!(
+        run["warnings"].to_string().contains("1 of 63 sites") && run["mesh"]["sites_outside"] == 1
+    );
+    assert!(
+        run["trace"].is_f64()
+            && run["log_det"].is_f64()
+            && run["mesh"]["variance_ratio"]["most"].is_f64()
+    );
+    assert!(
+        desk.text("a/report.html")
+            .contains("outside the mesh</text>")
+    );
+    for shard in 0..2 {
+        desk.json(&format!(
+            "sample m.toml --out b/shard-{shard} --draws 200 --seed 1 --shard {shard}/2"
+        ));
+    }
+    desk.json("merge b --out c");
+    assert_eq!(
+        desk.json("check m.toml c/draws.npy --out d")["verdict"],
+        "pass"
+    );
+    for (name, hole) in [
+        ("a/mean.npy", 39),
+        ("c/sd.npy", 39),
+        ("c/draws.npy", 39),
+        ("a/sd.tif", 23),
+    ] {
+        let values = desk.array(name).into_values();
+        assert!(
+            values
+                .iter()
+                .enumerate()
+                .all(|(at, x)| x.is_nan() == (at % 63 == hole)),
+            "{name}"
+        );
+    }
+}

@@ -225,11 +225,6 @@ fn bad_meshes_and_kernels_are_refused() {
         ErrorKind::Invalid,
         "has the area 0",
     );
-    refused(
-        Mesh::new(&line, &[[0, 1, 3]]),
-        ErrorKind::Invalid,
-        "vertex 2",
-    );
     refused(Mesh::new(&line, &[[0, 1, 4]]), ErrorKind::Shape, "vertex 4");
     refused(
         square(2).matern::<f64>(&Kernel::exponential(1.0).unwrap()),

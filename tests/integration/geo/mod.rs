@@ -1,7 +1,11 @@
 //! Fields in coordinates. The reference values were computed with dense matrices in numpy.
 
+#[cfg(feature = "io")]
+mod barrier_tables;
 mod kriging;
+mod mending;
 mod meshes;
+mod resolution;
 #[cfg(feature = "io")]
 mod tables;
 
