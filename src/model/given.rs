@@ -6,8 +6,9 @@
 
 use std::sync::Arc;
 
+use super::measurement::information;
 use super::part::Part;
-use super::quadratic::QuadraticTerm;
+use super::quadratic::{Definition, QuadraticTerm};
 use super::substitution::{Substitution, dependent};
 use super::{Constraints, Model, Term};
 use crate::linalg::sparse::{self, Sparse};
@@ -125,6 +126,14 @@ impl<T: Real> QuadraticTerm<T> for GivenTerm<T> {
     }
 
     fn sparse(&self) -> Option<Sparse> {
+        // The rows of `M Z` cancel before they are squared, where a datum reads what is fixed.
+        if !self.substitution.only_fixes_sites()
+            && let Definition::Measurement {
+                operator, noise, ..
+            } = self.term.definition()
+        {
+            return information(operator, noise, Some(&self.substitution.matrix()));
+        }
         Some(self.substitution.congruent(&*self.term.sparse_view()?))
     }
 

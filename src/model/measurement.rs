@@ -176,6 +176,37 @@ fn equations<T: Real>(
     Constraint::new(&matrix, values).map(Some)
 }
 
+/// `Mᵀ R⁻¹ M`, or the same for the operator `M Z`.
+pub(super) fn information<T: Real>(
+    operator: &dyn Operator<T>,
+    noise: &Whitener<T>,
+    z: Option<&Sparse>,
+) -> Option<Sparse> {
+    let data = operator.output_len();
+    let independent = noise.is_independent();
+    if !independent && data > MAX_CORRELATED {
+        return None;
+    }
+    let mut matrix = operator.sparse()?;
+    if (matrix.nrows(), matrix.ncols()) != (data, operator.input_len()) {
+        return None;
+    }
+    let precision = |datum: usize| noise.precision(datum).unwrap_or(1.0);
+    if let Some(z) = z {
+        let measured = matrix.filter(|datum, _, _| precision(datum) != 0.0);
+        matrix = sparse::product(&measured, |_| 1.0, z);
+    }
+    if !independent {
+        let mut whitener = DMatrix::<T>::identity(data, data);
+        let mut scratch = Scratch::new();
+        for column in whitener.as_mut_slice().chunks_exact_mut(data.max(1)) {
+            noise.whiten(column, false, &mut scratch);
+        }
+        matrix = sparse::product(&sparse::from_dense(&whitener), |_| 1.0, &matrix);
+    }
+    Some(sparse::product(&matrix.transpose(), precision, &matrix))
+}
+
 /// Whether each datum is the value at one site.
 fn picks_sites(symbol: &Symbol) -> bool {
     symbol.exact && symbol.bands.iter().all(|band| band.filter.is_none())
@@ -319,28 +350,7 @@ impl<T: Real> QuadraticTerm<T> for Measurement<T> {
     }
 
     fn sparse(&self) -> Option<Sparse> {
-        let data = self.target.len();
-        let independent = self.noise.is_independent();
-        if !independent && data > MAX_CORRELATED {
-            return None;
-        }
-        let mut matrix = self.operator.sparse()?;
-        if (matrix.nrows(), matrix.ncols()) != (data, self.operator.input_len()) {
-            return None;
-        }
-        if !independent {
-            let mut whitener = DMatrix::<T>::identity(data, data);
-            let mut scratch = Scratch::new();
-            for column in whitener.as_mut_slice().chunks_exact_mut(data.max(1)) {
-                self.noise.whiten(column, false, &mut scratch);
-            }
-            matrix = sparse::product(&sparse::from_dense(&whitener), |_| 1.0, &matrix);
-        }
-        Some(sparse::product(
-            &matrix.transpose(),
-            |datum| self.noise.precision(datum).unwrap_or(1.0),
-            &matrix,
-        ))
+        information(&*self.operator, &self.noise, None)
     }
 
     fn pointwise(&self) -> Option<Vec<f64>> {

@@ -4,8 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::auto::{choices_for, first_that_serves};
-use super::constrained::SetUp;
-use super::constrained::given::Given;
+use super::constrained::{SetUp, substituted_or_kriged};
 use super::options::{Options, Usage};
 use super::spectral::embedding::has_only_short_constraints;
 use super::wrappers::shaped;
@@ -151,17 +150,11 @@ fn with_constraints<T: Real>(
     if gaussian.constraints() == 0 || takes_them_itself {
         return set_up(gaussian);
     }
-    let kriged = |gaussian: &Gaussian<T, 1>| match gaussian.constraints() {
-        0 => set_up(gaussian),
-        _ => Ok(Box::new(Constrained::new(gaussian, set_up)?) as _),
-    };
     // A substitution breaks the pattern that a transform needs.
-    if method != Method::Fourier
-        && let Some(given) = Given::new(model, &kriged)?
-    {
-        return Ok(Box::new(given));
+    if method == Method::Fourier || model.has_covariance() {
+        return Ok(Box::new(Constrained::new(gaussian, set_up)?));
     }
-    kriged(gaussian)
+    substituted_or_kriged(gaussian, set_up)
 }
 
 /// Up to this size, trying other samplers takes seconds.

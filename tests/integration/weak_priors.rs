@@ -146,6 +146,31 @@ fn a_loose_site_takes_its_precision_from_the_constraint() {
 }
 
 #[test]
+fn a_precise_measurement_of_what_a_constraint_fixes_changes_nothing() {
+    let c = DMatrix::from_element(1, 20, 1.0);
+    let walk =
+        Gaussian::on(Grid::reflect([20])).prior(Term::from(Stencil::laplacian()).weighted(1e-7));
+    let (_, exact) = constrained(walk.clone(), &c);
+    let measured = walk.observe(
+        DenseMatrix::new(c.clone()).unwrap(),
+        normals::<f64>(1, 7),
+        1e11,
+    );
+    let constraint = Constraint::sum(normals::<f64>(1, 7)[0]);
+    let model = measured.constraint(constraint).build().unwrap();
+    for method in FACTORS {
+        let variances = method.build(&model).unwrap().variances().unwrap();
+        let expected = exact.covariance.diagonal();
+        assert_close(
+            variances.as_slice(),
+            expected.as_slice(),
+            1e-8,
+            method.name(),
+        );
+    }
+}
+
+#[test]
 fn auto_leaves_the_transform_when_a_constraint_holds_another_frequency() {
     let stencil = Stencil::new(&Field::from(vec![1.0, 2.0, 1.0]));
     let c = DMatrix::from_fn(1, 12, |_, site| f64::from(site % 2 == 0));

@@ -14,7 +14,7 @@ use crate::linalg::sparse::{self, Sparse};
 use crate::model::substitution::{Substitution, positive_diagonal};
 use crate::model::{Constraints, Model};
 use crate::sampler::interface::check_columns;
-use crate::sampler::round_off::RoundOff;
+use crate::sampler::round_off::{NEGLIGIBLE, RoundOff};
 use crate::sampler::{check_len, check_state};
 use crate::{Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler};
 
@@ -32,10 +32,20 @@ const MAX_GROWTH: f64 = 10.0;
 /// The same with no regard to the precisions, so that the other constraints stay independent.
 const MAX_ENTRY: f64 = 1e3;
 
+/// The constraints that are substituted.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rows {
+    /// The short ones, if the model has exact data or many constraints.
+    Short,
+    All,
+}
+
 /// Puts the pivots' values in the place of the inner sampler's stand-ins.
-pub(in crate::sampler) struct Given<T> {
+pub(super) struct Given<T> {
     inner: Boxed<T>,
     model: Model<T>,
+    /// The model that the inner sampler was set up for.
+    given: Model<T>,
     substitution: Arc<Substitution>,
     /// The precision of the stand-ins.
     precision: f64,
@@ -78,7 +88,7 @@ fn extent(pivot: usize, rest: &Equation, grid: &[usize]) -> usize {
         .product()
 }
 
-fn substitution<T: Real>(
+fn of_short_rows<T: Real>(
     model: &Model<T>,
     constraints: &Constraints,
     diagonal: &[f64],
@@ -112,12 +122,19 @@ fn substitution<T: Real>(
 impl<T: Real> Given<T> {
     /// It is `None` if no constraint is to be substituted. The model that `set_up` gets has the
     /// constraints that are left.
-    pub(in crate::sampler) fn new(model: &Model<T>, set_up: &SetUp<T>) -> Result<Option<Self>> {
-        let Some(constraints) = to_substitute(model) else {
+    pub(super) fn new(model: &Model<T>, rows: Rows, set_up: &SetUp<T>) -> Result<Option<Self>> {
+        let constraints = match rows {
+            Rows::Short => to_substitute(model),
+            Rows::All => model.constraints.as_deref(),
+        };
+        let Some(constraints) = constraints else {
             return Ok(None);
         };
         let diagonal = positive_diagonal(model.whole_rough_diagonal()?, &constraints.matrix);
-        let substitution = Arc::new(substitution(model, constraints, &diagonal)?);
+        let substitution = Arc::new(match rows {
+            Rows::Short => of_short_rows(model, constraints, &diagonal)?,
+            Rows::All => Substitution::new(constraints, &diagonal, &|_, _| true)?,
+        });
         if substitution.pivots.is_empty() {
             return Ok(None);
         }
@@ -131,7 +148,8 @@ impl<T: Real> Given<T> {
             - substitution.log_det_of_gram
             - substitution.pivots.len() as f64 * precision.ln();
         let mut sampler = Self {
-            inner: set_up(&Gaussian::flat(given))?,
+            inner: set_up(&Gaussian::flat(given.clone()))?,
+            given,
             model: model.clone(),
             substitution,
             precision,
@@ -152,16 +170,30 @@ impl<T: Real> Given<T> {
         ) else {
             return Ok(self.inner.round_off());
         };
-        let diagonal = positive_diagonal(model.whole_rough_diagonal()?, &constraints.matrix);
-        let precisions = substitution.conditional_precisions(&diagonal);
         let mean = self.inner.mean()?.into_vec();
-        let mut storage = 0.0f64;
-        for (at, &pivot) in substitution.pivots.iter().enumerate() {
-            let terms = sparse::row(&substitution.rows, at).map(|(site, z)| z * mean[site].widen());
-            if let Some(size) = terms.clone().map(f64::abs).reduce(f64::hypot) {
+        let of_storing = |diagonal: Vec<f64>| {
+            let precisions = substitution.conditional_precisions(&diagonal);
+            let of_pivot = |(at, &pivot): (usize, &usize)| {
+                let row = sparse::row(&substitution.rows, at);
+                let terms = row.map(|(site, z)| z * mean[site].widen());
+                let size = terms.clone().map(f64::abs).reduce(f64::hypot)?;
                 let size = size.hypot(substitution.values[at] + terms.sum::<f64>());
-                storage = storage.max(T::EPS.max(f64::EPSILON) * size * precisions[pivot].sqrt());
+                Some(T::EPS.max(f64::EPSILON) * size * precisions[pivot].sqrt())
+            };
+            let errors = substitution.pivots.iter().enumerate().filter_map(of_pivot);
+            errors.fold(0.0, f64::max)
+        };
+        let c = &constraints.matrix;
+        let mut storage = of_storing(positive_diagonal(model.whole_rough_diagonal()?, c));
+        // That diagonal also counts what is stiff only across the constraints.
+        if storage > NEGLIGIBLE {
+            let weights = [&model.weights[..], &[self.precision]].concat();
+            let given = self.given.reweighted(&weights)?;
+            let mut diagonal = positive_diagonal(given.whole_rough_diagonal()?, c);
+            for &pivot in &substitution.pivots {
+                diagonal[pivot] = 0.0;
             }
+            storage = of_storing(diagonal);
         }
         let own = RoundOff {
             storage,
@@ -288,6 +320,7 @@ impl<T: Real> Sampler<T, 1> for Given<T> {
         Ok(Box::new(Self {
             inner: self.inner.fork()?,
             model: self.model.clone(),
+            given: self.given.clone(),
             substitution: self.substitution.clone(),
             ..*self
         }))

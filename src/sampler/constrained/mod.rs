@@ -20,16 +20,54 @@ pub(super) mod regulariser;
 
 use std::sync::Arc;
 
+use self::given::{Given, Rows};
 use self::plan::Plan;
+use super::round_off::NEGLIGIBLE;
 use crate::linalg::sparse::Sparse;
 use crate::{
-    Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
+    Abilities, DrawInfo, ErrorKind, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler,
+    Scratch,
 };
 
 type Boxed<T> = Box<dyn Sampler<T, 1>>;
 
 /// Sets up the inner sampler.
 pub(super) type SetUp<'a, T> = dyn Fn(&Gaussian<T, 1>) -> Result<Boxed<T>> + 'a;
+
+/// Up to this size every constraint can be substituted, although that may fill the matrix.
+const MAX_FILLED: usize = 2000;
+
+/// A sampler of a precision with constraints. The short ones are substituted, and the others kriged.
+pub(super) fn substituted_or_kriged<T: Real>(
+    gaussian: &Gaussian<T, 1>,
+    set_up: &SetUp<T>,
+) -> Result<Boxed<T>> {
+    let kriged = |gaussian: &Gaussian<T, 1>| match gaussian.constraints() {
+        0 => set_up(gaussian),
+        _ => Ok(Box::new(Constrained::new(gaussian, set_up)?) as _),
+    };
+    let with = |rows: Rows| match Given::new(&gaussian.model, rows, &kriged)? {
+        Some(given) => Ok(Box::new(given) as Boxed<T>),
+        None => kriged(gaussian),
+    };
+    let error_of = |outcome: &Result<Boxed<T>>| match outcome {
+        Ok(sampler) => sampler.round_off().unwrap_or(0.0),
+        Err(error) => match error.kind() {
+            ErrorKind::NotPositiveDefinite | ErrorKind::NotConverged => f64::INFINITY,
+            _ => f64::NAN,
+        },
+    };
+    let first = with(Rows::Short);
+    // Kriging starts from `Q`, which may have lost its digits to a term that is stiff only across the
+    // constraints, such as a precise measurement of a sum that they fix.
+    if error_of(&first) > NEGLIGIBLE && gaussian.sites() <= MAX_FILLED {
+        let second = with(Rows::All);
+        if error_of(&second) < error_of(&first) / 2.0 {
+            return second;
+        }
+    }
+    first
+}
 
 /// Draws that satisfy the model's constraints, by conditioning by kriging (Rue, 2001).
 ///
