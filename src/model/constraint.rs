@@ -188,6 +188,32 @@ impl Constraints {
         pairs.map(|(a, b)| a.hypot(b) > 1e-7).collect()
     }
 
+    /// Each site that they fix, with its value.
+    pub(crate) fn fixed_sites(&self) -> Vec<(usize, f64)> {
+        let mut values = self.solution();
+        for (site, value) in self.single_sites() {
+            values[site] = value;
+        }
+        let moving = self.moving_sites();
+        let all = values.into_iter().enumerate();
+        all.filter(|&(site, _)| !moving[site]).collect()
+    }
+
+    /// [`moving_sites`](Self::moving_sites), if the values at some further sites are known too.
+    pub(crate) fn moving_sites_given(&self, known: &[usize]) -> Result<Vec<bool>> {
+        if known.is_empty() {
+            return Ok(self.moving_sites());
+        }
+        let units = known.iter().map(|&site| vec![(site, 1.0)]);
+        let rows = units.chain(self.equations().into_iter().map(|row| row.entries));
+        let equations = rows.map(|entries| Equation {
+            entries,
+            value: 0.0,
+        });
+        let all = Self::of_equations(equations.collect(), self.matrix.ncols())?;
+        Ok(all.as_ref().unwrap_or(self).moving_sites())
+    }
+
     /// `log det (C Cᵀ)`.
     pub(crate) fn log_det_of_gram(&self) -> f64 {
         self.gram.as_ref().map_or(0.0, |gram| gram.log_det)

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use faer::MatRef;
 use nalgebra::DMatrix;
 
-use super::part::Part;
+use super::part::{Part, extend};
 use super::quadratic::{Definition, QuadraticTerm};
 use crate::error::{ensure, error};
 use crate::field::{narrow, widen};
@@ -137,8 +137,9 @@ impl<T: Real> CovarianceTerm<T> {
     }
 
     /// The error that inverting the covariance leaves in its precision, in standard deviations. The
-    /// root has at least the digits of `f64`, and is then rounded to `T` and inverted.
-    pub(crate) fn inversion_error(&self) -> f64 {
+    /// root has at least the digits of `f64`, and is then rounded to `T` and inverted. The error
+    /// also moves the model's `mean`, the more the further that is from this term's own.
+    pub(crate) fn inversion_error(&self, weight: f64, mean: &[T]) -> Result<f64> {
         let sd = self.matrix.diagonal().map(f64::sqrt);
         let whitener = self.information().0.chunks_exact(sd.len());
         // Bounds on the greatest eigenvalues of the correlation matrix and, roughly, of its inverse.
@@ -149,8 +150,13 @@ impl<T: Real> CovarianceTerm<T> {
             inverse = inverse.max(sd[site].powi(2) * precision);
             of_entries = of_entries.max(self.rounding.sd[site].powi(2) * precision);
         }
-        let of_entries = of_entries + of_entries.sqrt() * self.rounding.pull;
-        4.0 * T::EPS * (greatest * inverse).sqrt() + T::EPS.min(f64::EPSILON) * of_entries
+        let mut force = vec![T::zero(); mean.len()];
+        self.add_residual(mean, &mut force, &mut Scratch::new())?;
+        let mut force = widen(&force);
+        vector::multiply(&mut force, &self.rounding.sd);
+        let pull = weight.sqrt() * (self.rounding.pull + vector::dot(&force, &force).sqrt());
+        let of_entries = of_entries + 2.0 * of_entries.sqrt() * pull;
+        Ok(4.0 * T::EPS * (greatest * inverse).sqrt() + T::EPS.min(f64::EPSILON) * of_entries)
     }
 
     fn information(&self) -> &(Vec<T>, Vec<T>) {
@@ -235,8 +241,15 @@ impl<T: Real> QuadraticTerm<T> for CovarianceTerm<T> {
         Some(sparse::from_dense(&(whitener.transpose() * whitener)))
     }
 
+    /// With more digits than `T` has, so that the error of the rounded inverse can be measured.
     fn part(&self, _: &[usize]) -> Option<Part> {
-        None
+        let (root, mean) = self.wide.as_ref()?;
+        let whitener = DMatrix::from_vec(mean.len(), mean.len(), root.inverse()?);
+        Some(Part::Matrix {
+            q: sparse::from_dense(&(whitener.transpose() * whitener)),
+            centre: extend(mean),
+            rhs: Vec::new(),
+        })
     }
 
     fn warnings(&self) -> &[String] {
@@ -283,8 +296,8 @@ macro_rules! by_dense_form {
             self.dense().ok()?.sparse()
         }
 
-        fn part(&self, _: &[usize]) -> Option<Part> {
-            None
+        fn part(&self, grid: &[usize]) -> Option<Part> {
+            self.dense().ok()?.part(grid)
         }
     };
 }

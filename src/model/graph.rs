@@ -74,8 +74,10 @@ pub(super) fn island_sums<T: Real>(
     given: Option<&Constraints>,
     warnings: &mut Vec<String>,
 ) -> Result<Constraint> {
+    // A covariance fixes every level, and has no precision to show that if it is singular.
     let islands = model.terms[term]
         .sparse()
+        .filter(|_| !model.has_covariance())
         .and_then(|matrix| floating_islands(&matrix))
         .unwrap_or_default();
     let indicators = |islands: &[&Vec<usize>]| {

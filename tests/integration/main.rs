@@ -14,7 +14,7 @@ mod conversions;
 mod extending;
 mod field_weights;
 mod formats;
-#[cfg(feature = "io")]
+#[cfg(feature = "run")]
 mod generator;
 mod geo;
 mod harness;

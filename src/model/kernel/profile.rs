@@ -3,8 +3,7 @@
 use std::f64::consts::{LOG2_E, PI};
 use std::sync::{Arc, OnceLock};
 
-use statrs::function::gamma::ln_gamma;
-
+use crate::DoubleDouble;
 use crate::field::simd::vectorised;
 
 #[derive(Clone)]
@@ -185,30 +184,50 @@ fn matern(smoothness: f64, x: f64) -> f64 {
     }
 }
 
-/// `K_ν(x) = ∫ exp(−x cosh t) cosh(νt) dt`, on which the trapezoidal rule converges geometrically.
+/// The correlation is the mean of `exp(−x²/4u)` over `u ~ Gamma(ν)`. With `u = ν eˢ` the trapezoidal
+/// rule converges geometrically, and no large terms cancel in the exponent. Kriging from close data
+/// would magnify even a few more roundings.
 fn matern_by_quadrature(smoothness: f64, x: f64) -> f64 {
     // The integrand's peak has a width of about `1/√(x + ν)`, and the step is a fraction of that.
     let step = 0.6 / (8.0 + x + smoothness).sqrt();
-    let peak = (smoothness / x).asinh();
-    // The factor `(x/2)^ν / Γ(ν)` goes into the exponent, where it cannot overflow.
-    let log_factor = smoothness * (x / 2.0).ln() - ln_gamma(smoothness);
-    let integrand = |t: f64| {
-        (log_factor + smoothness * t - x * t.cosh()).exp() * (1.0 + (-2.0 * smoothness * t).exp())
+    let peak = (((1.0 + (x / smoothness).hypot(1.0)) / 2.0).ln() / step) as i32;
+    let integrand = |node: i32| {
+        let s = step * f64::from(node);
+        let of_lag = (x * (-s / 2.0).exp()).powi(2) / (4.0 * smoothness);
+        (smoothness * (s - s.exp_m1()) - of_lag).exp()
     };
-    let mut sum = integrand(0.0) / 2.0;
-    for t in (1..).map(|count| step * f64::from(count)) {
-        sum += integrand(t);
-        // Later terms are below the round-off of the sum.
-        if t > peak && integrand(t) <= 1e-17 * sum {
-            break;
+    let mut sum = DoubleDouble::from(integrand(peak));
+    for side in [-1, 1] {
+        for term in (1..).map(|count| integrand(peak + side * count)) {
+            sum += term.into();
+            // Later terms are below the round-off of the sum.
+            if term <= 1e-19 * sum.high() {
+                break;
+            }
         }
     }
-    step * sum
+    let whole = smoothness.exp() * libm::tgamma(smoothness) / smoothness.powf(smoothness);
+    step * sum.high() / whole
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn materns_integral_is_right_to_a_few_roundings() {
+        for x in (-40..10).map(|power| 1.5f64.powi(power)) {
+            let error = matern_by_quadrature(2.5, x) - matern(2.5, x);
+            assert!(error.abs() <= 4.0 * f64::EPSILON, "{error:e} at {x}");
+        }
+        for smoothness in [1.0, 4.0, 12.5, 50.0] {
+            let error = matern_by_quadrature(smoothness, 1e-12) - 1.0;
+            assert!(
+                error.abs() <= 4.0 * f64::EPSILON,
+                "{error:e} for {smoothness}"
+            );
+        }
+    }
 
     #[test]
     fn the_fast_forms_agree_with_the_formulas() {

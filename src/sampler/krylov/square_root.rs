@@ -14,6 +14,7 @@ use crate::model::Model;
 use crate::sampler::check_len;
 use crate::sampler::options::{Allowed, Key, Options};
 use crate::sampler::reliable::reliable_within;
+use crate::sampler::round_off::of_storing;
 use crate::solve::Series;
 use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler, Scratch,
@@ -153,6 +154,15 @@ impl<T: Real> Plan<T> {
         let mut allowed = tolerance / 2.0;
         let mut solver = reliable_within(model, allowed)?;
         let mean = solver.mean()?.into_vec();
+        // A factor may have stood in for the solve, and it knows nothing of the tolerance.
+        let of_storing = of_storing(&mean, &model.whole_rough_diagonal()?) / 2.0;
+        let of_mean = of_storing.max(solver.round_off().unwrap_or(0.0));
+        ensure!(
+            of_mean <= allowed,
+            NotConverged,
+            "round-off in {} would leave an error of about {of_mean:.1e}; use f64, or a wider tolerance",
+            T::NAME
+        );
         // The preconditioner is part of a truncated method's law, so it is not left to a trial.
         let of_po = solver
             .preconditioner_name()

@@ -54,10 +54,11 @@ impl<T: Real> Measure<'_, T> {
         if rate < 0.5 {
             conditioning = conditioning.max(self.refine(mean, rate)?);
         }
-        // The products above use a covariance's inverse too, so they cannot show its error.
-        for (_, term) in self.model.covariances()? {
+        // The products above use a covariance's inverse too, so they cannot show all its error.
+        for (index, term) in self.model.covariances()? {
             if term.root.is_invertible() {
-                conditioning = conditioning.max(term.inversion_error());
+                let error = term.inversion_error(self.model.weights[index], mean)?;
+                conditioning = conditioning.max(error);
             }
         }
         Ok(RoundOff {

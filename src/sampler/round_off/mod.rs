@@ -42,6 +42,11 @@ impl RoundOff {
 
     /// The total, unless it is too large for the draws to be called exact.
     pub(super) fn accept<T: Real>(self) -> Result<f64> {
+        self.accept_or_blame::<T>(None)
+    }
+
+    /// The same, for a method that may fail where the target is not to blame.
+    pub(super) fn accept_or_blame<T: Real>(self, own_cause: Option<&str>) -> Result<f64> {
         let total = self.total();
         if total <= REFUSAL {
             return Ok(total);
@@ -67,6 +72,7 @@ impl RoundOff {
                 conditioning_advice::<T>(total),
             )
         };
+        let cause = own_cause.unwrap_or(cause);
         let size = if total < 1e3 {
             format!("by about {total:.1} standard deviations")
         } else {

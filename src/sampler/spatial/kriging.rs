@@ -17,7 +17,7 @@ use crate::field::kernels::{Kernels, threads_for};
 use crate::linalg::kd_tree::KdTree;
 use crate::linalg::vector;
 use crate::model::spatial::{Basis, Coefficient, Law};
-use crate::sampler::round_off::RoundOff;
+use crate::sampler::round_off::{NEGLIGIBLE, RoundOff};
 use crate::sampler::spectral::kriging::{MAX_DATA, factor, unexplained};
 use crate::{Noise, Result, Stream, deadline};
 
@@ -27,6 +27,9 @@ const MAX_STEPS: usize = 2000;
 
 /// Round-off is estimated beside this many of the data.
 const PROBES: usize = 1000;
+
+/// The kriging weights are looked at unless they would have to magnify an error more than this.
+const MAX_WEIGHTS: f64 = 1e4;
 
 pub(super) struct Kriging {
     law: Arc<Law>,
@@ -256,14 +259,35 @@ impl Kriging {
             conditioning: f64::EPSILON * pull * of_draw,
             covariance: error,
         };
+        let mut unmeasured = Vec::new();
         for (&(_, site, is_measured), variance) in nearest.iter().zip(variances) {
             let gain = prior_sd / variance.sqrt();
             let stored = epsilon * mean[site].abs() / prior_sd + 2.0 * f64::EPSILON * (2.0 + pull);
             round_off.storage = round_off.storage.max(stored * gain);
             if !is_measured {
                 round_off.covariance = round_off.covariance.max(error * gain * (pull + gain));
+                unmeasured.push((site, gain));
+            }
+        }
+        // Beyond close data the kriging weights are large, and magnify the error of `K` as well.
+        if round_off.covariance * MAX_WEIGHTS > NEGLIGIBLE {
+            let weights = self.weight_lengths()?;
+            for (site, gain) in unmeasured {
+                let gain = gain * weights[site].hypot(1.0);
+                round_off.covariance = round_off.covariance.max(error * gain * (pull + gain));
             }
         }
         Ok(round_off)
+    }
+
+    /// About the length of each row of `Λ`, from random data.
+    fn weight_lengths(&self) -> Result<Vec<f64>> {
+        const FIELDS: usize = 4;
+        let mut data = vec![0.0; FIELDS * self.law.data.len()];
+        Stream::new(0, 1).fill_normal(&mut data);
+        let mut fields = vec![0.0; FIELDS * self.law.targets.len()];
+        self.add_estimate(&mut data, &mut fields)?;
+        let length = |values: &[f64]| (vector::dot(values, values) / FIELDS as f64).sqrt();
+        Ok(fields.chunks_exact(FIELDS).map(length).collect())
     }
 }

@@ -26,7 +26,7 @@ use crate::linalg::vector;
 use crate::model::quadratic::Definition;
 use crate::model::{Covariance, Model, constraints_of, data_of};
 use crate::sampler::check_len;
-use crate::sampler::round_off::kriging::Conditioned;
+use crate::sampler::round_off::kriging::{Conditioned, worst};
 use crate::sampler::round_off::{NEGLIGIBLE, RoundOff};
 use crate::{
     Abilities, DrawInfo, Field, Gaussian, Guarantee, Kernel, Noise, Real, Result, Sampler, Scratch,
@@ -181,7 +181,7 @@ impl<T: Real> Plan<T> {
             kriging.data[datum].value
         });
         let mut known = Vec::new();
-        for (site, value) in model.constraints.iter().flat_map(|all| all.single_sites()) {
+        for (site, value) in model.constraints.iter().flat_map(|all| all.fixed_sites()) {
             mean[site] = T::of(value);
             known.push(site);
         }
@@ -195,13 +195,16 @@ impl<T: Real> Plan<T> {
             known,
             round_off: 0.0,
         };
-        plan.round_off = plan.find_round_off(variance.sqrt())?.accept::<T>()?;
+        let cause = (count > 0).then_some("kriging would lose its digits beside so precise data");
+        plan.round_off = plan
+            .find_round_off(variance.sqrt())
+            .accept_or_blame::<T>(cause)?;
         Ok(plan)
     }
 
     /// The data's covariance and the transforms each stand for the kernel, but with round-off of
     /// their own. The dual weights magnify the difference.
-    fn find_round_off(&self, prior_sd: f64) -> Result<RoundOff> {
+    fn find_round_off(&self, prior_sd: f64) -> RoundOff {
         let kriging = &self.kriging;
         let [of_mean, of_draw] = kriging.pulls().map(|pull| prior_sd * pull);
         let pull = of_mean.max(of_draw);
@@ -216,7 +219,7 @@ impl<T: Real> Plan<T> {
             ..RoundOff::default()
         };
         if bound.total() <= NEGLIGIBLE || kriging.data.is_empty() {
-            return Ok(bound);
+            return bound;
         }
         let mut sd = vec![0.0; mean.len()];
         let mut error = vec![T::zero(); mean.len()];
@@ -229,26 +232,23 @@ impl<T: Real> Plan<T> {
             *sd = (*sd / TRIAL_DRAWS as f64).sqrt();
         }
         // A draw would hide a standard deviation that is below its own round-off.
+        let mut is_measured = vec![false; mean.len()];
         for datum in &kriging.data {
             if let [(site, weight)] = datum.row[..] {
-                sd[site] = sd[site].min((datum.precision.sqrt() * weight.abs()).recip());
+                let noise = (datum.precision.sqrt() * weight.abs()).recip();
+                sd[site] = sd[site].min(noise);
+                // Other data may leave the site far less than that noise, by a subtraction again.
+                is_measured[site] |= noise < 100.0 * sd[site];
             }
         }
-        let moving = self
-            .model
-            .constraints
-            .as_ref()
-            .map(|all| all.moving_sites());
-        let unless_fixed = |site: usize| {
-            moving
-                .as_ref()
-                .is_none_or(|moving| moving[site])
-                .then_some(sd[site])
-        };
-        let prior_sd = &vec![prior_sd; mean.len()];
+        let mut sd: Vec<_> = sd.into_iter().map(Some).collect();
+        for &site in &self.known {
+            sd[site] = None;
+        }
+        let (variance, prior_sd) = (prior_sd.powi(2), &vec![prior_sd; mean.len()]);
         let conditioned = Conditioned {
             prior_sd,
-            sd: &Vec::from_iter((0..sd.len()).map(unless_fixed)),
+            sd: &sd,
             mean: &mean,
             error: 2.0 * f64::EPSILON,
             error_sd: prior_sd,
@@ -264,7 +264,12 @@ impl<T: Real> Plan<T> {
         });
         // Along the direction that the data's covariance resolves least.
         round_off.conditioning = f64::EPSILON * pull * of_draw;
-        Ok(round_off)
+        // `variances` subtracts from the prior's, but at a site that is measured by itself.
+        let subtracted = |site: usize, sd: f64| {
+            f64::from(!is_measured[site]) * 2.0 * f64::EPSILON * variance / sd
+        };
+        round_off.covariance = round_off.covariance.max(worst(&sd, subtracted));
+        round_off
     }
 
     /// A draw, less the mean.

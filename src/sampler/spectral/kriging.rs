@@ -40,7 +40,7 @@ pub(in crate::sampler) fn factor(covariance: &mut [f64], count: usize) -> Result
     let matrix = MatMut::from_column_major_slice_mut(covariance, count, count);
     f64::cholesky(matrix, threads_for(count.pow(3) / 3)).map_err(|datum| {
         let message = format!(
-            "the target is too ill-conditioned for kriging: datum {datum} is so precise that \
+            "kriging would lose its digits: datum {datum} is so precise that \
              round-off hides its noise"
         );
         Error::round_off(message)

@@ -32,6 +32,7 @@ pub fn judge(case: &Case, law: &Law, answer: &Answer) -> Result<Outcome, Fault> 
         law,
         allowed: of_round_off.max(tolerance),
         figure,
+        constraint_condition: law.constraint_condition.max(least_angle(law).recip()),
     };
     judge.require("round-off figure", figure, 0.1)?;
     if let Some(mean) = &answer.mean {
@@ -66,6 +67,7 @@ struct Judge<'a> {
     /// In standard deviations.
     allowed: f64,
     figure: f64,
+    constraint_condition: f64,
 }
 
 fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
@@ -77,6 +79,20 @@ fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
         }
     };
     values.into_iter().fold(0.0, larger)
+}
+
+/// The sine of the least angle between two constraints that are not the same. Of a redundant set, a
+/// sampler may keep those two.
+fn least_angle(law: &Law) -> f64 {
+    let rows = law
+        .constraints
+        .iter()
+        .map(|(row, _)| DVector::from_column_slice(row).normalize());
+    let rows: Vec<_> = rows.collect();
+    let sines = rows
+        .iter()
+        .flat_map(|a| rows.iter().map(move |b| (a - b * a.dot(b)).norm()));
+    sines.filter(|&sine| sine > 1e-9).fold(1.0, f64::min)
 }
 
 impl Judge<'_> {
@@ -104,7 +120,7 @@ impl Judge<'_> {
     /// The round-off of values as large as these.
     fn rounding(&self, values: &[f64]) -> f64 {
         let size = largest(values.iter().copied());
-        ROUNDINGS * self.case.scalar.epsilon() * self.law.constraint_condition * size
+        ROUNDINGS * self.case.scalar.epsilon() * self.constraint_condition * size
     }
 
     /// A site that is fixed has no standard deviation, and is held to those of the others.
@@ -195,8 +211,8 @@ impl Judge<'_> {
     fn log_det(&self, log_det: f64) -> Result<(), Fault> {
         let (spread, mut allowed) = (&self.law.spread, self.allowed);
         // The stiffest directions of a covariance may have less variance than its round-off.
-        if self.case.has_covariance() {
-            allowed += 16.0 * self.case.scalar.epsilon() * self.law.condition;
+        if !self.promises_every_direction() {
+            allowed += 16.0 * self.case.scalar.epsilon() * spread.condition;
         }
         let error = (log_det - spread.log_det).abs();
         self.require(

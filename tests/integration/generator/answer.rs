@@ -79,7 +79,7 @@ impl<T: Real> Subject for Stated<T> {
         let sampler = &mut *spec.build(&self.gaussian)?;
         let mean = if_able(sampler.mean())?.map(|mean| self.at_sites(mean.as_slice()));
         let (variances, log_det) = match &self.mesh_field {
-            Some(field) => (Some(field.variances()?), None),
+            Some(field) => (Some(field.variances()?), self.log_det_of_sites),
             None => (
                 if_able(sampler.variances())?.map(|all| widen(all.as_slice())),
                 if_able(sampler.log_det())?,

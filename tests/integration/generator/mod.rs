@@ -4,6 +4,8 @@
 mod accuracy;
 mod answer;
 mod case;
+mod covariances;
+mod examples;
 mod outcome;
 mod reference;
 mod refusals;

@@ -11,6 +11,9 @@ pub enum Outcome {
     IllConditioned,
     /// The model lacks what the sampler needs.
     OwnLimit,
+    /// A method that is not one for all targets would lose its digits, on its way through the prior
+    /// or through the model without its constraints.
+    LosesDigits,
     TrendNeedsPoints,
     /// The reference cannot judge the case, and says why.
     Unknown(&'static str),

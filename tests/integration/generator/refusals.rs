@@ -4,7 +4,7 @@ use gaussdraw::{Error, ErrorKind, Method, Spec};
 
 use super::case::{Case, Operator, Prior, Term};
 use super::outcome::{Fault, Outcome};
-use super::reference::Law;
+use super::reference::{Law, condition_on_the_way};
 
 /// A refusal for round-off is true if a first-order bound on the error is within this factor of the
 /// sampler's limit. The factor allows for sums over the sites, and for the caution of an estimate.
@@ -52,9 +52,26 @@ pub fn of_proper(case: &Case, law: &Law, spec: &Spec, error: &Error) -> Result<O
     if blames_round_off && is_ill_conditioned(case, law, spec) {
         return Ok(Outcome::IllConditioned);
     }
-    let is_slow = spec.method().is_some() && law.condition * law.imbalance.powi(2) > SLOW;
+    // The others must reach every target that is well conditioned.
+    let may_give_up = !matches!(
+        spec.method(),
+        None | Some(Method::Dense | Method::Cholesky | Method::Tree | Method::Po)
+    );
+    let on_the_way = || condition_on_the_way(case);
+    if may_give_up
+        && text.contains("lose its digits")
+        && case.scalar.epsilon() * on_the_way() * MARGIN > 0.1
+    {
+        return Ok(Outcome::LosesDigits);
+    }
+    let is_slow = || {
+        spec.method().is_some()
+            && (law.condition * law.imbalance.powi(2) > SLOW || may_give_up && on_the_way() > SLOW)
+    };
     match error.kind() {
-        ErrorKind::NotConverged if is_slow && !text.contains("round-off") => Ok(Outcome::OwnLimit),
+        ErrorKind::NotConverged if !text.contains("round-off") && is_slow() => {
+            Ok(Outcome::OwnLimit)
+        }
         ErrorKind::Unsupported | ErrorKind::TooLarge if !must_serve(case, spec) => {
             Ok(Outcome::OwnLimit)
         }

@@ -103,7 +103,19 @@ impl Conditioning<'_> {
         // The root and the rows were found with at least the digits of `f64`.
         let rounding = epsilon.min(f64::EPSILON);
         let floor = DEPENDENT * rounding * self.range_error.unwrap_or(1.0);
-        let floors = Vec::from_iter(data.iter().map(|datum| floor * datum.size(self.prior_sd)));
+        let floors = data
+            .iter()
+            .enumerate()
+            .map(|(at, datum)| match at < *exact {
+                // Elimination may have left round-off of the whole row in any entry of a constraint.
+                true => datum
+                    .row
+                    .iter()
+                    .map(|entry| floor * self.prior_sd[entry.0])
+                    .fold(0.0, f64::max),
+                false => floor * datum.size(self.prior_sd),
+            });
+        let floors: Vec<f64> = floors.collect();
         let y = Vec::from_iter(
             data.iter()
                 .map(|datum| datum.whitened::<W>() - datum.of(&mean)),
@@ -124,9 +136,12 @@ impl Conditioning<'_> {
         let sizes = Vec::from_iter(
             (0..sites).map(|site| prior_mean[site].abs() + shift * self.prior_sd[site]),
         );
+        // The values may have been rounded to the scalar, and combined with each other.
+        let share = (64.0 * epsilon * self.range_error.unwrap_or(1.0)).clamp(1e-8, 3e-4);
+        let values = data[..*exact].iter().map(|datum| datum.value.high().abs());
+        let largest = values.fold(0.0, f64::max);
         for (at, datum) in data[..*exact].iter().enumerate() {
-            let allowed =
-                epsilon.max(f64::EPSILON).sqrt() * (datum.value.high().abs() + datum.size(&sizes));
+            let allowed = share * (largest + datum.size(&sizes));
             ensure!(
                 triangle.misfit(at, &y, &u).widen().abs() <= allowed,
                 NotPositiveDefinite,
@@ -137,7 +152,7 @@ impl Conditioning<'_> {
         vector::add_scaled(&mut mean, 1.0, &along_root(&u));
 
         let mut columns = root[sites * triangle.fixed..].to_vec();
-        let is_fixed = self.fixed_sites(&columns, floor);
+        let is_fixed = self.fixed_sites(&columns, floor)?;
         triangle.whiten(&mut columns, sites);
         let rhs: Vec<W> = convert(rhs, W::one());
         for column in columns.chunks_exact_mut(sites) {
@@ -150,7 +165,7 @@ impl Conditioning<'_> {
             vector::add_multiple(&mut mean, along, column);
             shift = shift.max(along.widen().abs());
         }
-        for (site, value) in self.constraints.iter().flat_map(|all| all.single_sites()) {
+        for (site, value) in self.constraints.iter().flat_map(|all| all.fixed_sites()) {
             mean[site] = W::of(value);
         }
 
@@ -196,7 +211,7 @@ impl Conditioning<'_> {
         );
         let moved = typical(data.len(), &mut |white| {
             let error = |(datum, z): (&Datum, f64)| {
-                W::of(z * rounding * datum.roundings * datum.size(&sizes))
+                W::of(z * rounding * datum.roundings * (datum.size(&sizes) + datum.centre))
             };
             widen(&along_root(
                 &triangle.solve(&Vec::from_iter(data.iter().zip(white).map(error))),
@@ -221,8 +236,13 @@ impl Conditioning<'_> {
     }
 
     /// The sites that have no variance once the constraints hold, from the root that is then left.
-    fn fixed_sites<W: Real>(&self, root: &[W], floor: f64) -> Vec<bool> {
-        let moving = self.constraints.map(Constraints::moving_sites);
+    fn fixed_sites<W: Real>(&self, root: &[W], floor: f64) -> Result<Vec<bool>> {
+        let known =
+            Vec::from_iter((0..self.prior_sd.len()).filter(|&site| self.prior_sd[site] == 0.0));
+        let moving = self
+            .constraints
+            .map(|all| all.moving_sites_given(&known))
+            .transpose()?;
         let pairs = squared_rows(root, self.prior_sd.len())
             .into_iter()
             .zip(self.prior_sd);
@@ -230,7 +250,7 @@ impl Conditioning<'_> {
             let is_lost = self.range_error.is_some() && left.widen().sqrt() <= floor * sd;
             sd == 0.0 || is_lost || moving.as_ref().is_some_and(|moving| !moving[site])
         };
-        pairs.enumerate().map(is_fixed).collect()
+        Ok(pairs.enumerate().map(is_fixed).collect())
     }
 }
 

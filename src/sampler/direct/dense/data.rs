@@ -29,6 +29,8 @@ pub(super) struct Datum {
     pub scale: DoubleDouble,
     /// How many times the rounding of one entry the row may be off.
     pub roundings: f64,
+    /// For a prior's row, its [size](Self::size) at the prior's mean.
+    pub centre: f64,
 }
 
 impl Datum {
@@ -97,6 +99,7 @@ impl Data {
             scale: scale(at),
             value,
             roundings,
+            centre: 0.0,
         });
         self.data
             .extend(data.filter(|datum| datum.scale.high() > 0.0));
@@ -165,7 +168,12 @@ impl Data {
     }
 
     fn add_prior(&mut self, rows: &Sparse, centre: &[DoubleDouble], weight: f64, roundings: f64) {
+        let first = self.data.len();
         self.push(rows, &product(rows, centre), |_| root_of(weight), roundings);
+        let centre = widen(centre);
+        for datum in &mut self.data[first..] {
+            datum.centre = datum.size(&centre);
+        }
     }
 }
 

@@ -255,8 +255,8 @@ impl<T: Real> Plan<T> {
             let information = against(error_sd).max(diagonal_of(&inner, self.rank).iter().sum());
             bound.conditioning = T::EPS * condition.max(against(prior_sd) / prior_sd.len() as f64);
             bound.covariance = error * information * (1.0 + misfit);
-            for (_, term) in rest.covariances()? {
-                bound.conditioning += term.inversion_error() * (1.0 + misfit);
+            for (index, term) in rest.covariances()? {
+                bound.conditioning += term.inversion_error(rest.weights[index], &self.mean)?;
             }
         }
         for site in (0..prior_sd.len()).filter(|&site| prior_sd[site] > 0.0) {

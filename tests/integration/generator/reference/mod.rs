@@ -61,6 +61,23 @@ pub fn target(case: &Case) -> Target {
     }
 }
 
+/// The worst condition number on the ways to the target: that of the model without its exact
+/// equations, and that of kriging a draw from a prior covariance.
+pub fn condition_on_the_way(case: &Case) -> f64 {
+    let mut equations = Equations::new(case, 0.0);
+    equations.exact.clear();
+    equations.constraints.clear();
+    let Target::Proper(law) = solve(case, &equations) else {
+        return f64::INFINITY;
+    };
+    let rows = equations
+        .noisy
+        .iter()
+        .map(|row| length(&row[..equations.unknowns]));
+    let of_kriging = rows.map(|row| (law.prior_sd * row).powi(2)).sum::<f64>();
+    of_kriging.max(law.condition * law.imbalance.powi(2))
+}
+
 /// The shape of an operator's output, and its values on a field.
 pub fn apply(
     map: &Operator,

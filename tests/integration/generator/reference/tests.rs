@@ -6,41 +6,12 @@ use super::algebra::{ONE, quad};
 use super::kernels::correlation;
 use super::{Law, Target, target};
 use crate::generator::case::*;
-
-fn case(shape: &[usize], terms: Vec<Term>, constraints: Vec<Constraint>) -> Case {
-    Case {
-        scalar: Scalar::F64,
-        statement: Statement::ModelFile,
-        sites: Sites::plain(shape),
-        boundary: Boundary::Periodic,
-        terms,
-        constraints,
-        features: Vec::new(),
-        seed: 0,
-    }
-}
-
-fn prior(prior: Prior, centre: Centre, weight: f64) -> Term {
-    Term::Prior {
-        prior,
-        centre,
-        weight,
-    }
-}
+use crate::generator::examples::{case, kernel, prior};
 
 fn law(case: &Case) -> Law {
     match target(case) {
         Target::Proper(law) => *law,
         _ => panic!("the case is proper"),
-    }
-}
-
-fn kernel(profile: Profile, range: f64) -> Kernel {
-    Kernel {
-        profile,
-        variance: 1.0,
-        ranges: vec![range],
-        angles: Vec::new(),
     }
 }
 

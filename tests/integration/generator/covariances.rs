@@ -1,0 +1,168 @@
+//! Hard cases for kernels and covariances, of the kinds that the generator has found.
+
+use gaussdraw::nalgebra::DMatrix;
+
+use super::case::Centre::{ConstantTrend, Level, LinearTrend, Zero};
+use super::case::Profile::{Cubic, Exponential, Gaussian, Matern};
+use super::case::{Case, Constraint, Prior, Scalar};
+use super::examples::{case, data, field, points, prior, row};
+use super::outcome::Outcome;
+use super::trial::trials;
+
+const EXACT: f64 = f64::INFINITY;
+
+/// It fails unless the outcome is a true one.
+#[track_caller]
+fn outcome(case: &Case, sampler: &'static str) -> Outcome {
+    trials(case, Some(sampler)).remove(0).outcome.unwrap()
+}
+
+fn in_f32(case: Case) -> Case {
+    Case {
+        scalar: Scalar::F32,
+        ..case
+    }
+}
+
+#[test]
+fn a_vague_kernel_takes_a_stiff_second_prior() {
+    let terms = vec![
+        field(Exponential, 2.0, 1e12, Zero),
+        prior(Prior::Laplacian, Zero, 1e6),
+    ];
+    let case = case(&[6], terms, vec![Constraint::Sum(0.01)]);
+    assert_eq!(outcome(&case, "dense"), Outcome::Right);
+}
+
+#[test]
+fn a_vague_kernel_keeps_the_digits_of_its_data_in_f32() {
+    let terms = vec![
+        field(Exponential, 2.0, 1e12, Zero),
+        data(&[1.0, -2.0, 0.5, 3.0], 1.0),
+    ];
+    let case = in_f32(case(&[4], terms, vec![Constraint::Sum(2.0)]));
+    assert_eq!(outcome(&case, "dense"), Outcome::Right);
+}
+
+#[test]
+fn data_24_orders_more_precise_than_a_kernel_need_no_warning() {
+    let values = [1e-6, -2e-6, 0.0, 3e-6];
+    let terms = vec![
+        field(Exponential, 2.0, 1e12, Level(8e6)),
+        data(&values, 1e12),
+    ];
+    let case = case(&[4], terms, vec![Constraint::Sum(2e-6)]);
+    assert_eq!(outcome(&case, "dense"), Outcome::Right);
+}
+
+#[test]
+fn a_constraint_fixes_a_trend_that_the_points_leave_vague() {
+    let terms = vec![
+        field(Exponential, 2.0, 1e-4, ConstantTrend),
+        points(&[[1.5, 0.02, 1e-12]]),
+    ];
+    let case = case(&[5], terms, vec![Constraint::Sum(0.1)]);
+    assert_eq!(outcome(&case, "dense"), Outcome::Right);
+}
+
+#[test]
+fn precise_points_at_sites_keep_their_variance_under_a_constraint() {
+    let precise = points(&[[0.0, 1e-5, 1e11], [2.0, 0.0, 1e11]]);
+    let terms = vec![field(Exponential, 2.0, 1e4, Zero), precise];
+    let case = case(&[4], terms, vec![row(&[0.0, 1.0, 0.0, -2.0], 1.0)]);
+    assert_eq!(outcome(&case, "dense"), Outcome::Right);
+}
+
+#[test]
+fn rough_points_determine_a_slope_beside_an_exact_one() {
+    let mixed = points(&[[0.25, 0.0, EXACT], [2.5, 1.0, 1e-8], [3.5, -1.0, 1e-8]]);
+    let case = case(
+        &[5],
+        vec![field(Exponential, 2.0, 1e-10, LinearTrend), mixed],
+        Vec::new(),
+    );
+    assert_eq!(outcome(&case, "dense"), Outcome::Right);
+}
+
+#[test]
+fn an_exact_point_and_a_constraint_fix_a_site_together() {
+    let terms = vec![
+        field(Exponential, 4.0, 0.59, Zero),
+        points(&[[1.0, 1.0, EXACT]]),
+    ];
+    let case = case(&[4], terms, vec![row(&[0.0, 1.0, 3.0, 0.0], 2.0)]);
+    assert_eq!(outcome(&case, "dense"), Outcome::Right);
+}
+
+#[test]
+fn a_graph_beside_a_singular_covariance_does_not_sum_to_zero() {
+    let path = DMatrix::from_fn(4, 4, |i, j| f64::from(i == j + 1));
+    let exact = points(&[[1.0, 3.0, EXACT]]);
+    let terms = vec![
+        field(Exponential, 2.0, 1.0, Zero),
+        prior(Prior::Graph(path), Zero, 1.0),
+        exact,
+    ];
+    assert_eq!(
+        outcome(&case(&[4], terms, Vec::new()), "dense"),
+        Outcome::Right
+    );
+}
+
+#[test]
+fn the_mean_under_an_inverted_kernel_is_refined_in_f32() {
+    let far = Vec::from_iter((0..16).map(|site| if site % 5 == 0 { 40.0 } else { f64::NAN }));
+    let terms = vec![field(Cubic, 12.0, 1.0, Zero), data(&far, 100.0)];
+    let case = in_f32(case(&[16], terms, vec![Constraint::Sum(0.0)]));
+    assert!(outcome(&case, "cholesky") <= Outcome::Warned);
+}
+
+#[test]
+fn the_error_of_an_inverted_kernel_counts_its_pull_on_the_mean() {
+    let case = case(
+        &[4, 5],
+        vec![field(Gaussian, 4.0, 1e-12, Zero)],
+        vec![Constraint::Sum(30.0)],
+    );
+    assert_eq!(outcome(&case, "cholesky"), Outcome::Warned);
+}
+
+#[test]
+fn embedding_leaves_no_variance_at_sites_that_constraints_fix_together() {
+    let rows = vec![
+        row(&[1.0, 3.0, 0.0], 1.0),
+        row(&[2.0, -1.0, 0.0], 0.0),
+        Constraint::Sum(2.0),
+    ];
+    let case = case(&[3], vec![field(Exponential, 0.8, 0.59, Zero)], rows);
+    assert_eq!(outcome(&case, "embedding"), Outcome::Right);
+}
+
+#[test]
+fn embedding_warns_of_a_variance_that_cancels() {
+    let terms = vec![
+        field(Exponential, 0.3, 1e11, Zero),
+        data(&[1.0, f64::NAN, f64::NAN], 1000.0),
+    ];
+    let case = case(&[3], terms, vec![row(&[2.0, -1.0, 0.0], 0.0)]);
+    assert_eq!(outcome(&case, "embedding"), Outcome::Warned);
+}
+
+#[test]
+fn lanczos_refuses_a_mean_that_f32_cannot_hold_to_its_tolerance() {
+    let terms = vec![
+        prior(Prior::Laplacian, Zero, 1.0),
+        data(&[400.5, 380.25, 410.125, 395.0], 1e6),
+    ];
+    let case = in_f32(case(&[4], terms, Vec::new()));
+    assert_eq!(outcome(&case, "lanczos"), Outcome::IllConditioned);
+}
+
+#[test]
+fn kriging_beyond_close_data_counts_its_large_weights() {
+    let places = [1.75, 0.5, 1.625, 0.0, 1.0, 1.875, -0.25, 2.625];
+    let values = [-1.25, 1.5, -0.75, 1.875, -1.0, 1.25, -2.0, 1.75];
+    let exact = Vec::from_iter((0..8).map(|at| [places[at], values[at], EXACT]));
+    let terms = vec![field(Matern(4.0), 4.0, 10.0, ConstantTrend), points(&exact)];
+    assert!(outcome(&case(&[4], terms, Vec::new()), "dense") <= Outcome::Warned);
+}
