@@ -84,6 +84,7 @@ pub enum Prior {
     Laplacian,
     Biharmonic,
     ThinPlate,
+    WoodGrain,
     Stencil(Array),
     Precision(DMatrix<f64>),
     Covariance(DMatrix<f64>),
@@ -167,6 +168,8 @@ pub enum Noise {
     White(f64),
     Precisions(Vec<f64>),
     Covariance(DMatrix<f64>),
+    /// Its covariance by lag, periodic over the data's shape.
+    Circulant(Array),
 }
 
 #[derive(Clone, Debug)]

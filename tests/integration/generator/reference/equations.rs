@@ -10,10 +10,10 @@ use super::algebra::{
     NEGLIGIBLE, ONE, Row, Triangle, ZERO, add_multiple, dot, identity, length, quad, quads, root,
     scaled, times, transposed, unit,
 };
-use super::operators::{convolution, interpolation, laplacian, operator, rows_of};
+use super::operators::{convolution, interpolation, laplacian, operator, rows_of, wood_grain};
 use super::{kernels, mesh};
 use crate::generator::case::{
-    Array, Case, Centre, Constraint, Noise, Operator, Place, Prior, Term,
+    Array, Boundary, Case, Centre, Constraint, Noise, Operator, Place, Prior, Term,
 };
 
 /// This share is always added to a kernel's variance, so that its matrix has a factor.
@@ -140,7 +140,7 @@ impl Equations {
                     .iter()
                     .map(|&at| quad(data.values[at]) - offset(at));
                 let rows: Vec<Row> = measured.iter().map(|&at| rows[at].clone()).collect();
-                self.add_data(rows, values.collect(), noise, &measured, *weight);
+                self.add_data(rows, values.collect(), noise, data, *weight);
             }
             Term::Points(points) => {
                 for point in points.iter().filter(|point| !point.value.is_nan()) {
@@ -168,24 +168,19 @@ impl Equations {
         }
     }
 
-    /// The rows and values are those of the data that were `measured`.
-    fn add_data(
-        &mut self,
-        rows: Vec<Row>,
-        values: Row,
-        noise: &Noise,
-        measured: &[usize],
-        weight: f64,
-    ) {
+    /// The rows and values are those of the data that were measured.
+    fn add_data(&mut self, rows: Vec<Row>, values: Row, noise: &Noise, data: &Array, weight: f64) {
+        let mut correlated = |covariance| {
+            for mix in root(covariance).inverse(rows.len()) {
+                self.measure(times(&mix, &rows), dot(&mix, &values), quad(weight));
+            }
+        };
         let precisions = match noise {
             Noise::White(precision) => vec![*precision; rows.len()],
-            Noise::Precisions(all) => measured.iter().map(|&at| all[at]).collect(),
-            Noise::Covariance(all) => {
-                let covariance = all.select_rows(measured).select_columns(measured);
-                for mix in root(rows_of(&covariance)).inverse(rows.len()) {
-                    self.measure(times(&mix, &rows), dot(&mix, &values), quad(weight));
-                }
-                return;
+            Noise::Precisions(all) => measured(data, noise).iter().map(|&at| all[at]).collect(),
+            Noise::Covariance(matrix) => return correlated(rows_of(matrix)),
+            Noise::Circulant(lags) => {
+                return correlated(convolution(lags, &data.shape, Boundary::Periodic));
             }
         };
         for ((row, value), precision) in rows.into_iter().zip(values).zip(precisions) {
@@ -240,6 +235,7 @@ fn precision_root(case: &Case, prior: &Prior, jitter: f64) -> Vec<Row> {
         Prior::Laplacian => of_stencil(&laplacian(shape.len(), None)),
         Prior::Biharmonic => of_stencil(&laplacian(shape.len(), Some(0.0))),
         Prior::ThinPlate => of_stencil(&laplacian(shape.len(), Some(0.01))),
+        Prior::WoodGrain => of_stencil(&wood_grain()),
         Prior::Stencil(stencil) => of_stencil(stencil),
         Prior::Precision(matrix) => root(rows_of(matrix)).rows,
         Prior::Penalty(map) => operator(map, &shape, case.boundary).1,

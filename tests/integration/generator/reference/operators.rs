@@ -104,6 +104,17 @@ pub fn laplacian(axes: usize, square_plus: Option<f64>) -> Array {
     Array { shape, values }
 }
 
+/// Fieguth's Table I.
+pub fn wood_grain() -> Array {
+    let mut values = vec![
+        0.0, -0.0091, 0.0517, 0.0008, 0.0, 0.0058, 0.1405, -0.5508, 0.1164, 0.0085, -0.0139,
+        -0.2498, 1.0,
+    ];
+    values.extend(values.clone().into_iter().rev().skip(1));
+    let shape = vec![5, 5];
+    Array { shape, values }
+}
+
 /// The weights of linear interpolation between the sites of a grid.
 pub fn interpolation(sites: &Sites, place: &[f64]) -> Row {
     let Sites::Grid { spacing, .. } = sites else {

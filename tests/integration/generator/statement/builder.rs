@@ -17,6 +17,7 @@ use crate::generator::case::{self, Array, Case, Centre, Noise, Prior, Profile, f
 /// What needs the number of axes at compile time, which keeps the rest from being compiled for each.
 trait OnGrid<T> {
     fn stencil(&self, entries: &Array) -> Stencil;
+    fn circulant(&self, lags: &Array) -> NoiseLaw<T>;
     fn operator(&self, operator: &case::Operator) -> Result<Arc<dyn Operator<T>>>;
     fn model(&self, terms: Vec<Term<T>>, constraints: Vec<Constraint>) -> Result<Gaussian<T, 1>>;
 }
@@ -86,6 +87,7 @@ fn term<T: Real>(term: &case::Term, grid: &dyn OnGrid<T>, sites: usize) -> Resul
                 Noise::White(precision) => NoiseLaw::precision(*precision),
                 Noise::Precisions(each) => NoiseLaw::precisions(narrow::<T>(each)),
                 Noise::Covariance(matrix) => NoiseLaw::covariance(matrix.map(T::of)),
+                Noise::Circulant(lags) => grid.circulant(lags),
             };
             if let Some(mean) = noise_mean {
                 law = law.with_mean(narrow::<T>(mean));
@@ -102,6 +104,7 @@ fn prior<T: Real>(prior: &Prior, grid: &dyn OnGrid<T>) -> Result<Term<T>> {
         Prior::Laplacian => Stencil::laplacian().into(),
         Prior::Biharmonic => Stencil::biharmonic().into(),
         Prior::ThinPlate => Stencil::thin_plate().into(),
+        Prior::WoodGrain => Stencil::wood_grain().into(),
         Prior::Stencil(entries) => grid.stencil(entries).into(),
         Prior::Precision(matrix) => Term::precision(&sparse(matrix)),
         Prior::Covariance(matrix) => Term::covariance(matrix.map(T::of)),
@@ -157,6 +160,10 @@ fn field<T: Real, const D: usize>(array: &Array) -> Field<T, D> {
 impl<T: Real, const D: usize> OnGrid<T> for Grid<D> {
     fn stencil(&self, entries: &Array) -> Stencil {
         Stencil::new(&field::<f64, D>(entries))
+    }
+
+    fn circulant(&self, lags: &Array) -> NoiseLaw<T> {
+        NoiseLaw::circulant(&field::<T, D>(lags))
     }
 
     fn operator(&self, operator: &case::Operator) -> Result<Arc<dyn Operator<T>>> {

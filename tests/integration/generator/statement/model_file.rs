@@ -168,6 +168,7 @@ impl Writer<'_> {
             Prior::Laplacian => self.key("stencil", &"laplacian"),
             Prior::Biharmonic => self.key("stencil", &"biharmonic"),
             Prior::ThinPlate => self.key("stencil", &"thin-plate"),
+            Prior::WoodGrain => self.key("stencil", &"wood-grain"),
             Prior::Stencil(entries) => self.array("stencil", &entries.shape, &entries.values),
             Prior::Precision(matrix) => self.matrix("matrix", matrix),
             Prior::Covariance(matrix) => self.matrix("covariance", matrix),

@@ -22,7 +22,7 @@ type Feature = (&'static str, fn(&mut Draft) -> Option<()>);
 const AXES: [&str; 4] = ["one axis", "two axes", "three axes", "four axes"];
 
 /// The features that are options of others.
-const OPTIONS: [&str; 24] = [
+const OPTIONS: &[&str] = &[
     "f32",
     "f64",
     "model file",
@@ -44,6 +44,8 @@ const OPTIONS: [&str; 24] = [
     "exact data",
     "uneven precisions",
     "correlated noise",
+    "circulant noise",
+    "wood grain",
     "noise with a mean",
     "two priors",
     "weights 12 orders apart",
@@ -52,7 +54,7 @@ const OPTIONS: [&str; 24] = [
 pub fn features() -> impl Iterator<Item = &'static str> {
     let tables = [priors::ALL, observations::ALL, constraints::ALL];
     let rows = tables.into_iter().flatten().map(|row| row.0);
-    rows.chain(AXES).chain(OPTIONS)
+    rows.chain(AXES).chain(OPTIONS.iter().copied())
 }
 
 /// A case while its parts are added.

@@ -118,6 +118,24 @@ fn measure(d: &mut Draft, operator: Operator) -> Option<()> {
             }
             Noise::Precisions(each.clone())
         }
+        4 if is_builder && shape == d.case.sites.shape() => {
+            d.note_if(true, "circulant noise");
+            let sides: Vec<usize> = shape
+                .iter()
+                .map(|&side| if side < 3 { 1 } else { 3 })
+                .collect();
+            let entry = |at: Vec<usize>| {
+                at.iter()
+                    .zip(&sides)
+                    .map(|(at, side)| if *at == side / 2 { 1.0 } else { 0.375 })
+                    .product()
+            };
+            weight = d.weight;
+            Noise::Circulant(Array {
+                values: subscripts(&sides).into_iter().map(entry).collect(),
+                shape: sides,
+            })
+        }
         3 | 4 if is_builder => {
             d.note_if(true, "correlated noise");
             let root = d.dice.matrix(len, len, 0.3);
@@ -139,7 +157,10 @@ fn measure(d: &mut Draft, operator: Operator) -> Option<()> {
     let noise_mean = has_mean.then(|| d.normals(len, d.unit.min(d.weight.sqrt().recip())));
     // Correlated noise takes no missing data.
     let chance = if is_exact { 0.9 } else { 0.4 };
-    if len > 1 && !matches!(noise, Noise::Covariance(_)) && d.option(chance, "missing data") {
+    if len > 1
+        && !matches!(noise, Noise::Covariance(_) | Noise::Circulant(_))
+        && d.option(chance, "missing data")
+    {
         let (share, kept) = (d.dice.pick(&[0.2, 0.7, 0.9]), d.dice.count(1..=len - 1));
         for at in (0..len).filter(|&at| at != kept && d.dice.chance(share)) {
             values[at] = f64::NAN;

@@ -102,6 +102,11 @@ fn stencil(d: &mut Draft) -> Option<()> {
     let entry = |at: Vec<usize>| factors.iter().zip(at).map(|(f, at)| f[at]).product();
     let values = subscripts(&shape).into_iter().map(entry).collect();
     d.grid()?;
+    // Mirrored at an edge, this one would not be symmetric.
+    let suits = shape.len() == 2 && d.case.boundary != Boundary::Reflect && d.case.mesh().is_none();
+    if suits && d.option(0.6, "wood grain") {
+        return precision(d, Prior::WoodGrain);
+    }
     precision(d, Prior::Stencil(Array { shape, values }))
 }
 
