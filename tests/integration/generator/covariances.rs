@@ -119,11 +119,8 @@ fn the_mean_under_an_inverted_kernel_is_refined_in_f32() {
 
 #[test]
 fn the_error_of_an_inverted_kernel_counts_its_pull_on_the_mean() {
-    let case = case(
-        &[4, 5],
-        vec![field(Gaussian, 4.0, 1e-12, Zero)],
-        vec![Constraint::Sum(30.0)],
-    );
+    let rough = row(&[1.0, -1.0, 1.0, -1.0, 1.0, -1.0], 4e9);
+    let case = case(&[6], vec![field(Gaussian, 3.0, 1.0, Zero)], vec![rough]);
     assert_eq!(outcome(&case, "cholesky"), Outcome::Warned);
 }
 
