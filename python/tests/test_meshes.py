@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -72,10 +70,3 @@ def test_every_result_comes_with_the_warning_of_a_coarse_mesh(ask):
 def test_a_mean_comes_with_the_warning_of_round_off():
     with pytest.warns(gd.GaussdrawWarning, match="round-off may move"):
         gd.Gaussian(precision=np.eye(2), mean=[1e14, 0]).mean()
-
-
-def test_a_costly_mesh_is_announced():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        with pytest.raises(gd.GaussdrawWarning, match=r"will have about 0\.5 million vertices"):
-            gd.Gaussian.on((2, 2), spacing=690).term(spde="matern", range=8, cell=1).mean()

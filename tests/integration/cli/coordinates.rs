@@ -257,3 +257,16 @@ fn sites_in_a_hole_are_nan_in_every_output() {
         );
     }
 }
+
+#[test]
+fn a_costly_mesh_is_announced_before_it_is_built() {
+    // The barrier lies outside the mesh, which ends the run before the costly part.
+    let spde = "[[term]]\nspde = 'matern'\nrange = 8\ncell = 1\nbarrier = 'b.csv'\n";
+    let desk = desk_with(&["shape = [2, 2]\nspacing = 720\n", spde]);
+    desk.write("b.csv", "x,y\n-900,0\n-800,0\n-800,50\n");
+    let said = String::from_utf8(desk.exits(2, "sample m.toml").stderr).unwrap();
+    assert!(
+        said.contains("will have about 0.5 million vertices"),
+        "{said}"
+    );
+}
