@@ -194,6 +194,11 @@ fn shards_on_a_mesh_from_a_file_merge() {
     assert_shards_merge("own", "own", 0.0);
 }
 
+#[test]
+fn shards_on_a_mesh_that_is_no_longer_built_merge_with_its_moments() {
+    assert_shards_merge("close", "close", 0.0);
+}
+
 /// Six standard errors of the mean of 1,000 independent draws.
 const OF_THE_DRAWS: f64 = 0.19;
 
@@ -216,4 +221,9 @@ fn a_killed_run_on_a_mesh_from_a_file_resumes() {
 fn a_killed_chain_on_a_built_mesh_resumes() {
     // It accepts most proposals, and is worth at least a quarter as many independent draws.
     Folder::new().assert_resumes("coarse", "rjpo", "coarse", 2.0 * OF_THE_DRAWS);
+}
+
+#[test]
+fn a_killed_run_on_a_mesh_that_is_no_longer_built_keeps_its_law() {
+    Folder::new().assert_resumes("close", "cholesky", "close", OF_THE_DRAWS);
 }

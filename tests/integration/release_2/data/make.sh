@@ -4,12 +4,12 @@ set -eu
 gaussdraw="$1 --threads 1 --quiet --seed 1"
 
 # The exact answers.
-for model in kernel sum matern own coarse; do
+for model in kernel sum matern own coarse close; do
     $gaussdraw sample inputs/$model.toml --draws 1 --no-draws --out answers/$model
 done
 
 # Finished shards, and what release 2 makes of them.
-for model in kernel built own; do
+for model in kernel built own close; do
     for i in 0 1; do
         $gaussdraw sample inputs/$model.toml --draws 21 --shard $i/2 --out $model-shards/shard-$i
     done
@@ -31,6 +31,7 @@ killed() {
 killed kernel auto
 killed built auto
 killed own po
+killed close cholesky
 killed coarse rjpo
 
 rm -f answers/*/{report.html,*.tif} ./*-shards/*/report.html
