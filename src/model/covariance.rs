@@ -17,12 +17,15 @@ use crate::{Noise, Real, Result, Scratch};
 
 const WHAT: &str = "the covariance matrix";
 
+/// A root and a mean.
+type Wide = (Root<f64>, Vec<f64>);
+
 pub(crate) struct CovarianceTerm<T> {
     pub matrix: DMatrix<f64>,
     pub mean: Vec<T>,
     pub root: Root<T>,
     /// The root and the mean before they were rounded, if `T` has fewer digits than `f64`.
-    pub wide: Option<(Root<f64>, Vec<f64>)>,
+    pub wide: Option<Wide>,
     pub rounding: Rounding,
     warnings: Vec<String>,
     /// `W` with `Wᵀ W` the precision, and the right-hand side. The dense sampler needs neither.
@@ -112,7 +115,7 @@ impl<T: Real> CovarianceTerm<T> {
         })
     }
 
-    fn narrowed(root: Root<f64>, mean: Vec<f64>) -> (Root<T>, Option<(Root<f64>, Vec<f64>)>) {
+    fn narrowed(root: Root<f64>, mean: Vec<f64>) -> (Root<T>, Option<Wide>) {
         let wide = (T::EPS > f64::EPSILON).then(|| (root.clone(), mean));
         (root.converted(), wide)
     }

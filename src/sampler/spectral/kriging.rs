@@ -154,7 +154,13 @@ impl Kriging {
             if let [(site, weight)] = datum.row[..]
                 && weight != 0.0
             {
-                direct.insert(site, (index, weight));
+                // Of several data at one site, the most precise leaves the least to subtract.
+                let precision =
+                    |(datum, weight): (usize, f64)| self.data[datum].precision * weight * weight;
+                let kept = direct.entry(site).or_insert((index, weight));
+                if precision((index, weight)) > precision(*kept) {
+                    *kept = (index, weight);
+                }
             }
         }
         let sizes = [self.places.len(), self.data.len()];

@@ -4,8 +4,8 @@
 mod accuracy;
 mod answer;
 mod case;
-mod covariances;
 mod examples;
+mod hard_cases;
 mod outcome;
 mod reference;
 mod refusals;

@@ -60,7 +60,7 @@ pub fn of_proper(case: &Case, law: &Law, spec: &Spec, error: &Error) -> Result<O
     let on_the_way = || condition_on_the_way(case);
     if may_give_up
         && text.contains("lose its digits")
-        && case.scalar.epsilon() * on_the_way() * MARGIN > 0.1
+        && case.scalar.epsilon() * on_the_way() * law.size.max(1.0) * MARGIN > 0.1
     {
         return Ok(Outcome::LosesDigits);
     }

@@ -52,11 +52,22 @@ impl<T: Real> Circulant<T> {
     pub(super) fn new(model: &Model<T>, fft: &Fft<T>) -> Result<Self> {
         let terms = model.terms.iter().map(|term| {
             let eigenvalues = term.spectrum(&model.shape)?.nearest_circulant();
+            // The product of a stencil with a level mean cancels, and that of their spectra does not.
+            let rhs = match term.centre().filter(|_| term.rhs().is_some()) {
+                Some(centre) => {
+                    let mut spectrum = fft.spectrum_of(centre);
+                    vector::update(complex_mut(&mut spectrum), &eigenvalues, |value, lambda| {
+                        value * T::of(lambda)
+                    });
+                    Some(spectrum)
+                }
+                None => term.rhs().map(|rhs| fft.spectrum_of(rhs)),
+            };
             Some(TermSpectrum {
                 peak: eigenvalues.iter().copied().fold(0.0, f64::max),
                 rhs_size: term.rhs().map_or(0.0, root_mean_square),
                 eigenvalues,
-                rhs: term.rhs().map(|rhs| fft.spectrum_of(rhs)),
+                rhs,
             })
         });
         let terms = terms

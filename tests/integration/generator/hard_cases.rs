@@ -1,10 +1,10 @@
-//! Hard cases for kernels and covariances, of the kinds that the generator has found.
+//! Hard cases, of the kinds that the generator has found.
 
 use gaussdraw::nalgebra::DMatrix;
 
 use super::case::Centre::{ConstantTrend, Level, LinearTrend, Zero};
 use super::case::Profile::{Cubic, Exponential, Gaussian, Matern};
-use super::case::{Case, Constraint, Prior, Scalar};
+use super::case::{Case, Constraint, Operator, Prior, Scalar, Term};
 use super::examples::{case, data, field, points, prior, row};
 use super::outcome::Outcome;
 use super::trial::trials;
@@ -111,9 +111,12 @@ fn a_graph_beside_a_singular_covariance_does_not_sum_to_zero() {
 
 #[test]
 fn the_mean_under_an_inverted_kernel_is_refined_in_f32() {
-    let far = Vec::from_iter((0..16).map(|site| if site % 5 == 0 { 40.0 } else { f64::NAN }));
-    let terms = vec![field(Cubic, 12.0, 1.0, Zero), data(&far, 100.0)];
-    let case = in_f32(case(&[16], terms, vec![Constraint::Sum(0.0)]));
+    let mut zigzag = [f64::NAN; 16];
+    for step in 0..6 {
+        zigzag[3 * step] = [48.0, -48.0][step % 2];
+    }
+    let terms = vec![field(Cubic, 48.0, 1.0, Zero), data(&zigzag, 1e4)];
+    let case = in_f32(case(&[16], terms, Vec::new()));
     assert!(outcome(&case, "cholesky") <= Outcome::Warned);
 }
 
@@ -162,4 +165,27 @@ fn kriging_beyond_close_data_counts_its_large_weights() {
     let exact = Vec::from_iter((0..8).map(|at| [places[at], values[at], EXACT]));
     let terms = vec![field(Matern(4.0), 4.0, 10.0, ConstantTrend), points(&exact)];
     assert!(outcome(&case(&[4], terms, Vec::new()), "dense") <= Outcome::Warned);
+}
+
+#[test]
+fn embedding_takes_a_variance_from_the_most_precise_datum_at_its_site() {
+    let mut rough = data(&[0.0, f64::NAN], 1e-4);
+    if let Term::Measurement { operator, .. } = &mut rough {
+        *operator = Operator::Matrix(DMatrix::identity(2, 2) * 3.0);
+    }
+    let terms = vec![
+        field(Exponential, 0.8, 1e5, Zero),
+        data(&[0.0, f64::NAN], 1e11),
+        rough,
+    ];
+    assert_eq!(
+        outcome(&case(&[2], terms, Vec::new()), "embedding"),
+        Outcome::Right
+    );
+}
+
+#[test]
+fn fourier_keeps_a_large_level_under_a_stencil_in_f32() {
+    let terms = vec![prior(Prior::ThinPlate, Level(3072.0), 1.0)];
+    assert!(outcome(&in_f32(case(&[9], terms, Vec::new())), "fourier") <= Outcome::Warned);
 }
