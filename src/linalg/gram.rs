@@ -20,6 +20,8 @@ pub(crate) struct Gram {
     solved: DMatrix<f64>,
     inner: Cholesky<f64, Dyn>,
     pub log_det: f64,
+    /// About the least eigenvalue of `A`, which that of `C Cᵀ` is not below.
+    pub least: f64,
 }
 
 impl Gram {
@@ -38,7 +40,8 @@ impl Gram {
             Err(error) if error.kind() == ErrorKind::NotPositiveDefinite => return Ok(None),
             outcome => outcome?,
         };
-        if least_eigenvalue(&factor, c.nrows()) < least {
+        let eigenvalue = least_eigenvalue(&factor, c.nrows());
+        if eigenvalue < least {
             return Ok(None);
         }
         let h = DMatrix::from_fn(c.nrows(), apart.len(), |row, at| {
@@ -52,6 +55,7 @@ impl Gram {
         let inner = DMatrix::identity(apart.len(), apart.len()) + h.tr_mul(&solved);
         Ok(inner.cholesky().map(|inner| Self {
             log_det: log_det + inner.ln_determinant(),
+            least: eigenvalue,
             factor,
             solved,
             inner,

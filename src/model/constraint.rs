@@ -67,6 +67,8 @@ pub(crate) struct Constraints {
     gram: Option<Gram>,
     /// `log det (A Aᵀ)` for the rows `A` as they were given, if those were independent.
     pub log_det_as_given: f64,
+    /// About the relative error of a row, once it has been scaled and combined with others.
+    pub rounding: f64,
     /// The most that the others left of a row that was dropped as redundant.
     dropped: f64,
     /// Whether some are exact data, and whether some are the sums of a graph's islands.
@@ -116,7 +118,9 @@ impl Constraints {
         }
         let set = Independent::new(equations.clone(), sites)?;
         let log_det = set.gram.as_ref().map_or(0.0, |gram| gram.log_det);
+        let least = set.gram.as_ref().map_or(1.0, |gram| gram.least.sqrt());
         let constraints = Self {
+            rounding: f64::EPSILON / least.min(set.replaced).min(1.0),
             matrix: matrix_of(&set.equations, sites),
             values: set.equations.iter().map(|row| row.value).collect(),
             gram: set.gram,

@@ -42,6 +42,8 @@ pub(super) struct Independent {
     pub log_lengths: f64,
     /// The most that was left of a row that was dropped.
     pub dropped: f64,
+    /// The least that was left of one that was replaced.
+    pub replaced: f64,
 }
 
 pub(super) fn contradiction() -> Error {
@@ -56,6 +58,7 @@ impl Independent {
             gram: None,
             log_lengths: 0.0,
             dropped: 0.0,
+            replaced: 1.0,
         };
         for equation in equations {
             set.keep(equation);
@@ -131,6 +134,7 @@ impl Independent {
                 crate::memory::require(16.0 * entries as f64, "the constraints")?;
             }
             if left < NEARLY_IMPLIED {
+                self.replaced = self.replaced.min(left);
                 self.keep(reduced.clone());
             } else {
                 self.equations.push(equation);
@@ -182,6 +186,7 @@ impl Independent {
             let left = length(&row);
             vector::scale(&mut row, left.recip());
             self.log_lengths += left.ln();
+            self.replaced = self.replaced.min(left);
             open.iter_mut().for_each(|other| take_away(other, &row));
             basis.push(row);
         }

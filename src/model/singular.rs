@@ -78,10 +78,7 @@ pub(crate) fn diagnosed<T: Real>(error: Error, model: &Model<T>) -> Error {
     }
     match diagnosis {
         Diagnosis::Proper(condition) if condition * T::EPS < WELL_CONDITIONED => {
-            Error::round_off(format!(
-                "the target is proper, but this method would lose its digits on it in {}",
-                T::NAME
-            ))
+            loses_digits::<T>()
         }
         Diagnosis::Proper(condition) => {
             let error = Error::round_off(format!(
@@ -102,6 +99,14 @@ pub(crate) fn diagnosed<T: Real>(error: Error, model: &Model<T>) -> Error {
             "The posterior is improper, or so ill-conditioned that round-off hides the difference. Add data or a stronger prior.",
         ),
     }
+}
+
+/// The refusal of a target that another method may serve.
+pub(crate) fn loses_digits<T: Real>() -> Error {
+    Error::round_off(format!(
+        "the target is proper, but this method would lose its digits on it in {}",
+        T::NAME
+    ))
 }
 
 /// Whether the model is shown to be improper.

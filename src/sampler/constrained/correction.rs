@@ -19,11 +19,13 @@
 //! The target is proper exactly if `M` is definite. Set-up costs one solve for each row of `C` and
 //! each column of `E`, in the component that has the most.
 
+use faer::{MatMut, MatRef, Par};
 use nalgebra::{DMatrix, DVector};
 
 use super::components::{Component, components, covariance_times};
 use super::plan::left_free;
 use crate::error::error;
+use crate::field::kernels::Kernels;
 use crate::field::widen;
 use crate::linalg::sparse::{self, Sparse};
 use crate::model::substitution::Substitution;
@@ -45,6 +47,8 @@ pub(super) struct Correction {
     /// The diagonals of `K C Σ` and of `W Wᵀ`.
     pub removed: Vec<f64>,
     added: Vec<f64>,
+    /// For each site, the size of the terms that cancel in its entry of `K C Σ Cᵀ Kᵀ`.
+    cancelled: Vec<f64>,
     /// About the condition number of `C Σ Cᵀ` with 1 on its diagonal, and the least eigenvalue of `M`.
     pub condition: f64,
     pub least: f64,
@@ -85,6 +89,7 @@ impl Correction {
             log_det: -substitution.log_det_of_gram,
             removed: vec![0.0; mean.len()],
             added: vec![0.0; mean.len()],
+            cancelled: vec![0.0; mean.len()],
             condition: 1.0,
             least: 1.0,
         };
@@ -128,9 +133,19 @@ impl Correction {
             let values = DMatrix::from_iterator(constraint_rows.len(), 1, values);
             let conditioned_mu = &mu - &k * (c_times(&mu) - values);
             let shift = conditioned_e * m.solve(&e_t_times(&conditioned_mu));
-            let removed = k.component_mul(&sigma_c).column_sum();
+            // The inverse has lost more digits than the factor has.
+            let mut white = sigma_c;
+            let (rows, columns) = white.shape();
+            f64::solve_lower(
+                MatRef::from_column_major_slice(factor.l_dirty().as_slice(), columns, columns),
+                MatMut::from_row_major_slice_mut(white.as_mut_slice(), columns, rows),
+                Par::Seq,
+            );
+            let removed = white.component_mul(&white).column_sum();
             let added = w.component_mul(&w).column_sum();
+            let cancelled = k.component_mul(&k) * c_sigma_c.diagonal();
             for (at, &site) in sites.iter().enumerate() {
+                correction.cancelled[site] = cancelled[at].max(removed[at]);
                 correction.shift[site] = shift[at];
                 correction.removed[site] = removed[at];
                 correction.added[site] = added[at];
@@ -145,10 +160,10 @@ impl Correction {
         Ok(correction)
     }
 
-    /// The most that kriging takes from a variance, as a multiple of what is left.
+    /// The most by which kriging magnifies the relative error of a variance.
     pub(super) fn cancellation(&self, inverse_variances: &[f64]) -> f64 {
-        let pairs = self.removed.iter().zip(inverse_variances);
-        pairs.fold(0.0, |most, (removed, inverse)| most.max(removed * inverse))
+        let pairs = self.cancelled.iter().zip(inverse_variances);
+        pairs.fold(0.0, |most, (size, inverse)| most.max(size * inverse))
     }
 
     /// From the variances of the inner sampler to those of the target.

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use super::components::components;
+use super::plan::accept_under;
 use super::regulariser::cheap_matrix;
 use super::{Boxed, SetUp};
 use crate::field::shape;
@@ -14,6 +15,7 @@ use crate::linalg::sparse::{self, Sparse};
 use crate::model::substitution::{Substitution, positive_diagonal};
 use crate::model::{Constraints, Model};
 use crate::sampler::interface::check_columns;
+use crate::sampler::round_off::constraints::of_rows;
 use crate::sampler::round_off::{NEGLIGIBLE, RoundOff};
 use crate::sampler::{check_len, check_state};
 use crate::{Abilities, DrawInfo, Field, Gaussian, Guarantee, Noise, Real, Result, Sampler};
@@ -160,46 +162,54 @@ impl<T: Real> Given<T> {
         Ok(Some(sampler))
     }
 
-    /// That of the inner sampler, and that of summing each pivot from the other sites.
+    /// That of the inner sampler, of summing each pivot from the other sites, and of the rows.
     fn find_round_off(&mut self, model: &Model<T>) -> Result<Option<f64>> {
-        let substitution = &*self.substitution;
-        let (Some(of_inner), Some(constraints), false) = (
-            self.inner.round_off(),
+        let of_inner = self.inner.round_off();
+        let is_independent = self.guarantee().is_independent();
+        let can_solve = self.abilities().contains(Abilities::APPLY_COVARIANCE);
+        let is_rounded = !self.substitution.only_fixes_sites();
+        let (Some(constraints), true) = (
             &model.constraints,
-            substitution.only_fixes_sites(),
+            is_independent && can_solve && is_rounded,
         ) else {
-            return Ok(self.inner.round_off());
-        };
-        let mean = self.inner.mean()?.into_vec();
-        let of_storing = |diagonal: Vec<f64>| {
-            let precisions = substitution.conditional_precisions(&diagonal);
-            let of_pivot = |(at, &pivot): (usize, &usize)| {
-                let row = sparse::row(&substitution.rows, at);
-                let terms = row.map(|(site, z)| z * mean[site].widen());
-                let size = terms.clone().map(f64::abs).reduce(f64::hypot)?;
-                let size = size.hypot(substitution.values[at] + terms.sum::<f64>());
-                Some(T::EPS.max(f64::EPSILON) * size * precisions[pivot].sqrt())
-            };
-            let errors = substitution.pivots.iter().enumerate().filter_map(of_pivot);
-            errors.fold(0.0, f64::max)
+            return Ok(of_inner);
         };
         let c = &constraints.matrix;
-        let mut storage = of_storing(positive_diagonal(model.whole_rough_diagonal()?, c));
+        let mut storage =
+            self.own_error(model, positive_diagonal(model.whole_rough_diagonal()?, c))?;
         // That diagonal also counts what is stiff only across the constraints.
         if storage > NEGLIGIBLE {
             let weights = [&model.weights[..], &[self.precision]].concat();
             let given = self.given.reweighted(&weights)?;
             let mut diagonal = positive_diagonal(given.whole_rough_diagonal()?, c);
-            for &pivot in &substitution.pivots {
+            for &pivot in &self.substitution.pivots {
                 diagonal[pivot] = 0.0;
             }
-            storage = of_storing(diagonal);
+            storage = self.own_error(model, diagonal)?;
         }
         let own = RoundOff {
             storage,
             ..RoundOff::default()
         };
-        Ok(Some(own.accept::<T>()?.max(of_inner)))
+        let own = accept_under::<T>(own, self.guarantee())?;
+        Ok(of_inner.map(|of_inner| of_inner.max(own)))
+    }
+
+    fn own_error(&mut self, model: &Model<T>, diagonal: Vec<f64>) -> Result<f64> {
+        let substitution = self.substitution.clone();
+        let mut precisions = substitution.conditional_precisions(&diagonal);
+        for (site, _) in substitution.fixed_sites() {
+            precisions[site] = 0.0;
+        }
+        let mean = self.mean()?.into_vec();
+        let of_pivot = |(at, &pivot): (usize, &usize)| {
+            let terms = sparse::row(&substitution.rows, at).map(|(site, z)| z * mean[site].widen());
+            let size = terms.fold(mean[pivot].widen(), f64::hypot);
+            T::EPS.max(f64::EPSILON) * size.abs() * precisions[pivot].sqrt()
+        };
+        let of_sums = substitution.pivots.iter().enumerate().map(of_pivot);
+        let of_rows = of_rows(model, &mean, &precisions, &mut |x| self.apply_covariance(x))?;
+        Ok(of_sums.fold(of_rows, f64::max))
     }
 
     /// `fields ← scale · x₀ + Z fields`, for each of them.

@@ -19,6 +19,7 @@ use crate::model::part::extend;
 use crate::model::quadratic::Definition;
 use crate::model::substitution::Substitution;
 use crate::model::{Model, singular};
+use crate::sampler::round_off::constraints::of_rows;
 use crate::sampler::round_off::measure::Measure;
 use crate::sampler::round_off::{NEGLIGIBLE, REFUSAL, RoundOff, of_storing};
 use crate::{
@@ -161,13 +162,7 @@ impl<T: Real> Plan<T> {
         if self.error.conditioning > REFUSAL && !self.model.has_covariance() {
             return Err(singular::diagnosed(left_free(), &self.model));
         }
-        let error = self.error.accept::<T>()?;
-        match guarantee {
-            Guarantee::Tolerance(tolerance) if error > tolerance.max(acceptable::<T>()) => {
-                Err(singular::above_tolerance::<T>(error, tolerance))
-            }
-            _ => Ok(()),
-        }
+        accept_under::<T>(self.error, guarantee).map(drop)
     }
 
     /// The correction for a sampler of the regularised model.
@@ -231,9 +226,14 @@ impl<T: Real> Plan<T> {
             let mut mean = free_mean.clone();
             self.finish(&mut mean);
             let inverses: Vec<f64> = variances.iter().map(|v| v.recip()).collect();
+            let conditioning = bound.max(arithmetic * self.correction.cancellation(&inverses));
+            let of_free_mean = of_storing(&free_mean, &inverses);
+            if conditioning.max(of_free_mean) > REFUSAL {
+                return Err(singular::loses_digits::<T>());
+            }
             return Ok(RoundOff {
-                storage: of_storing(&mean, &inverses).max(of_storing(&free_mean, &inverses)),
-                conditioning: bound.max(arithmetic * self.correction.cancellation(&inverses)),
+                storage: of_storing(&mean, &inverses).max(of_free_mean),
+                conditioning,
                 covariance: 0.0,
             });
         }
@@ -255,6 +255,11 @@ impl<T: Real> Plan<T> {
         error.conditioning = error.conditioning.max(cancellation);
         // Each draw passes through the inner sampler's mean, which may be far larger.
         error.storage = error.storage.max(of_storing(&free_mean, &precisions));
+        let mut mean = free_mean;
+        self.finish(&mut mean);
+        let solve = &mut |x: &mut [T]| self.apply_covariance(inner, x);
+        let of_rows = of_rows(&self.model, &mean, &precisions, solve)?;
+        error.storage = error.storage.max(of_rows);
         Ok(error)
     }
 
@@ -357,6 +362,17 @@ impl<T: Real> Plan<T> {
     pub(super) fn finish(&self, x: &mut [T]) {
         vector::update(x, &self.correction.shift, |x, shift| x + T::of(shift));
         self.correction.condition(&self.substitution, 1.0, x);
+    }
+}
+
+/// The total, unless it is more than the guarantee allows.
+pub(super) fn accept_under<T: Real>(error: RoundOff, guarantee: Guarantee) -> Result<f64> {
+    let error = error.accept::<T>()?;
+    match guarantee {
+        Guarantee::Tolerance(tolerance) if error > tolerance.max(acceptable::<T>()) => {
+            Err(singular::above_tolerance::<T>(error, tolerance))
+        }
+        _ => Ok(error),
     }
 }
 

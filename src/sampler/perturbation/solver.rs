@@ -16,8 +16,11 @@ use super::options::{PoOptions, Preconditioner};
 use super::preconditioning::Preconditioning;
 use crate::error::{ensure, error};
 use crate::linalg::vector;
+use crate::model::extended::Extended;
+use crate::model::part::extend;
 use crate::model::{Model, drift, singular};
 use crate::monitor::SlowTask;
+use crate::sampler::round_off::of_storing;
 use crate::solve::{self, Goal, History, Outcome, Precondition, System};
 use crate::{DrawInfo, ErrorKind, Real, Result, Scratch, Stream};
 
@@ -39,8 +42,8 @@ const FAST_STEPS: usize = 50;
 /// After this many steps, rounding may have spoilt the orthogonality that makes `δᵀQ δ` a sum.
 const MAX_ORTHOGONAL_STEPS: usize = 30;
 
-/// Up to this size a model is calibrated twice, and examined in double-double if it has a curvature
-/// near round-off.
+/// Up to this size a model is calibrated twice, and its mean and any curvature near round-off are
+/// examined in double-double.
 const MAX_EXAMINED: usize = 2000;
 
 #[derive(Clone)]
@@ -359,21 +362,38 @@ impl<T: Real> Solver<T> {
             return Ok(());
         };
         let mean = self.solve_and_verify(b, scratch)?;
-        self.verify_storage(&mean, scratch)?;
         // The solver's buffers go before the terms take theirs.
         *scratch = Scratch::new();
-        self.start_from(mean, scratch)
+        self.start_from(mean, scratch)?;
+        self.verify_mean(scratch)
     }
 
-    /// A residual is blind to the rounding of `b` itself, and may happen to round to zero. Where data
-    /// are precise, `bᵢxᵢ` is the square of the mean in standard deviations.
-    fn verify_storage(&self, mean: &[T], scratch: &mut Scratch<T>) -> Result<()> {
-        let Criterion { model, basis, .. } = &self.criterion;
-        let mut field = vec![T::zero(); model.sites()];
-        basis.inverse(&mut mean.to_vec(), &mut field, scratch);
-        let pairs = model.rhs().into_iter().flatten().zip(field);
+    /// A residual in the model's own scalar is blind to the rounding of `b`, and in a small model it
+    /// may round to zero. So there the mean is compared with products in double-double.
+    fn verify_mean(&mut self, scratch: &mut Scratch<T>) -> Result<()> {
+        let model = self.criterion.model.clone();
+        let (mut x, mut r) = (self.criterion.basis.zeros(), self.criterion.basis.zeros());
+        let is_small = model.sites() <= MAX_EXAMINED;
+        if is_small {
+            self.add_initial_residual(&mut r);
+            self.solve(&mut x, &mut r, scratch)?;
+        }
+        self.add_initial_guess(&mut x, 1.0);
+        let mut mean = vec![T::zero(); model.sites()];
+        self.criterion.basis.inverse(&mut x, &mut mean, scratch);
+        // Where data are precise, `bᵢxᵢ` is the square of the mean in standard deviations.
+        let pairs = model.rhs().into_iter().flatten().zip(&mean);
         let squares = pairs.map(|(b, x)| (b.widen() * x.widen()).abs());
-        let error = T::EPS * squares.fold(0.0, f64::max).sqrt();
+        let mut error = T::EPS * squares.fold(0.0, f64::max).sqrt();
+        if is_small {
+            error = error.max(of_storing(&mean, &model.whole_rough_diagonal()?));
+            let residual = Extended::new(&model).residual(&model, &extend(&mean), true)?;
+            let residual: Vec<T> = residual.into_iter().map(T::from_double_double).collect();
+            self.criterion.basis.forward(&residual, &mut r, scratch);
+            x.fill(T::zero());
+            self.solve(&mut x, &mut r, scratch)?;
+            error = error.max(self.history.progress().sqrt());
+        }
         if error > self.options.tolerance {
             return Err(singular::above_tolerance::<T>(
                 error,

@@ -101,6 +101,10 @@ impl<T: Real> Measure<'_, T> {
             (self.solve)(&mut force)?;
             let scale = T::of(length.recip());
             vector::update(&mut v, &force, move |v, change| (v + change) * scale);
+            // That sum cancels, and what is left of its round-off does not meet the constraints.
+            if let Some(substitution) = self.substitution {
+                substitution.expand(0.0, &mut v);
+            }
         }
         Ok(greatest)
     }

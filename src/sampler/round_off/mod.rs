@@ -4,6 +4,7 @@
 //! for a factor of the precision, and by `kriging.rs` for a covariance that is conditioned on data.
 //! `docs/round-off.md` explains the figure.
 
+pub(super) mod constraints;
 pub(super) mod kriging;
 pub(super) mod measure;
 
