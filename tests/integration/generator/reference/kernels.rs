@@ -4,22 +4,21 @@ use std::collections::HashMap;
 
 use qd::Quad;
 
-use super::algebra::{ONE, Row, ZERO, dot, quad, quads, scaled};
+use super::algebra::{ONE, Row, ZERO, add_multiple, dot, identity, quad, quads, scaled};
 use crate::generator::case::{Kernel, Place, Profile};
 
 /// The map from a lag to its parts along the principal axes, each over its range.
 pub fn metric(kernel: &Kernel, axes: usize) -> Vec<Row> {
     let angle = |at: usize| kernel.angles.get(at).unwrap_or(&0.0).to_radians().sin_cos();
-    let mut principal = super::algebra::identity(axes);
+    let mut principal = identity(axes);
     // Each angle turns one principal axis towards another.
     for (at, (from, to)) in [(0, 1), (0, 2), (1, 2)].into_iter().enumerate() {
         if to < axes {
             let [sin, cos] = <[f64; 2]>::from(angle(at)).map(quad);
-            for column in 0..axes {
-                let (a, b) = (principal[from][column], principal[to][column]);
-                principal[from][column] = cos * a + sin * b;
-                principal[to][column] = cos * b - sin * a;
-            }
+            let (old_from, old_to) = (principal[from].clone(), principal[to].clone());
+            (principal[from], principal[to]) = (scaled(&old_from, cos), scaled(&old_to, cos));
+            add_multiple(&mut principal[from], sin, &old_to);
+            add_multiple(&mut principal[to], -sin, &old_from);
         }
     }
     let pairs = principal.iter().zip(kernel.ranges.iter().cycle());

@@ -6,7 +6,7 @@ use super::algebra::{Row, ZERO, identity, quad, quads, unit};
 use crate::generator::case::{Array, Boundary, Operator, Sites, flat_index, subscripts};
 
 pub fn rows_of(matrix: &DMatrix<f64>) -> Vec<Row> {
-    matrix.row_iter().map(|row| quads(&row)).collect()
+    matrix.row_iter().map(quads).collect()
 }
 
 /// The shape of an operator's output, and its rows.
