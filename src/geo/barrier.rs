@@ -1,11 +1,9 @@
 //! Regions that correlation goes around (Bakka et al., 2019).
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use super::box_tree::{Bounds, BoxTree, Place, between, bounds, cross, distance, meet, place_text};
-use super::mesh::Mesh;
+use super::box_tree::{Bounds, BoxTree, Place, between, bounds, cross, distance, meet};
 use crate::Result;
 use crate::error::ensure;
 
@@ -102,18 +100,20 @@ impl Outline {
         let areas: Vec<f64> = corners.iter().map(|ring| area(ring)).collect();
         for own in outline.sides.chunk_by(|a, b| a.ring == b.ring) {
             // Rings that merely overlap are joined. A hole may touch the ring around it.
-            let (ring, tried) = (own[0].ring, own.iter().step_by(own.len().div_ceil(16)));
-            let places = tried.flat_map(|Side { ends: [a, b], .. }| {
+            let ring = own[0].ring;
+            let mut places = own.iter().flat_map(|Side { ends: [a, b], .. }| {
                 [0.1, 0.9].map(|share| between(*a, *b, share))
             });
-            let mut counts = BTreeMap::new();
-            for other in places.clone().flat_map(|place| outline.rings_around(place)) {
-                *counts.entry(other).or_insert(0) += 1;
+            let first = places.next().into_iter();
+            let mut around = Vec::from_iter(first.flat_map(|place| outline.rings_around(place)));
+            around.retain(|&other| areas[other] > (1.0 + 1e-9) * areas[ring]);
+            while !around.is_empty()
+                && let Some(place) = places.next()
+            {
+                let here = Vec::from_iter(outline.rings_around(place));
+                around.retain(|other| here.contains(other));
             }
-            counts.retain(|&other, count| {
-                *count == places.clone().count() && areas[other] > (1.0 + 1e-9) * areas[ring]
-            });
-            outline.rings[ring].is_hole = counts.len() % 2 == 1;
+            outline.rings[ring].is_hole = around.len() % 2 == 1;
         }
         outline
     }
@@ -138,7 +138,7 @@ impl Outline {
     }
 
     /// The start of a side, within these bounds, that crosses another of its own ring.
-    fn crossing(&self, within: Bounds) -> Option<Place> {
+    pub(super) fn crossing(&self, within: Bounds) -> Option<Place> {
         let parts = |[a, b]: [Place; 2], [c, d]: [Place; 2]| {
             let least = 1e-9 * distance(a, b) * distance(c, d);
             let [c, d] = [c, d].map(|end| cross(a, b, end));
@@ -163,53 +163,6 @@ impl Outline {
 fn area(ring: &[Place]) -> f64 {
     let fan = ring.windows(2).map(|side| cross(ring[0], side[0], side[1]));
     fan.sum::<f64>().abs() / 2.0
-}
-
-impl Mesh {
-    /// Multiplies the range by `share` in each triangle whose centre lies in a polygon, so that
-    /// correlation goes around it (Bakka et al., 2019). A tenth is usual.
-    pub fn with_barrier(self, polygon: &[[f64; 2]], share: f64) -> Result<Self> {
-        self.with_barriers(&[Barrier::new(&[polygon.to_vec()], share)?])
-    }
-
-    /// Shortens the range in each triangle whose centre lies in a barrier. The triangles stay as they
-    /// are: [`RandomField::mesh_around`](super::RandomField::mesh_around) builds some that fit.
-    pub fn with_barriers(mut self, barriers: &[Barrier]) -> Result<Self> {
-        let extent = bounds(self.vertices.iter().copied());
-        for barrier in barriers {
-            let name = match (self.barriers.len(), barriers.len()) {
-                (0, 1) => "the barrier".to_owned(),
-                (earlier, _) => format!("barrier {}", earlier + 1),
-            };
-            let mut count = 0;
-            for triangle in 0..self.triangles.len() {
-                if barrier.contains(self.centre(triangle)) {
-                    self.shares[triangle] = barrier.share.min(self.shares[triangle]);
-                    count += 1;
-                }
-            }
-            ensure!(
-                count > 0 || meet(barrier.outline.tree.bounds(), extent),
-                Invalid,
-                "{name} holds no triangle's centre: it lies outside the mesh"
-            );
-            self.warnings.extend((count == 0).then(|| {
-                format!(
-                    "{name} holds no triangle's centre, and has no effect: it lies outside the mesh, \
-                     or is narrower than a cell"
-                )
-            }));
-            self.warnings.extend(barrier.outline.crossing(extent).map(|place| {
-                format!(
-                    "a ring of {name} crosses itself, on the side from {}. If its corners are those of \
-                     several rings, end each ring with its first corner.",
-                    place_text(place)
-                )
-            }));
-            self.barriers.push(barrier.clone());
-        }
-        Ok(self)
-    }
 }
 
 impl fmt::Debug for Barrier {

@@ -9,6 +9,7 @@ use super::box_tree::{BoxTree, Place, between, bounds, cross, distance, place_te
 use super::mesh::Mesh;
 use super::triangulation::{Triangulation, edges};
 use crate::error::{ensure, error};
+use crate::linalg::sets::Sets;
 use crate::{Error, Result};
 
 /// Any two vertices are one if they are closer than this share of the longest edge at either.
@@ -23,7 +24,17 @@ const SLIVER: f64 = 0.01;
 /// A triangle whose height is below this share of its length has no usable stiffness.
 const FLAT: f64 = 1e-7;
 
-pub(super) fn mended(vertices: &[Place], triangles: &[[usize; 3]]) -> Result<Mesh> {
+impl Mesh {
+    /// Each triangle names three vertices, counted from 0, either way round.
+    ///
+    /// Repeated triangles, slivers, unmerged seams and hanging vertices are mended, each with a
+    /// [warning](Self::warnings). Triangles that overlap are refused. The vertices keep their numbers.
+    pub fn new(vertices: &[[f64; 2]], triangles: &[[usize; 3]]) -> Result<Self> {
+        mended(vertices, triangles)
+    }
+}
+
+fn mended(vertices: &[Place], triangles: &[[usize; 3]]) -> Result<Mesh> {
     ensure!(!triangles.is_empty(), Shape, "the mesh has no triangles");
     if let Some(corner) = triangles.iter().flatten().find(|&&at| at >= vertices.len()) {
         return Err(error!(
@@ -383,26 +394,4 @@ fn separates(own: [Place; 3], other: [Place; 3]) -> bool {
         let depth = |&place: &Place| cross(own[side], own[(side + 1) % 3], place) / whole;
         other.iter().map(depth).all(|depth| depth < 1e-6)
     })
-}
-
-/// A union–find forest, in which each set's root is its first member.
-struct Sets(Vec<usize>);
-
-impl Sets {
-    fn new(count: usize) -> Self {
-        Self((0..count).collect())
-    }
-
-    fn find(&mut self, mut member: usize) -> usize {
-        while self.0[member] != member {
-            self.0[member] = self.0[self.0[member]];
-            member = self.0[member];
-        }
-        member
-    }
-
-    fn join(&mut self, a: usize, b: usize) {
-        let (a, b) = (self.find(a), self.find(b));
-        self.0[a.max(b)] = a.min(b);
-    }
 }

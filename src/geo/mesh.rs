@@ -7,8 +7,8 @@ use nalgebra::{Matrix2, Vector2};
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
 use super::barrier::Barrier;
-use super::box_tree::Place;
-use super::refinement::longest_edge;
+use super::box_tree::{Place, bounds, meet, place_text};
+use super::triangulation::longest_edge;
 use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{Kernel, Real, Result, Term};
@@ -45,14 +45,6 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    /// Each triangle names three vertices, counted from 0, either way round.
-    ///
-    /// Repeated triangles, slivers, unmerged seams and hanging vertices are mended, each with a
-    /// [warning](Self::warnings). Triangles that overlap are refused. The vertices keep their numbers.
-    pub fn new(vertices: &[[f64; 2]], triangles: &[[usize; 3]]) -> Result<Self> {
-        super::mending::mended(vertices, triangles)
-    }
-
     /// A mesh that is known to be sound.
     pub(super) fn built(vertices: Vec<Place>, triangles: Vec<[usize; 3]>) -> Self {
         Self {
@@ -108,6 +100,51 @@ impl Mesh {
     /// The side, in ranges, of the square whose diagonal is a triangle's longest edge.
     pub(super) fn cell(&self, corners: [usize; 3], metric: &Matrix2<f64>) -> f64 {
         longest_edge(&self.vertices, corners, metric).0 / SQRT_2
+    }
+
+    /// Multiplies the range by `share` in each triangle whose centre lies in a polygon, so that
+    /// correlation goes around it (Bakka et al., 2019). A tenth is usual.
+    pub fn with_barrier(self, polygon: &[[f64; 2]], share: f64) -> Result<Self> {
+        self.with_barriers(&[Barrier::new(&[polygon.to_vec()], share)?])
+    }
+
+    /// Shortens the range in each triangle whose centre lies in a barrier. The triangles stay as they
+    /// are: [`RandomField::mesh_around`](super::RandomField::mesh_around) builds some that fit.
+    pub fn with_barriers(mut self, barriers: &[Barrier]) -> Result<Self> {
+        let extent = bounds(self.vertices.iter().copied());
+        for barrier in barriers {
+            let name = match (self.barriers.len(), barriers.len()) {
+                (0, 1) => "the barrier".to_owned(),
+                (earlier, _) => format!("barrier {}", earlier + 1),
+            };
+            let mut count = 0;
+            for triangle in 0..self.triangles.len() {
+                if barrier.contains(self.centre(triangle)) {
+                    self.shares[triangle] = barrier.share.min(self.shares[triangle]);
+                    count += 1;
+                }
+            }
+            ensure!(
+                count > 0 || meet(barrier.outline.tree.bounds(), extent),
+                Invalid,
+                "{name} holds no triangle's centre: it lies outside the mesh"
+            );
+            self.warnings.extend((count == 0).then(|| {
+                format!(
+                    "{name} holds no triangle's centre, and has no effect: it lies outside the mesh, \
+                     or is narrower than a cell"
+                )
+            }));
+            self.warnings.extend(barrier.outline.crossing(extent).map(|place| {
+                format!(
+                    "a ring of {name} crosses itself, on the side from {}. If its corners are those of \
+                     several rings, end each ring with its first corner.",
+                    place_text(place)
+                )
+            }));
+            self.barriers.push(barrier.clone());
+        }
+        Ok(self)
     }
 
     /// The diagonal of the lumped mass matrix `C`.

@@ -10,7 +10,7 @@ use nalgebra::{Matrix2, Vector2};
 
 use super::box_tree::{BoxTree, Place, between, bounds, distance, widened};
 use super::mesh::Mesh;
-use super::triangulation::{Triangulation, edges};
+use super::triangulation::{Triangulation, longest_edge};
 use crate::linalg::kd_tree::KdTree;
 use crate::model::spatial::{Point, Points, Sites};
 
@@ -126,20 +126,4 @@ pub(super) fn refined(
         }
     }
     Mesh::built(vertices, all.triangles())
-}
-
-/// Its length and its ends. Equal lengths are ordered by their ends, so that neighbours agree.
-pub(super) fn longest_edge(
-    vertices: &[Place],
-    corners: [usize; 3],
-    metric: &Matrix2<f64>,
-) -> (f64, [usize; 2]) {
-    let measured = edges(corners).map(|edge| {
-        let [a, b] = edge.map(|end| vertices[end]);
-        let [u, v] = in_ranges(metric, [b[0] - a[0], b[1] - a[1]]);
-        (u * u + v * v, edge)
-    });
-    let longer = |a: (f64, [usize; 2]), b| if b > a { b } else { a };
-    let (squared, edge) = measured.into_iter().fold(measured[0], longer);
-    (squared.sqrt(), edge)
 }

@@ -1,5 +1,9 @@
 //! Triangles that know their neighbours, and can be removed and split.
 
+use nalgebra::{Matrix2, Vector2};
+
+use super::box_tree::Place;
+
 pub(super) struct Triangulation {
     /// A triangle keeps its number, and leaves a gap when it is removed.
     corners: Vec<Option<[usize; 3]>>,
@@ -90,4 +94,23 @@ impl Triangulation {
 /// Edge `i` lies opposite corner `i`, and has its lower vertex first.
 pub(super) fn edges([a, b, c]: [usize; 3]) -> [[usize; 2]; 3] {
     [[b, c], [c, a], [a, b]].map(|[i, j]| [i.min(j), i.max(j)])
+}
+
+/// A triangle's longest edge in ranges: its length and its ends.
+/// Equal lengths are ordered by their ends, so that neighbours agree.
+pub(super) fn longest_edge(
+    vertices: &[Place],
+    corners: [usize; 3],
+    metric: &Matrix2<f64>,
+) -> (f64, [usize; 2]) {
+    let measured = edges(corners).map(|edge| {
+        let [a, b] = edge.map(|end| vertices[end]);
+        (
+            (metric * Vector2::new(b[0] - a[0], b[1] - a[1])).norm_squared(),
+            edge,
+        )
+    });
+    let longer = |a: (f64, [usize; 2]), b| if b > a { b } else { a };
+    let (squared, edge) = measured.into_iter().fold(measured[0], longer);
+    (squared.sqrt(), edge)
 }

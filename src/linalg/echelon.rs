@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::sparse::{self, Sparse};
+use crate::Result;
 
 /// A pivot has at least this share of the largest entry. The freedom is used to avoid fill.
 const PIVOT_THRESHOLD: f64 = 0.5;
@@ -83,6 +84,7 @@ pub(crate) struct Echelon {
     /// Each pivot, with the rest of its equation: `x[pivot] + Σ entry · x[site] = value`.
     pub rows: Vec<(usize, Equation)>,
     row_of: Vec<Option<u32>>,
+    entries: usize,
     /// At each site, a sum and the size of its terms. Both are zero between calls.
     sums: Vec<[f64; 2]>,
 }
@@ -92,6 +94,7 @@ impl Echelon {
         Self {
             rows: Vec::new(),
             row_of: vec![None; sites],
+            entries: 0,
             sums: vec![[0.0; 2]; sites],
         }
     }
@@ -133,8 +136,15 @@ impl Echelon {
     }
 
     /// Adds a reduced equation that is [solved](Equation::solve_for) for its pivot.
-    pub(crate) fn push(&mut self, pivot: usize, rest: Equation) {
+    pub(crate) fn push(&mut self, pivot: usize, rest: Equation) -> Result<()> {
+        let before = self.entries;
+        self.entries += rest.entries.len();
+        // Asking the system is slow, so that is done whenever the rows have doubled.
+        if self.entries.leading_zeros() < before.max(1 << 16).leading_zeros() {
+            crate::memory::require(32.0 * self.entries as f64, "the constraints")?;
+        }
         self.row_of[pivot] = Some(self.rows.len() as u32);
         self.rows.push((pivot, rest));
+        Ok(())
     }
 }

@@ -10,6 +10,7 @@ pub(crate) mod ordering;
 pub(crate) mod qr;
 pub(crate) mod rows;
 pub(crate) mod semidefinite;
+pub(crate) mod sets;
 pub(crate) mod sparse;
 pub(crate) mod special;
 pub(crate) mod stored;

@@ -3,7 +3,7 @@
 use nalgebra_sparse::CsrMatrix;
 
 use super::independence::{Independent, contradiction};
-use crate::error::ensure;
+use crate::error::{ensure, error};
 use crate::field::widen;
 use crate::linalg::echelon::{Equation, matrix_of};
 use crate::linalg::gram::Gram;
@@ -137,7 +137,13 @@ impl Constraints {
             let values: Vec<f64> = equations.iter().map(|row| row.value).collect();
             let all = matrix_of(&equations, sites);
             if misfit(&all, &values, &constraints.solution()) >= MAX_MISFIT {
-                return Err(contradiction());
+                return Err(match constraints.dropped > ROUND_OFF {
+                    true => error!(
+                        Invalid,
+                        "the constraints contradict each other, or some are too nearly dependent to tell"
+                    ),
+                    false => contradiction(),
+                });
             }
         }
         Ok(Some(constraints))

@@ -66,8 +66,12 @@ impl Independent {
         if set.factor(sites, AS_GIVEN, false)? {
             return Ok(set);
         }
+        let given = (set.equations.clone(), set.log_lengths);
         set.eliminate(sites)?;
         if !set.factor(sites, SPARSE, true)? {
+            // Elimination may have dropped a row that an ill-conditioned set only barely implies.
+            (set.equations, set.log_lengths) = given;
+            (set.dropped, set.replaced) = (0.0, 1.0);
             set.orthonormalise(sites)?;
         }
         Ok(set)
@@ -115,7 +119,6 @@ impl Independent {
         let mut echelon = Echelon::new(sites);
         let values = self.equations.iter().map(|equation| equation.value.abs());
         let largest_value = values.fold(0.0, f64::max);
-        let (mut entries, mut allowed) = (0, 1 << 20);
         for equation in self.take_by_length() {
             crate::deadline::check()?;
             let mut reduced = echelon.reduce(&equation);
@@ -128,11 +131,6 @@ impl Independent {
                 }
                 continue;
             }
-            entries += reduced.entries.len();
-            if entries > allowed {
-                allowed = 2 * entries;
-                crate::memory::require(16.0 * entries as f64, "the constraints")?;
-            }
             if left < NEARLY_IMPLIED {
                 self.replaced = self.replaced.min(left);
                 self.keep(reduced.clone());
@@ -141,7 +139,7 @@ impl Independent {
             }
             let pivot = echelon::pivot(&reduced, unit, &counts);
             reduced.solve_for(pivot);
-            echelon.push(pivot, reduced);
+            echelon.push(pivot, reduced)?;
         }
         Ok(())
     }

@@ -51,7 +51,7 @@ impl Substitution {
             let divisor = rest.solve_for(pivot);
             if suits(pivot, &rest) {
                 log_det_of_gram -= 2.0 * divisor.abs().ln();
-                forward.push(pivot, rest);
+                forward.push(pivot, rest)?;
             } else {
                 others.push(equation);
             }
@@ -63,7 +63,7 @@ impl Substitution {
             crate::deadline::check()?;
             let reduced = backward.reduce(&rest);
             if suits(pivot, &reduced) {
-                backward.push(pivot, reduced);
+                backward.push(pivot, reduced)?;
             } else {
                 let at = rest.entries.partition_point(|entry| entry.0 < pivot);
                 rest.entries.insert(at, (pivot, 1.0));

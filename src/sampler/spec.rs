@@ -151,7 +151,7 @@ fn with_constraints<T: Real>(
         return set_up(gaussian);
     }
     // A substitution breaks the pattern that a transform needs.
-    if method == Method::Fourier || model.has_covariance() {
+    if matches!(method, Method::Fourier | Method::Embedding) {
         return Ok(Box::new(Constrained::new(gaussian, set_up)?));
     }
     substituted_or_kriged(gaussian, set_up)

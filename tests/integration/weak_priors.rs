@@ -220,6 +220,25 @@ fn po_keeps_its_tolerance_when_the_constraints_lie_far_from_the_prior() {
 }
 
 #[test]
+fn a_correction_for_margins_hides_no_loose_direction_from_po() {
+    let data: Vec<f64> = (0..16)
+        .map(|site| if site == 10 { -1.4 } else { f64::NAN })
+        .collect();
+    let prior = Term::kernel(Kernel::matern(0.8, 0.3).unwrap()).with_mean(vec![3.0; 16]);
+    let model = Gaussian::on(Grid::periodic([2, 8])).prior(prior);
+    let model = model
+        .observe(Identity::new([2, 8]), data, 1e9)
+        .build()
+        .unwrap();
+    let spec: Spec = "po:preconditioner=circulant".parse().unwrap();
+    let [found, exact] = [spec, Method::Dense.into()].map(|spec| {
+        let mean = spec.build(&model).unwrap().mean().unwrap();
+        vector(mean.as_slice())
+    });
+    assert!((found - exact).amax() < 0.01);
+}
+
+#[test]
 fn nearly_dependent_rows_are_met_and_redundant_ones_are_named() {
     let prior = || Gaussian::on(Grid::reflect([24])).prior(Stencil::laplacian());
     // The rows of a blur are nearly dependent only as a whole.
@@ -353,5 +372,40 @@ fn an_operator_with_no_matrix_fixes_only_the_islands_that_it_sees() {
         &[2.0, 2.0, 2.0, 0.0, 0.0, 0.0],
         1e-12,
         "the mean",
+    );
+}
+
+#[test]
+fn a_row_that_an_ill_conditioned_set_barely_implies_is_kept() {
+    // The differences leave the field 2⁻ⁱ free to 2⁻²⁴, and only the sum holds it.
+    let mut c = DMatrix::from_fn(25, 24, |row, site| match site.checked_sub(row) {
+        Some(0) => 0.25,
+        _ => -0.5 * f64::from(site + 1 == row),
+    });
+    c.row_mut(24).fill(1.0);
+    let x = vector(&normals::<f64>(24, 1));
+    let constraint = Constraint::from_matrix(c.clone(), &(&c * &x)).unwrap();
+    let model = Gaussian::on(Grid::vector(24)).prior(ridge([24], 1.0));
+    let mean = auto(&model.constraint(constraint).build().unwrap())
+        .unwrap()
+        .mean();
+    assert_close(mean.unwrap().as_slice(), x.as_slice(), 1e-9, "the field");
+}
+
+#[test]
+fn the_rounding_of_a_row_that_bears_a_large_force_is_counted() {
+    // The right-hand side pulls across the constraint with a force of 10¹⁴ standard deviations.
+    let c = DMatrix::from_row_slice(1, 3, &[1.0, 3.0, 7.0]);
+    let prior = Term::stencil(Stencil::new(&Field::from(vec![1.0]))).with_rhs([1e13, 3e13, 7e13]);
+    let constraint = Constraint::from_matrix(c, [0.0]).unwrap();
+    let model = Gaussian::on(Grid::vector(3))
+        .prior(prior)
+        .constraint(constraint);
+    let mut sampler = Method::Dense.build(&model.build().unwrap()).unwrap();
+    let error = vector(sampler.mean().unwrap().as_slice()).amax();
+    let figure = sampler.round_off().unwrap();
+    assert!(
+        figure > ROUND_OFF_WARNING && error < 3.0 * figure,
+        "{error:e} against {figure:e}"
     );
 }

@@ -151,7 +151,12 @@ pub fn describe<T: Real>(
         json["mesh"] = json!({"vertices": field.vertices()});
         json["mesh"]["sites_outside"] = json!(field.outside().len());
         // Data may hold a field whose prior alone is too ill-conditioned to factor.
-        if let Ok(ratios) = field.variance_ratios() {
+        let ratios = field.variance_ratios().inspect_err(|error| {
+            run.warn(format!(
+                "the prior's variance on the mesh is not reported: {error}"
+            ))
+        });
+        if let Ok(ratios) = ratios {
             let [least, median, most] = spread(&ratios);
             facts.push((
                 "its variance",

@@ -144,7 +144,7 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
 /// The problem. A run that was begun on a mesh with no refinement keeps that mesh.
 fn read<T: Real>(job: &SampleOptions, run: &mut Run) -> Result<Problem<T>> {
     let mut reader = run.reader.clone();
-    let problem = job.source.read::<T>(&mut run.reader)?;
+    let problem = job.source.read::<T>(&mut run.reader);
     let was_begun_on = |problem: &Problem<T>| -> Result<bool> {
         let named = Method::ALL
             .iter()
@@ -157,8 +157,13 @@ fn read<T: Real>(job: &SampleOptions, run: &mut Run) -> Result<Problem<T>> {
         }
         Ok(false)
     };
-    if !run.was_begun() || problem.mesh_field().is_none() || was_begun_on(&problem)? {
-        return Ok(problem);
+    let may_be_plain = match &problem {
+        _ if !run.was_begun() => false,
+        Ok(problem) => problem.mesh_field().is_some() && !was_begun_on(problem)?,
+        Err(error) => error.kind() == crate::ErrorKind::TooLarge,
+    };
+    if !may_be_plain {
+        return problem;
     }
     reader.has_plain_meshes = true;
     match job.source.read::<T>(&mut reader) {
@@ -168,7 +173,7 @@ fn read<T: Real>(job: &SampleOptions, run: &mut Run) -> Result<Problem<T>> {
             );
             Ok(plain)
         }
-        _ => Ok(problem),
+        _ => problem,
     }
 }
 

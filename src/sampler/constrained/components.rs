@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use nalgebra::DMatrix;
 
 use crate::field::narrow;
+use crate::linalg::sets::Sets;
 use crate::linalg::sparse::{self, Sparse};
 use crate::{Real, Result, Sampler};
 
@@ -45,21 +46,18 @@ impl Component {
 /// The components that have a row of `C` or of `Eᵀ`. Without `Q`, all sites are taken to be joined.
 pub(super) fn components(q: Option<&Sparse>, c: &Sparse, e_t: &Sparse) -> Vec<Component> {
     let sites = c.ncols();
-    // A union–find forest, in which each set's root is its first site.
-    let mut parents = match q {
-        Some(_) => (0..sites).collect(),
-        None => vec![0; sites],
-    };
+    let mut sets = Sets::new(sites);
+    if q.is_none() {
+        (1..sites).for_each(|site| sets.join(0, site));
+    }
     for matrix in [c, e_t].into_iter().chain(q) {
         for pair in (0..matrix.nrows()).flat_map(|row| matrix.pattern().lane(row).windows(2)) {
-            let a = find(&mut parents, pair[0]);
-            let b = find(&mut parents, pair[1]);
-            parents[a.max(b)] = a.min(b);
+            sets.join(pair[0], pair[1]);
         }
     }
     let mut components = BTreeMap::<usize, Component>::new();
     for row in 0..c.nrows() {
-        let root = find(&mut parents, c.pattern().lane(row)[0]);
+        let root = sets.find(c.pattern().lane(row)[0]);
         components
             .entry(root)
             .or_default()
@@ -67,7 +65,7 @@ pub(super) fn components(q: Option<&Sparse>, c: &Sparse, e_t: &Sparse) -> Vec<Co
             .push(row);
     }
     for row in 0..e_t.nrows() {
-        let root = find(&mut parents, e_t.pattern().lane(row)[0]);
+        let root = sets.find(e_t.pattern().lane(row)[0]);
         components
             .entry(root)
             .or_default()
@@ -75,21 +73,11 @@ pub(super) fn components(q: Option<&Sparse>, c: &Sparse, e_t: &Sparse) -> Vec<Co
             .push(row);
     }
     for site in 0..sites {
-        if let Some(component) = components.get_mut(&find(&mut parents, site)) {
+        if let Some(component) = components.get_mut(&sets.find(site)) {
             component.sites.push(site);
         }
     }
     components.into_values().collect()
-}
-
-/// The root of a site's set. Each site on the way is hung from its grandparent.
-fn find(parents: &mut [usize], mut site: usize) -> usize {
-    while parents[site] != site {
-        let parent = parents[site];
-        parents[site] = parents[parent];
-        site = parent;
-    }
-    site
 }
 
 /// `Σ matrixᵀ` on each component, for the rows that `rows_of` gives it.

@@ -23,13 +23,12 @@ use faer::{MatMut, MatRef, Par};
 use nalgebra::{DMatrix, DVector};
 
 use super::components::{Component, components, covariance_times};
-use super::plan::left_free;
 use crate::error::error;
 use crate::field::kernels::Kernels;
 use crate::field::widen;
 use crate::linalg::sparse::{self, Sparse};
 use crate::model::substitution::Substitution;
-use crate::{Noise, Real, Result, Sampler, Scratch};
+use crate::{Error, Noise, Real, Result, Sampler, Scratch};
 
 /// `K` and `W` on one component, and the Cholesky factor of `C Σ Cᵀ`.
 struct Block {
@@ -277,6 +276,13 @@ impl Correction {
             columns.map(move |column| (sites, column))
         })
     }
+}
+
+pub(super) fn left_free() -> Error {
+    error!(
+        NotPositiveDefinite,
+        "the constraints leave a direction of the prior free, to round-off"
+    )
 }
 
 /// The plan has shown that no site's variance is lost in this sum. A combination that the

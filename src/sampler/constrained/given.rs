@@ -132,6 +132,7 @@ impl<T: Real> Given<T> {
         let Some(constraints) = constraints else {
             return Ok(None);
         };
+        model.require_precision()?;
         let diagonal = positive_diagonal(model.whole_rough_diagonal()?, &constraints.matrix);
         let substitution = Arc::new(match rows {
             Rows::Short => of_short_rows(model, constraints, &diagonal)?,
@@ -167,7 +168,7 @@ impl<T: Real> Given<T> {
         let of_inner = self.inner.round_off();
         let is_independent = self.guarantee().is_independent();
         let can_solve = self.abilities().contains(Abilities::APPLY_COVARIANCE);
-        let is_rounded = !self.substitution.only_fixes_sites();
+        let is_rounded = !self.substitution.only_fixes_sites() || model.has_covariance();
         let (Some(constraints), true) = (
             &model.constraints,
             is_independent && can_solve && is_rounded,
@@ -187,10 +188,15 @@ impl<T: Real> Given<T> {
             }
             storage = self.own_error(model, diagonal)?;
         }
-        let own = RoundOff {
+        let mut own = RoundOff {
             storage,
             ..RoundOff::default()
         };
+        // The inner sampler takes the inverse of a covariance for exact.
+        for (index, term) in model.covariances()? {
+            let error = term.inversion_error(model.weights[index], self.mean()?.as_slice())?;
+            own.conditioning = own.conditioning.max(error);
+        }
         let own = accept_under::<T>(own, self.guarantee())?;
         Ok(of_inner.map(|of_inner| of_inner.max(own)))
     }

@@ -37,7 +37,7 @@ pub(super) type SetUp<'a, T> = dyn Fn(&Gaussian<T, 1>) -> Result<Boxed<T>> + 'a;
 /// Up to this size every constraint can be substituted, although that may fill the matrix.
 const MAX_FILLED: usize = 2000;
 
-/// A sampler of a precision with constraints. The short ones are substituted, and the others kriged.
+/// A sampler that works on the precision, with constraints. The short ones are substituted, and the others kriged.
 pub(super) fn substituted_or_kriged<T: Real>(
     gaussian: &Gaussian<T, 1>,
     set_up: &SetUp<T>,

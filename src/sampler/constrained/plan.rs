@@ -7,7 +7,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::correction::Correction;
+use super::correction::{Correction, left_free};
 use super::regulariser::{Regulariser, Sizes, cheap_matrix};
 use super::{Boxed, SetUp};
 use crate::error::{ensure, error};
@@ -252,7 +252,8 @@ impl<T: Real> Plan<T> {
             cancellation = arithmetic * self.correction.cancellation(&Vec::from_iter(inverses));
         }
         let mut error = self.measure(inner, bound, &precisions, &free_mean)?;
-        error.conditioning = error.conditioning.max(cancellation);
+        // The log-determinant keeps the inner sampler's error along the directions that are fixed.
+        error.conditioning = error.conditioning.max(cancellation).max(of_inner);
         // Each draw passes through the inner sampler's mean, which may be far larger.
         error.storage = error.storage.max(of_storing(&free_mean, &precisions));
         let mut mean = free_mean;
@@ -369,18 +370,12 @@ impl<T: Real> Plan<T> {
 pub(super) fn accept_under<T: Real>(error: RoundOff, guarantee: Guarantee) -> Result<f64> {
     let error = error.accept::<T>()?;
     match guarantee {
-        Guarantee::Tolerance(tolerance) if error > tolerance.max(acceptable::<T>()) => {
-            Err(singular::above_tolerance::<T>(error, tolerance))
+        // The figure is an estimate, and the solves take their own share of the tolerance.
+        Guarantee::Tolerance(tolerance) if error > (tolerance / 3.0).max(acceptable::<T>()) => {
+            Err(singular::above_tolerance::<T>(3.0 * error, tolerance))
         }
         _ => Ok(error),
     }
-}
-
-pub(super) fn left_free() -> Error {
-    error!(
-        NotPositiveDefinite,
-        "the constraints leave a direction of the prior free, to round-off"
-    )
 }
 
 /// Whether an error says that a model is, or may be, improper.

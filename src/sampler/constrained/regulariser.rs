@@ -127,7 +127,7 @@ impl Regulariser {
                 if !rest.entries.is_empty() {
                     let pivot = echelon::pivot(&rest, |site| precisions[site].sqrt(), &counts);
                     rest.solve_for(pivot);
-                    echelon.push(pivot, rest);
+                    echelon.push(pivot, rest)?;
                 }
             }
         }

@@ -98,10 +98,13 @@ impl<T: Real> Solver<T> {
         let scratch = &mut Scratch::new();
         let solver = Self::fastest(&candidates, PoOptions::default(), scratch);
         match solver.and_then(|mut solver| solver.calibrate_again(scratch)) {
-            // A few steps need no convergence, and a proper model may be too ill-conditioned for it.
+            // A few steps need neither the convergence nor the memory of a full solver.
             Err(error) if error.is_round_off() => Ok(()),
             Err(error)
-                if error.kind() == ErrorKind::NotConverged && !singular::is_improper(model) =>
+                if !matches!(
+                    error.kind(),
+                    ErrorKind::NotPositiveDefinite | ErrorKind::OutOfTime
+                ) && !singular::is_improper(model) =>
             {
                 Ok(())
             }
@@ -265,6 +268,10 @@ impl<T: Real> Solver<T> {
             Preconditioning::Holes(_) | Preconditioning::Multigrid(_) => {
                 Goal::Residual(factor * basis.dot(&r, &r).sqrt())
             }
+            // The same holds where the correction for margins makes `M` smaller.
+            Preconditioning::Circulant(ref circulant) if circulant.has_margins() => {
+                Goal::Residual(factor * basis.dot(&r, &r).sqrt())
+            }
             _ => Goal::RelativeResidual(factor),
         };
         self.preconditioner.multiply_by_root(&mut r);
@@ -272,7 +279,7 @@ impl<T: Real> Solver<T> {
         let outcome = self.iterate(&mut x, &mut r, (goal, max_steps), scratch)?;
         let mut is_singular = self.history.looks_singular(T::EPS);
         is_singular = is_singular || self.found_no_curvature(&x, scratch)?;
-        if let Goal::Residual(_) = goal {
+        if let Preconditioning::Holes(_) | Preconditioning::Multigrid(_) = self.preconditioner {
             // An exact solve on a coarse level inverts even a curvature that is only round-off.
             self.preconditioner.multiply_by_root(&mut x);
             is_singular |= self.history.progress() <= 4.0 * T::EPS * self.criterion.dot(&x, &x);
