@@ -104,7 +104,7 @@ impl Model {
                     .map(|(choice, sampler)| (choice.method.into(), sampler))
             }
         })?;
-        Ok(Prepared::new(self.clone(), spec, sampler, &**watcher))
+        Prepared::new(self.clone(), spec, sampler, &**watcher)
     }
 
     /// The answer of the first sampler that has one: the last to be used, `auto`, or a factor.
@@ -131,7 +131,11 @@ impl Model {
                 _ => continue,
             };
             if let Some(answer) = if_able(question(&mut *sampler))? {
-                self.warn(warnings::of_sampler(&spec.to_string(), &*sampler));
+                self.warn(warnings::of_sampler::<f64>(
+                    &spec.to_string(),
+                    sampler.guarantee(),
+                    sampler.round_off(),
+                ));
                 *kept = Some(sampler);
                 return Ok(answer);
             }

@@ -27,23 +27,27 @@ impl Prepared {
     pub(super) fn new(
         model: Arc<Model>,
         spec: Spec,
-        sampler: Box<dyn Sampler<f64, 1>>,
+        mut sampler: Box<dyn Sampler<f64, 1>>,
         watcher: &dyn Monitor,
-    ) -> Self {
+    ) -> Result<Self> {
+        let round_off = match model.problem.mesh_field() {
+            Some(field) => field.round_off(&mut *sampler)?,
+            None => sampler.round_off(),
+        };
         for warning in [
-            warnings::of_sampler(&spec.to_string(), &*sampler),
+            warnings::of_sampler::<f64>(&spec.to_string(), sampler.guarantee(), round_off),
             model.of_mesh(),
         ]
         .concat()
         {
             watcher.warn(&warning);
         }
-        Self {
+        Ok(Self {
             model,
             spec,
             workers: vec![sampler],
             steps: 0,
-        }
+        })
     }
 
     /// Its SPEC. For `auto`, that of the method which was chosen.

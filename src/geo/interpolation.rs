@@ -67,7 +67,8 @@ impl Points {
             .measured()
             .map(|(_, value, noise)| (value - mean, noise.recip()))
             .unzip();
-        let operator = SparseMatrix::new(sparse::convert(matrix))?;
+        // Rounded rows would move close exact data, and hide that they depend on each other.
+        let operator = SparseMatrix::<T, f64>::unrounded(matrix.clone())?;
         Ok(Term::measurement(
             operator,
             narrow::<T>(&values),

@@ -1,4 +1,4 @@
-//! The density and the determinant of the *free* sites, which lie in the mesh and not at an exact datum.
+//! The density and the determinant of the *free* sites, which lie in the mesh and are not fixed by exact data.
 
 use std::f64::consts::TAU;
 
@@ -18,7 +18,7 @@ const FIXED: f64 = 1e-9;
 
 pub(crate) struct SiteDensity {
     free: Vec<usize>,
-    /// The sites at exact data.
+    /// The sites that exact data fix.
     fixed: Vec<usize>,
     mean: Vec<f64>,
     /// The kernel's.
@@ -60,13 +60,11 @@ fn whitened(covariance: &DMatrix<f64>) -> Result<(Vec<f64>, f64)> {
 
 impl MeshLaw {
     pub(crate) fn density(&self) -> Result<SiteDensity> {
-        let (free, exact) = (self.free_sites(), self.exact_at_sites());
+        let (free, is_fixed) = (self.free_sites(), self.fixed_sites());
         let (mean, covariance) = self.dense(&free, free.len())?;
         let (whitener, log_det) = whitened(&covariance)?;
         Ok(SiteDensity {
-            fixed: (0..exact.len())
-                .filter(|&site| exact[site].is_some())
-                .collect(),
+            fixed: (0..is_fixed.len()).filter(|&site| is_fixed[site]).collect(),
             sd: self.variance().sqrt(),
             free,
             mean,

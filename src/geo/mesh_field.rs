@@ -6,10 +6,12 @@ use std::sync::Arc;
 use super::field::RandomField;
 use super::mesh::Mesh;
 use super::mesh_law::MeshLaw;
-use crate::field::narrow;
+use crate::compare::trial::if_able;
+use crate::field::{narrow, widen};
 use crate::model::Model;
 use crate::model::spatial::{Coefficient, Sites};
-use crate::{Boundary, Gaussian, Real, Result, Term};
+use crate::sampler::warnings::accept_storage;
+use crate::{Boundary, Gaussian, Guarantee, ROUND_OFF_WARNING, Real, Result, Sampler, Term};
 
 /// A [`RandomField`] as a sparse Gaussian on a mesh, with the map from there to its sites.
 ///
@@ -66,6 +68,41 @@ impl<T: Real> MeshField<T> {
     /// Carries one or more draws of the unknowns, or their mean, to the sites.
     pub fn at_sites(&self, draws: &[T]) -> Result<Vec<T>> {
         self.law.at_sites(draws)
+    }
+
+    /// The [round-off](Sampler::round_off) of a sampler's draws once they are carried to the sites.
+    ///
+    /// The sampler sees only the unknowns. This also counts the rounding of the data and of the values
+    /// at the sites, and is an error if that is more than a sampler would accept. It takes the factor of
+    /// the [variances](Self::variances). If that fails, the figure is the sampler's own.
+    pub fn round_off(&self, sampler: &mut dyn Sampler<T, 1>) -> Result<Option<f64>> {
+        let Ok(moments) = self.law.moments() else {
+            return Ok(sampler.round_off());
+        };
+        let mut error = T::EPS / 2.0 * moments.size;
+        let tolerance = match sampler.guarantee() {
+            Guarantee::Exact => Some(0.0),
+            Guarantee::Tolerance(tolerance) => Some(tolerance),
+            _ => None,
+        };
+        // Close exact data magnify their own rounding, which the mean in `f64` shows.
+        if let Some(tolerance) = tolerance.filter(|_| T::EPS > f64::EPSILON)
+            && let Some(mean) = if_able(sampler.mean())?
+        {
+            let mean = self.law.at_sites(&widen(mean.as_slice()))?;
+            let free = (0..mean.len()).filter(|&site| moments.variances[site] > 0.0);
+            let misses = free.map(|site| {
+                (mean[site] - moments.mean[site]).abs() / moments.variances[site].sqrt()
+            });
+            error = misses
+                .filter(|&miss| miss > tolerance)
+                .fold(error, f64::max);
+        }
+        let error = accept_storage::<T>(error)?;
+        Ok(match sampler.round_off() {
+            Some(own) => Some(own.max(error)),
+            None => (error > ROUND_OFF_WARNING).then_some(error),
+        })
     }
 
     /// The exact variance at each site. It takes a sparse factor, once for this and the trend.

@@ -37,6 +37,7 @@ pub(crate) struct MeshLaw {
     /// From the unknowns to the data, and to the sites. A site outside the mesh has an empty row.
     pub(super) to_data: Sparse,
     pub(super) to_sites: Sparse,
+    pub(super) fixed: OnceLock<Vec<bool>>,
     pub(super) moments: OnceLock<Result<Moments>>,
     pub(super) ratios: OnceLock<Result<Vec<f64>>>,
 }
@@ -118,6 +119,7 @@ impl MeshLaw {
             basis,
             offset,
             data,
+            fixed: OnceLock::new(),
             moments: OnceLock::new(),
             ratios: OnceLock::new(),
         };
@@ -145,7 +147,13 @@ impl MeshLaw {
             .chunks_exact_mut(sites)
             .zip(draws.chunks_exact(unknowns))
         {
-            sparse::add_product(values, 1.0, &self.to_sites, draw);
+            if T::IS_EXTENDED {
+                sparse::add_product(values, 1.0, &self.to_sites, draw);
+                continue;
+            }
+            for (site, value) in values.iter_mut().enumerate() {
+                *value = T::of(self.offset + sparse::row_dot(&self.to_sites, site, draw));
+            }
         }
         self.fill_outside(&mut values, T::of(f64::NAN));
         Ok(values)
@@ -189,27 +197,6 @@ impl MeshLaw {
             terms.push(data.measurement(&rows, self.offset)?);
         }
         Model::new(&[unknowns], Boundary::Zero, terms)
-    }
-
-    /// For each site, the datum that is exact and lies there.
-    pub(super) fn exact_at_sites(&self) -> Vec<Option<usize>> {
-        /// Weights that differ by less than this are those of one place.
-        const ROUND_OFF: f64 = 1e-9;
-
-        let mut by_vertex = vec![Vec::new(); self.vertices()];
-        for datum in (0..self.data.len()).filter(|&datum| self.data.noise[datum] == 0.0) {
-            by_vertex[self.to_data.pattern().lane(datum)[0]].push(datum);
-        }
-        let datum_at = |site: usize| {
-            let corners = self.to_sites.pattern().lane(site);
-            by_vertex[*corners.first()?].iter().copied().find(|&datum| {
-                let mut pairs =
-                    sparse::row(&self.to_sites, site).zip(sparse::row(&self.to_data, datum));
-                corners == self.to_data.pattern().lane(datum)
-                    && pairs.all(|(a, b)| (a.1 - b.1).abs() < ROUND_OFF)
-            })
-        };
-        (0..self.sites.len()).map(datum_at).collect()
     }
 }
 

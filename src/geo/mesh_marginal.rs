@@ -12,12 +12,12 @@ use crate::model::MAX_INVERTED;
 pub(crate) type Solve<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<()>;
 
 impl MeshLaw {
-    /// The sites that lie in the mesh, and not at an exact datum.
+    /// The sites that lie in the mesh, and that exact data do not fix.
     pub(super) fn free_sites(&self) -> Vec<usize> {
-        let exact = self.exact_at_sites();
+        let is_fixed = self.fixed_sites();
         let sites = 0..self.sites.len();
         sites
-            .filter(|&site| self.is_inside(site) && exact[site].is_none())
+            .filter(|&site| self.is_inside(site) && !is_fixed[site])
             .collect()
     }
 

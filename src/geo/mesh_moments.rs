@@ -29,12 +29,18 @@ const PRECISE: f64 = 1e-4;
 /// So many sites have their variances checked by a solve each.
 const CHECKED: usize = 6;
 
+/// Above this round-off every site gets a solve, unless sites times vertices exceed the second figure.
+const NEGLIGIBLE: f64 = 1e-4;
+const MAX_SOLVED: usize = 10_000_000;
+
 pub(super) struct Moments {
     pub mean: Vec<f64>,
     pub variances: Vec<f64>,
     pub trend: Vec<Coefficient>,
     /// About the largest relative error of a standard deviation.
     pub round_off: f64,
+    /// The largest sum of the sizes of a site's mean and of its terms, in its standard deviations.
+    pub size: f64,
 }
 
 impl MeshLaw {
@@ -65,17 +71,14 @@ impl MeshLaw {
                 later.map(move |(j, b)| ([i, j], a * b))
             })
         };
-        let exact = match data.len() {
-            0 => vec![None; sites],
-            _ => self.exact_at_sites(),
-        };
+        let is_fixed = |site: usize| data.len() > 0 && self.fixed_sites()[site];
         let (mut is_precise, least) = (vec![false; own], PRECISE * self.variance());
         for datum in (0..data.len()).filter(|&datum| data.noise[datum] < least) {
             sparse::row(&self.to_data, datum).for_each(|(at, _)| is_precise[at] = true);
         }
         let (mut probes, mut edges, mut probe_of) =
             (Vec::new(), BTreeMap::new(), vec![None; sites]);
-        for site in (0..sites).filter(|&site| exact[site].is_none()) {
+        for site in (0..sites).filter(|&site| !is_fixed(site)) {
             if row(site).count() > 1 && corners(site).any(|(at, _)| is_precise[at]) {
                 probe_of[site] = Some(probes.len());
                 probes.push(row(site).collect());
@@ -97,10 +100,10 @@ impl MeshLaw {
         let of_probe = |probe: usize| marginal[own + probe] - noise[probe];
         let with_trend = (vertices..own).map(|at| covariances(&mut *sampler, [(at, 1.0)]));
         let with_trend = with_trend.collect::<Result<Vec<_>>>()?;
-        let variance = |site: usize| match (exact[site], probe_of[site]) {
+        let variance = |site: usize| match probe_of[site] {
             _ if !self.is_inside(site) => f64::NAN,
-            (Some(_), _) => 0.0,
-            (_, Some(probe)) => of_probe(probe),
+            _ if is_fixed(site) => 0.0,
+            Some(probe) => of_probe(probe),
             _ => {
                 let of_corners = corners(site).map(|(i, weight)| weight * marginal[i]);
                 let of_edges = pairs(site).map(|(edge, weight)| weight * of_probe(edges[&edge]));
@@ -118,8 +121,13 @@ impl MeshLaw {
         let mut round_off = sampler.round_off().unwrap_or(0.0);
         if own == self.to_sites.ncols() {
             round_off = round_off.max(self.error_of(&variances, data, &mut *sampler)?);
+            if round_off > NEGLIGIBLE && sites.saturating_mul(vertices) <= MAX_SOLVED {
+                for site in (0..sites).filter(|&site| self.is_inside(site) && !is_fixed(site)) {
+                    variances[site] = self.variance_by_solve(site, data, &mut *sampler)?;
+                }
+            }
         }
-        // Exact data may fix a site between them. Any other negative variance counts as round-off above.
+        // A negative variance has been counted as round-off.
         for variance in variances.iter_mut().filter(|variance| **variance < 0.0) {
             *variance = 0.0;
         }
@@ -134,8 +142,15 @@ impl MeshLaw {
             trend = self.basis.coefficients(&beta, &covariance, [0.0; 3]);
             trend[0].mean += self.offset;
         }
+        let at_sites = self.at_sites(&mean)?;
+        let size = |site: usize| {
+            let terms = row(site).map(|(at, weight)| (weight * mean[at]).abs());
+            (at_sites[site].abs() + terms.sum::<f64>()) / variances[site].sqrt()
+        };
+        let free = (0..sites).filter(|&site| variances[site] > 0.0);
         Ok(Moments {
-            mean: self.at_sites(&mean)?,
+            size: free.map(size).fold(0.0, f64::max),
+            mean: at_sites,
             variances,
             trend,
             round_off,
@@ -171,9 +186,6 @@ impl MeshLaw {
 
     /// The relative error of the standard deviations at the least certain site, the most certain, and
     /// some between.
-    ///
-    /// A factor's own measure takes `Q` as it is stored, and cannot see what was lost in forming `R Rᵀ`.
-    /// But `Var wᵀx` is the maximum of `2 wᵀu − uᵀQu`, at `u = Q⁻¹w`, and that can be summed from `R`.
     fn error_of(
         &self,
         variances: &[f64],
@@ -196,24 +208,37 @@ impl MeshLaw {
         checked.dedup();
         let mut worst = 0.0_f64;
         for site in checked {
-            let u = covariances(sampler, sparse::row(&self.to_sites, site))?;
-            let mut white = vec![0.0; self.vertices()];
-            for (at, column, value) in self.root.triplet_iter() {
-                white[column] += value * u[at];
-            }
-            let noisy = data.noise.iter().enumerate().filter(|datum| *datum.1 > 0.0);
-            let of_data =
-                noisy.map(|(at, noise)| sparse::row_dot(&self.to_data, at, &u).powi(2) / noise);
-            let energy = white
-                .iter()
-                .map(|white| white * white)
-                .chain(of_data)
-                .sum::<f64>();
-            let variance = 2.0 * sparse::row_dot(&self.to_sites, site, &u) - energy;
+            let variance = self.variance_by_solve(site, data, sampler)?;
             let error = (variances[site] - variance).abs() / (variance.abs() + floor) / 2.0;
             worst = worst.max(if error.is_nan() { f64::INFINITY } else { error });
         }
         Ok(worst)
+    }
+
+    /// The variance at a site, whose relative error is about the square of the factor's.
+    ///
+    /// A factor's own measure takes `Q` as it is stored, and cannot see what was lost in forming `R Rᵀ`.
+    /// But `Var wᵀx` is the maximum of `2 wᵀu − uᵀQu`, at `u = Q⁻¹w`, and that can be summed from `R`.
+    fn variance_by_solve(
+        &self,
+        site: usize,
+        data: &Points,
+        sampler: &mut dyn Sampler<f64, 1>,
+    ) -> Result<f64> {
+        let u = covariances(sampler, sparse::row(&self.to_sites, site))?;
+        let mut white = vec![0.0; self.vertices()];
+        for (at, column, value) in self.root.triplet_iter() {
+            white[column] += value * u[at];
+        }
+        let noisy = data.noise.iter().enumerate().filter(|datum| *datum.1 > 0.0);
+        let of_data =
+            noisy.map(|(at, noise)| sparse::row_dot(&self.to_data, at, &u).powi(2) / noise);
+        let energy = white
+            .iter()
+            .map(|white| white * white)
+            .chain(of_data)
+            .sum::<f64>();
+        Ok(2.0 * sparse::row_dot(&self.to_sites, site, &u) - energy)
     }
 }
 

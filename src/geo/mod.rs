@@ -30,6 +30,7 @@ mod mesh;
 mod mesh_density;
 mod mesh_error;
 mod mesh_field;
+mod mesh_fixed;
 mod mesh_law;
 mod mesh_marginal;
 mod mesh_moments;

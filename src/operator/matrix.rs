@@ -153,17 +153,18 @@ impl<T: Real> Operator<T> for DenseMatrix<T> {
     }
 }
 
-/// `y = M x` for a sparse matrix.
+/// `y = M x` for a sparse matrix, whose entries are stored as `E`.
 #[derive(Clone, Debug)]
-pub struct SparseMatrix<T> {
+pub struct SparseMatrix<T, E = T> {
     input: [usize; 1],
     output: [usize; 1],
-    matrix: CsrMatrix<T>,
+    matrix: CsrMatrix<E>,
+    scalar: PhantomData<T>,
 }
 
-impl<T: Real> SparseMatrix<T> {
-    /// Multiplication by `matrix`, whose entries must be finite.
-    pub fn new(matrix: CsrMatrix<T>) -> Result<Self> {
+impl<T: Real, E: Real> SparseMatrix<T, E> {
+    /// Like [`new`](SparseMatrix::new), but the entries keep their own digits.
+    pub(crate) fn unrounded(matrix: CsrMatrix<E>) -> Result<Self> {
         refuse_infinite(
             matrix
                 .triplet_iter()
@@ -173,7 +174,15 @@ impl<T: Real> SparseMatrix<T> {
             input: [matrix.ncols()],
             output: [matrix.nrows()],
             matrix,
+            scalar: PhantomData,
         })
+    }
+}
+
+impl<T: Real> SparseMatrix<T> {
+    /// Multiplication by `matrix`, whose entries must be finite.
+    pub fn new(matrix: CsrMatrix<T>) -> Result<Self> {
+        Self::unrounded(matrix)
     }
 
     /// Like [`new`](Self::new), for a matrix in any format.
@@ -182,7 +191,7 @@ impl<T: Real> SparseMatrix<T> {
     }
 }
 
-impl<T: Real> Operator<T> for SparseMatrix<T> {
+impl<T: Real, E: Real> Operator<T> for SparseMatrix<T, E> {
     crate::operator::built_in!();
     shapes!(input => output);
 
@@ -195,6 +204,11 @@ impl<T: Real> Operator<T> for SparseMatrix<T> {
         x.fill(T::zero());
         for (row, entries) in self.matrix.row_iter().enumerate() {
             for (&column, &value) in entries.col_indices().iter().zip(entries.values()) {
+                let value = if T::IS_EXTENDED {
+                    T::from_double_double(value.to_double_double())
+                } else {
+                    T::of(value.widen())
+                };
                 x[column] += value * y[row];
             }
         }

@@ -83,12 +83,15 @@ fn sample_in<T: Real>(job: &SampleOptions, options: &Options) -> Result<Outcome>
         reason,
         preconditioner: sampler.preconditioner_name(),
         guarantee: sampler.guarantee(),
-        round_off: sampler.round_off(),
+        round_off: match problem.mesh_field() {
+            Some(field) => field.round_off(&mut *sampler)?,
+            None => sampler.round_off(),
+        },
         constraints: gaussian.constraints(),
         seconds: start.elapsed().as_secs_f64(),
     };
     drop(progress);
-    for warning in warnings::of_sampler(&setup.sampler, &*sampler) {
+    for warning in warnings::of_sampler::<T>(&setup.sampler, setup.guarantee, setup.round_off) {
         run.warn(warning);
     }
     for flag in job.idle_flags(&named) {

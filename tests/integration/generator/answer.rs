@@ -77,6 +77,10 @@ impl<T: Real> Subject for Stated<T> {
 
     fn answer(&self, spec: &Spec) -> Result<Answer> {
         let sampler = &mut *spec.build(&self.gaussian)?;
+        let round_off = match &self.mesh_field {
+            Some(field) => field.round_off(sampler)?,
+            None => sampler.round_off(),
+        };
         let mean = if_able(sampler.mean())?.map(|mean| self.at_sites(mean.as_slice()));
         let (variances, log_det) = match &self.mesh_field {
             Some(field) => (Some(field.variances()?), self.log_det_of_sites),
@@ -109,7 +113,7 @@ impl<T: Real> Subject for Stated<T> {
             .map(|draw| self.at_sites(draw));
         Ok(Answer {
             guarantee: sampler.guarantee(),
-            round_off: sampler.round_off(),
+            round_off,
             mean: mean.transpose()?,
             variances,
             log_det,

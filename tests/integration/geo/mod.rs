@@ -6,6 +6,7 @@ mod kriging;
 mod mending;
 mod meshes;
 mod resolution;
+mod round_off;
 #[cfg(feature = "io")]
 mod tables;
 
