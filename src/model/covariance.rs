@@ -140,7 +140,7 @@ impl<T: Real> CovarianceTerm<T> {
     }
 
     /// The error that inverting the covariance leaves in its precision, in standard deviations. The
-    /// root has at least the digits of `f64`, and is then rounded to `T` and inverted. The error
+    /// root is inverted with at least the digits of `f64`, and only then rounded to `T`. The error
     /// also moves the model's `mean`, the more the further that is from this term's own.
     pub(crate) fn inversion_error(&self, weight: f64, mean: &[T]) -> Result<f64> {
         let sd = self.matrix.diagonal().map(f64::sqrt);
@@ -159,22 +159,16 @@ impl<T: Real> CovarianceTerm<T> {
         vector::multiply(&mut force, &self.rounding.sd);
         let pull = weight.sqrt() * (self.rounding.pull + vector::dot(&force, &force).sqrt());
         let of_entries = of_entries + 2.0 * of_entries.sqrt() * pull;
-        Ok(4.0 * T::EPS * (greatest * inverse).sqrt() + T::EPS.min(f64::EPSILON) * of_entries)
+        Ok(T::EPS.min(f64::EPSILON) * (4.0 * (greatest * inverse).sqrt() + of_entries))
     }
 
     fn information(&self) -> &(Vec<T>, Vec<T>) {
-        once(&self.information, || {
-            let size = self.mean.len();
-            let whitener = self
-                .root
-                .inverse()
-                .unwrap_or_else(|| vec![T::nan(); size * size]);
-            let matrix = MatRef::from_column_major_slice(&whitener, size, size);
-            let mut white = self.mean.clone();
-            let mut rhs = self.mean.clone();
-            dense::multiply(&mut white, matrix, &self.mean);
-            dense::multiply(&mut rhs, matrix.transpose(), &white);
-            (whitener, rhs)
+        once(&self.information, || match &self.wide {
+            Some((root, mean)) => {
+                let (whitener, rhs) = information(root, mean);
+                (narrow(&whitener), narrow(&rhs))
+            }
+            None => information(&self.root, &self.mean),
         })
     }
 
@@ -197,6 +191,19 @@ impl<T: Real> CovarianceTerm<T> {
             vector::add_scaled(out, factor, product);
         });
     }
+}
+
+/// The inverse `W` of a root, and `Wᵀ W mean`.
+fn information<T: Real>(root: &Root<T>, mean: &[T]) -> (Vec<T>, Vec<T>) {
+    let size = mean.len();
+    let whitener = root
+        .inverse()
+        .unwrap_or_else(|| vec![T::nan(); size * size]);
+    let matrix = MatRef::from_column_major_slice(&whitener, size, size);
+    let (mut white, mut rhs) = (mean.to_vec(), mean.to_vec());
+    dense::multiply(&mut white, matrix, mean);
+    dense::multiply(&mut rhs, matrix.transpose(), &white);
+    (whitener, rhs)
 }
 
 impl<T: Real> QuadraticTerm<T> for CovarianceTerm<T> {

@@ -14,6 +14,10 @@ use crate::{DoubleDouble, Error, ErrorKind, Noise, Real, Result, Stream};
 /// With a condition number below this over `ε`, a failure is the method's and not the target's.
 const WELL_CONDITIONED: f64 = 1e-5;
 
+/// Why a method that works with a precision fails under a covariance, which `dense` never inverts.
+pub(crate) const INVERSION: &str =
+    "this method must invert the covariance, and would lose its digits";
+
 /// A right-hand side that is orthogonal to no null vector. Being positive, it favours constants.
 pub(crate) fn probe<T: Real>(diagonal: impl ExactSizeIterator<Item = f64>) -> Vec<T> {
     let mut values = vec![T::zero(); diagonal.len()];
@@ -80,6 +84,10 @@ pub(crate) fn diagnosed<T: Real>(error: Error, model: &Model<T>) -> Error {
         Diagnosis::Proper(condition) if condition * T::EPS < WELL_CONDITIONED => {
             loses_digits::<T>()
         }
+        Diagnosis::Proper(_) if model.has_covariance() => Error::round_off(format!(
+            "the target is proper, but in {} {INVERSION}",
+            T::NAME
+        )),
         Diagnosis::Proper(condition) => {
             let error = Error::round_off(format!(
                 "the target is proper, but too ill-conditioned for {}: its precision matrix has a \

@@ -162,6 +162,7 @@ impl<T: Real> Plan<T> {
         if self.error.conditioning > REFUSAL && !self.model.has_covariance() {
             return Err(singular::diagnosed(left_free(), &self.model));
         }
+        self.error.accept_for_precision(&self.model)?;
         accept_under::<T>(self.error, guarantee).map(drop)
     }
 

@@ -250,7 +250,7 @@ impl Symbolic {
         };
         let round_off = measure.run(mean.as_deref_mut().unwrap_or_default(), soft)?;
         Ok(Numeric {
-            round_off: round_off.accept::<T>()?,
+            round_off: round_off.accept_for_precision(model)?,
             recursion,
             log_det,
             mean,

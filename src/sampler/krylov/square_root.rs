@@ -136,6 +136,23 @@ impl<T: Real, const D: usize> SquareRoot<T, D> {
     }
 }
 
+/// The model may be one on the way to a constrained target, so the target is not blamed.
+fn require_digits<T: Real>(error: f64, allowed: f64) -> Result<()> {
+    let advice = if T::EPS > f64::EPSILON {
+        "f64, or "
+    } else {
+        ""
+    };
+    ensure!(
+        error <= allowed,
+        NotConverged,
+        "this method would lose its digits: round-off in {} would leave an error of about \
+         {error:.1e}; use {advice}a wider tolerance",
+        T::NAME
+    );
+    Ok(())
+}
+
 impl<T: Real> Plan<T> {
     fn new(model: &Model<T>, kind: Kind, options: &Options) -> Result<Self> {
         let (steps, nodes) = (options.count(STEPS), options.count(NODES));
@@ -157,12 +174,7 @@ impl<T: Real> Plan<T> {
         // A factor may have stood in for the solve, and it knows nothing of the tolerance.
         let of_storing = of_storing(&mean, &model.whole_rough_diagonal()?) / 2.0;
         let of_mean = of_storing.max(solver.round_off().unwrap_or(0.0));
-        ensure!(
-            of_mean <= allowed,
-            NotConverged,
-            "round-off in {} would leave an error of about {of_mean:.1e}; use f64, or a wider tolerance",
-            T::NAME
-        );
+        require_digits::<T>(of_mean, allowed)?;
         // The preconditioner is part of a truncated method's law, so it is not left to a trial.
         let of_po = solver
             .preconditioner_name()
@@ -173,12 +185,7 @@ impl<T: Real> Plan<T> {
         let (least, most) = a.extremes()?;
         let length = (model.sites() as f64).sqrt();
         let round_off = T::EPS * length * (most / least).sqrt();
-        ensure!(
-            round_off < allowed,
-            NotConverged,
-            "round-off in {} would leave an error of about {round_off:.1e}; use f64, or a wider tolerance",
-            T::NAME
-        );
+        require_digits::<T>(round_off, allowed)?;
         // The low end of the spectrum converges more slowly, so it is widened more.
         let interval = (least / 2.0, 1.05 * most);
         // The noise is longer than `√N + 7` less than once in 10¹⁰ draws.

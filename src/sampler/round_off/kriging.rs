@@ -23,8 +23,6 @@ pub(in crate::sampler) struct Conditioned<'a> {
     pub pull: f64,
     /// The error that the arithmetic leaves at a site, against its prior standard deviation.
     pub arithmetic: f64,
-    /// The same for the error that a field has before it is conditioned.
-    pub of_prior: f64,
 }
 
 /// The root mean square of a few random fields, which `field` makes from white noise.
@@ -76,9 +74,7 @@ impl Conditioned<'_> {
             false => rows_for(self.error_sd),
         };
         let stored = |site: usize, _| {
-            epsilon * self.mean[site].abs()
-                + self.arithmetic * self.prior_sd[site].max(rows[site])
-                + self.of_prior * rows[site]
+            epsilon * self.mean[site].abs() + self.arithmetic * self.prior_sd[site].max(rows[site])
         };
         let moved = |site: usize, sd: f64| {
             self.error * error_rows[site] * (self.pull + error_rows[site] / sd / 2.0)

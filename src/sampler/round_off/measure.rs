@@ -135,7 +135,9 @@ impl<T: Real> Measure<'_, T> {
             } else {
                 (2.0 * rate).min(1.0) * length
             };
-            if has_stalled || error <= goal {
+            // A rate that was not measured may be too hopeful, so a long step is checked by another.
+            let is_trusted = self.bound > NEGLIGIBLE || length <= goal.max(NEGLIGIBLE);
+            if has_stalled || error <= goal && is_trusted {
                 break;
             }
             last = length;

@@ -8,7 +8,8 @@ pub(super) mod constraints;
 pub(super) mod kriging;
 pub(super) mod measure;
 
-use crate::model::singular::{conditioning_advice, f64_would_do};
+use crate::model::Model;
+use crate::model::singular::{INVERSION, conditioning_advice, f64_would_do};
 use crate::{Error, Real, Result};
 
 /// The [round-off](crate::Sampler::round_off) above which a user should be warned.
@@ -44,6 +45,12 @@ impl RoundOff {
     /// The total, unless it is too large for the draws to be called exact.
     pub(super) fn accept<T: Real>(self) -> Result<f64> {
         self.accept_or_blame::<T>(None)
+    }
+
+    /// The same, for a method that works with the precision of this model.
+    pub(super) fn accept_for_precision<T: Real>(self, model: &Model<T>) -> Result<f64> {
+        let is_inverted = model.has_covariance() && self.conditioning > self.storage;
+        self.accept_or_blame::<T>(is_inverted.then_some(INVERSION))
     }
 
     /// The same, for a method that may fail where the target is not to blame.

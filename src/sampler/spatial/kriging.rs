@@ -234,7 +234,7 @@ impl Kriging {
         let pull = of_mean.max(of_draw);
 
         let tree = KdTree::new(free.iter().map(|&site| law.targets.at(site)));
-        let mut found = Vec::new();
+        let (mut found, datum_at) = (Vec::new(), law.precise_data());
         let mut nearest: Vec<(f64, usize, bool)> = Vec::new();
         for (datum, place) in law.data.places.iter().enumerate() {
             tree.nearest(place, 1, u32::MAX, &mut found);
@@ -246,7 +246,7 @@ impl Kriging {
                 nearest.push((
                     noise + 2.0 * (law.variance - covariance[0]),
                     site,
-                    distance == 0.0,
+                    distance == 0.0 || datum_at[site].is_some(),
                 ));
             }
         }

@@ -254,7 +254,6 @@ impl<T: Real> Plan<T> {
             error_sd: prior_sd,
             pull,
             arithmetic,
-            of_prior: 0.0,
         };
         let mut round_off = conditioned.round_off(T::EPS, &mut |mut v| {
             kriging.update(&mut v, &mut scratch.1, |datum, v| {

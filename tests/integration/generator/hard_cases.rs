@@ -2,6 +2,7 @@
 
 use gaussdraw::nalgebra::DMatrix;
 
+use super::answer::subject;
 use super::case::Centre::{ConstantTrend, Level, LinearTrend, Zero};
 use super::case::Profile::{Cubic, Exponential, Gaussian, Matern};
 use super::case::{Case, Constraint, Operator, Prior, Scalar, Term};
@@ -188,4 +189,64 @@ fn embedding_takes_a_variance_from_the_most_precise_datum_at_its_site() {
 fn fourier_keeps_a_large_level_under_a_stencil_in_f32() {
     let terms = vec![prior(Prior::ThinPlate, Level(3072.0), 1.0)];
     assert!(outcome(&in_f32(case(&[9], terms, Vec::new())), "fourier") <= Outcome::Warned);
+}
+
+#[test]
+fn constraints_pull_a_small_field_far_beneath_a_vague_trend() {
+    let terms = vec![
+        field(Exponential, 0.8, 1e-9, ConstantTrend),
+        data(&[0.5, -1.0, 0.5, -2.0], 1e-11),
+    ];
+    let rows = vec![row(&[1.0, 0.0, 0.0, 0.0], 1.0), Constraint::Sum(-1.5)];
+    assert_eq!(outcome(&case(&[4], terms, rows), "dense"), Outcome::Right);
+}
+
+#[test]
+fn a_vague_trend_is_inverted_before_it_is_rounded_to_f32() {
+    let mut doubled = data(&[-2.0, 0.0, 0.25], 10.0);
+    if let Term::Measurement { operator, .. } = &mut doubled {
+        *operator = Operator::Matrix(DMatrix::from_fn(3, 3, |i, j| 1.0 + f64::from(i == j)));
+    }
+    let terms = vec![
+        field(Exponential, 1.0, 0.1, ConstantTrend),
+        doubled,
+        points(&[[0.5, 1.0, 1e-11]]),
+    ];
+    let case = in_f32(case(&[3], terms, Vec::new()));
+    assert_eq!(outcome(&case, "cholesky"), Outcome::Right);
+}
+
+#[test]
+fn a_mean_that_kriging_moves_far_is_checked_after_it_is_refined() {
+    let terms = vec![
+        field(Exponential, 0.1, 1e-12, ConstantTrend),
+        data(&[0.0, 0.25, 0.25, -0.125, -0.125], 1000.0),
+    ];
+    let rows = vec![
+        row(&[1.0, 1.0, 1.0, 0.0, 0.0], 0.435),
+        row(&[0.0, 0.0, 0.0, 1.0, 1.0], -0.2),
+    ];
+    assert!(outcome(&case(&[5], terms, rows), "cholesky") <= Outcome::Warned);
+}
+
+#[test]
+fn a_factor_blames_its_own_inverse_of_a_smooth_kernel() {
+    let terms = vec![
+        field(Gaussian, 5.0, 1.0, Zero),
+        data(&[1.0, -1.0].repeat(6), 1e8),
+    ];
+    let subject = subject(&case(&[12], terms, Vec::new())).unwrap();
+    let error = subject.set_up(&"cholesky".parse().unwrap()).unwrap_err();
+    assert!(error.is_round_off());
+    assert!(error.to_string().contains("must invert the covariance"));
+}
+
+#[test]
+fn embedding_knows_a_measured_site_beside_a_fixed_one() {
+    let terms = vec![
+        field(Exponential, 2.0, 1e12, ConstantTrend),
+        data(&[1600.0, 650.0, -1600.0, 650.0], 100.0),
+    ];
+    let case = case(&[4], terms, vec![row(&[0.0, 0.0, 2.0, 0.0], -3200.0)]);
+    assert_eq!(outcome(&case, "embedding"), Outcome::Right);
 }

@@ -58,7 +58,11 @@ pub fn of_proper(case: &Case, law: &Law, spec: &Spec, error: &Error) -> Result<O
         None | Some(Method::Dense | Method::Cholesky | Method::Tree | Method::Po)
     );
     let on_the_way = || condition_on_the_way(case);
-    if may_give_up
+    // `docs/samplers.md` promises a covariance only to `dense`, which does not invert it.
+    let inverts = case.has_covariance()
+        && !must_serve(case, spec)
+        && text.contains("must invert the covariance");
+    if (may_give_up || inverts)
         && text.contains("lose its digits")
         && case.scalar.epsilon() * on_the_way() * law.size.max(1.0) * MARGIN > 0.1
     {

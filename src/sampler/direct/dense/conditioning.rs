@@ -6,12 +6,14 @@
 use faer::MatRef;
 
 use super::data::{Data, Datum};
+use super::root_error::RootError;
 use super::triangle::Triangle;
 use crate::error::ensure;
 use crate::field::{narrow, widen};
 use crate::linalg::dense::{self, Root};
 use crate::linalg::vector;
 use crate::model::Constraints;
+use crate::model::part::extend;
 use crate::sampler::round_off::kriging::{Conditioned, typical, worst};
 use crate::sampler::round_off::{NEGLIGIBLE, RoundOff};
 use crate::{DoubleDouble, Real, Result};
@@ -34,7 +36,7 @@ pub(super) struct Posterior<T> {
     pub round_off: RoundOff,
     /// How far the data move the mean, in the prior's standard deviations.
     pub shift: f64,
-    /// The share of the round-off that more digits would remove.
+    /// The share of the round-off that more digits would remove or reduce.
     of_arithmetic: f64,
 }
 
@@ -64,7 +66,7 @@ impl Conditioning<'_> {
         weight: f64,
     ) -> Result<Posterior<T>> {
         if !T::IS_EXTENDED {
-            let posterior = self.run_in::<f64, T>(prior.in_scalar(weight))?;
+            let posterior = self.run_in::<S, f64, T>(prior, weight)?;
             let (sites, data) = (prior.mean.len(), self.data.data.len());
             let operations =
                 prior.root.len() as f64 * data as f64 * (1.0 + data as f64 / sites as f64);
@@ -72,11 +74,17 @@ impl Conditioning<'_> {
                 return Ok(posterior);
             }
         }
-        self.run_in::<DoubleDouble, T>(prior.in_scalar(weight))
+        self.run_in::<S, DoubleDouble, T>(prior, weight)
     }
 
-    fn run_in<W: Real, T: Real>(&self, prior: Law<W>) -> Result<Posterior<T>> {
-        let posterior = self.condition(prior, T::EPS)?;
+    fn run_in<S: Real, W: Real, T: Real>(
+        &self,
+        prior: &Law<S>,
+        weight: f64,
+    ) -> Result<Posterior<T>> {
+        let (sites, scale) = (prior.mean.len(), crate::field::root_of::<W>(weight).recip());
+        let column = |at: usize| convert(&prior.root[at * sites..][..sites], scale);
+        let posterior = self.condition(prior.in_scalar(weight), &column, T::EPS)?;
         Ok(Posterior {
             law: posterior.law.in_scalar(1.0),
             round_off: posterior.round_off,
@@ -85,8 +93,14 @@ impl Conditioning<'_> {
         })
     }
 
-    /// `epsilon` is that of the scalar in which the law will be stored.
-    fn condition<W: Real>(&self, prior: Law<W>, epsilon: f64) -> Result<Posterior<W>> {
+    /// `epsilon` is that of the scalar in which the law will be stored. `prior_column` gives a column
+    /// of the prior's root, which is overwritten here.
+    fn condition<W: Real>(
+        &self,
+        prior: Law<W>,
+        prior_column: &dyn Fn(usize) -> Vec<W>,
+        epsilon: f64,
+    ) -> Result<Posterior<W>> {
         let (
             Law {
                 mut mean,
@@ -116,10 +130,9 @@ impl Conditioning<'_> {
                 false => floor * datum.size(self.prior_sd),
             });
         let floors: Vec<f64> = floors.collect();
-        let y = Vec::from_iter(
-            data.iter()
-                .map(|datum| datum.whitened::<W>() - datum.of(&mean)),
-        );
+        let centre = extend(&mean);
+        let misfit = |datum: &Datum| datum.whitened::<DoubleDouble>() - datum.of(&centre);
+        let y = Vec::from_iter(data.iter().map(misfit).map(W::from_double_double));
         let column = |datum: &Datum| root.chunks_exact(sites).map(|r| datum.of(r)).collect();
         let b = data.iter().map(column).collect();
         let triangle = Triangle::new(b, &floors, *exact, &mut root, sites)?;
@@ -155,6 +168,7 @@ impl Conditioning<'_> {
         let is_fixed = self.fixed_sites(&columns, floor)?;
         triangle.whiten(&mut columns, sites);
         let rhs: Vec<W> = convert(rhs, W::one());
+        let mut of_rhs = 0.0f64;
         for column in columns.chunks_exact_mut(sites) {
             vector::update(
                 column,
@@ -163,8 +177,9 @@ impl Conditioning<'_> {
             );
             let along = vector::own_dot(column, &rhs);
             vector::add_multiple(&mut mean, along, column);
-            shift = shift.max(along.widen().abs());
+            of_rhs = of_rhs.max(along.widen().abs());
         }
+        shift = shift.max(of_rhs);
         for (site, value) in self.constraints.iter().flat_map(|all| all.fixed_sites()) {
             mean[site] = W::of(value);
         }
@@ -179,13 +194,8 @@ impl Conditioning<'_> {
                 force[site] += alpha * W::from_double_double(datum.scale) * W::of(entry);
             }
         }
-        let pull_in = |sd: &[f64]| {
-            let squares = force
-                .iter()
-                .zip(sd)
-                .map(|(force, sd)| (force.widen() * sd).powi(2));
-            squares.sum::<f64>().sqrt()
-        };
+        let mut pull = widen(&force);
+        vector::multiply(&mut pull, self.error_sd);
         let arithmetic = 2.0 * W::EPS * (1.0 + shift);
         let conditioned = Conditioned {
             prior_sd: self.prior_sd,
@@ -193,18 +203,25 @@ impl Conditioning<'_> {
             mean: &widen(&mean),
             error: self.error,
             error_sd: self.error_sd,
-            pull: self.pull + pull_in(self.error_sd),
+            pull: self.pull + vector::dot(&pull, &pull).sqrt(),
             arithmetic,
-            of_prior: 2.0 * rounding * (1.0 + shift),
         };
-        let mut round_off = conditioned.round_off(epsilon, &mut |v| {
+        let mut left = |v: Vec<f64>| {
             let mut v: Vec<W> = narrow(&v);
             let seen = Vec::from_iter(data.iter().map(|datum| datum.of(&v)));
             vector::add_scaled(&mut v, -1.0, &along_root(&triangle.solve(&seen)));
             widen(&v)
-        });
-        // Rounding `R` also moves the mean of `u`, by its error times the pull.
-        round_off.conditioning = rounding * pull_in(self.prior_sd);
+        };
+        let mut round_off = conditioned.round_off(epsilon, &mut left);
+        let of_root = RootError {
+            column: prior_column,
+            rank: root.len() / sites,
+            prior_sd: self.prior_sd,
+            force: &force,
+            spread: 1.0 + of_rhs,
+        };
+        let of_root = of_root.at_sites(&mut left);
+        round_off.conditioning = worst(&sd, |site, _| 2.0 * rounding * of_root[site]);
         // Rounding a row, or its product with the prior's mean, is as if its datum were off.
         let sizes = Vec::from_iter(
             (0..sites).map(|site| mean[site].widen().abs() + variances[site].sqrt()),
@@ -223,7 +240,7 @@ impl Conditioning<'_> {
         let gram = self.constraints.map_or(0.0, Constraints::log_det_of_gram);
         Ok(Posterior {
             of_arithmetic: worst(&sd, |site, _| {
-                arithmetic * self.prior_sd[site] + of_mean(site)
+                arithmetic * self.prior_sd[site] + of_mean(site) + moved[site]
             }),
             law: Law {
                 mean,

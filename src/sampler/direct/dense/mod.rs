@@ -17,6 +17,7 @@
 mod conditioning;
 mod data;
 mod plan;
+mod root_error;
 mod triangle;
 
 use std::sync::Arc;
