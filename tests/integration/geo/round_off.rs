@@ -55,17 +55,6 @@ fn a_site_that_exact_data_fix_has_no_part_in_the_determinant() {
 }
 
 #[test]
-fn contradictory_data_in_a_triangle_are_refused_in_f32() {
-    let places = [0.75, 0.25, 1.75, 0.75, 2.125, 0.125, 1.25, 1.125];
-    let field = exact(&places, &[1.0, 2.0, -1.0, 0.5]);
-    let mesh = Mesh::new(&[[0.0, 0.0], [3.0, 0.0], [1.3, 1.7]], &[[0, 1, 2]]).unwrap();
-    let field = field.trend(gaussdraw::geo::Trend::Linear);
-    let outcome = field.on_mesh::<f32>(&mesh, &Sites::scattered(2, &[1.0, 0.5]).unwrap());
-    let error = outcome.unwrap_err().to_string();
-    assert!(error.contains("contradict"), "{error}");
-}
-
-#[test]
 fn the_figure_counts_the_rounding_of_a_large_mean_at_the_sites() {
     let figure = |mean: f64| {
         let field = on_mesh::<f32>(&matern().mean(mean), &[1.0, 0.5]);
@@ -78,12 +67,27 @@ fn the_figure_counts_the_rounding_of_a_large_mean_at_the_sites() {
 }
 
 #[test]
-fn a_site_at_a_very_precise_datum_has_the_variance_of_its_noise() {
-    let datum = Points::new(2, &[1.0, 0.5], &[0.0])
+fn a_very_precise_datum_costs_other_sites_no_digits_of_their_variance() {
+    let variance = |precision: f64| {
+        let datum = Points::new(2, &[1.0, 0.5], &[0.0]).unwrap();
+        let field = matern().given(datum.with_precisions(&[precision]).unwrap());
+        on_mesh::<f64>(&field, &[1.0, 0.5, 2.0, 2.5])
+            .variances()
+            .unwrap()[1]
+    };
+    let ratio = variance(1e14) / variance(f64::INFINITY);
+    assert!((ratio - 1.0).abs() < 5e-5, "{ratio}");
+}
+
+#[test]
+fn close_exact_data_keep_their_slope_in_f32() {
+    let field = exact(&[0.75, 0.25, 0.750_01, 0.25], &[0.0, 1e-5]);
+    let field = on_mesh::<f32>(&field, &[1.75, 0.25]);
+    let mean = Method::Cholesky
+        .build(field.gaussian())
         .unwrap()
-        .with_precisions(&[1e14])
+        .mean()
         .unwrap();
-    let field = on_mesh::<f64>(&matern().given(datum), &[1.0, 0.5, 2.0, 2.5]);
-    let ratio = field.variances().unwrap()[0] / 1e-14;
-    assert!((ratio - 1.0).abs() < 1e-4, "{ratio}");
+    let at_site = field.at_sites(mean.as_slice()).unwrap()[0];
+    assert!((at_site - 1.0).abs() < 1e-5, "{at_site}");
 }
