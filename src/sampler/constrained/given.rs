@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::components::components;
 use super::plan::accept_under;
-use super::regulariser::cheap_matrix;
+use super::regulariser::{Regulariser, Sizes, cheap_matrix};
 use super::{Boxed, SetUp};
 use crate::field::shape;
 use crate::linalg::echelon::Equation;
@@ -40,6 +40,8 @@ pub(super) enum Rows {
     /// The short ones, if the model has exact data or many constraints.
     Short,
     All,
+    /// The same, but each for its site of most variance, and not of least precision given the others.
+    AllByVariance,
 }
 
 /// Puts the pivots' values in the place of the inner sampler's stand-ins.
@@ -127,7 +129,7 @@ impl<T: Real> Given<T> {
     pub(super) fn new(model: &Model<T>, rows: Rows, set_up: &SetUp<T>) -> Result<Option<Self>> {
         let constraints = match rows {
             Rows::Short => to_substitute(model),
-            Rows::All => model.constraints.as_deref(),
+            Rows::All | Rows::AllByVariance => model.constraints.as_deref(),
         };
         let Some(constraints) = constraints else {
             return Ok(None);
@@ -137,6 +139,14 @@ impl<T: Real> Given<T> {
         let substitution = Arc::new(match rows {
             Rows::Short => of_short_rows(model, constraints, &diagonal)?,
             Rows::All => Substitution::new(constraints, &diagonal, &|_, _| true)?,
+            Rows::AllByVariance => {
+                let sizes = Sizes::of(model)?;
+                let mut inner = Regulariser::under_a_ridge(model, &diagonal, &sizes, set_up)?;
+                let variances = inner.variances()?.into_vec().into_iter();
+                let inverses: Vec<f64> =
+                    variances.map(|variance| variance.widen().recip()).collect();
+                Substitution::new(constraints, &inverses, &|_, _| true)?
+            }
         });
         if substitution.pivots.is_empty() {
             return Ok(None);
@@ -197,7 +207,7 @@ impl<T: Real> Given<T> {
             let error = term.inversion_error(model.weights[index], self.mean()?.as_slice())?;
             own.conditioning = own.conditioning.max(error);
         }
-        let own = accept_under::<T>(own, self.guarantee())?;
+        let own = accept_under::<T>(own, self.guarantee(), 0.0)?;
         Ok(of_inner.map(|of_inner| of_inner.max(own)))
     }
 

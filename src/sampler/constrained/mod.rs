@@ -57,16 +57,18 @@ pub(super) fn substituted_or_kriged<T: Real>(
             _ => f64::NAN,
         },
     };
-    let first = with(Rows::Short);
+    let mut best = with(Rows::Short);
     // Kriging starts from `Q`, which may have lost its digits to a term that is stiff only across the
     // constraints, such as a precise measurement of a sum that they fix.
-    if error_of(&first) > NEGLIGIBLE && gaussian.sites() <= MAX_FILLED {
-        let second = with(Rows::All);
-        if error_of(&second) < error_of(&first) / 2.0 {
-            return second;
+    for rows in [Rows::All, Rows::AllByVariance] {
+        if error_of(&best) > NEGLIGIBLE && gaussian.sites() <= MAX_FILLED {
+            let other = with(rows);
+            if error_of(&other) < error_of(&best) / 2.0 {
+                best = other;
+            }
         }
     }
-    first
+    best
 }
 
 /// Draws that satisfy the model's constraints, by conditioning by kriging (Rue, 2001).
@@ -146,13 +148,13 @@ impl<T: Real, const D: usize> Sampler<T, D> for Constrained<T, D> {
         self.plan
             .correction
             .add_noise(noise, out, &mut self.scratch);
-        self.plan.finish(out);
+        self.plan.finish(out, &mut self.scratch);
         Ok(info)
     }
 
     fn mean(&mut self) -> Result<Field<T, D>> {
         let mut mean = self.inner.mean()?.into_vec();
-        self.plan.finish(&mut mean);
+        self.plan.finish(&mut mean, &mut self.scratch);
         Field::new(self.shape, mean)
     }
 

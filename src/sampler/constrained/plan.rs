@@ -44,6 +44,8 @@ pub(super) struct Plan<T> {
     pub correction: Correction,
     /// The error that the correction leaves, with that of an exact inner sampler.
     pub error: RoundOff,
+    /// The error of an iterative sampler's mean, which the correction passes on.
+    of_solve: f64,
 }
 
 /// A sampler of the regularised model, and the way from there to the target.
@@ -163,7 +165,7 @@ impl<T: Real> Plan<T> {
             return Err(singular::diagnosed(left_free(), &self.model));
         }
         self.error.accept_for_precision(&self.model)?;
-        accept_under::<T>(self.error, guarantee).map(drop)
+        accept_under::<T>(self.error, guarantee, self.of_solve).map(drop)
     }
 
     /// The correction for a sampler of the regularised model.
@@ -181,12 +183,15 @@ impl<T: Real> Plan<T> {
         let is_exact = inner.guarantee() == Guarantee::Exact;
         let mut free_mean = inner.mean()?.into_vec();
         // A mean that is only within a tolerance would have its error magnified.
+        let mut of_solve = 0.0;
         if !is_exact && model.rhs().is_some() {
             let regularised = regulariser.added_to(&model);
             let residual =
                 Extended::new(&regularised).residual(&regularised, &extend(&free_mean), true)?;
-            let mut change: Vec<T> = residual.into_iter().map(T::from_double_double).collect();
+            let residual: Vec<T> = residual.into_iter().map(T::from_double_double).collect();
+            let mut change = residual.clone();
             inner.apply_covariance(&mut change)?;
+            of_solve = vector::dot(&change, &residual).abs().sqrt();
             vector::add_scaled(&mut free_mean, 1.0, &change);
         }
         let e_t = &regulariser.rows * regulariser.weight_for(&model).sqrt();
@@ -197,6 +202,7 @@ impl<T: Real> Plan<T> {
             regulariser,
             correction,
             error: RoundOff::default(),
+            of_solve,
         };
         // The correction is in `f64`.
         let epsilon = T::EPS.max(f64::EPSILON);
@@ -225,7 +231,7 @@ impl<T: Real> Plan<T> {
         if self.model.has_covariance() && !(knows_q && self.model.require_precision().is_ok()) {
             let variances = self.rough_variances(inner)?;
             let mut mean = free_mean.clone();
-            self.finish(&mut mean);
+            self.finish(&mut mean, &mut Scratch::new());
             let inverses: Vec<f64> = variances.iter().map(|v| v.recip()).collect();
             let conditioning = bound.max(arithmetic * self.correction.cancellation(&inverses));
             let of_free_mean = of_storing(&free_mean, &inverses);
@@ -258,7 +264,7 @@ impl<T: Real> Plan<T> {
         // Each draw passes through the inner sampler's mean, which may be far larger.
         error.storage = error.storage.max(of_storing(&free_mean, &precisions));
         let mut mean = free_mean;
-        self.finish(&mut mean);
+        self.finish(&mut mean, &mut Scratch::new());
         let solve = &mut |x: &mut [T]| self.apply_covariance(inner, x);
         let of_rows = of_rows(&self.model, &mean, &precisions, solve)?;
         error.storage = error.storage.max(of_rows);
@@ -274,7 +280,7 @@ impl<T: Real> Plan<T> {
         free_mean: &[T],
     ) -> Result<RoundOff> {
         let mut mean = free_mean.to_vec();
-        self.finish(&mut mean);
+        self.finish(&mut mean, &mut Scratch::new());
         let is_measured = bound > acceptable::<T>().min(NEGLIGIBLE);
         let probe = singular::probe(precisions.iter().copied());
         let mut soft = probe.clone();
@@ -361,19 +367,36 @@ impl<T: Real> Plan<T> {
 
     /// Adds the shift, and conditions on `C x = e`. The shift lies along the constraints, so it may
     /// come before the conditioning.
-    pub(super) fn finish(&self, x: &mut [T]) {
-        vector::update(x, &self.correction.shift, |x, shift| x + T::of(shift));
+    pub(super) fn finish(&self, x: &mut [T], scratch: &mut Scratch<T>) {
+        if T::EPS <= f64::EPSILON {
+            return self.finish_in(x);
+        }
+        // Each constraint would round the field once more.
+        scratch.with_f64(x.len(), |wide| {
+            vector::update(wide, x, |_, x| x.widen());
+            self.finish_in(wide);
+            vector::update(x, wide, |_, wide| T::of(wide));
+        });
+    }
+
+    fn finish_in<W: Real>(&self, x: &mut [W]) {
+        vector::update(x, &self.correction.shift, |x, shift| x + W::of(shift));
         self.correction.condition(&self.substitution, 1.0, x);
     }
 }
 
-/// The total, unless it is more than the guarantee allows.
-pub(super) fn accept_under<T: Real>(error: RoundOff, guarantee: Guarantee) -> Result<f64> {
+/// The total, unless it is more than the guarantee allows beside the error of the solves.
+pub(super) fn accept_under<T: Real>(
+    error: RoundOff,
+    guarantee: Guarantee,
+    of_solve: f64,
+) -> Result<f64> {
     let error = error.accept::<T>()?;
+    // The figure is an estimate, which may be three times too low.
+    let sum = 3.0 * error + of_solve;
     match guarantee {
-        // The figure is an estimate, and the solves take their own share of the tolerance.
-        Guarantee::Tolerance(tolerance) if error > (tolerance / 3.0).max(acceptable::<T>()) => {
-            Err(singular::above_tolerance::<T>(3.0 * error, tolerance))
+        Guarantee::Tolerance(tolerance) if sum > tolerance.max(3.0 * acceptable::<T>()) => {
+            Err(singular::above_tolerance::<T>(sum, tolerance))
         }
         _ => Ok(error),
     }

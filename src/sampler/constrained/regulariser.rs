@@ -7,8 +7,8 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::SetUp;
 use super::components::{components, covariance_times};
+use super::{Boxed, SetUp};
 use crate::linalg::echelon::{self, Echelon, Equation};
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
@@ -90,6 +90,24 @@ impl Regulariser {
         Self::on_sites(sites, &precisions, sizes)
     }
 
+    /// A sampler of the model with no constraints, and with a small share of these precisions added.
+    pub(super) fn under_a_ridge<T: Real>(
+        model: &Model<T>,
+        precisions: &[f64],
+        sizes: &Sizes,
+        set_up: &SetUp<T>,
+    ) -> Result<Boxed<T>> {
+        let with_ridge = |share: f64| {
+            let weak: Vec<f64> = precisions.iter().map(|entry| share * entry).collect();
+            let ridge = Arc::new(Self::on_sites(&Vec::from_iter(0..weak.len()), &weak, sizes));
+            set_up(&Gaussian::flat(ridge.added_to(model)))
+        };
+        match with_ridge(T::EPS.max(f64::EPSILON).powf(RIDGE_DIGITS)) {
+            Err(error) if error.kind() != ErrorKind::OutOfTime => with_ridge(STRONG_RIDGE),
+            inner => inner,
+        }
+    }
+
     /// Pins on the sites that best tell apart the flat directions which the constraints see.
     ///
     /// Under a weak ridge, those directions dominate the columns of `Σ Cᵀ`. Gaussian elimination on
@@ -103,16 +121,7 @@ impl Regulariser {
     ) -> Result<Self> {
         let sites = model.sites();
         let precisions = substitution.conditional_precisions(&sizes.diagonal);
-        let with_ridge = |share: f64| {
-            let weak: Vec<f64> = precisions.iter().map(|entry| share * entry).collect();
-            let ridge = Arc::new(Self::on_sites(&Vec::from_iter(0..sites), &weak, sizes));
-            set_up(&Gaussian::flat(ridge.added_to(model)))
-        };
-        let mut inner = match with_ridge(T::EPS.max(f64::EPSILON).powf(RIDGE_DIGITS)) {
-            Err(error) if error.kind() != ErrorKind::OutOfTime => with_ridge(STRONG_RIDGE),
-            inner => inner,
-        }?;
-
+        let mut inner = Self::under_a_ridge(model, &precisions, sizes, set_up)?;
         let c = substitution.equations();
         let components = components(q, &c, &Sparse::zeros(0, sites));
         let sigma_c = covariance_times(&mut *inner, &components, &c, |own| &own.constraint_rows)?;
