@@ -409,3 +409,27 @@ fn the_rounding_of_a_row_that_bears_a_large_force_is_counted() {
         "{error:e} against {figure:e}"
     );
 }
+
+#[test]
+fn an_interaction_of_two_walks_keeps_its_digits_under_all_its_sums() {
+    // The prior is flat along every sum of a function of the row and one of the column.
+    const SIDE: usize = 48;
+    let grid = Grid::reflect([SIDE, SIDE]);
+    let twist = Field::new([2, 2], vec![1.0, -1.0, -1.0, 1.0]).unwrap();
+    let prior = Term::penalty(operator::Convolution::valid(grid, &twist).unwrap());
+    let sums = DMatrix::from_fn(2 * SIDE, SIDE * SIDE, |row, site| {
+        f64::from(row == site / SIDE || row == SIDE + site % SIDE)
+    });
+    let sums = Constraint::from_matrix(sums, vec![0.0; 2 * SIDE]).unwrap();
+    let model = Gaussian::on(grid)
+        .prior(prior)
+        .constraint(sums)
+        .build()
+        .unwrap();
+    let mut sampler = auto(&model).unwrap();
+    assert!(sampler.round_off() < Some(ROUND_OFF_WARNING));
+    // The end of a centred walk of n sites has the variance (n − 1)(2n − 1)/(6n).
+    let of_walk = ((SIDE - 1) * (2 * SIDE - 1)) as f64 / (6 * SIDE) as f64;
+    let corner = sampler.variances().unwrap()[[0, 0]];
+    assert_close(&[corner], &[of_walk * of_walk], 1e-6, "a corner's variance");
+}

@@ -113,8 +113,10 @@ impl Correction {
             let k = &sigma_c * inverse.component_div(&scales);
 
             // Σc E, then M = I − Eᵀ Σc E = L Lᵀ, and W = Σc E L⁻ᵀ.
-            let conditioned_e = &sigma_e - &k * c_times(&sigma_e);
-            drop(sigma_e);
+            let mut conditioned_e = sigma_e;
+            for _ in 0..2 {
+                conditioned_e.gemm(-1.0, &k, &c_times(&conditioned_e), 1.0);
+            }
             let identity = DMatrix::identity(regulariser_rows.len(), regulariser_rows.len());
             let m = (&identity - e_t_times(&conditioned_e)).cholesky();
             let m = m.ok_or_else(left_free)?;
@@ -235,6 +237,25 @@ impl Correction {
         }
         for (site, value) in substitution.fixed_sites() {
             x[site] = T::of(scale * value);
+        }
+    }
+
+    /// `x ← x − Cᵀ Kᵀ x`, which leaves `Σc x` as it is. `Σ x` then nearly meets the constraints, so
+    /// that conditioning it cancels little.
+    pub(super) fn remove_forces<T: Real>(&self, substitution: &Substitution, x: &mut [T]) {
+        let mut wide = widen(x);
+        for Block { component, k, .. } in &self.blocks {
+            let own = component.sites.iter().map(|&site| wide[site]);
+            let multipliers = k.tr_mul(&DVector::from_iterator(k.nrows(), own));
+            for (&row, multiplier) in component.constraint_rows.iter().zip(&multipliers) {
+                wide[substitution.pivots[row]] -= multiplier;
+                for (site, z) in sparse::row(&substitution.rows, row) {
+                    wide[site] += z * multiplier;
+                }
+            }
+        }
+        for &site in self.blocks.iter().flat_map(|block| &block.component.sites) {
+            x[site] = T::of(wide[site]);
         }
     }
 

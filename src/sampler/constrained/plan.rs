@@ -115,7 +115,13 @@ impl<T: Real> Plan<T> {
         let error_of = |trial: &Trial<T>| trial.as_ref().map_or(f64::MAX, |ok| ok.1.error.total());
         match second {
             Err(error) if error.kind() == ErrorKind::OutOfTime => Err(error),
-            Err(error) if error.kind() == ErrorKind::Unsupported && first.is_err() => Err(error),
+            Err(error)
+                if error.kind() == ErrorKind::Unsupported
+                    && first.is_err()
+                    && !singular::is_improper(model) =>
+            {
+                Err(error)
+            }
             _ if error_of(&second) < error_of(&first) => Self::accepted(second, model),
             _ => Self::accepted(first, model),
         }
@@ -358,6 +364,7 @@ impl<T: Real> Plan<T> {
         inner: &mut dyn Sampler<T, 1>,
         x: &mut [T],
     ) -> Result<()> {
+        self.correction.remove_forces(&self.substitution, x);
         let given = x.to_vec();
         inner.apply_covariance(x)?;
         self.correction.add_extra_covariance(&given, x);

@@ -519,7 +519,13 @@ impl<T: Real> Solver<T> {
             // little over half of the digits leaves the rest to the condition number.
             let relative_error = T::EPS.powf(0.6);
             self.preconditioner.precondition(r, x, scratch)?;
-            let scale = self.criterion.dot(r, x).sqrt() * relative_error / self.options.tolerance;
+            // The length of the first step, which the solution's exceeds whatever the scale of `M`.
+            let curvature = scratch.with(len, |product, scratch| {
+                self.criterion.multiply(x, product, scratch)?;
+                Ok(self.criterion.dot(x, product))
+            })?;
+            let length = self.criterion.dot(r, x) / curvature.sqrt().max(f64::MIN_POSITIVE);
+            let scale = length * relative_error / self.options.tolerance;
             if scale > 0.0 {
                 vector::scale(r, scale.recip());
                 x.fill(T::zero());
