@@ -65,18 +65,29 @@ pub(crate) fn counts(equations: &[Equation], sites: usize) -> Vec<usize> {
     counts
 }
 
-/// The site to solve an equation for: among its largest entries, the one that the fewest equations
-/// read. `unit` is the size of a typical value at a site.
-///
-/// Of equal sites it is the last. A block's sites are then coupled only to the first layers beyond
-/// it, which keeps the separators of a grid thin.
-pub(crate) fn pivot(equation: &Equation, unit: impl Fn(usize) -> f64, counts: &[usize]) -> usize {
-    let size = |&(site, entry): &(usize, f64)| entry.abs() * unit(site);
-    let largest = equation.entries.iter().map(size).fold(0.0, f64::max);
-    let entries = equation.entries.iter().rev();
-    let large = entries.filter(|entry| size(entry) >= PIVOT_THRESHOLD * largest);
-    let best = large.min_by_key(|entry| counts[entry.0]);
-    best.unwrap_or(&equation.entries[0]).0
+/// How a pivot is chosen among the largest entries of an equation.
+#[derive(Clone, Copy)]
+pub(crate) enum Pivoting<'a> {
+    /// The site that the fewest equations read, by these counts, and of those the last. A block's
+    /// sites are then coupled only to the first layers beyond it, which keeps separators thin.
+    Sparse(&'a [usize]),
+    /// The middle one. A field that is pinned there strays the least.
+    Central,
+}
+
+impl Pivoting<'_> {
+    /// `unit` is the size of a typical value at a site.
+    pub(crate) fn pivot(self, equation: &Equation, unit: impl Fn(usize) -> f64) -> usize {
+        let size = |&(site, entry): &(usize, f64)| entry.abs() * unit(site);
+        let largest = equation.entries.iter().map(size).fold(0.0, f64::max);
+        let entries = equation.entries.iter().rev();
+        let mut large = entries.filter(|entry| size(entry) >= PIVOT_THRESHOLD * largest);
+        let best = match self {
+            Self::Sparse(counts) => large.min_by_key(|entry| counts[entry.0]),
+            Self::Central => large.nth(large.clone().count() / 2),
+        };
+        best.unwrap_or(&equation.entries[0]).0
+    }
 }
 
 /// Equations that are each solved for a pivot, which no later one reads.

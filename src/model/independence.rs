@@ -6,7 +6,7 @@
 //! are, does Gram and Schmidt's method make them orthonormal.
 
 use crate::error::{ensure, error};
-use crate::linalg::echelon::{self, Echelon, Equation};
+use crate::linalg::echelon::{self, Echelon, Equation, Pivoting};
 use crate::linalg::gram::Gram;
 use crate::linalg::vector;
 use crate::{Error, Result};
@@ -137,7 +137,7 @@ impl Independent {
             } else {
                 self.equations.push(equation);
             }
-            let pivot = echelon::pivot(&reduced, unit, &counts);
+            let pivot = Pivoting::Sparse(&counts).pivot(&reduced, unit);
             reduced.solve_for(pivot);
             echelon.push(pivot, reduced)?;
         }

@@ -7,7 +7,7 @@
 //! that is the most loosely held, and no site gets much more precision than it had.
 
 use super::Constraints;
-use crate::linalg::echelon::{self, Echelon, Equation};
+use crate::linalg::echelon::{self, Echelon, Equation, Pivoting};
 use crate::linalg::sparse::{self, Sparse};
 use crate::{Real, Result};
 
@@ -24,22 +24,35 @@ pub(crate) struct Substitution {
 }
 
 impl Substitution {
-    /// `diagonal` is that of `Q`, after [`positive_diagonal`]. An equation is solved for a pivot
-    /// only if the rest of it `suits`, before back-substitution and after.
-    pub(crate) fn new(
+    /// Solves every constraint. `diagonal` is that of `Q`, after [`positive_diagonal`].
+    pub(crate) fn of_all(constraints: &Constraints, diagonal: &[f64]) -> Result<Self> {
+        Self::new(constraints, diagonal, Pivoting::Central, &|_, _| true)
+    }
+
+    /// Solves an equation for a pivot only if the rest of it `suits`, before back-substitution and
+    /// after, and keeps the rows sparse.
+    pub(crate) fn of_some(
         constraints: &Constraints,
         diagonal: &[f64],
         suits: &dyn Fn(usize, &Equation) -> bool,
     ) -> Result<Self> {
+        let counts = echelon::counts(&constraints.equations(), diagonal.len());
+        Self::new(constraints, diagonal, Pivoting::Sparse(&counts), suits)
+    }
+
+    fn new(
+        constraints: &Constraints,
+        diagonal: &[f64],
+        pivoting: Pivoting,
+        suits: &dyn Fn(usize, &Equation) -> bool,
+    ) -> Result<Self> {
         let sites = diagonal.len();
-        let equations = constraints.equations();
-        let counts = echelon::counts(&equations, sites);
         let unit = |site: usize| diagonal[site].sqrt().recip();
         let mut log_det_of_gram = constraints.log_det_of_gram();
         let mut others = Vec::new();
 
         let mut forward = Echelon::new(sites);
-        let mut by_length = equations;
+        let mut by_length = constraints.equations();
         by_length.sort_by_key(|equation| equation.entries.len());
         for equation in by_length {
             crate::deadline::check()?;
@@ -47,7 +60,7 @@ impl Substitution {
             if rest.entries.is_empty() {
                 return Err(dependent());
             }
-            let pivot = echelon::pivot(&rest, unit, &counts);
+            let pivot = pivoting.pivot(&rest, unit);
             let divisor = rest.solve_for(pivot);
             if suits(pivot, &rest) {
                 log_det_of_gram -= 2.0 * divisor.abs().ln();

@@ -427,7 +427,11 @@ fn an_interaction_of_two_walks_keeps_its_digits_under_all_its_sums() {
         .build()
         .unwrap();
     let mut sampler = auto(&model).unwrap();
-    assert!(sampler.round_off() < Some(ROUND_OFF_WARNING));
+    assert!(
+        sampler.round_off() < Some(1e-5),
+        "{:?}",
+        sampler.round_off()
+    );
     // The end of a centred walk of n sites has the variance (n − 1)(2n − 1)/(6n).
     let of_walk = ((SIDE - 1) * (2 * SIDE - 1)) as f64 / (6 * SIDE) as f64;
     let corner = sampler.variances().unwrap()[[0, 0]];

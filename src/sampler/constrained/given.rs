@@ -120,7 +120,7 @@ fn of_short_rows<T: Real>(
             || (extent(pivot, rest, &grid) <= longest[pivot]
                 && rest.entries.iter().all(is_moderate))
     };
-    Substitution::new(constraints, diagonal, &suits)
+    Substitution::of_some(constraints, diagonal, &suits)
 }
 
 impl<T: Real> Given<T> {
@@ -138,14 +138,14 @@ impl<T: Real> Given<T> {
         let diagonal = positive_diagonal(model.whole_rough_diagonal()?, &constraints.matrix);
         let substitution = Arc::new(match rows {
             Rows::Short => of_short_rows(model, constraints, &diagonal)?,
-            Rows::All => Substitution::new(constraints, &diagonal, &|_, _| true)?,
+            Rows::All => Substitution::of_all(constraints, &diagonal)?,
             Rows::AllByVariance => {
                 let sizes = Sizes::of(model)?;
                 let mut inner = Regulariser::under_a_ridge(model, &diagonal, &sizes, set_up)?;
                 let variances = inner.variances()?.into_vec().into_iter();
                 let inverses: Vec<f64> =
                     variances.map(|variance| variance.widen().recip()).collect();
-                Substitution::new(constraints, &inverses, &|_, _| true)?
+                Substitution::of_all(constraints, &inverses)?
             }
         });
         if substitution.pivots.is_empty() {

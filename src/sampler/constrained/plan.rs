@@ -67,9 +67,8 @@ impl<T: Real> Plan<T> {
         } else {
             Sizes::of(model)?
         };
-        let solved = |sizes: &Sizes| {
-            Substitution::new(constraints, &sizes.diagonal, &|_, _| true).map(Arc::new)
-        };
+        let solved =
+            |sizes: &Sizes| Substitution::of_all(constraints, &sizes.diagonal).map(Arc::new);
         let inner_for = |regulariser: Regulariser| {
             let regulariser = Arc::new(regulariser);
             let inner = set_up(&Gaussian::flat(regulariser.added_to(model)))?;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::components::{components, covariance_times};
 use super::{Boxed, SetUp};
-use crate::linalg::echelon::{self, Echelon, Equation};
+use crate::linalg::echelon::{Echelon, Equation, Pivoting};
 use crate::linalg::sparse::{self, Sparse};
 use crate::linalg::vector;
 use crate::model::Model;
@@ -125,7 +125,7 @@ impl Regulariser {
         let c = substitution.equations();
         let components = components(q, &c, &Sparse::zeros(0, sites));
         let sigma_c = covariance_times(&mut *inner, &components, &c, |own| &own.constraint_rows)?;
-        let (mut echelon, counts) = (Echelon::new(sites), vec![0; sites]);
+        let mut echelon = Echelon::new(sites);
         for (component, sigma_c) in components.iter().zip(sigma_c) {
             for column in sigma_c.as_slice().chunks_exact(component.sites.len()) {
                 let entries = component.sites.iter().copied().zip(column.iter().copied());
@@ -134,7 +134,7 @@ impl Regulariser {
                     value: 0.0,
                 });
                 if !rest.entries.is_empty() {
-                    let pivot = echelon::pivot(&rest, |site| precisions[site].sqrt(), &counts);
+                    let pivot = Pivoting::Central.pivot(&rest, |site| precisions[site].sqrt());
                     rest.solve_for(pivot);
                     echelon.push(pivot, rest)?;
                 }
