@@ -3,9 +3,8 @@
 use super::box_tree::{Place, place_text};
 use super::field::RandomField;
 use super::location::Locator;
-use super::mesh_law::{MeshLaw, flat};
-use super::mesh_moments::Moments;
-use super::refinement::{data_scales, point_in_ranges};
+use super::mesh_law::{MeshLaw, Moments};
+use super::refinement::{data_scales, flat, point_in_ranges};
 use super::triangulation::Triangulation;
 use crate::linalg::kd_tree::KdTree;
 use crate::model::spatial::{Point, Points, Sites};
@@ -66,10 +65,16 @@ impl MeshLaw {
             format!("{what} on the mesh could not be compared with the kernel's: {cause}")
         };
         let (mut warnings, advice) = (Vec::new(), self.mesh.advice());
+        let remedy = match self.mesh.barriers.is_empty() {
+            true => "Take smaller cells, or a mesh that reaches two ranges beyond the sites.",
+            false => {
+                "A barrier raises it within a range of its edge, whatever the cells. Elsewhere, take \
+                      smaller cells, or a mesh that reaches two ranges beyond the sites."
+            }
+        };
         match self.variance_ratios().map(|ratios| spread(ratios)[1]) {
             Ok(median) if median.max(median.recip()) > MAX_VARIANCE_RATIO => warnings.push(format!(
-                "the mesh gives the prior {median:.2} times the kernel's variance at a typical site. Take \
-                 smaller cells, or a mesh that reaches two ranges beyond the sites."
+                "the mesh gives the prior {median:.2} times the kernel's variance at a typical site. {remedy}"
             )),
             // If the prior alone is too ill-conditioned, the comparison with kriging remains.
             Err(error) if error.kind() == ErrorKind::TooLarge => {

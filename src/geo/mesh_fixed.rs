@@ -36,7 +36,7 @@ impl MeshLaw {
             by_vertex[equation.entries[0].0].push(equation);
             let mut rest = echelon.reduce(equation);
             if !is_round_off(&rest) && rest.entries.len() <= MAX_ENTRIES {
-                let pivot = echelon::pivot(&rest, unit, &counts);
+                let pivot = echelon::Pivoting::Sparse(&counts).pivot(&rest, unit);
                 rest.solve_for(pivot);
                 // Where this finds no memory, the factor that follows reports it.
                 let _ = echelon.push(pivot, rest);

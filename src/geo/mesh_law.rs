@@ -8,14 +8,13 @@ use super::box_tree::{Place, bounds, meet, place_text, widened};
 use super::field::RandomField;
 use super::location::{Locator, empty_rows};
 use super::mesh::{Mesh, matern_metric, term_of_root};
-use super::mesh_moments::Moments;
 use super::meshing::require_plane;
 use super::narrows;
-use super::refinement::in_ranges;
+use super::refinement::{flat, in_ranges};
 use crate::error::ensure;
 use crate::linalg::sparse::{self, Sparse};
 use crate::model::Model;
-use crate::model::spatial::{Basis, Point, Points, Sites};
+use crate::model::spatial::{Basis, Coefficient, Points, Sites};
 use crate::{Boundary, Gaussian, Method, Real, Result, Sampler, Term};
 
 /// A leak further from all sites and data than this many ranges gets no warning.
@@ -42,8 +41,14 @@ pub(crate) struct MeshLaw {
     pub(super) ratios: OnceLock<Result<Vec<f64>>>,
 }
 
-pub(super) fn flat([x, y, _]: Point) -> Place {
-    [x, y]
+pub(super) struct Moments {
+    pub mean: Vec<f64>,
+    pub variances: Vec<f64>,
+    pub trend: Vec<Coefficient>,
+    /// About the largest relative error of a standard deviation.
+    pub round_off: f64,
+    /// The largest sum of the sizes of a site's mean and of its terms, in its standard deviations.
+    pub size: f64,
 }
 
 impl MeshLaw {

@@ -17,9 +17,9 @@ use std::collections::BTreeMap;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::mesh_law::{MeshLaw, factored};
+use super::mesh_law::{MeshLaw, Moments, factored};
 use crate::linalg::sparse::{self, Sparse};
-use crate::model::spatial::{Coefficient, Points};
+use crate::model::spatial::Points;
 use crate::once::try_once;
 use crate::{Result, Sampler};
 
@@ -32,16 +32,6 @@ const CHECKED: usize = 6;
 /// Above this round-off every site gets a solve, unless sites times vertices exceed the second figure.
 const NEGLIGIBLE: f64 = 1e-4;
 const MAX_SOLVED: usize = 10_000_000;
-
-pub(super) struct Moments {
-    pub mean: Vec<f64>,
-    pub variances: Vec<f64>,
-    pub trend: Vec<Coefficient>,
-    /// About the largest relative error of a standard deviation.
-    pub round_off: f64,
-    /// The largest sum of the sizes of a site's mean and of its terms, in its standard deviations.
-    pub size: f64,
-}
 
 impl MeshLaw {
     pub(super) fn moments(&self) -> Result<&Moments> {

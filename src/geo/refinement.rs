@@ -20,6 +20,10 @@ const GRADING: f64 = 0.5;
 /// Of each datum's neighbours, so many are looked at.
 const NEIGHBOURS: usize = 8;
 
+pub(super) fn flat([x, y, _]: Point) -> Place {
+    [x, y]
+}
+
 pub(super) fn in_ranges(metric: &Matrix2<f64>, [x, y]: Place) -> Place {
     (metric * Vector2::new(x, y)).into()
 }
