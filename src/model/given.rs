@@ -109,6 +109,17 @@ impl<T: Real> QuadraticTerm<T> for GivenTerm<T> {
         })
     }
 
+    fn add_residual(&self, x: &[T], out: &mut [T], scratch: &mut Scratch<T>) -> Result<()> {
+        // The term takes a datum's misfit first, where `b − Q x` would cancel.
+        scratch.with(x.len(), |whole, scratch| {
+            whole.copy_from_slice(x);
+            self.substitution.expand(1.0, whole);
+            self.add_contracted(out, scratch, |share, scratch| {
+                self.term.add_residual(whole, share, scratch)
+            })
+        })
+    }
+
     fn add_perturbation(
         &self,
         noise: &mut dyn Noise<T>,

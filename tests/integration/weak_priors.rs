@@ -437,3 +437,36 @@ fn an_interaction_of_two_walks_keeps_its_digits_under_all_its_sums() {
     let corner = sampler.variances().unwrap()[[0, 0]];
     assert_close(&[corner], &[of_walk * of_walk], 1e-6, "a corner's variance");
 }
+
+#[test]
+fn precise_correlated_data_beside_an_exact_datum_keep_their_mean_in_f32() {
+    fn model<T: Real>() -> Gaussian<T, 1> {
+        let matrix = |rows, values: &[f64]| {
+            DMatrix::from_row_slice(rows, values.len() / rows, values).map(T::of)
+        };
+        let h = matrix(2, &[0.25, 0.75, 0.0, 0.0, 0.0, 0.0, 0.25, 0.75]);
+        let noise =
+            NoiseLaw::covariance(matrix(2, &[5.0, -2.0, -2.0, 6.0]) * T::of(0.5f64.powi(23)));
+        let sum = DenseMatrix::new(matrix(1, &[1.0; 4])).unwrap();
+        let model = Gaussian::on(Grid::vector(4))
+            .observe(Identity::new([4]), [T::zero(); 4], 20.0)
+            .observe(
+                DenseMatrix::new(h).unwrap(),
+                [-1.5, 0.9375].map(T::of),
+                noise,
+            )
+            .observe(sum, [T::of(-0.875)], f64::INFINITY);
+        model.build().unwrap()
+    }
+    let mut exact = Method::Dense.build(&model::<f64>()).unwrap();
+    let (mean, variances) = (exact.mean().unwrap(), exact.variances().unwrap());
+    let mut sampler = Method::Dense.build(&model::<f32>()).unwrap();
+    let found = sampler.mean().unwrap();
+    for site in 0..4 {
+        let error = f64::from(found.as_slice()[site]) - mean.as_slice()[site];
+        assert!(
+            error.abs() < 1e-4 * variances.as_slice()[site].sqrt(),
+            "{error}"
+        );
+    }
+}
