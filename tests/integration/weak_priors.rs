@@ -115,6 +115,9 @@ fn flat_directions_are_found_where_no_pivot_lies() {
             .fold(prior, |prior, weight| prior.prior(ridge([30], weight)));
         let (model, exact) = constrained(prior, &c);
         exact.require_of_all(&model, &format!("a ridge of {weight:?}"));
+        // A large model has only kriging.
+        let mut kriged = Constrained::new(&model, |free| Method::Cholesky.build(free)).unwrap();
+        exact.require(&mut kriged, &format!("kriging, with a ridge of {weight:?}"));
     }
 }
 

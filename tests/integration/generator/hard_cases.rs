@@ -3,7 +3,7 @@
 use gaussdraw::nalgebra::DMatrix;
 
 use super::answer::subject;
-use super::case::Centre::{ConstantTrend, Level, LinearTrend, Zero};
+use super::case::Centre::{ConstantTrend, Level, LinearTrend, Rhs, Zero};
 use super::case::Profile::{Cubic, Exponential, Gaussian, Matern};
 use super::case::{Case, Constraint, Operator, Prior, Scalar, Term};
 use super::examples::{case, data, field, points, prior, row};
@@ -249,4 +249,27 @@ fn embedding_knows_a_measured_site_beside_a_fixed_one() {
     ];
     let case = case(&[4], terms, vec![row(&[0.0, 0.0, 2.0, 0.0], -3200.0)]);
     assert_eq!(outcome(&case, "embedding"), Outcome::Right);
+}
+
+#[test]
+fn po_does_not_trust_a_residual_that_f32_rounds_away() {
+    let rhs: [f32; 12] = [
+        -152041860.0,
+        185921700.0,
+        -154753090.0,
+        -112168060.0,
+        233485070.0,
+        115215410.0,
+        -181542960.0,
+        -149870940.0,
+        -88588344.0,
+        -95444020.0,
+        102139336.0,
+        -105261176.0,
+    ];
+    let centre = Rhs(rhs.map(f64::from).to_vec());
+    let terms = vec![prior(Prior::ThinPlate, centre, 1e-12)];
+    let case = in_f32(case(&[3, 4], terms, Vec::new()));
+    let found = outcome(&case, "po:preconditioner=diagonal");
+    assert_eq!(found, Outcome::IllConditioned);
 }
