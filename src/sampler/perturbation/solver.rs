@@ -277,8 +277,17 @@ impl<T: Real> Solver<T> {
         self.preconditioner.multiply_by_root(&mut r);
         let max_steps = max_steps.min(self.options.max_iterations);
         let outcome = self.iterate(&mut x, &mut r, (goal, max_steps), scratch)?;
+        // A direction that the user's `M⁻¹` cannot see keeps its part of `r`, which is about 1 in
+        // this norm.
+        let unseen = match &self.preconditioner {
+            Preconditioning::Custom(_, diagonal) => scratch.with(r.len(), |scaled, scratch| {
+                diagonal.precondition(&r, scaled, scratch)?;
+                Result::Ok(vector::dot(&r, scaled).sqrt())
+            })?,
+            _ => 0.0,
+        };
         let mut is_singular = self.history.looks_singular(T::EPS);
-        is_singular = is_singular || self.found_no_curvature(&x, scratch)?;
+        is_singular = is_singular || self.found_no_curvature(&x, &mut r, scratch)?;
         if let Preconditioning::Holes(_) | Preconditioning::Multigrid(_) = self.preconditioner {
             // An exact solve on a coarse level inverts even a curvature that is only round-off.
             self.preconditioner.multiply_by_root(&mut x);
@@ -290,16 +299,11 @@ impl<T: Real> Solver<T> {
                 &self.criterion.model,
             ));
         }
-        if let Preconditioning::Custom(_, diagonal) = &self.preconditioner {
-            // A direction that `M⁻¹` cannot see keeps its part of `r`, which is about 1 in this
-            // norm.
-            diagonal.precondition(&r, &mut x, scratch)?;
-            ensure!(
-                vector::dot(&r, &x).sqrt() <= CALIBRATION_DEPTH.sqrt(),
-                Invalid,
-                "the preconditioner is singular or nearly so: part of a residual is left, though rᵀM⁻¹r is small"
-            );
-        }
+        ensure!(
+            unseen <= CALIBRATION_DEPTH.sqrt(),
+            Invalid,
+            "the preconditioner is singular or nearly so: part of a residual is left, though rᵀM⁻¹r is small"
+        );
         self.fitted_at = self.criterion.model.weights.clone();
         self.mu = Some(self.history.least_ritz_value() / 2.0);
         Ok(outcome.steps)
@@ -309,12 +313,15 @@ impl<T: Real> Solver<T> {
     ///
     /// Along a free direction the recurrence converges all the same, to the inverse of its own
     /// rounding errors. A fresh product does not repeat those, but in a small model by chance.
-    fn found_no_curvature(&self, x: &[T], scratch: &mut Scratch<T>) -> Result<bool> {
+    fn found_no_curvature(
+        &self,
+        x: &[T],
+        product: &mut [T],
+        scratch: &mut Scratch<T>,
+    ) -> Result<bool> {
         let (model, found) = (&self.criterion.model, self.history.progress());
-        let fresh = scratch.with(x.len(), |product, scratch| {
-            self.criterion.multiply(x, product, scratch)?;
-            Ok(self.criterion.dot(x, product))
-        })?;
+        self.criterion.multiply(x, product, scratch)?;
+        let fresh = self.criterion.dot(x, product);
         if (fresh - found).abs() > found / 4.0 {
             return Ok(true);
         }
@@ -372,16 +379,18 @@ impl<T: Real> Solver<T> {
         // The solver's buffers go before the terms take theirs.
         *scratch = Scratch::new();
         self.start_from(mean, scratch)?;
-        self.verify_mean(scratch)
+        *scratch = Scratch::new();
+        self.verify_mean(&mut Scratch::new())
     }
 
     /// A residual in the model's own scalar is blind to the rounding of `b`, and in a small model it
     /// may round to zero. So there the mean is compared with products in double-double.
     fn verify_mean(&mut self, scratch: &mut Scratch<T>) -> Result<()> {
         let model = self.criterion.model.clone();
-        let (mut x, mut r) = (self.criterion.basis.zeros(), self.criterion.basis.zeros());
+        let (mut x, mut r) = (self.criterion.basis.zeros(), Vec::new());
         let is_small = model.sites() <= MAX_EXAMINED;
         if is_small {
+            r.clone_from(&x);
             self.add_initial_residual(&mut r);
             self.solve(&mut x, &mut r, scratch)?;
         }
