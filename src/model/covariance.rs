@@ -162,6 +162,17 @@ impl<T: Real> CovarianceTerm<T> {
         Ok(T::EPS.min(f64::EPSILON) * (4.0 * (greatest * inverse).sqrt() + of_entries))
     }
 
+    /// `(W Z)ᵀ (W Z)`. Along a vague direction, `Zᵀ Q Z` would lose twice as many digits.
+    pub(super) fn congruent(&self, z: &Sparse) -> Option<Sparse> {
+        let whitener = match &self.wide {
+            Some((root, _)) => root.inverse()?,
+            None => widen(&self.information().0),
+        };
+        let whitener = DMatrix::from_vec(z.nrows(), z.nrows(), whitener);
+        let rows = sparse::product(&sparse::from_dense(&whitener), |_| 1.0, z);
+        Some(sparse::product(&rows.transpose(), |_| 1.0, &rows))
+    }
+
     fn information(&self) -> &(Vec<T>, Vec<T>) {
         once(&self.information, || match &self.wide {
             Some((root, mean)) => {

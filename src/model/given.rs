@@ -145,6 +145,9 @@ impl<T: Real> QuadraticTerm<T> for GivenTerm<T> {
         {
             return information(operator, noise, Some(&self.substitution.matrix()));
         }
+        if let Some(term) = self.term.definition().covariance().ok()? {
+            return term.congruent(&self.substitution.matrix());
+        }
         Some(self.substitution.congruent(&*self.term.sparse_view()?))
     }
 

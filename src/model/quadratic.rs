@@ -189,6 +189,18 @@ pub(crate) enum Definition<'a, T> {
     Spatial(&'a SpatialTerm<T>),
 }
 
+impl<'a, T: Real> Definition<'a, T> {
+    /// The dense form of a term that is stated by its covariance.
+    pub(super) fn covariance(self) -> Result<Option<&'a CovarianceTerm<T>>> {
+        match self {
+            Self::Covariance(term) => Ok(Some(term)),
+            Self::Kernel(term) => term.dense().map(Some),
+            Self::Spatial(term) => term.dense().map(Some),
+            Self::Precision | Self::Measurement { .. } => Ok(None),
+        }
+    }
+}
+
 /// `Qₖ = circulant + Σ Hᵀ diag(weights) H`, the sum being over filters `H`.
 #[derive(Clone, Debug)]
 pub(crate) struct Spectrum {

@@ -417,12 +417,7 @@ impl<T: Real> Model<T> {
     pub(crate) fn covariances(&self) -> Result<Vec<(usize, &CovarianceTerm<T>)>> {
         let mut found = Vec::new();
         for (index, term) in self.terms.iter().enumerate() {
-            match term.definition() {
-                Definition::Covariance(term) => found.push((index, term)),
-                Definition::Kernel(term) => found.push((index, term.dense()?)),
-                Definition::Spatial(term) => found.push((index, term.dense()?)),
-                _ => {}
-            }
+            found.extend(term.definition().covariance()?.map(|term| (index, term)));
         }
         Ok(found)
     }

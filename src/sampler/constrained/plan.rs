@@ -415,7 +415,10 @@ fn is_verdict(error: &Error) -> bool {
 
 /// The inner sampler's verdict is about the regularised model, and not the target.
 fn about_the_target<T: Real>(error: Error, model: &Model<T>) -> Error {
-    if is_verdict(&error) && !model.has_covariance() {
+    if model.has_covariance() {
+        return error;
+    }
+    if is_verdict(&error) || error.is_round_off() && singular::is_improper(model) {
         singular::diagnosed(left_free(), model)
     } else {
         error

@@ -6,7 +6,7 @@
 
 use std::sync::OnceLock;
 
-use super::{NEGLIGIBLE, RoundOff, of_storing};
+use super::{NEGLIGIBLE, ROUND_OFF_WARNING, RoundOff, of_storing};
 use crate::linalg::vector;
 use crate::model::Model;
 use crate::model::extended::Extended;
@@ -17,6 +17,9 @@ use crate::{DoubleDouble, Real, Result};
 
 /// The steps of power iteration. The error has few large eigenvalues, so they show at once.
 const POWER_STEPS: usize = 3;
+
+/// The estimate rises with each step, so one just short of a warning takes this many.
+const DECIDING_STEPS: usize = 20;
 
 /// Refinement gains at least a digit in each step, or the factor is refused.
 const MAX_REFINEMENTS: usize = 30;
@@ -85,7 +88,7 @@ impl<T: Real> Measure<'_, T> {
 
     fn greatest_eigenvalue(&mut self, mut v: Vec<T>) -> Result<f64> {
         let mut greatest = 0.0f64;
-        for step in 0..=POWER_STEPS {
+        for step in 0..=DECIDING_STEPS {
             let mut force = self.residual(&extend(&v), false)?;
             // In the `Q`-norm. After the first step, `v` is `I − S Q` times a field of length 1.
             let length = vector::dot(&v, &force).abs().sqrt();
@@ -95,7 +98,14 @@ impl<T: Real> Measure<'_, T> {
             if step > 0 {
                 greatest = greatest.max(length);
             }
-            if step == POWER_STEPS || length == 0.0 {
+            let is_close =
+                (ROUND_OFF_WARNING / 3.0..=ROUND_OFF_WARNING).contains(&(greatest / 2.0));
+            let steps = if is_close {
+                DECIDING_STEPS
+            } else {
+                POWER_STEPS
+            };
+            if step >= steps || length == 0.0 {
                 break;
             }
             (self.solve)(&mut force)?;

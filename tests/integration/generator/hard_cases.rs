@@ -273,3 +273,14 @@ fn po_does_not_trust_a_residual_that_f32_rounds_away() {
     let found = outcome(&case, "po:preconditioner=diagonal");
     assert_eq!(found, Outcome::IllConditioned);
 }
+
+#[test]
+fn a_factor_keeps_a_vague_slope_that_only_the_substitution_shows() {
+    let terms = vec![
+        field(Exponential, 0.3, 0.006, LinearTrend),
+        points(&[[0.25, 0.3, 1e-13], [1.5, -0.5, 1e-13], [2.5, 0.2, 1e-13]]),
+        data(&[f64::NAN, 0.1, f64::NAN], 1.0),
+    ];
+    let case = case(&[3], terms, vec![Constraint::Sum(0.01)]);
+    assert_eq!(outcome(&case, "cholesky"), Outcome::Right);
+}
