@@ -5,7 +5,7 @@ use gaussdraw::nalgebra::DMatrix;
 use super::answer::subject;
 use super::case::Centre::{ConstantTrend, Level, LinearTrend, Rhs, Zero};
 use super::case::Profile::{Cubic, Exponential, Gaussian, Matern};
-use super::case::{Case, Constraint, Operator, Prior, Scalar, Term};
+use super::case::{Array, Case, Constraint, Noise, Operator, Prior, Scalar, Statement, Term};
 use super::examples::{case, data, field, points, prior, row};
 use super::outcome::Outcome;
 use super::trial::trials;
@@ -283,4 +283,28 @@ fn a_factor_keeps_a_vague_slope_that_only_the_substitution_shows() {
     ];
     let case = case(&[3], terms, vec![Constraint::Sum(0.01)]);
     assert_eq!(outcome(&case, "cholesky"), Outcome::Right);
+}
+
+#[test]
+fn pins_that_barely_hold_a_free_direction_do_not_make_it_proper() {
+    let mut edges = DMatrix::zeros(6, 6);
+    for (from, to, weight) in [(0, 1, 0.5), (3, 4, 0.5), (4, 5, 3.0)] {
+        (edges[(from, to)], edges[(to, from)]) = (weight, weight);
+    }
+    // The sum repeats the two means, so one level of the three islands is free.
+    let means = Term::Measurement {
+        operator: Operator::BlockMean(vec![1, 3, 1, 1]),
+        data: Array {
+            shape: vec![1, 1, 2, 1],
+            values: [1.182_369_5_f32, 0.625_659_64].map(f64::from).to_vec(),
+        },
+        noise: Noise::Precisions([0.01_f32, 0.02].map(f64::from).to_vec()),
+        noise_mean: None,
+        weight: 1.0,
+    };
+    let terms = vec![prior(Prior::Graph(edges), Zero, 100.0), means];
+    let mut case = in_f32(case(&[1, 3, 2, 1], terms, vec![Constraint::Sum(4.796875)]));
+    case.statement = Statement::Builder;
+    let found = outcome(&case, "po:preconditioner=multigrid");
+    assert_eq!(found, Outcome::Improper);
 }
