@@ -10,7 +10,7 @@ use crate::compare::trial::if_able;
 use crate::field::{narrow, widen};
 use crate::model::Model;
 use crate::model::spatial::{Coefficient, Sites};
-use crate::sampler::warnings::accept_storage;
+use crate::sampler::accept_storage;
 use crate::{Boundary, Gaussian, Guarantee, ROUND_OFF_WARNING, Real, Result, Sampler, Term};
 
 /// A [`RandomField`] as a sparse Gaussian on a mesh, with the map from there to its sites.

@@ -33,6 +33,7 @@ pub(crate) use constraint::Constraints;
 pub(crate) use covariance::CovarianceTerm;
 pub use gaussian::{Builder, Gaussian};
 pub use kernel::Kernel;
+#[cfg(feature = "io")]
 pub(crate) use kernel::padded;
 pub(crate) use kernel::term::{KernelTerm, MAX_INVERTED};
 pub(crate) use local::Local;

@@ -48,6 +48,7 @@ pub use perturbation::{Po, PoOptions, Preconditioner, Rjpo, Start};
 pub use registry::Method;
 use reliable::reliable;
 pub use round_off::ROUND_OFF_WARNING;
+pub(crate) use round_off::accept_storage;
 pub use spec::{Spec, auto};
 pub use spectral::{Embedding, Fourier};
 pub(crate) use wrappers::flat;

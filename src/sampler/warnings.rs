@@ -1,7 +1,7 @@
 //! What the user of a sampler must be told, in the same words from the command and from a binding.
 
-use super::round_off::{ROUND_OFF_WARNING, RoundOff};
-use crate::{Guarantee, Real, Result};
+use super::round_off::ROUND_OFF_WARNING;
+use crate::{Guarantee, Real};
 
 pub(crate) fn of_sampler<T: Real>(
     name: &str,
@@ -12,15 +12,6 @@ pub(crate) fn of_sampler<T: Real>(
         .then(|| format!("`{name}` is approximate; `gaussdraw compare` measures its error"));
     let round_off = of_round_off(name, round_off, T::EPS > f64::EPSILON);
     round_off.into_iter().chain(approximate).collect()
-}
-
-/// An error of storing values, unless a sampler would refuse one so large.
-pub(crate) fn accept_storage<T: Real>(storage: f64) -> Result<f64> {
-    RoundOff {
-        storage,
-        ..RoundOff::default()
-    }
-    .accept::<T>()
 }
 
 /// A warning if a sampler's round-off is more than a user would expect of exact draws.

@@ -106,3 +106,12 @@ pub(super) fn of_storing<T: Real>(mean: &[T], diagonal: &[f64]) -> f64 {
         f64::INFINITY
     }
 }
+
+/// An error of storing values, unless a sampler would refuse one so large.
+pub(crate) fn accept_storage<T: Real>(storage: f64) -> Result<f64> {
+    RoundOff {
+        storage,
+        ..RoundOff::default()
+    }
+    .accept::<T>()
+}
