@@ -12,6 +12,7 @@ use super::{Boxed, SetUp};
 use crate::field::shape;
 use crate::linalg::echelon::Equation;
 use crate::linalg::sparse::{self, Sparse};
+use crate::linalg::vector;
 use crate::model::substitution::{Substitution, positive_diagonal};
 use crate::model::{Constraints, Model};
 use crate::sampler::interface::check_columns;
@@ -177,12 +178,11 @@ impl<T: Real> Given<T> {
     fn find_round_off(&mut self, model: &Model<T>) -> Result<Option<f64>> {
         let of_inner = self.inner.round_off();
         let is_independent = self.guarantee().is_independent();
-        let can_solve = self.abilities().contains(Abilities::APPLY_COVARIANCE);
+        let has_mean = self.abilities().contains(Abilities::MEAN);
         let is_rounded = !self.substitution.only_fixes_sites() || model.has_covariance();
-        let (Some(constraints), true) = (
-            &model.constraints,
-            is_independent && can_solve && is_rounded,
-        ) else {
+        let (Some(constraints), true) =
+            (&model.constraints, is_independent && has_mean && is_rounded)
+        else {
             return Ok(of_inner);
         };
         let c = &constraints.matrix;
@@ -224,7 +224,17 @@ impl<T: Real> Given<T> {
             T::EPS.max(f64::EPSILON) * size.abs() * precisions[pivot].sqrt()
         };
         let of_sums = substitution.pivots.iter().enumerate().map(of_pivot);
-        let of_rows = of_rows(model, &mean, &precisions, &mut |x| self.apply_covariance(x))?;
+        let can_solve = self.abilities().contains(Abilities::APPLY_COVARIANCE);
+        let of_rows = of_rows(model, &mean, &precisions, &mut |x| {
+            if can_solve {
+                return self.apply_covariance(x);
+            }
+            // Each site's variance given the others is the least that it can have.
+            vector::update(x, &precisions, |x, p| {
+                T::of(x.widen() / p.max(f64::MIN_POSITIVE))
+            });
+            Ok(())
+        })?;
         Ok(of_sums.fold(of_rows, f64::max))
     }
 
